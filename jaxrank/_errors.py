@@ -1,0 +1,90 @@
+"""The package's exception and warnings, and the checks and phrases that their messages share."""
+
+import difflib
+import numbers
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+class InputError(ValueError):
+    """Data or options that jaxrank cannot use. The message names the place and the cure."""
+
+
+class DataWarning(UserWarning):
+    """Something in the data was passed over, or limits what the answer can say."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies."""
+    package, level = str(Path(__file__).parent), 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def printable(label: object) -> str:
+    """The label with its control characters spelled out, so that it cannot drive a terminal."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(label))
+
+
+def shorten(label: object, width: int) -> str:
+    """Cut from the middle, since long labels often differ only at their ends."""
+    text = printable(label)
+    if len(text) <= width:
+        return text
+    return f"{text[: width * 2 // 3 - 1]}…{text[len(text) - (width - width * 2 // 3) :]}"
+
+
+def quote(label: object) -> str:
+    return f"'{shorten(label, 80)}'" if isinstance(label, str) else shorten(label, 80)
+
+
+def name_some(labels: Iterable[object], most: int = 5) -> str:
+    every = list(labels)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quote, every[:most])) + rest
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """A 'Did you mean' sentence with a leading space, or nothing."""
+    by_text = {str(label).casefold(): label for label in known}
+    close = difflib.get_close_matches(str(word).casefold(), by_text, n=1)
+    return f" Did you mean {quote(by_text[close[0]])}?" if close else ""
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        listed = name_some(choices, len(choices))
+        raise InputError(
+            f"{name} is {quote(value)}, but must be one of {listed}.{suggest(value, choices)}"
+        )
+
+
+def check_whole(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} is {quote(value)}, but must be a whole number, {least} or more.")
+    if int(value) > most:
+        raise InputError(f"{name} is {int(value):,}, but must be at most {most:,}.")
+    return int(value)
+
+
+def check_level(level: Any) -> float:
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise InputError(f"level is {quote(level)}, but must lie between 0 and 1, such as 0.95.")
+    return float(level)

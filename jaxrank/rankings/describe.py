@@ -1,0 +1,64 @@
+"""Lists in words."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import count, name_some, shorten
+from jaxrank.rankings.graphs import item_groups
+from jaxrank.rankings.lists import Lists
+
+
+def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> str:
+    """Such as 'A > B = C'; a list that is no chain of ties is given pair by pair."""
+    start, size = lists.start[index], lists.size[index]
+
+    def name(cell: int) -> str:
+        return shorten(items[lists.item[cell]], 60)
+
+    if not lists.layered[index]:
+        edges = lists.edges[lists.cell_list[lists.edges[:, 0]] == index]
+        text = "; ".join(f"{name(a)} > {name(b)}" for a, b in edges[: most // 2])
+        return text + (f"; … ({len(edges)} pairs)" if len(edges) > most // 2 else "")
+    text = name(start)
+    for cell in range(start + 1, start + min(size, most)):
+        text += f" {'=' if lists.level[cell] == lists.level[cell - 1] else '>'} {name(cell)}"
+    return text + (f" … ({size} items)" if size > most else "")
+
+
+def connection_notes(lists: Lists, items: pd.Index) -> list[str]:
+    """Sentences on items that the lists cannot place against the others."""
+    group, notes = item_groups(lists), []
+    if group.max() > 0:
+        shown = [f"({name_some(items[group == g], 3)})" for g in range(min(group.max() + 1, 4))]
+        notes.append(
+            f"No list connects these {group.max() + 1} groups of items: {'; '.join(shown)}"
+            f"{'; …' if group.max() >= 4 else ''}. Only the covariates and the prior place the "
+            "groups against each other."
+        )
+    if (group < 0).any():
+        notes.append(
+            f"Nobody ranked {name_some(items[group < 0])}. Only the covariates and the prior "
+            "place such an item."
+        )
+    return notes
+
+
+def summary_lines(lists: Lists, items: pd.Index, rankers: pd.Index, shown: int = 2) -> list[str]:
+    low, high = lists.size.min(), lists.size.max()
+    tied = np.unique(lists.cell_list[lists.layer_start[lists.layer_size > 1]])
+    n_tied, n_partial = int(lists.layered[tied].sum()), int((~lists.layered).sum())
+    kinds = f"{count(n_tied, 'list')} with ties" if n_tied else "no ties"
+    if n_partial:
+        kinds += f", {count(n_partial, 'other partial order')}"
+    lines = [
+        f"Rankings of {count(len(items), 'item')} by {count(len(rankers), 'ranker')}: "
+        f"{count(len(lists.size), 'list')} of {low if low == high else f'{low} to {high}'} items, "
+        f"{kinds}"
+    ]
+    for index in range(min(shown, len(lists.size))):
+        ranker = shorten(rankers[lists.ranker[index]], 40)
+        lines.append(f"{ranker}: {list_in_words(lists, items, index)}")
+    silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0
+    if silent.any():
+        lines.append(f"No item is put above another by ranker {name_some(rankers[silent])}.")
+    return lines + connection_notes(lists, items)

@@ -1,0 +1,131 @@
+"""Checks on the tables and labels that users hand to the constructors."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_choice, name_some, quote, suggest
+
+
+def label_index(labels: Iterable[Hashable]) -> pd.Index:
+    if isinstance(labels, pd.Index | pd.Series) and not isinstance(labels, pd.MultiIndex):
+        index = pd.Index(labels).rename(None)
+        return pd.Index(list(index)) if isinstance(index, pd.CategoricalIndex) else index
+    return pd.Index(list(labels), tupleize_cols=False)
+
+
+def unique_labels(labels: Iterable[Hashable], noun: str, cure: str = "") -> pd.Index:
+    index = label_index(labels)
+    if index.hasnans:
+        place = int(np.flatnonzero(index.isna())[0]) + 1
+        raise InputError(f"The {noun} in position {place} has no label. Give it one.")
+    if index.has_duplicates:
+        twice = quote(index[index.duplicated()][0])
+        raise InputError(f"The {noun} {twice} appears twice. Give each its own label.{cure}")
+    return index
+
+
+def as_table(table: Any, what: str) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    try:
+        if isinstance(table, Mapping) or np.ndim(table) == 2:
+            return pd.DataFrame(table if isinstance(table, Mapping | list) else np.asarray(table))
+    except ValueError:
+        pass
+    raise InputError(
+        f"{what} must be a DataFrame or a two-dimensional array with rows of equal length, "
+        f"not this {type(table).__name__}."
+    )
+
+
+def column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    found = list(table.columns).count(name)
+    if found > 1:
+        raise InputError(f"The table has {found} columns named {quote(name)}. Keep one.")
+    if not found:
+        raise InputError(
+            f"The table has no column {quote(name)}; it has {name_some(table.columns, 10)}. "
+            f"Name the right one with {argument}=.{suggest(name, table.columns)}"
+        )
+    return table[name]
+
+
+def label_column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    values = column(table, name, argument)
+    if values.isna().any():
+        row = quote(table.index[np.flatnonzero(values.isna())[0]])
+        raise InputError(f"Row {row} has no {argument} in column {quote(name)}. Fill or remove it.")
+    return values
+
+
+def encode(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Codes and labels, in order of first appearance."""
+    codes, labels = pd.factorize(values)
+    return codes, label_index(labels)
+
+
+def as_ranks(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+    """A flat array as floats, with NaN for blanks. `place` words a position for the error."""
+    if values.dtype.kind in "iuf":
+        ranks = values.astype(float)
+        bad = np.isinf(ranks)
+    else:
+        series = pd.Series(values, dtype=object)
+        ranks = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
+        truth = np.array([isinstance(value, bool | np.bool_) for value in series], bool)
+        bad = (~np.isfinite(ranks) & series.notna().to_numpy()) | truth
+    if bad.any():
+        where = int(np.flatnonzero(bad)[0])
+        raise InputError(
+            f"{place(where)} has the rank {quote(values[where])}, which is not a finite number. "
+            "Use a number (1 is best), or leave it blank for an unranked item."
+        )
+    return ranks
+
+
+def as_counts(counts: Any, rankers: pd.Index) -> np.ndarray:
+    if isinstance(counts, Mapping | pd.Series):
+        by_label = dict(counts.items())
+        missing = [ranker for ranker in rankers if ranker not in by_label]
+        if missing:
+            raise InputError(f"counts has no entry for ranker {name_some(missing)}. Add one.")
+        counts = [by_label[ranker] for ranker in rankers]
+    if np.shape(counts) != (len(rankers),):
+        raise InputError(f"counts must hold one number for each of the {len(rankers)} rankers.")
+    given = pd.Series(list(counts), dtype=object)
+    numbers = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = ~np.isfinite(numbers) | (numbers < 0) | (numbers != np.floor(numbers))
+    if bad.any():
+        where = int(np.flatnonzero(bad)[0])
+        raise InputError(
+            f"Ranker {quote(rankers[where])} has the count {quote(given[where])}. "
+            "A count must be a whole number, 0 or more."
+        )
+    return numbers
+
+
+def as_groups(groups: Any, items: pd.Index) -> np.ndarray:
+    if not isinstance(groups, Mapping | pd.Series):
+        raise InputError("groups must map each item to its group: pass a dict or a Series.")
+    by_item = dict(groups.items())
+    for item in items:
+        if by_item.get(item) is None or pd.isna(by_item[item]) is True:
+            others = [key for key in by_item if key not in items]
+            raise InputError(f"groups has no group for item {quote(item)}.{suggest(item, others)}")
+    return encode(pd.Series([by_item[item] for item in items], dtype=object))[0]
+
+
+def check_unranked(unranked: str | None) -> None:
+    if unranked is not None:
+        check_choice("unranked", unranked, ("below", "unknown"))
+
+
+def unranked_error(ranker: Hashable, item: Hashable) -> InputError:
+    return InputError(
+        f"Ranker {quote(ranker)} does not rank item {quote(item)}. Say what that means: "
+        'unranked="below" if items left out are worse than all listed ones (a top-k list), or '
+        'unranked="unknown" if the ranker did not judge them (a subset).'
+    )
