@@ -1,0 +1,60 @@
+"""Shift a unanimously placed block of items, its α and all its cells together.
+
+The residuals do not change, so the shift follows α's prior, cut to the gaps that separate the
+block from its neighbours. In a mixture it moves one random ranker's cluster.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.mcmc.state import State
+from jaxrank.model.problem import Blocks, Problem
+from jaxrank.numerics.arrays import one_hot, take, take_or, take_per_chain
+from jaxrank.numerics.random import Rng
+from jaxrank.numerics.truncated_normal import truncated_normal
+
+
+def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State:
+    """Shift all blocks of one colour, which `turn` cycles through."""
+    design, blocks, latent = problem.design, problem.blocks, state.latent
+    active = (blocks.colour == turn % blocks.n_colours)[:, None]
+    moving, focus = take(active, design.item), jnp.ones((1, 1), bool)
+    if state.cluster is not None:
+        cluster = take_per_chain(state.cluster, rng.index(design.n_rankers))
+        moving &= take(state.cluster == cluster, design.ranker)
+        focus = one_hot(cluster, problem.slots)
+
+    # A moving neighbour is in the same block, so only the others bound the shift.
+    fixed_below, fixed_above = (jnp.where(moving, end, latent) for end in (-jnp.inf, jnp.inf))
+    floor = jnp.concatenate([colour.below.highest(fixed_below) for colour in design.colours])
+    ceiling = jnp.concatenate([colour.above.lowest(fixed_above) for colour in design.colours])
+    limits = [
+        design.by_item.max(jnp.where(moving, gap, -jnp.inf))
+        for gap in (floor - latent, latent - ceiling)
+    ]
+    alpha = jnp.where(focus, state.alpha, 0).sum(1)
+    sums, limit = _over_blocks(
+        blocks, jnp.stack([jnp.ones_like(alpha), alpha], axis=1), jnp.stack(limits, axis=1)
+    )
+    mean, sd = -sums[:, 1] / sums[:, 0], jnp.sqrt(state.variance[0] / sums[:, 0])
+    lower, upper = limit[:, 0], -limit[:, 1]
+    standard = truncated_normal(rng.uniform(len(alpha)), (lower - mean) / sd, (upper - mean) / sd)
+    shift = take(jnp.clip(mean + sd * standard, lower, upper), blocks.head) * active
+    moved = jnp.clip(latent + take(shift, design.item), floor, ceiling)
+    return state._replace(
+        latent=jnp.where(moving, moved, latent), alpha=state.alpha + focus * shift[:, None]
+    )
+
+
+def _over_blocks(blocks: Blocks, summed: Array, maximised: Array) -> tuple[Array, Array]:
+    """Each block's sums and maxima, at its head. Doubling keeps the shapes free of the data."""
+
+    def double(step: Array, values: tuple[Array, Array]) -> tuple[Array, Array]:
+        jump = blocks.jumps[step]
+        return (
+            values[0] + take_or(values[0], jump, 0),
+            jnp.maximum(values[1], take_or(values[1], jump, -jnp.inf)),
+        )
+
+    return jax.lax.fori_loop(0, blocks.steps, double, (summed, maximised))

@@ -1,0 +1,197 @@
+"""The lists as device arrays: which cells bound which, and who owns them.
+
+Cells are stored colour by colour, so that those updated together are contiguous.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtri
+
+from jaxrank.numerics.arrays import contract, take, take_or
+from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments, round_up
+from jaxrank.rankings import graphs
+from jaxrank.rankings.lists import Lists, changes, ranges
+
+
+class Neighbours(NamedTuple):
+    """For the cells of one colour, the cells directly on one side of each."""
+
+    single: Array  # the one neighbour, or -1
+    shared: Array | None  # the set of several neighbours, or -1
+    sets: Segments | None
+
+    def highest(self, values: Array) -> Array:
+        if self.sets is None or self.shared is None:
+            return take_or(values, self.single, -np.inf)
+        of_sets = take_or(self.sets.max(values), self.shared, -np.inf)
+        return take_or(values, self.single, of_sets)
+
+    def lowest(self, values: Array) -> Array:
+        return -self.highest(-values)
+
+
+class Colour(NamedTuple):
+    below: Neighbours
+    above: Neighbours
+
+
+class Entries(NamedTuple):
+    """The cells gathered by (ranker, item), for reading one ranker without a dense table."""
+
+    cells: Segments
+    item: Array  # [entry + n_items], ascending within a ranker
+    start: Array  # [ranker + 1]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Design:
+    item: Array  # [cell]
+    ranker: Array  # [cell]
+    in_list: Array  # [cell]
+    normal_score: Array  # [cell]: a value that obeys the list
+    colours: tuple[Colour, ...]
+    list_ranker: Array
+    list_size: Array
+    list_group: Array
+    ranker_cells: Array
+    ranker_lists: Array
+    item_cells: Array
+    item_group: Array  # a group is a set of items that lists connect
+    by_item: Segments
+    by_list: Segments
+    lists_by_ranker: Segments
+    items_by_group: Segments
+    entries: Entries | None
+    n_groups: int = field(metadata={"static": True})
+    # Every ranker has one list for each group, with all its items. Then all items have the same
+    # precision, and the cells form a dense table [ranker, item].
+    balanced: bool = field(metadata={"static": True})
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.item)
+
+    @property
+    def n_items(self) -> int:
+        return len(self.item_cells)
+
+    @property
+    def n_rankers(self) -> int:
+        return len(self.ranker_cells)
+
+    def dense(self, values: Array) -> Array:
+        """[cell, ...] to [ranker, item, ...], in a balanced design."""
+        return take(values, self.by_item.tables[0])
+
+    def ranker_sums(self, values: Array) -> Array:
+        return self.lists_by_ranker.sum(self.by_list.sum(values))
+
+    def list_means(self, values: Array) -> Array:
+        return self.by_list.sum(values) / jnp.expand_dims(self.list_size, range(1, values.ndim))
+
+    def centre(self, values: Array) -> Array:
+        """Each cell less the mean of its list."""
+        return values - take(self.list_means(values), self.in_list)
+
+    def item_sums(self, share: Array | None, values: Array) -> Array:
+        """[item, cluster, chain]: sums of cells, each times its ranker's share in the cluster."""
+        if share is None:
+            return self.by_item.sum(values)[:, None]
+        if not self.balanced:
+            return self.by_item.sum_of(
+                lambda rows, ranker: rows[..., None, :] * take(share, ranker), values, self.ranker
+            )
+        if share.shape[1] <= 2:
+            return (self.dense(values)[:, :, None] * share[:, None]).sum(0)
+        return contract("mnc,mkc->nkc", self.dense(values), share)
+
+    def item_precision(self, share: Array | None) -> Array:
+        """`item_sums` of ones. In a balanced design the item axis has length 1."""
+        if share is None:
+            return self.item_cells[: 1 if self.balanced else None, None, None]
+        if self.balanced:
+            return share.sum(0, keepdims=True)
+        return self.by_item.sum_of(lambda ranker: take(share, ranker), self.ranker)
+
+
+def make_design(lists: Lists, *, entries: bool) -> tuple[Design, np.ndarray]:
+    """The design, and where it keeps each of the lists' cells."""
+    colour = graphs.cell_colours(lists)
+    order = np.argsort(colour, kind="stable")
+    place = np.argsort(order)
+    n, m, n_lists = lists.n_items, lists.n_rankers, len(lists.size)
+    group = np.maximum(graphs.item_groups(lists), 0)
+    n_groups, list_group = int(group.max()) + 1, group[lists.item[lists.start]]
+    balanced = bool(
+        len(place) == n * m
+        and n_lists == n_groups * m
+        and len(np.unique(lists.cell_ranker * n + lists.item)) == n * m
+    )
+    sides = [_NeighbourSets(lists, place, side) for side in (1, 0)]
+    members = (np.flatnonzero(colour == c) for c in range(colour.max() + 1))
+    design = Design(
+        item=as_index(lists.item[order]),
+        ranker=as_index(lists.cell_ranker[order]),
+        in_list=as_index(lists.cell_list[order]),
+        normal_score=as_real(-ndtri(lists.midrank / (lists.size[lists.cell_list] + 1))[order]),
+        colours=tuple(Colour(*(side.of(cells) for side in sides)) for cells in members),
+        list_ranker=as_index(lists.ranker),
+        list_size=as_real(lists.size),
+        list_group=as_index(list_group),
+        ranker_cells=as_real(np.bincount(lists.ranker, lists.size, m)),
+        ranker_lists=as_real(np.bincount(lists.ranker, minlength=m)),
+        item_cells=as_real(np.bincount(lists.item, minlength=n)),
+        item_group=as_index(group),
+        by_item=make_segments(lists.item, place, n),
+        by_list=make_segments(lists.cell_list, place, n_lists),
+        lists_by_ranker=make_segments(lists.ranker, np.arange(n_lists), m),
+        items_by_group=make_segments(group, np.arange(n), n_groups),
+        entries=_make_entries(lists, place) if entries and not balanced else None,
+        n_groups=n_groups,
+        balanced=balanced,
+    )
+    return design, place
+
+
+def _make_entries(lists: Lists, place: np.ndarray) -> Entries:
+    n = lists.n_items
+    keys, entry = np.unique(lists.cell_ranker * n + lists.item, return_inverse=True)
+    start = np.searchsorted(keys, np.arange(lists.n_rankers + 1) * n)
+    item = np.pad(keys % n, (0, n))
+    return Entries(make_segments(entry, place, len(keys)), as_index(item), as_index(start))
+
+
+class _NeighbourSets:
+    """Each cell's neighbours below (side 1) or above (side 0). Tied cells share one set."""
+
+    def __init__(self, lists: Lists, place: np.ndarray, side: int) -> None:
+        layers = lists.upper_layers + side
+        edges = lists.edges[np.argsort(lists.edges[:, 1 - side], kind="stable")]
+        first = np.flatnonzero(changes(edges[:, 1 - side]))
+        of_layer = np.full(len(lists.layer_size), -1)
+        of_layer[lists.upper_layers + 1 - side] = np.arange(len(layers))
+        self.of_cell = of_layer[lists.cell_layer]
+        self.of_cell[edges[first, 1 - side]] = len(layers) + np.arange(len(first))
+        in_layers = ranges(lists.layer_start[layers], lists.layer_size[layers])
+        self.members = place[np.concatenate([in_layers, edges[:, side]])]
+        self.size = np.concatenate([lists.layer_size[layers], np.diff(first, append=len(edges))])
+        self.start = np.cumsum(self.size) - self.size
+
+    def of(self, cells: np.ndarray) -> Neighbours:
+        chosen = self.of_cell[cells]
+        size = np.where(chosen >= 0, self.size[chosen], 0)
+        single = as_index(np.where(size == 1, self.members[self.start[chosen]], -1))
+        if size.max() <= 1:
+            return Neighbours(single, None, None)
+        used, shared = np.unique(chosen[size > 1]), np.full(len(cells), -1)
+        shared[size > 1] = np.searchsorted(used, chosen[size > 1])
+        owner = np.repeat(np.arange(len(used)), self.size[used])
+        members = self.members[ranges(self.start[used], self.size[used])]
+        sets = make_segments(owner, members, round_up(len(used)))
+        return Neighbours(single, as_index(shared), sets)

@@ -1,0 +1,83 @@
+"""The prior and the five models."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxrank._errors import InputError, quote
+
+MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
+WEIGHTED = ("barcw", "barcmw")
+MIXTURES = ("barcm", "barcmw")
+MOVES = ("all", "paper", "plain")
+
+_LEAST, _MOST = 1e-6, 1e6  # squares and products of these stay inside float32
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The hyperparameters; the defaults are the paper's.
+
+    σ_α² ~ ν_α τ_α² / χ²(ν_α), and likewise σ_β². `nu_*=math.inf` fixes a variance at `tau_*²`.
+    A ranker's weight is one of `weights`, equally likely unless `weight_probabilities` is given.
+    The concentration is Gamma(`a_gamma`, rate `b_gamma`), unless `concentration` fixes it.
+
+    >>> Prior(tau_alpha=2, nu_alpha=math.inf).tau_alpha
+    2.0
+    """
+
+    tau_alpha: float = 1
+    tau_beta: float = 10
+    nu_alpha: float = 3
+    nu_beta: float = 3
+    a_gamma: float = 2
+    b_gamma: float = 4
+    weights: Sequence[float] = (0.5, 1, 2)
+    weight_probabilities: Sequence[float] | None = None
+    concentration: float | None = None
+
+    def __post_init__(self) -> None:
+        clean: dict[str, Any] = {"weights": _positives("weights", self.weights)}
+        for name in ("tau_alpha", "tau_beta", "nu_alpha", "nu_beta", "a_gamma", "b_gamma"):
+            clean[name] = _positive(name, getattr(self, name), name.startswith("nu_"))
+        if self.concentration is not None:
+            clean["concentration"] = _positive("concentration", self.concentration)
+        levels = len(clean["weights"])
+        if len(set(clean["weights"])) < levels or levels > 100:
+            raise InputError("The prior's weights must be at most 100 different numbers.")
+        if self.weight_probabilities is not None:
+            given = _positives("weight_probabilities", self.weight_probabilities)
+            if len(given) != levels or abs(sum(given) - 1) > 1e-6:
+                raise InputError(
+                    f"The prior's weight_probabilities are {given}, but must be {levels} numbers, "
+                    "one for each weight, that sum to 1."
+                )
+            clean["weight_probabilities"] = given
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+
+
+def weight_log_prior(prior: Prior) -> np.ndarray:
+    levels = len(prior.weights)
+    return np.log(prior.weight_probabilities or [1 / levels] * levels)
+
+
+def _positive(name: str, value: Any, infinite: bool = False) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and (_LEAST <= value <= _MOST or (infinite and value == math.inf)):
+        return float(value)
+    fixed = ", or math.inf to fix the variance" if infinite else ""
+    raise InputError(
+        f"The prior's {name} has {quote(value)}, but must be a positive number from {_LEAST:g} "
+        f"to {_MOST:g}{fixed}."
+    )
+
+
+def _positives(name: str, values: Any) -> tuple[float, ...]:
+    if isinstance(values, str) or not np.iterable(values) or not len(values):
+        raise InputError(f"The prior's {name} must be a sequence of positive numbers.")
+    return tuple(_positive(name, value) for value in values)

@@ -1,0 +1,158 @@
+"""Everything that the sampler reads and never changes, as one pytree.
+
+Numbers are leaves, so other data of the same shape, or another prior, reuse a compiled program.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxrank.model.design import Design, make_design
+from jaxrank.model.prior import MIXTURES, WEIGHTED, Prior, weight_log_prior
+from jaxrank.numerics.segments import as_index, as_real
+from jaxrank.rankings import graphs
+from jaxrank.rankings.lists import Lists, changes
+
+KNOTS = 7
+SHORTEST_WARPED = 10  # shorter lists leave their cells room to move without a warp
+
+
+class Hyperparameters(NamedTuple):
+    """The prior as arrays. Pairs are for α, then β."""
+
+    tau_squared: Array  # [2, 1]
+    nu: Array  # [2, 1], finite
+    free: Array  # [2, 1]: whether the variance is sampled
+    weights: Array
+    weight_log_prior: Array
+    a_gamma: Array
+    b_gamma: Array
+    concentration: Array  # 0 if it is sampled
+
+
+class Basis(NamedTuple):
+    """The covariates, rotated so that the columns of `centred` are orthogonal."""
+
+    x: Array  # [item, covariate]
+    centred: Array  # x less its mean in each group, where the groups' offsets are integrated out
+    squares: Array  # [covariate]: the columns' sums of squares
+    rotation: Array  # takes β back to the user's covariates
+
+
+class Knots(NamedTuple):
+    """Cells that can serve as the warp's knots: some of each long list."""
+
+    cells: Array  # [knot, list]
+    lists: Array
+
+
+class Blocks(NamedTuple):
+    """Sets of items whose order against all others is unanimous."""
+
+    head: Array  # [item]: its block's first item
+    jumps: Array  # [step, item]: the item 2**step places on in the block, or -1
+    steps: Array  # how many of them the largest block needs
+    colour: Array  # [item]
+    n_colours: Array  # 1 if no list orders two blocks
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Problem:
+    design: Design
+    basis: Basis
+    prior: Hyperparameters
+    knots: Knots | None
+    blocks: Blocks
+    start_clusters: Array  # chains start with up to this many
+    weighted: bool = field(metadata={"static": True})
+    mixture: bool = field(metadata={"static": True})
+    slots: int = field(metadata={"static": True})  # the ceiling on clusters
+    moves: str = field(metadata={"static": True})
+
+    @property
+    def tuned(self) -> bool:
+        return self.moves == "all"
+
+    @property
+    def n_covariates(self) -> int:
+        return self.basis.x.shape[1]
+
+
+def start_clusters(n_rankers: int) -> int:
+    return max(1, round(2 * math.log(n_rankers)))
+
+
+def build_problem(
+    lists: Lists, x: np.ndarray, model: str, prior: Prior, moves: str, max_clusters: int
+) -> Problem:
+    mixture = model in MIXTURES
+    slots = min(max_clusters, lists.n_rankers) if mixture else 1
+    design, place = make_design(lists, entries=mixture)
+    return Problem(
+        design=design,
+        basis=_basis(x, np.asarray(design.item_group) if moves == "all" else None),
+        prior=_hyperparameters(prior),
+        knots=make_knots(lists, place, KNOTS, SHORTEST_WARPED),
+        blocks=_blocks(lists),
+        start_clusters=as_index(np.array(min(slots, start_clusters(lists.n_rankers)))),
+        weighted=model in WEIGHTED,
+        mixture=mixture,
+        slots=slots,
+        moves=moves,
+    )
+
+
+def _hyperparameters(prior: Prior) -> Hyperparameters:
+    nu = np.array([[prior.nu_alpha], [prior.nu_beta]])
+    return Hyperparameters(
+        as_real(np.array([[prior.tau_alpha], [prior.tau_beta]]) ** 2),
+        as_real(np.where(np.isfinite(nu), nu, 2)),
+        jax.device_put(np.isfinite(nu)),
+        as_real(np.array(prior.weights)),
+        as_real(weight_log_prior(prior)),
+        as_real(prior.a_gamma),
+        as_real(prior.b_gamma),
+        as_real(prior.concentration or 0),
+    )
+
+
+def _basis(x: np.ndarray, group: np.ndarray | None) -> Basis:
+    centred = x
+    if group is not None:
+        sums = np.zeros((group.max() + 1, x.shape[1]))
+        np.add.at(sums, group, x)
+        centred = x - (sums / np.bincount(group)[:, None])[group]
+    rotation = np.linalg.eigh(centred.T @ centred)[1]
+    centred = centred @ rotation
+    return Basis(*map(as_real, (x @ rotation, centred, (centred**2).sum(0), rotation)))
+
+
+def make_knots(lists: Lists, place: np.ndarray, knots: int, shortest: int) -> Knots | None:
+    """Space the knots geometrically from both ends of a list, where cells are sparse."""
+    chosen = np.flatnonzero(lists.size >= shortest)
+    if not len(chosen):
+        return None
+    last, half = lists.size[chosen] - 1, knots // 2
+    steps = np.arange(half)[:, None]
+    inward = np.maximum(np.rint((last / 2) ** ((steps + 0.5) / (half + 0.5))), steps + 1)
+    inward = np.minimum(inward, last // 2 - half + steps)
+    offsets = np.concatenate([inward, [last // 2], last - inward[::-1]]).astype(int)
+    return Knots(as_index(place[lists.start[chosen] + offsets]), as_index(chosen))
+
+
+def _blocks(lists: Lists) -> Blocks:
+    block, colour = graphs.unanimous_blocks(lists)
+    n = lists.n_items
+    order = np.argsort(block, kind="stable")
+    run = block[order]
+    ahead = np.arange(n) + 2 ** np.arange((n - 1).bit_length())[:, None]
+    inside = (ahead < n) & (run.take(ahead, mode="clip") == run)
+    jumps = np.where(inside, order.take(ahead, mode="clip"), -1)[:, np.argsort(order)]
+    head = order[changes(run)][np.unique(block, return_inverse=True)[1]]
+    steps, n_colours = np.array(inside.any(1).sum()), np.array(colour.max() + 1)
+    return Blocks(*map(as_index, (head, jumps, steps, colour, n_colours)))

@@ -1,0 +1,112 @@
+"""Counter-based random numbers with one key for each chain.
+
+Threefry is unrolled here because `jax.random` runs its rounds as a loop on a CPU, at several times
+the cost of all the rest of a latent update; its gamma sampler costs microseconds a draw and
+seconds to compile. `experiments/bench/kernels.py` measures both.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.numerics.arrays import contract, settle
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
+
+
+@jax.jit
+def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of a two-word counter; key is [2, chain]."""
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ jnp.uint32(0x1BD11BDA))
+    x, y = first + schedule[0], second + schedule[1]
+    for group in range(5):
+        for bits in _ROTATIONS[group % 2]:
+            x = x + y
+            y = ((y << bits) | (y >> (32 - bits))) ^ x
+        x, y = x + schedule[(group + 1) % 3], y + schedule[(group + 2) % 3] + (group + 1)
+    return x, y
+
+
+def fold_in(key: Array, number: Array | int) -> Array:
+    """Independent keys for each number. No stream of `Rng` has this counter."""
+    return settle(jnp.stack(threefry(key, jnp.uint32(0), jnp.asarray(number).astype(jnp.uint32))))
+
+
+def _unit(word: Array, spare: Array) -> Array:
+    """The middle of one of 2²³ equal parts of (0, 1), or of 2⁵² in float64."""
+    if jnp.result_type(float) == jnp.float32:
+        return ((word >> 9).astype(jnp.int32).astype(float) + 0.5) * 2.0**-23
+    return (word.astype(float) + ((spare >> 12).astype(float) + 0.5) * 2.0**-20) * 2.0**-32
+
+
+class Rng:
+    """Hands out a fresh stream at each call. The count of streams is fixed while tracing."""
+
+    def __init__(self, key: Array) -> None:
+        self.key, self.streams = key, 0
+
+    def _words(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        self.streams += 1
+        counter = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
+        return threefry(self.key, jnp.uint32(self.streams), counter)
+
+    def split(self) -> Array:
+        """A key to `fold_in` inside a loop, where streams would repeat."""
+        return jnp.stack(self._words(()))
+
+    def uniform(self, *shape: int) -> Array:
+        return settle(_unit(*self._words(shape)))
+
+    def uniform_pair(self, *shape: int) -> tuple[Array, Array]:
+        """Two independent uniforms for the price of one. The second has only 12 bits."""
+        word, spare = self._words(shape)
+        coarse = ((spare & 0xFFF).astype(jnp.int32).astype(float) + 0.5) * 2.0**-12
+        return _unit(word, spare), coarse
+
+    def normal(self, *shape: int) -> Array:
+        return settle(to_normal(self.uniform(*shape)))
+
+    def index(self, size: int | Array, *shape: int) -> Array:
+        """Whole numbers below `size`, as good as uniform while it is far below 2³²."""
+        rest = self._words(shape)[0] % jnp.asarray(size).astype(jnp.uint32)
+        return settle(rest.astype(jnp.int32))
+
+    def categorical(self, log_weights: Array) -> Array:
+        """One of the first axis's options."""
+        weights = jnp.exp(log_weights - log_weights.max(0))
+        n = len(weights)
+        running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
+        # Rounding must never choose an option of weight zero.
+        options = jnp.arange(n, dtype=jnp.int32).reshape(n, *(1,) * (weights.ndim - 1))
+        reached = running >= self.uniform(*weights.shape[1:-1]) * running[-1]
+        last = jnp.where(weights > 0, options, 0).max(0)
+        return jnp.minimum(jnp.where(reached & (weights > 0), options, n).min(0), last)
+
+    def gamma(self, shape: Array, *, below_one: bool = False) -> tuple[Array, Array]:
+        """Unit-rate gammas by Marsaglia and Tsang's method, and whether each draw succeeded.
+
+        A draw fails less than once in a million; the caller then leaves its state as it is.
+        Shapes under 1 need `below_one`.
+        """
+        size = shape.shape[:-1]
+        d = shape + (2 / 3 if below_one else -1 / 3)
+        u = self.uniform(2, _GAMMA_CANDIDATES, *size)
+        x = to_normal(u[0])
+        y = x * jax.lax.rsqrt(9 * d)
+        bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
+        candidates = jnp.where((y > -1) & (jnp.log(u[1]) < bound), d * (1 + y) ** 3, 0)
+        value = candidates[0]
+        for candidate in candidates[1:]:
+            value = jnp.where(value > 0, value, candidate)
+        value = settle(value)
+        succeeded = value > 0
+        if below_one:
+            value *= self.uniform(*size) ** (1 / shape)
+        return value, succeeded
+
+
+def to_normal(uniform: Array) -> Array:
+    return math.sqrt(2) * jax.lax.erf_inv(2 * uniform - 1)

@@ -1,0 +1,99 @@
+"""Sums and extremes over ragged sets of rows, by gathers alone.
+
+A scatter would contend on a GPU, and padding every set to the longest would waste the rest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.numerics.arrays import take
+
+_WASTE, _SLACK = 1.6, 256  # a table may have this many times its rows, plus this many
+_FOLD = 1
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Segments:
+    """Sets of about equal size share a table [member, set]; -1 pads the shorter ones."""
+
+    tables: tuple[Array, ...]
+    position: Array | None  # each set's place in the tables, if there are several
+    padded: bool = field(metadata={"static": True})
+
+    def sum_of(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Sum a function of the members' rows, which saves storing its values first."""
+        return self._reduce(jnp.add, jnp.sum, 0, function, arrays)
+
+    def sum(self, values: Array) -> Array:
+        return self.sum_of(lambda rows: rows, values)
+
+    def max(self, values: Array) -> Array:
+        return self._reduce(jnp.maximum, jnp.max, -np.inf, lambda rows: rows, (values,))
+
+    def _reduce(
+        self,
+        operation: Callable[..., Array],
+        reduction: Callable[..., Array],
+        neutral: float,
+        function: Callable[..., Array],
+        arrays: tuple[Array, ...],
+    ) -> Array:
+        parts = []
+        for table in self.tables:
+            index = jnp.maximum(table, 0) if self.padded else table
+            rows = [take(array, index) for array in arrays]
+            folds = max(n for n in range(1, _FOLD + 1) if len(table) % n == 0)
+            size, total = len(table) // folds, None
+            for start in range(0, len(table), size):
+                part = function(*(array[start : start + size] for array in rows))
+                if self.padded:
+                    present = table[start : start + size] >= 0
+                    part = jnp.where(jnp.expand_dims(present, range(2, part.ndim)), part, neutral)
+                total = part if total is None else operation(total, part)
+            parts.append(reduction(total, axis=0))
+        return parts[0] if self.position is None else take(jnp.concatenate(parts), self.position)
+
+
+def round_up(number: int) -> int:
+    """Up to three significant bits, so that data of about one size share a compiled program."""
+    unit = 1 << max(int(number).bit_length() - 3, 0)
+    return -(-int(number) // unit) * unit
+
+
+def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segments:
+    """Set `owner[i]` holds row `members[i]`. Members keep their order within a set."""
+    members = members[np.argsort(owner, kind="stable")]
+    size = np.bincount(owner, minlength=n_sets)
+    start, padded = np.cumsum(size) - size, bool(size.min() < size.max())
+
+    def table(sets: np.ndarray, columns: int) -> Array:
+        width = round_up(max(size[sets].max(), 1)) if padded else size[0]
+        place = np.arange(width)[:, None]
+        rows = np.where(place < size[sets], members.take(start[sets] + place, mode="clip"), -1)
+        return as_index(np.pad(rows, ((0, 0), (0, columns - len(sets))), constant_values=-1))
+
+    if size.max() * n_sets <= _WASTE * len(members) + _SLACK:
+        return Segments((table(np.arange(n_sets), n_sets),), None, padded)
+    left, position = np.argsort(-size, kind="stable"), np.zeros(n_sets, int)
+    tables: list[Array] = []
+    while len(left):
+        area = size[left[0]] * np.arange(1, len(left) + 1)
+        taken = int(np.flatnonzero(area <= _WASTE * size[left].cumsum() + _SLACK)[-1]) + 1
+        position[left[:taken]] = sum(done.shape[1] for done in tables) + np.arange(taken)
+        tables.append(table(left[:taken], round_up(taken)))
+        left = left[taken:]
+    return Segments(tuple(tables), as_index(position), padded)
+
+
+def as_index(values: np.ndarray) -> Array:
+    return jax.device_put(np.asarray(values, np.int32))
+
+
+def as_real(values: np.ndarray | float | tuple[float, ...]) -> Array:
+    return jax.device_put(np.asarray(values, jnp.result_type(float)))
