@@ -1,0 +1,70 @@
+"""The sampler as pure functions of one chain, for your own `jit`, `vmap` and `scan`.
+
+>>> import jax, jaxrank
+>>> problem = jaxrank.mcmc.make_problem(*jaxrank.datasets.nfl(), model="barcw")
+>>> state = jax.jit(jaxrank.mcmc.init)(jax.random.key(0), problem)
+>>> jaxrank.mcmc.draw(state, problem)["score"].shape
+(24,)
+
+A problem and a state are opaque pytrees: read a state with `draw`.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.mcmc import kernel
+from jaxrank.mcmc.state import State
+from jaxrank.mcmc.trace import DETAILS
+from jaxrank.model.prior import Prior
+from jaxrank.model.problem import Problem, build_problem
+from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.rankings.rankings import Rankings
+
+__all__ = ["draw", "init", "make_problem", "step"]
+
+
+class _Chain(NamedTuple):
+    state: State
+    sweeps: Array
+
+
+def make_problem(
+    rankings: Rankings,
+    covariates: Any = None,
+    *,
+    model: str = "barc",
+    prior: Prior = Prior(),
+    moves: str = "all",
+    max_clusters: int = MAX_CLUSTERS,
+) -> Problem:
+    """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
+    specification = Specification(model, prior, moves, max_clusters)
+    x = prepare(rankings, covariates, specification).values
+    return jax.device_put(build_problem(rankings._lists, x, specification))
+
+
+def init(key: Array, problem: Problem) -> _Chain:
+    """A dispersed starting state."""
+    return _Chain(kernel.start(_words(key), problem), jnp.zeros((), jnp.int32))
+
+
+def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
+    """One sweep. Give each call a fresh key."""
+    return _Chain(kernel.sweep(_words(key), state.sweeps, state.state, problem), state.sweeps + 1)
+
+
+def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
+    """A state's values of the variables in `Fit.posterior`, in the order of the rankings' labels."""
+    values = {k: v for k, v in kernel.record(state.state, problem).items() if k not in DETAILS}
+    if state.state.weight is not None:
+        values["weight"] = state.state.weight
+    if state.state.cluster is not None:
+        values["cluster"] = state.state.cluster + 1
+    return {name: value[..., 0] for name, value in values.items()}
+
+
+def _words(key: Array) -> Array:
+    return jax.random.bits(key, (2, 1), jnp.uint32)

@@ -1,6 +1,6 @@
 """Shift a unanimously placed block of items, its α and all its cells together.
 
-The residuals do not change, so the shift follows α's prior, cut to the gaps that separate the
+The residuals do not change, so the shift is an over-relaxed step on α's prior, cut to the gaps that separate the
 block from its neighbours. In a mixture it moves one random ranker's cluster.
 """
 
@@ -12,7 +12,7 @@ from jaxrank.mcmc.state import State
 from jaxrank.model.problem import Blocks, Problem
 from jaxrank.numerics.arrays import one_hot, take, take_or, take_per_chain
 from jaxrank.numerics.random import Rng
-from jaxrank.numerics.truncated_normal import truncated_normal
+from jaxrank.numerics.truncated_normal import reflect
 
 
 def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State:
@@ -39,7 +39,9 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
     )
     mean, sd = -sums[:, 1] / sums[:, 0], jnp.sqrt(state.variance[0] / sums[:, 0])
     lower, upper = limit[:, 0], -limit[:, 1]
-    standard = truncated_normal(rng.uniform(len(alpha)), (lower - mean) / sd, (upper - mean) / sd)
+    standard = reflect(
+        *rng.uniform_pair(len(alpha)), -mean / sd, (lower - mean) / sd, (upper - mean) / sd
+    )
     shift = take(jnp.clip(mean + sd * standard, lower, upper), blocks.head) * active
     moved = jnp.clip(latent + take(shift, design.item), floor, ceiling)
     return state._replace(

@@ -16,10 +16,10 @@ from jaxrank.mcmc.state import (
 )
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import settle, take
+from jaxrank.numerics.arrays import settle, take, total
 from jaxrank.numerics.random import Rng
 
-_CARRIED = -0.6  # the correlation of α's noise with its last value
+_CARRIED = -0.7  # the correlation of α's noise with its last value
 
 
 class ItemMeans(NamedTuple):
@@ -50,11 +50,13 @@ def _spread(state: State, problem: Problem, items: ItemMeans) -> Array:
     design, share = problem.design, shares(state, problem)
     squares = (state.latent - in_own_cluster(items.mean, design.item, design.ranker, state)) ** 2
     if share is None:
-        return design.item_sums(None, squares).sum(0)
-    return (share * design.ranker_sums(squares)[:, None]).sum(0)
+        return total(design.item_sums(None, squares))
+    return total(share * design.ranker_sums(squares)[:, None])
 
 
-def draw_scale(rng: Rng, state: State, problem: Problem, items: ItemMeans, marginal: Marginal) -> Array:
+def draw_scale(
+    rng: Rng, state: State, problem: Problem, items: ItemMeans, marginal: Marginal
+) -> Array:
     """The parameter-expanded move: a factor for the cells of each cluster."""
     freedom = (membership(state, problem) * problem.design.ranker_cells[:, None, None]).sum(0)
     if marginal.flat:

@@ -22,7 +22,7 @@ from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.random import Rng
 
 # Sweeps between the moves that cost more than a sweep, and the rankers that a label scan visits.
-WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD, REGROUP_PERIOD, VISITS = 4, 2, 4, 4, 4
+WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD, REGROUP_PERIOD, VISITS = 6, 2, 4, 4, 4
 
 
 def start(key: Array, problem: Problem) -> State:
@@ -33,7 +33,11 @@ def start(key: Array, problem: Problem) -> State:
     if problem.weighted:
         weight = take(prior.weights, rng.index(len(prior.weights), design.n_rankers))
     if problem.mixture:
-        cluster = rng.index(1 + rng.index(problem.start_clusters), design.n_rankers)
+        # Half start as one cluster, since a split is found more easily than undone.
+        clusters = jnp.maximum(
+            rng.index(2 * problem.start_clusters) + 1 - problem.start_clusters, 1
+        )
+        cluster = rng.index(clusters, design.n_rankers)
         drawn = spread[3] * prior.a_gamma / prior.b_gamma
         concentration = jnp.where(prior.concentration > 0, prior.concentration, drawn)
     state = State(
@@ -72,7 +76,9 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
 
     def blocks(state: State, turn: Array) -> State:
         separate = problem.blocks.n_colours > 1
-        return jax.lax.cond(separate, lambda: shift_blocks(rng, state, problem, turn), lambda: state)
+        return jax.lax.cond(
+            separate, lambda: shift_blocks(rng, state, problem, turn), lambda: state
+        )
 
     # 1. The latent values, and blocks of them.
     state = update_latent(rng, state, problem)

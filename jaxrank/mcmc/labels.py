@@ -69,7 +69,9 @@ def update_labels(
         log_prior = jnp.log(sizes + fresh * concentration)
         log_prior -= (together.log_det() - apart.log_det()) / 2
         if problem.tuned:
-            label, r = Proposal(geometry, freedom[j], jnp.ones((1, 1)), log_prior).move(rng, current)
+            label, r = Proposal(geometry, freedom[j], jnp.ones((1, 1)), log_prior).move(
+                rng, current
+            )
         else:
             label, r = rng.categorical(log_prior - geometry.f / 2), jnp.ones_like(weight)
         own = one_hot(label, problem.slots)

@@ -18,7 +18,11 @@ def update_latent(rng: Rng, state: State, problem: Problem) -> State:
         root = jnp.ones(())
         if state.weight is not None:
             root = take(jnp.sqrt(state.weight), problem.design.ranker[cells])
-        mean, floor, ceiling = means[cells], colour.below.highest(latent), colour.above.lowest(latent)
+        mean, floor, ceiling = (
+            means[cells],
+            colour.below.highest(latent),
+            colour.above.lowest(latent),
+        )
         lower, upper = (floor - mean) * root, (ceiling - mean) * root
         u, jitter = rng.uniform_pair(size)
         if problem.tuned:

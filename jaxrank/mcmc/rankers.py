@@ -20,7 +20,9 @@ def update_weights(rng: Rng, state: State, problem: Problem) -> State:
     """The paper's step: each weight given Z."""
     design, (levels, log_prior) = problem.design, _weight_options(problem)
     squares = design.ranker_sums((state.latent - cell_means(state, problem)) ** 2)
-    log_density = log_prior + (design.ranker_cells[:, None] * jnp.log(levels) - levels * squares) / 2
+    log_density = (
+        log_prior + (design.ranker_cells[:, None] * jnp.log(levels) - levels * squares) / 2
+    )
     return state._replace(weight=pick(levels, rng.categorical(log_density)))
 
 

@@ -53,7 +53,9 @@ class Proposal:
         self.weight = weight
         b, ratio = geometry.a - geometry.e, self.freedom / weight
         root = jnp.sqrt(b * b + 4 * geometry.a * ratio)
-        self.mode = jnp.where(b > 0, b + root, 2 * ratio) / jnp.where(b > 0, 2 * geometry.a, root - b)
+        self.mode = jnp.where(b > 0, b + root, 2 * ratio) / jnp.where(
+            b > 0, 2 * geometry.a, root - b
+        )
         height = self.freedom * jnp.log(weight * self.mode**2) - weight * geometry.energy(self.mode)
         width = jnp.log(self.freedom + weight * geometry.a * self.mode**2)
         self.log_mass = log_prior + jnp.where(self.seen, height - width, 0) / 2

@@ -46,7 +46,9 @@ def split_or_merge(rng: Rng, state: State, problem: Problem) -> State:
     accept = jnp.log(u[2]) < jnp.where(splitting, for_split, -for_split)
     accept &= ~splitting | empty.any(0)
     slot = jnp.where(empty, jnp.arange(problem.slots, dtype=cluster.dtype)[:, None], 0).max(0)
-    return state._replace(cluster=jnp.where(accept & second, jnp.where(splitting, slot, of_i), cluster))
+    return state._replace(
+        cluster=jnp.where(accept & second, jnp.where(splitting, slot, of_i), cluster)
+    )
 
 
 def _side_means(state: State, problem: Problem, sides: Array) -> tuple[Array, Array]:
@@ -55,7 +57,9 @@ def _side_means(state: State, problem: Problem, sides: Array) -> tuple[Array, Ar
     return divide(problem.design.item_sums(share, state.latent), precision), precision
 
 
-def _odds_of_second(state: State, problem: Problem, is_i: Array, is_j: Array, others: Array) -> Array:
+def _odds_of_second(
+    state: State, problem: Problem, is_i: Array, is_j: Array, others: Array
+) -> Array:
     design, weight = problem.design, ranker_precision(state, problem)
 
     def refine(done: Array, odds: Array) -> Array:

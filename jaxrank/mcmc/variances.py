@@ -10,6 +10,7 @@ from jaxrank.mcmc.gaussian import ItemMeans
 from jaxrank.mcmc.state import State, cluster_sizes
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
+from jaxrank.numerics.arrays import total
 from jaxrank.numerics.random import Rng
 
 _WINDOW = 6
@@ -19,7 +20,7 @@ def score_squares(state: State, problem: Problem) -> tuple[Array, Array]:
     """For α and β of the clusters in use: how many numbers they hold, and their sum of squares."""
     used = cluster_sizes(state, problem) > 0
     sizes = jnp.array([[len(state.alpha)], [len(state.beta)]], float)
-    squares = jnp.stack([(state.alpha**2).sum(0), (state.beta**2).sum(0)])
+    squares = jnp.stack([total(state.alpha**2), total(state.beta**2)])
     return sizes * used.sum(0), jnp.where(used, squares, 0).sum(1)
 
 

@@ -22,6 +22,7 @@ from jaxrank.numerics.arrays import (
     solve_lower,
     take,
     take_per_chain,
+    total,
 )
 from jaxrank.numerics.random import Rng
 
@@ -67,10 +68,10 @@ def warp(
     slopes = item_sums(lambda z, e: parts(z) * e[..., None, :], weight, latent, deviation)
     above = item_sums(lambda z: (z[..., None, :] > at).astype(float), member, latent)
     cells = design.item_precision(member[:, None].astype(float))[:, 0] * jnp.ones_like(mean)
-    above = (above * bent[:, None]).sum(0)
+    above = total(above * bent[:, None])
     counts = jnp.concatenate([(cells * bent).sum(0, keepdims=True) - 1, above])
     counts -= jnp.concatenate([above, 0 * above[:1]])
-    within = _within_items(columns, precision, most, (slopes * bent[:, None]).sum(0))
+    within = _within_items(columns, precision, most, total(slopes * bent[:, None]))
 
     marginal = Marginal(problem, precision[:, None], state.variance, flat=True)
     if design.n_groups > 1:
@@ -105,7 +106,7 @@ def _within_items(columns: Array, precision: Array, most: Array, row_sums: Array
     """
     n = columns.shape[1]
     room = jnp.where(jnp.isfinite(most), most, 0) - columns
-    lower = ((precision[:, None] * columns)[:, :, None] * room[:, None]).sum(0)
+    lower = total((precision[:, None] * columns)[:, :, None] * room[:, None])
     lower = jnp.where(jnp.tri(n, k=-1, dtype=bool)[..., None], lower, 0)
     off_diagonal = lower + lower.swapaxes(0, 1)
     return off_diagonal + jnp.eye(n)[..., None] * (row_sums - off_diagonal.sum(1))

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
-from jaxrank.numerics.arrays import contract, take, take_or
+from jaxrank.numerics.arrays import contract, take, take_or, total
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments, round_up
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes, ranges
@@ -51,6 +51,7 @@ class Entries(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Design:
+    place: Array  # where each of the lists' cells is stored
     item: Array  # [cell]
     ranker: Array  # [cell]
     in_list: Array  # [cell]
@@ -108,7 +109,7 @@ class Design:
                 lambda rows, ranker: rows[..., None, :] * take(share, ranker), values, self.ranker
             )
         if share.shape[1] <= 2:
-            return (self.dense(values)[:, :, None] * share[:, None]).sum(0)
+            return total(self.dense(values)[:, :, None] * share[:, None])
         return contract("mnc,mkc->nkc", self.dense(values), share)
 
     def item_precision(self, share: Array | None) -> Array:
@@ -120,8 +121,7 @@ class Design:
         return self.by_item.sum_of(lambda ranker: take(share, ranker), self.ranker)
 
 
-def make_design(lists: Lists, *, entries: bool) -> tuple[Design, np.ndarray]:
-    """The design, and where it keeps each of the lists' cells."""
+def make_design(lists: Lists, *, entries: bool) -> Design:
     colour = graphs.cell_colours(lists)
     order = np.argsort(colour, kind="stable")
     place = np.argsort(order)
@@ -135,7 +135,8 @@ def make_design(lists: Lists, *, entries: bool) -> tuple[Design, np.ndarray]:
     )
     sides = [_NeighbourSets(lists, place, side) for side in (1, 0)]
     members = (np.flatnonzero(colour == c) for c in range(colour.max() + 1))
-    design = Design(
+    return Design(
+        place=as_index(place),
         item=as_index(lists.item[order]),
         ranker=as_index(lists.cell_ranker[order]),
         in_list=as_index(lists.cell_list[order]),
@@ -156,7 +157,6 @@ def make_design(lists: Lists, *, entries: bool) -> tuple[Design, np.ndarray]:
         n_groups=n_groups,
         balanced=balanced,
     )
-    return design, place
 
 
 def _make_entries(lists: Lists, place: np.ndarray) -> Entries:

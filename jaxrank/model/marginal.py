@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import cholesky, contract, half_log_det, solve_lower, take
+from jaxrank.numerics.arrays import cholesky, contract, half_log_det, solve_lower, take, total
 
 
 class Marginal:
@@ -27,12 +27,14 @@ class Marginal:
         elif problem.n_covariates:
             x = self.centre(self.basis.x[:, :, None, None])
             self.weighted_x = self.d[:, None] * x
-            inner = contract("nakc,nbkc->abkc", self.weighted_x, jnp.broadcast_to(x, self.weighted_x.shape))
+            inner = contract(
+                "nakc,nbkc->abkc", self.weighted_x, jnp.broadcast_to(x, self.weighted_x.shape)
+            )
             self.root = cholesky(inner + jnp.eye(x.shape[1])[:, :, None, None] / variance[1])
 
     def group_sums(self, values: Array) -> Array:
         if self.design.n_groups == 1:
-            return values.sum(0, keepdims=True)
+            return total(values)[None]
         return self.design.items_by_group.sum(values)
 
     def by_item(self, of_groups: Array) -> Array:
@@ -50,8 +52,8 @@ class Marginal:
     def group_means(self, columns: Array) -> Array:
         if self.design.balanced:
             return self.group_sums(columns) / self._group_sizes()[:, None, None, None]
-        total = self.group_precision()[:, None]
-        return self.group_sums(self.d[:, None] * columns) / jnp.where(total > 0, total, 1)
+        weight = self.group_precision()[:, None]
+        return self.group_sums(self.d[:, None] * columns) / jnp.where(weight > 0, weight, 1)
 
     def centre(self, columns: Array) -> Array:
         return columns - self.by_item(self.group_means(columns)) if self.flat else columns
@@ -61,15 +63,15 @@ class Marginal:
         if self.design.balanced:
             products = contract("nl,njkc->ljkc", self.basis.centred, centred)
             return products * (self.d * jax.lax.rsqrt(self.diagonal))[:, None]
-        return solve_lower(self.root, (self.weighted_x[:, :, None] * centred[:, None]).sum(0))
+        return solve_lower(self.root, total(self.weighted_x[:, :, None] * centred[:, None]))
 
     def gram(self, columns: Array) -> Array:
         """[column, column, cluster, chain]: the columns' products under the marginal's precision."""
         centred = self.centre(columns)
         if self.design.balanced:
-            gram = self.d * (centred[:, :, None] * centred[:, None]).sum(0)
+            gram = self.d * total(centred[:, :, None] * centred[:, None])
         else:
-            gram = ((self.d[:, None] * centred)[:, :, None] * centred[:, None]).sum(0)
+            gram = total((self.d[:, None] * centred)[:, :, None] * centred[:, None])
         if not self.basis.x.shape[1]:
             return gram
         explained = self._whiten(centred)
@@ -88,13 +90,13 @@ class Marginal:
         if self.design.balanced:
             dimensions = self.design.n_items - self.design.n_groups * self.flat
             return dimensions * inflation[0] + jnp.log(self.diagonal * self.variance[1]).sum(0)
-        total = inflation.sum(0)
+        log_det = total(inflation)
         if n_covariates := self.basis.x.shape[1]:
-            total += 2 * half_log_det(self.root) + n_covariates * jnp.log(self.variance[1])
+            log_det += 2 * half_log_det(self.root) + n_covariates * jnp.log(self.variance[1])
         if self.flat:
             offsets = self.group_precision()
-            total += jnp.log(jnp.where(offsets > 0, offsets, 1)).sum(0)
-        return total
+            log_det += jnp.log(jnp.where(offsets > 0, offsets, 1)).sum(0)
+        return log_det
 
     def draw_beta(self, means: Array, scale: Array, noise: Array) -> Array:
         """β given means times scale, with α integrated out."""

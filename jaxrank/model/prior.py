@@ -1,4 +1,4 @@
-"""The prior and the five models."""
+"""The prior."""
 
 import math
 import numbers
@@ -9,11 +9,6 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError, quote
-
-MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
-WEIGHTED = ("barcw", "barcmw")
-MIXTURES = ("barcm", "barcmw")
-MOVES = ("all", "paper", "plain")
 
 _LEAST, _MOST = 1e-6, 1e6  # squares and products of these stay inside float32
 

@@ -5,14 +5,15 @@ Numbers are leaves, so other data of the same shape, or another prior, reuse a c
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxrank.model.design import Design, make_design
-from jaxrank.model.prior import MIXTURES, WEIGHTED, Prior, weight_log_prior
+from jaxrank.model.prior import Prior, weight_log_prior
+from jaxrank.model.specification import Specification
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes
@@ -26,7 +27,7 @@ class Hyperparameters(NamedTuple):
 
     tau_squared: Array  # [2, 1]
     nu: Array  # [2, 1], finite
-    free: Array  # [2, 1]: whether the variance is sampled
+    free: Any  # [2, 1]: whether the variance is sampled
     weights: Array
     weight_log_prior: Array
     a_gamma: Array
@@ -87,20 +88,18 @@ def start_clusters(n_rankers: int) -> int:
     return max(1, round(2 * math.log(n_rankers)))
 
 
-def build_problem(
-    lists: Lists, x: np.ndarray, model: str, prior: Prior, moves: str, max_clusters: int
-) -> Problem:
-    mixture = model in MIXTURES
-    slots = min(max_clusters, lists.n_rankers) if mixture else 1
-    design, place = make_design(lists, entries=mixture)
+def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
+    mixture, moves = specification.mixture, specification.moves
+    slots = min(specification.max_clusters, lists.n_rankers) if mixture else 1
+    design = make_design(lists, entries=mixture)
     return Problem(
         design=design,
         basis=_basis(x, np.asarray(design.item_group) if moves == "all" else None),
-        prior=_hyperparameters(prior),
-        knots=make_knots(lists, place, KNOTS, SHORTEST_WARPED),
+        prior=_hyperparameters(specification.prior),
+        knots=make_knots(lists, np.asarray(design.place), KNOTS, SHORTEST_WARPED),
         blocks=_blocks(lists),
         start_clusters=as_index(np.array(min(slots, start_clusters(lists.n_rankers)))),
-        weighted=model in WEIGHTED,
+        weighted=specification.weighted,
         mixture=mixture,
         slots=slots,
         moves=moves,
@@ -112,7 +111,7 @@ def _hyperparameters(prior: Prior) -> Hyperparameters:
     return Hyperparameters(
         as_real(np.array([[prior.tau_alpha], [prior.tau_beta]]) ** 2),
         as_real(np.where(np.isfinite(nu), nu, 2)),
-        jax.device_put(np.isfinite(nu)),
+        np.isfinite(nu),
         as_real(np.array(prior.weights)),
         as_real(weight_log_prior(prior)),
         as_real(prior.a_gamma),

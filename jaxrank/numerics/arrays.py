@@ -10,16 +10,8 @@ T = TypeVar("T")
 
 
 def settle(values: T) -> T:
-    """Have XLA compute these arrays once, and not again inside every operation that reads them.
-
-    On a CPU it removes barriers before it fuses, and then repeats "cheap" arithmetic, whole
-    Threefry blocks included. It never repeats a division, so divide by a 1 that it cannot see.
-    """
-
-    def divided(array: Array) -> Array:
-        return jax.lax.div(array, jax.lax.optimization_barrier(jnp.ones(array.shape, array.dtype)))
-
-    return jax.tree.map(divided, values)
+    """Have XLA compute these arrays once, and not again inside every operation that reads them."""
+    return jax.lax.optimization_barrier(values)
 
 
 def take(values: Array, index: Array) -> Array:
@@ -47,6 +39,18 @@ def one_hot(index: Array, size: int) -> Array:
 def contract(subscripts: str, *operands: Array) -> Array:
     """einsum at full precision: GPUs would otherwise round float32 products to TF32."""
     return jnp.einsum(subscripts, *operands, precision="highest")
+
+
+def total(values: Array) -> Array:
+    """The sum over the first axis. A CPU vectorises this as a product, but not as a reduction."""
+    if len(values) <= 4 or not values.size:
+        return values.sum(0)
+
+    def as_product(values: Array) -> Array:
+        ones, values = settle(jnp.ones(len(values), values.dtype)), settle(values)
+        return contract("n,nr->r", ones, values.reshape(len(values), -1)).reshape(values.shape[1:])
+
+    return jax.lax.platform_dependent(values, cpu=as_product, default=lambda values: values.sum(0))
 
 
 def cholesky(matrices: Array) -> Array:

@@ -5,16 +5,17 @@ A scatter would contend on a GPU, and padding every set to the longest would was
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.numerics.arrays import take
+from jaxrank.numerics.arrays import take, take_or, total
 
 _WASTE, _SLACK = 1.6, 256  # a table may have this many times its rows, plus this many
-_FOLD = 1
+_SLICES = 5
 
 
 @jax.tree_util.register_dataclass
@@ -26,38 +27,33 @@ class Segments:
     position: Array | None  # each set's place in the tables, if there are several
     padded: bool = field(metadata={"static": True})
 
-    def sum_of(self, function: Callable[..., Array], *arrays: Array) -> Array:
-        """Sum a function of the members' rows, which saves storing its values first."""
-        return self._reduce(jnp.add, jnp.sum, 0, function, arrays)
-
     def sum(self, values: Array) -> Array:
-        return self.sum_of(lambda rows: rows, values)
+        return self._collect([total(_rows(values, table, self.padded, 0)) for table in self.tables])
 
     def max(self, values: Array) -> Array:
-        return self._reduce(jnp.maximum, jnp.max, -np.inf, lambda rows: rows, (values,))
+        return self._collect([_rows(values, t, self.padded, -np.inf).max(0) for t in self.tables])
 
-    def _reduce(
-        self,
-        operation: Callable[..., Array],
-        reduction: Callable[..., Array],
-        neutral: float,
-        function: Callable[..., Array],
-        arrays: tuple[Array, ...],
-    ) -> Array:
-        parts = []
+    def sum_of(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Sum a function of the members' rows, for functions that make many numbers from each."""
+        sums = []
         for table in self.tables:
-            index = jnp.maximum(table, 0) if self.padded else table
-            rows = [take(array, index) for array in arrays]
-            folds = max(n for n in range(1, _FOLD + 1) if len(table) % n == 0)
-            size, total = len(table) // folds, None
-            for start in range(0, len(table), size):
-                part = function(*(array[start : start + size] for array in rows))
-                if self.padded:
-                    present = table[start : start + size] >= 0
-                    part = jnp.where(jnp.expand_dims(present, range(2, part.ndim)), part, neutral)
-                total = part if total is None else operation(total, part)
-            parts.append(reduction(total, axis=0))
+            rows = [take(array, jnp.maximum(table, 0)) for array in arrays]
+            # Adding a few slices first keeps most of the function's values out of memory.
+            size = len(table) // max(n for n in range(1, _SLICES + 1) if len(table) % n == 0)
+            parts = []
+            for cut in (slice(start, start + size) for start in range(0, len(table), size)):
+                part = function(*(array[cut] for array in rows))
+                present = jnp.expand_dims(table[cut] >= 0, range(2, part.ndim))
+                parts.append(jnp.where(present, part, 0) if self.padded else part)
+            sums.append(total(sum(parts[1:], parts[0])))
+        return self._collect(sums)
+
+    def _collect(self, parts: list[Array]) -> Array:
         return parts[0] if self.position is None else take(jnp.concatenate(parts), self.position)
+
+
+def _rows(values: Array, table: Array, padded: bool, neutral: float) -> Array:
+    return take_or(values, table, neutral) if padded else take(values, table)
 
 
 def round_up(number: int) -> int:
@@ -91,9 +87,10 @@ def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segmen
     return Segments(tuple(tables), as_index(position), padded)
 
 
-def as_index(values: np.ndarray) -> Array:
-    return jax.device_put(np.asarray(values, np.int32))
+def as_index(values: Any) -> Any:
+    """Arrays are built on the host, so that many problems can be stacked and moved at once."""
+    return np.asarray(values, np.int32)
 
 
-def as_real(values: np.ndarray | float | tuple[float, ...]) -> Array:
-    return jax.device_put(np.asarray(values, jnp.result_type(float)))
+def as_real(values: Any) -> Any:
+    return np.asarray(values, jnp.result_type(float))

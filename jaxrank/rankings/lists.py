@@ -88,6 +88,11 @@ class Lists:
         middle = self.layer_start + (self.layer_size + 1) / 2
         return middle[self.cell_layer] - self.start[self.cell_list]
 
+    def cells_of(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of the chosen lists, and the position in `chosen` of each one's list."""
+        size = self.size[chosen]
+        return ranges(self.start[chosen], size), np.repeat(np.arange(len(chosen)), size)
+
     def select(self, rankers: np.ndarray) -> "Lists":
         """The lists of these rankers, renumbered in the order given. A ranker may repeat."""
         owned = np.bincount(self.ranker, minlength=self.n_rankers)

@@ -60,7 +60,7 @@ class Rankings:
         )
         group = np.zeros(n, int) if groups is None else validation.as_groups(groups, items)
         ranker, item = np.divmod(np.flatnonzero(~np.isnan(rank)), max(n, 1))
-        judged = _Judgements(items, rankers, ranker, group[item], item, rank[~np.isnan(rank)])
+        judged = Judgements(items, rankers, ranker, group[item], item, rank[~np.isnan(rank)])
         return judged.rankings(np.stack([group, np.arange(n)], axis=1), unranked)._repeat(counts)
 
     @classmethod
@@ -95,7 +95,7 @@ class Rankings:
                     )
                 cells.append((ranker, codes.setdefault(label, len(codes)), place))
         ranker_code, item, rank = np.array(cells, int).reshape(-1, 3).T
-        judged = _Judgements(
+        judged = Judgements(
             validation.label_index(codes), rankers, ranker_code, np.zeros_like(item), item, rank
         )
         return judged.rankings(None, unranked)._repeat(counts)
@@ -127,7 +127,7 @@ class Rankings:
             lambda at: f"Item {quote(items[what[at]])} of ranker {quote(rankers[who[at]])}",
         )
         members = np.stack(np.divmod(np.unique(where * len(items) + what), max(len(items), 1)), 1)
-        judged = _Judgements(items, rankers, who, where, what, ranks)
+        judged = Judgements(items, rankers, who, where, what, ranks)
         return judged.rankings(None if group is None else members, unranked, every_group=False)
 
     @classmethod
@@ -226,6 +226,12 @@ def check_rankings(rankings: object) -> None:
         )
 
 
+def same_rankings(a: Rankings, b: Rankings) -> bool:
+    arrays = ("ranker", "size", "item", "level", "edges")
+    same_lists = all(np.array_equal(getattr(a._lists, n), getattr(b._lists, n)) for n in arrays)
+    return same_lists and a.items == b.items and a.rankers == b.rankers
+
+
 def _check_size(items: pd.Index, rankers: pd.Index) -> None:
     if len(items) < 2 or not len(rankers):
         raise InputError(
@@ -259,7 +265,7 @@ def _places(ranker: Hashable, ordering: Any) -> Iterable[tuple[int, Hashable]]:
 
 
 @dataclass
-class _Judgements:
+class Judgements:
     """The common ground of three constructors: one entry for each rank given."""
 
     items: pd.Index

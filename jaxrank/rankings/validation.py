@@ -9,6 +9,10 @@ import pandas as pd
 from jaxrank._errors import InputError, check_choice, name_some, quote, suggest
 
 
+class UnrankedError(InputError):
+    """A list leaves an item out, and nobody has said what that means."""
+
+
 def label_index(labels: Iterable[Hashable]) -> pd.Index:
     if isinstance(labels, pd.Index | pd.Series) and not isinstance(labels, pd.MultiIndex):
         index = pd.Index(labels).rename(None)
@@ -124,7 +128,7 @@ def check_unranked(unranked: str | None) -> None:
 
 
 def unranked_error(ranker: Hashable, item: Hashable) -> InputError:
-    return InputError(
+    return UnrankedError(
         f"Ranker {quote(ranker)} does not rank item {quote(item)}. Say what that means: "
         'unranked="below" if items left out are worse than all listed ones (a top-k list), or '
         'unranked="unknown" if the ranker did not judge them (a subset).'

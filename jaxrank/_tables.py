@@ -1,0 +1,35 @@
+"""Tables for people: in a terminal and in HTML."""
+
+import pandas as pd
+
+from jaxrank._errors import printable
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return printable(value)
+    if value != value:
+        return "–"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if abs(value) >= 0.001 or value == 0 else f"{value:.1e}"
+
+
+def _worded(table: pd.DataFrame, most: int | None) -> tuple[pd.DataFrame, str]:
+    hidden = len(table) - len(table.iloc[:most])
+    cells = table.iloc[:most].astype(object).map(_cell).rename(columns=printable)
+    if not isinstance(cells.index, pd.MultiIndex):
+        cells.index = pd.Index([printable(label) for label in cells.index])
+        cells.columns.name = table.index.name
+    return cells, f"… and {hidden:,} more rows" if hidden else ""
+
+
+def text_table(table: pd.DataFrame, most: int | None = None) -> str:
+    cells, rest = _worded(table, most)
+    with pd.option_context("display.unicode.east_asian_width", True, "display.max_colwidth", None):
+        return f"{cells.to_string()}\n{rest}".rstrip()
+
+
+def html_table(table: pd.DataFrame, most: int | None = None) -> str:
+    cells, rest = _worded(table, most)
+    return cells.to_html(escape=True, border=0) + (f"<p>{rest}</p>" if rest else "")

@@ -1,0 +1,1 @@
+"""Other ways to aggregate rankings, to compare the Bayesian models with."""

@@ -1,0 +1,59 @@
+"""`aggregate`."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_choice, check_whole, name_some, warn
+from jaxrank.baselines import counting
+from jaxrank.baselines.cross_entropy import cross_entropy
+from jaxrank.baselines.maximum_likelihood import plackett_luce, thurstone
+from jaxrank.rankings.graphs import item_groups, win_counts
+from jaxrank.rankings.rankings import Rankings, check_rankings
+
+METHODS = ("borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce", "thurstone")
+_MOST_ITEMS = {"mc1": 5000, "mc2": 5000, "mc3": 5000, "cemc": 200}
+
+
+def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd.DataFrame:
+    """A consensus without intervals: `rank` and `score` by item, best first.
+
+    `method` is "borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce" or "thurstone"; only "cemc"
+    uses `seed`. Equal scores share a rank.
+
+    >>> aggregate(Rankings.from_orderings([["a", "b", "c"], ["a", "c", "b"]]))["rank"].to_dict()
+    {'a': 1, 'b': 2, 'c': 2}
+    """
+    check_rankings(rankings)
+    check_choice("method", method, METHODS)
+    lists, items = rankings._lists, rankings._items
+    if len(items) > _MOST_ITEMS.get(method, len(items)):
+        raise InputError(
+            f"{method} works on a table of all pairs, for up to {_MOST_ITEMS[method]:,} items, and "
+            f"there are {len(items):,}. Use borda or plackett_luce."
+        )
+    group = item_groups(lists)
+    if (group < 0).any():
+        warn(
+            f"Nobody ranked {name_some(items[group < 0])}, so {method} gives a neutral score that means nothing."
+        )
+    if group.max() > 0:
+        warn(
+            f"No list connects the {group.max() + 1} groups of items, so only the order within each has meaning."
+        )
+    if method == "borda":
+        score = counting.borda(lists)
+    elif method == "cemc":
+        score = cross_entropy(
+            win_counts(lists), np.random.default_rng(check_whole("seed", seed, 0, 2**64 - 1))
+        )
+    elif method == "plackett_luce":
+        score = plackett_luce(rankings)
+    elif method == "thurstone":
+        score = thurstone(rankings)
+    else:
+        score = counting.markov_chain(win_counts(lists), method)
+    table = pd.DataFrame({"score": score}, items.rename("item"))
+    table.insert(
+        0, "rank", table["score"].round(12).rank(method="min", ascending=False).astype(int)
+    )
+    return table.sort_values("rank", kind="stable")

@@ -1,0 +1,164 @@
+"""One function for each command. Each takes the flags that were given, and returns the exit code."""
+
+import os
+import re
+import warnings
+from contextlib import ExitStack
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import jaxrank
+from jaxrank._errors import InputError, check_choice, count, name_some, printable, quote, shorten
+from jaxrank._tables import text_table
+from jaxrank.cli import output
+from jaxrank.cli.parser import FITTING, READING, with_flags
+from jaxrank.rankings.covariates import prepare_covariates
+from jaxrank.rankings.describe import summary_lines
+from jaxrank.rankings.validation import UnrankedError
+
+_Options = dict[str, Any]
+
+
+def _some(options: _Options, names: Any) -> _Options:
+    return {name: options[name] for name in names if name in options}
+
+
+def _rankings(options: _Options) -> "jaxrank.Rankings":
+    return jaxrank.read_rankings(options["file"], **_some(options, READING))
+
+
+def _covariates(options: _Options) -> pd.DataFrame | None:
+    own = {
+        k.removeprefix("covariates_"): v
+        for k, v in options.items()
+        if k.startswith("covariates_") or k == "decimal"
+    }
+    if "covariates" not in options:
+        if own:
+            raise InputError(
+                "A flag for the covariates' file was given without --covariates FILE. Add it."
+            )
+        return None
+    try:
+        return jaxrank.read_covariates(options["covariates"], **own)
+    except InputError as error:
+        raise InputError(
+            re.sub(r"\b(sheet|encoding|item)=", r"--covariates-\1 ", str(error))
+        ) from None
+
+
+def _prior(settings: list[str]) -> "jaxrank.Prior":
+    values: dict[str, Any] = {}
+    for setting in (part for text in settings for part in re.split(r"[, ]+(?=\w+=)", text)):
+        key, _, text = setting.partition("=")
+        check_choice("A key of --prior", key, [field.name for field in fields(jaxrank.Prior)])
+        try:
+            values[key] = (
+                tuple(map(float, text.split(","))) if key.startswith("weight") else float(text)
+            )
+        except ValueError:
+            raise InputError(
+                f"--prior {key} has {quote(text)}, which is not a number. Write it as {key}=2."
+            ) from None
+    return jaxrank.Prior(**values)
+
+
+def _keep_compiled_programs() -> None:
+    """A command owns its process, so unlike the library it may set JAX's cache."""
+    import jax
+    import platformdirs
+
+    if jax.config.jax_compilation_cache_dir is None:
+        try:
+            folder = platformdirs.user_cache_path("jaxrank", ensure_exists=True)
+        except OSError:
+            return  # without a cache, only the start is slower
+        if not os.access(folder, os.W_OK):
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _fit_and_show(
+    rankings: "jaxrank.Rankings", covariates: Any, settings: _Options, options: _Options
+) -> int:
+    folder = (
+        output.claim(Path(options["out"]), options.get("overwrite", False))
+        if "out" in options
+        else None
+    )
+    _keep_compiled_programs()
+    result = jaxrank.fit(rankings, covariates, **settings)
+    if folder is not None:
+        output.write_results(result, folder)
+    output.show_fit(result, options["format"])
+    return 130 if result.partial else 0
+
+
+def demo(options: _Options) -> int:
+    return _fit_and_show(*jaxrank.datasets.nfl(), {"model": "barcw"}, options)
+
+
+def fit(options: _Options) -> int:
+    settings = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
+    return _fit_and_show(_rankings(options), _covariates(options), settings, options)
+
+
+def aggregate(options: _Options) -> int:
+    table = jaxrank.aggregate(_rankings(options), options["method"], **_some(options, ["seed"]))
+    output.show_table(table, options["format"])
+    return 0
+
+
+def check(options: _Options) -> int:
+    with warnings.catch_warnings(action="ignore"):  # the notes below hold them all
+        try:
+            rankings, advice = _rankings(options), []
+        except UnrankedError as error:
+            rankings = _rankings(options | {"unranked": "unknown"})
+            advice = [f"Before fitting: {error} Above, they are taken as unknown."]
+    lines = summary_lines(rankings._lists, rankings._items, rankings._rankers, shown=3)
+    items = ", ".join(shorten(item, 60) for item in rankings.items[:30])
+    lines.insert(1, f"Items: {items}{', …' if len(rankings.items) > 30 else ''}")
+    if (table := _covariates(options)) is not None:
+        names = prepare_covariates(table, rankings._items).names
+        lines.append(f"{count(len(names), 'covariate')}: {name_some(names, 30)}")
+        lines += text_table(table, 3).split("\n")
+    print(
+        "\n".join([*lines, *(printable(with_flags(note)) for note in (*rankings._notes, *advice))])
+    )
+    return 0
+
+
+def sweep(options: _Options) -> int:
+    from jaxrank.studies.config import read_config
+    from jaxrank.studies.sweep import summarise
+
+    read_config(options["config"])  # refuse a bad one before connecting
+    _keep_compiled_programs()
+    out = options.get("out", Path("results", Path(options["config"]).stem))
+    with ExitStack() as stack:
+        client = (
+            stack.enter_context(_connect(options["scheduler"])) if "scheduler" in options else None
+        )
+        results = jaxrank.sweep(
+            options["config"], out, client=client, **_some(options, ["progress"])
+        )
+    output.show_summary(summarise(results), out)
+    return int((results["metric"] == "failed").any())
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install jaxrank with its dask extra.") from None
+    try:
+        return Client(address)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {quote(address)} ({error}). Start one, or check the address."
+        ) from None

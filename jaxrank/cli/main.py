@@ -1,0 +1,42 @@
+"""Run a command: results to standard output, and everything else to standard error."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Any
+
+from jaxrank._errors import InputError, printable
+from jaxrank.cli.parser import parse, with_flags
+
+
+def _say(kind: str, message: object) -> None:
+    lines = with_flags(str(message)).split("\n")
+    print(f"{kind}: " + "\n".join(map(printable, lines)), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        options = parse(arguments)
+        from jaxrank.cli import commands  # after parsing, so that --help is instant
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = getattr(commands, options.pop("command"))(options)
+        sys.stdout.flush()
+    except InputError as error:
+        _say("error", error)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as when piped into head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return int(code)

@@ -1,0 +1,123 @@
+"""The commands and their flags. A flag that is not given is left to the library's default."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from jaxrank import __version__
+from jaxrank._errors import InputError
+
+_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")
+
+READING: dict[str, dict[str, Any]] = {
+    "layout": {
+        "help": "ranks, ranks-by-item, orderings, orderings-by-place, long, pairs or preflib"
+    },
+    "unranked": {"help": "items that a list leaves out are 'below' the rest, or 'unknown'"},
+    "question": {"help": "the name or number of a survey's ranking question"},
+    "sheet": {"help": "the sheet of a workbook"},
+    "encoding": {"help": "such as cp1252"},
+    "header": {**_SWITCH, "help": "whether a first row of numbers is a header"},
+    "independent": {"action": "store_true", "help": "each pair is a fresh judgement"},
+    **{role: {"metavar": "COLUMN", "help": f"the {role} column"} for role in _ROLES},
+}
+COVARIATES: dict[str, dict[str, Any]] = {
+    "covariates": {"metavar": "FILE", "help": "a table with a row per item"},
+    "covariates_sheet": {"metavar": "SHEET", "help": "its sheet"},
+    "covariates_encoding": {"metavar": "ENCODING", "help": "its encoding"},
+    "covariates_item": {"metavar": "COLUMN", "help": "its column of labels, if not the first"},
+    "decimal": {"metavar": "MARK", "help": "its decimal mark: . or ,"},
+}
+FITTING: dict[str, dict[str, Any]] = {
+    "model": {"help": "bar, barc (the default), barcw, barcm or barcmw"},
+    "prior": {
+        "action": "append",
+        "metavar": "KEY=VALUE",
+        "help": "such as tau_alpha=2 or weights=0.5,1,2; may repeat",
+    },
+    "chains": {"type": int, "help": "by default this suits the device"},
+    "warmup": {"type": int, "help": "sweeps to discard (500)"},
+    "draws": {"type": int, "help": "draws to keep from each chain (1000)"},
+    "thin": {"type": int, "help": "sweeps for each draw (1)"},
+    "seed": {"type": int, "help": "(0)"},
+    "moves": {"help": "all (the default), paper or plain"},
+    "max_clusters": {"type": int, "help": "the ceiling on a mixture's clusters (10)"},
+    "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
+    "progress": {**_SWITCH, "help": "show a progress bar"},
+}
+_FORMAT = {"format": {"choices": ["table", "csv", "json"], "default": "table"}}
+_RESULTS = {
+    **_FORMAT,
+    "out": {"metavar": "DIR", "help": "write the report, the tables and the fit here"},
+    "overwrite": {"action": "store_true", "help": "replace earlier results in DIR"},
+}
+_METHOD = {
+    "method": {
+        "default": "borda",
+        "help": "borda (the default), mc1, mc2, mc3, cemc, plackett_luce or thurstone",
+    },
+    "seed": FITTING["seed"],
+}
+_SWEEP = {
+    "out": {"metavar": "DIR", "help": "the results' folder (results/ and the config's name)"},
+    "scheduler": {"metavar": "ADDRESS", "help": "of a running Dask scheduler"},
+    "progress": FITTING["progress"],
+}
+_COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
+    "demo": ("fit the bundled NFL rankings", None, {"results": _RESULTS}),
+    "fit": ("fit a model to a file of rankings", "file", {"reading": READING, "covariates": COVARIATES, "fitting": FITTING, "results": _RESULTS}),
+    "aggregate": ("a quick consensus, without sampling", "file", {"reading": READING, "method": _METHOD, "results": _FORMAT}),
+    "check": ("say how a file is understood", "file", {"reading": READING, "covariates": COVARIATES}),
+    "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
+}  # fmt: skip
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def parse(arguments: list[str] | None) -> dict[str, Any]:
+    parser = _Parser(
+        prog="jaxrank", description="Rankings in; a consensus with credible intervals out."
+    )
+    parser.add_argument("--version", action="version", version=f"jaxrank {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (purpose, positional, groups) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
+        if positional:
+            command.add_argument(positional, metavar=positional.upper())
+        for title, options in groups.items():
+            group = command.add_argument_group(title)
+            for option, settings in options.items():
+                spellings = (
+                    ["--max-clusters", "--max_clusters"]
+                    if option == "max_clusters"
+                    else [_flag(option)]
+                )
+                group.add_argument(*spellings, **settings)
+    return vars(parser.parse_args(arguments))
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def with_flags(message: str) -> str:
+    """The library's advice, with its keywords written as flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], (match[2] or "").strip('"')
+        if value in ("True", "False"):
+            return _flag(name if value == "True" else f"no_{name}")
+        return f"{_flag(name)} {value}".strip()
+
+    names = "|".join([*READING, *FITTING, "decimal"])
+    return re.sub(rf"""(?<![\w'-])({names})=("[^"]*"|True|False|\d+)?""", flag, message)

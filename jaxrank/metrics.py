@@ -1,0 +1,88 @@
+"""How far an estimate is from the truth. Series are matched by label, and arrays by position."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import kendalltau
+
+from jaxrank._errors import InputError, name_some
+
+__all__ = ["interval_coverage", "kendall_distance", "rand_index"]
+
+
+def _matched(a: Any, b: Any) -> tuple[np.ndarray, np.ndarray]:
+    a, b = (pd.Series(side) if isinstance(side, dict) else side for side in (a, b))
+    if isinstance(a, pd.Series) and isinstance(b, pd.Series):
+        odd = [*a.index.symmetric_difference(b.index, sort=False), *b.index[b.index.duplicated()]]
+        if odd:
+            raise InputError(
+                f"The label {name_some(odd)} is not in both, or not just once. Give the same labels."
+            )
+        b = b.loc[a.index]
+    a, b = np.asarray(a), np.asarray(b)
+    if a.ndim != 1 or a.shape != b.shape or len(a) < 2 or pd.isna(a).any() or pd.isna(b).any():
+        raise InputError(
+            "Give two sequences of one length, with two or more values and none missing."
+        )
+    return a, b
+
+
+def _equal_pairs(*columns: np.ndarray) -> int:
+    codes = (
+        np.stack([pd.factorize(column)[0] for column in columns]).T
+        @ [1, len(columns[0])][: len(columns)]
+    )
+    sizes = np.unique(codes, return_counts=True)[1]
+    return int(sizes @ (sizes - 1)) // 2
+
+
+def kendall_distance(a: Any, b: Any) -> float:
+    """The share of pairs that two rankings order differently, in O(n log n).
+
+    Give both as ranks or both as scores. A pair that only one of them ties counts ½.
+
+    >>> kendall_distance([1, 2, 3, 4], [2, 1, 4, 3])
+    0.3333333333333333
+    """
+    a, b = _matched(
+        *(
+            side["rank"] if isinstance(side, pd.DataFrame) and "rank" in side else side
+            for side in (a, b)
+        )
+    )
+    if a.dtype.kind not in "iuf" or b.dtype.kind not in "iuf":
+        raise InputError("kendall_distance takes each item's rank or score, not lists of labels.")
+    pairs = len(a) * (len(a) - 1) // 2
+    untied = float(pairs - _equal_pairs(a)) * (pairs - _equal_pairs(b))
+    lead = (
+        round(kendalltau(a, b, method="asymptotic").statistic * untied**0.5)
+        if untied and pairs > 1
+        else 0
+    )
+    if untied and pairs == 1:
+        lead = 1 if (a[0] < a[1]) == (b[0] < b[1]) else -1
+    return (pairs - _equal_pairs(a, b) - lead) / (2 * pairs)
+
+
+def rand_index(a: Any, b: Any) -> float:
+    """The share of pairs that two partitions both join or both part.
+
+    >>> rand_index([1, 1, 2], ["x", "x", "y"])
+    1.0
+    """
+    a, b = _matched(a, b)
+    differing = _equal_pairs(a) + _equal_pairs(b) - 2 * _equal_pairs(a, b)
+    return 1 - differing / (len(a) * (len(a) - 1) // 2)
+
+
+def interval_coverage(ranking: pd.DataFrame, true_ranks: Any) -> float:
+    """The share of items whose true rank lies in the interval that `Fit.ranking` gave."""
+    if not isinstance(ranking, pd.DataFrame) or not isinstance(true_ranks, pd.Series | dict):
+        raise InputError(
+            "interval_coverage takes the table from Fit.ranking, and a Series of true ranks by item."
+        )
+    (lower, truth), (upper, _) = (
+        _matched(ranking[end], true_ranks) for end in ("rank_lower", "rank_upper")
+    )
+    return float(((lower <= truth) & (truth <= upper)).mean())

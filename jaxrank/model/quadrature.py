@@ -1,0 +1,146 @@
+"""The probability of an ordered list, with or without ties, on a grid.
+
+Worst first, F_k(z) = ∫ φ(t − μ_k) F_{k−1}(t) dt up to z. All of it is done in logarithms, since a
+long or contrary list underflows any rescaling. Each step integrates the exponential through its
+two ends, which stays accurate however steep the integrand is.
+"""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import log_ndtr, logsumexp
+
+_MARGIN = 6.0  # the grid reaches this far beyond the scores
+_NOTHING = -1e9  # the logarithm of zero, kept finite for the gradient's sake
+
+# log F on the fine and the coarse grid, and an open tie's log product and sum of rates.
+_Carry = tuple[list[Array], Array, Array]
+
+
+def grid_intervals(size: int, spread: float) -> int:
+    """Enough intervals for a list of this size whose scores span `spread`; one of a few values."""
+    step = min(0.25, 0.9 / size**0.7)
+    wanted = (spread + 2 * _MARGIN) / step
+    return min(64 * round(2 ** (math.ceil(2 * math.log2(wanted / 64)) / 2) + 0.49), 16384)
+
+
+def _grid(mu: Array, intervals: int) -> tuple[Array, Array]:
+    """The lowest point and the step. Padding repeats a real cell's score, so it does no harm."""
+    low, high = jax.lax.stop_gradient((mu.min(0) - _MARGIN, mu.max(0) + _MARGIN))
+    return low, (high - low) / intervals
+
+
+def _log_density(x: Array) -> Array:
+    return -(x * x + math.log(2 * math.pi)) / 2
+
+
+def _log_mean_exp(a: Array, b: Array) -> Array:
+    """The log of the mean of exp over the line from a to b."""
+    gap = abs(a - b)
+    safe = jnp.maximum(gap, 0.05)
+    close = (a + b) / 2 + jnp.minimum(gap, 0.05) ** 2 / 24
+    return jnp.where(gap < 0.05, close, jnp.maximum(a, b) + jnp.log((1 - jnp.exp(-safe)) / safe))
+
+
+def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array) -> Array:
+    """log F after the middle cells, from log F before them; both are [grid, list].
+
+    Cell k works on grid point t − k at time t, so one scan serves both axes.
+    """
+    n = len(mu)
+    if not n:
+        return bottom
+    lag, log_step = jnp.arange(n)[:, None], jnp.log(step)
+
+    def advance(
+        carry: tuple[Array, Array], now: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], Array]:
+        (cumulative, last), (time, entering) = carry, now
+        below = jnp.concatenate([entering[None], cumulative[:-1]])
+        integrand = _log_density(low + (time - lag) * step - mu) + below
+        grown = jnp.logaddexp(cumulative, log_step + _log_mean_exp(last, integrand))
+        cumulative = jnp.where(present, grown, below)
+        return (cumulative, integrand), cumulative[-1]
+
+    nothing = jnp.full_like(mu, _NOTHING)
+    inputs = jnp.arange(len(bottom) + n - 1), jnp.pad(bottom, ((0, n - 1), (0, 0)), mode="edge")
+    return jax.lax.scan(advance, (nothing, nothing), inputs)[1][n - 1 :]
+
+
+def log_chain(mu: Array, present: Array, n_bottom: int, n_top: int, intervals: int) -> Array:
+    """For lists with ties at their ends alone.
+
+    `mu` is [cell, list]: the bottom tie, the ordered cells from worst to best, the top tie.
+    """
+    low, step = _grid(mu, intervals)
+    grid = low + step * jnp.arange(intervals + 1)[:, None, None]
+    bottom = jnp.where(present[:n_bottom], log_ndtr(grid - mu[:n_bottom]), 0).sum(1)
+    top = _log_density(grid - mu[-n_top:])
+    if n_top > 1:  # the density of the tie's least value
+        above = jnp.where(present[-n_top:], log_ndtr(mu[-n_top:] - grid), 0)
+        top = jnp.where(present[-n_top:], top - above, _NOTHING) + above.sum(1, keepdims=True)
+    top, middle = logsumexp(top, 1), slice(n_bottom, len(mu) - n_top)
+    fine, coarse = (
+        logsumexp(top[::k] + _climb(bottom[::k], mu[middle], present[middle], low, k * step), 0)
+        + jnp.log(k * step)
+        for k in (1, 2)
+    )
+    return fine + (fine - coarse) / 3  # Richardson's step
+
+
+def log_layers(mu: Array, level: Array, intervals: int) -> Array:
+    """For lists with inner ties. Both arrays are [cell, list], worst first; level -1 is padding.
+
+    A tie takes F to ∫ F(s) (−∂/∂s) Π_i (Φ(z − μ_i) − Φ(s − μ_i)) ds, over a square grid.
+    """
+    one = jax.checkpoint(partial(_log_layers, intervals=intervals))
+    return jax.lax.map(lambda column: one(*column), (mu.T, level.T))
+
+
+def _log_layers(mu: Array, level: Array, intervals: int) -> Array:
+    low, step = _grid(mu, intervals)
+    x = low + step * jnp.arange(intervals + 1) - mu[:, None]
+    below, above, density = log_ndtr(x), log_ndtr(-x), _log_density(x)
+    lowest = level == level[0]
+    bottom = jnp.where(lowest[:, None], below, 0).sum(0)
+    closes = jnp.append(level[1:] != level[:-1], True)
+    opens = jnp.append(True, closes[:-1])
+    role = jnp.where(lowest | (level < 0), 0, jnp.where(closes, 2 + opens, 1))
+    earlier = jnp.tri(intervals + 1, k=-1, dtype=bool)  # [z, s]
+    zeros = jnp.zeros(earlier.shape, mu.dtype)
+
+    def join(carry: _Carry, below: Array, above: Array, density: Array) -> _Carry:
+        right = below > above  # take differences in the nearer tail
+        larger = jnp.where(right, above, below[:, None])
+        gap = jnp.where(right, above[:, None], below) - larger
+        mass = larger + jnp.log(1 - jnp.exp(jnp.minimum(gap, -1e-6)))
+        return carry[0], carry[1] + mass, carry[2] + jnp.exp(jnp.minimum(density - mass, 20))
+
+    def close(carry: _Carry, *cell: Array) -> _Carry:
+        both, masses, rates = join(carry, *cell)
+        kernel = jnp.where(earlier, masses + jnp.log(rates + 1e-20), _NOTHING)
+        grown = [
+            logsumexp(cumulative + kernel[::k, ::k], 1) + jnp.log(k * step)
+            for k, cumulative in enumerate(both, 1)
+        ]
+        return [jnp.maximum(values, _NOTHING) for values in grown], zeros, zeros
+
+    def single(carry: _Carry, below: Array, above: Array, density: Array) -> _Carry:
+        grown = []
+        for k, cumulative in enumerate(carry[0], 1):
+            integrand = cumulative + density[::k]
+            pieces = _log_mean_exp(integrand[:-1], integrand[1:]) + jnp.log(k * step)
+            grown.append(jax.lax.cumlogsumexp(jnp.append(_NOTHING, pieces)))
+        return grown, carry[1], carry[2]
+
+    @jax.checkpoint
+    def add(carry: _Carry, cell: tuple[Array, ...]) -> tuple[_Carry, None]:
+        branches = [lambda carry, *_: carry, join, close, single]
+        return jax.lax.switch(cell[0], branches, carry, *cell[1:]), None
+
+    start = [bottom, bottom[::2]], zeros, zeros
+    fine, coarse = jax.lax.scan(add, start, (role, below, above, density))[0][0]
+    return fine[-1] + (fine[-1] - coarse[-1]) / 3

@@ -1,0 +1,65 @@
+"""A run's draws with their labels, in xarray."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrank import __version__
+from jaxrank.posterior.run import Run
+
+
+def _labels(run: Run) -> dict[str, Any]:
+    rankings = run.job.rankings
+    named = {
+        "item": rankings._items,
+        "ranker": rankings._rankers,
+        "covariate": run.job.covariates.names,
+    }
+    return {name: index.to_numpy() for name, index in named.items()}
+
+
+def posterior(run: Run) -> xr.Dataset:
+    specification = run.job.specification
+    dims: dict[str, tuple[str, ...]] = {"score": ("item",), "sigma_alpha": ()}
+    if len(run.job.covariates.names):
+        dims |= {"beta": ("covariate",), "sigma_beta": ()}
+    if specification.weighted and run.trace.stride == 1:
+        dims["weight"] = ("ranker",)
+    if specification.mixture:
+        dims |= {"n_clusters": (), "concentration": ()}
+    variables = {name: (("chain", "draw", *more), run.values(name)) for name, more in dims.items()}
+    if specification.mixture and run.trace.stride == 1:
+        variables["cluster"] = (("chain", "draw", "ranker"), run.values("cluster") + np.int8(1))
+    used = {dim for names, _ in variables.values() for dim in names}
+    coords = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)} | _labels(run)
+    attrs = {"inference_library": "jaxrank", "inference_library_version": __version__}
+    attrs |= {"model": specification.model}
+    return xr.Dataset(variables, {dim: at for dim, at in coords.items() if dim in used}, attrs)
+
+
+def by_ranker(run: Run, values: np.ndarray, step: int) -> xr.DataArray:
+    draw = np.arange(0, run.trace.n_draws, step * run.trace.stride)
+    coords = {"chain": run.chains, "draw": draw, "ranker": _labels(run)["ranker"]}
+    return xr.DataArray(values, coords, tuple(coords), name="log_likelihood")
+
+
+def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
+    lists, labels = run.job.rankings._lists, _labels(run)
+    cells = {
+        "cell_ranker": labels["ranker"][lists.cell_ranker],
+        "cell_item": labels["item"][lists.item],
+        "cell_list": lists.cell_list,
+        "level": lists.level + 1,
+    }
+    groups = {
+        "posterior": posterior(run),
+        "observed_data": xr.Dataset({name: ("cell", values) for name, values in cells.items()}),
+    }
+    if len(labels["covariate"]):
+        dims = ("item", "covariate")
+        x = xr.DataArray(run.job.covariates.values, {dim: labels[dim] for dim in dims}, dims)
+        groups["constant_data"] = x.to_dataset(name="x")
+    if log_likelihood is not None:
+        groups["log_likelihood"] = log_likelihood.to_dataset(name="lists")
+    return xr.DataTree.from_dict(groups)

@@ -1,0 +1,116 @@
+"""MAP search: gather the partitions that the chains found, score them, and spot stuck chains."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from jaxrank.posterior import camps
+from jaxrank.posterior.run import Modes, Run, pooled
+
+_CANDIDATES, _VAGUE_CANDIDATES = 32, 3
+_FREQUENT = 0.05
+_NEGLIGIBLE = np.log(1000)
+_SETTLED = np.log(
+    4
+)  # a chain less surprising than this spends a quarter of its time in one partition
+_VAGUE = 10.0  # the surprise from which a chain's usual partition is one of very many
+
+
+def _usual_partition(labels: np.ndarray, seen: Counter[bytes]) -> tuple[bytes, float]:
+    """A chain's most frequent partition, and minus the log of its probability in that chain."""
+    partition, times = seen.most_common(1)[0]
+    if times > 1 and times >= _FREQUENT * len(labels):
+        return partition, float(np.log(len(labels) / times))
+    late = labels[len(labels) // 2 :]
+    votes = np.stack([(late == slot).mean(0) for slot in range(late.max() + 1)])
+    return camps.by_first_member(votes.argmax(0)[None]).tobytes(), float(
+        -np.log(votes.max(0)).sum()
+    )
+
+
+def find_modes(run: Run) -> Modes:
+    labels = run.values("cluster")
+    labels = labels[:, :: max(1, int(labels.size // 5e7))]
+    drawn = [[row.tobytes() for row in camps.by_first_member(chain)] for chain in labels]
+    seen = [Counter(chain) for chain in drawn]
+    usual, surprises = zip(*map(_usual_partition, labels, seen), strict=True)
+    surprise, n_draws = np.array(surprises), labels.shape[0] * labels.shape[1]
+    visits: Counter[bytes] = Counter()
+    for counts in seen:
+        visits.update(counts)
+    sharp = Counter(p for p, s in zip(usual, surprise, strict=True) if s < _VAGUE)
+    found = [partition for partition, _ in sharp.most_common()]
+    found += [p for p, times in visits.most_common(20) if times >= max(_FREQUENT * n_draws, 2)]
+    vague = [usual[chain] for chain in np.argsort(surprise) if surprise[chain] >= _VAGUE]
+    found = list(dict.fromkeys(found[:_CANDIDATES] + vague[:_VAGUE_CANDIDATES]))
+    partitions = np.stack([camps.by_size(np.frombuffer(p, np.int8)) for p in found])
+
+    evidence = np.full(1, np.nan) if len(found) == 1 else log_evidence(run, partitions)
+    order = np.argsort(-evidence, kind="stable")
+    found, evidence = [found[i] for i in order], evidence[order]
+    chain_mode = np.array([found.index(p) if p in found else -1 for p in usual])
+    share = np.array([visits[p] / n_draws for p in found])
+    number = {partition: mode for mode, partition in enumerate(found)}
+    paths = np.array([[number.get(partition, -1) for partition in chain] for chain in drawn])
+    kept = chains_to_keep(evidence, chain_mode, surprise, paths)
+    return Modes(partitions[order], evidence, share, chain_mode, kept)
+
+
+def chains_to_keep(
+    evidence: np.ndarray, chain_mode: np.ndarray, surprise: np.ndarray, paths: np.ndarray
+) -> np.ndarray:
+    """Keep all chains that mix, and of those stuck in a mode as many as its evidence deserves.
+
+    `paths` is [chain, draw]: the mode of each draw, or -1. A chain that wanders among partitions
+    stands for more mass than its usual one has: about `surprise` more, in logarithms.
+    """
+    kept, best = np.ones(len(chain_mode), bool), chain_mode[chain_mode >= 0].min()
+    leaders = chain_mode == best
+    for mode in np.unique(chain_mode[chain_mode > best]):
+        chains = np.flatnonzero(chain_mode == mode)
+        either = (path[(path == mode) | (path <= best) & (path >= 0)] for path in paths)
+        if sum(np.count_nonzero(np.diff((path == mode).astype(int)) < 0) for path in either) >= len(
+            chains
+        ):
+            continue
+        # Dropping a chain that mixes would bias the posterior, so doubt counts in its favour.
+        kept[chains] = evidence[mode] + 2 * surprise[chains] >= evidence[best] - _NEGLIGIBLE
+        stuck = chains[kept[chains] & (surprise[chains] < _SETTLED)]
+        if len(stuck):
+            gap = (
+                evidence[mode] + surprise[stuck].mean() - evidence[best] - surprise[leaders].mean()
+            )
+            deserved = leaders.sum() * np.exp(min(gap, 0))
+            if len(stuck) > 2 * deserved:
+                kept[stuck[round(deserved) :]] = False
+    return kept
+
+
+def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:
+    from jaxrank.posterior.evidence import Evidence  # imports optax, which only this needs
+
+    variance = (
+        np.array([np.median(run.values(name)) for name in ("sigma_alpha", "sigma_beta")], float)
+        ** 2
+    )
+    evidence, step = Evidence(run.job, variance), run.step_for(400)
+    labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
+    values = []
+    for partition in partitions:
+        # Start from the draws that look most like the partition.
+        counts = camps.overlap(labels, partition, scores.shape[-1])
+        likeness = counts.max(2).sum(1) + counts.max(1).sum(1)
+        alike = np.flatnonzero(likeness >= np.sort(likeness)[-min(len(likeness), 10)])
+        guesses = scores[alike[:, None], :, counts[alike].argmax(2)].mean(0, dtype=float)
+        values.append(evidence.of(partition, guesses))
+    return np.array(values)
+
+
+def scored(run: Run) -> Run:
+    """The run with its lone mode's evidence filled in, which choosing it did not need."""
+    if run.modes is None or not np.isnan(run.modes.log_evidence).any():
+        return run
+    return replace(
+        run, modes=replace(run.modes, log_evidence=log_evidence(run, run.modes.partitions))
+    )

@@ -1,0 +1,88 @@
+"""Tables from draws of scores and coefficients. Draws are [draw, item or covariate]."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_level
+from jaxrank.rankings.covariates import Covariates
+
+_MOST_PAIRED = 10_000
+
+
+def thinned(draws: np.ndarray, most: float) -> np.ndarray:
+    """Evenly spaced draws: at most this many, but at least 1,000."""
+    return draws[:: max(1, int(np.ceil(len(draws) / max(most, 1000))))]
+
+
+def ranks(scores: np.ndarray) -> np.ndarray:
+    order = np.argsort(-thinned(scores, 2e7 / scores.shape[1]), axis=1)
+    result = np.empty(order.shape, np.int32)
+    np.put_along_axis(result, order, np.arange(1, order.shape[1] + 1, dtype=np.int32), 1)
+    return result
+
+
+def best_first(scores: np.ndarray) -> np.ndarray:
+    return np.argsort(-scores.mean(0, dtype=float), kind="stable")
+
+
+def _tails(level: float) -> list[float]:
+    return [(1 - check_level(level)) / 2, (1 + level) / 2]
+
+
+def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
+    lower, upper = np.quantile(ranks(scores), _tails(level), axis=0, method="inverted_cdf")
+    order = best_first(scores)
+    columns = {
+        "rank": np.argsort(order) + 1,
+        "rank_lower": lower.astype(int),
+        "rank_upper": upper.astype(int),
+        "score": scores.mean(0, dtype=float),
+        "score_sd": scores.std(0, dtype=float),
+    }
+    return pd.DataFrame(columns, items.rename("item")).iloc[order]
+
+
+def coefficients(beta: np.ndarray, covariates: Covariates, level: float) -> pd.DataFrame:
+    lower, upper = np.quantile(beta.astype(float), _tails(level), axis=0)
+    columns = {"mean": beta.mean(0, dtype=float), "lower": lower, "upper": upper}
+    columns |= {f"{name}_per_unit": values / covariates.sd for name, values in columns.items()}
+    return pd.DataFrame(columns, covariates.names.rename("covariate"))
+
+
+def pairwise(scores: np.ndarray, items: pd.Index) -> pd.DataFrame:
+    if len(items) > _MOST_PAIRED:
+        raise InputError(
+            f"A table of {len(items):,} × {len(items):,} items is too large; the limit is "
+            f"{_MOST_PAIRED:,}. Compare the items that you need in fit.posterior['score']."
+        )
+    order = best_first(scores)
+    draws = np.ascontiguousarray(thinned(scores, 2e9 / len(items) ** 2)[:, order].T)
+    above = np.stack([np.count_nonzero(row > draws, axis=1) for row in draws]) / draws.shape[1]
+    np.fill_diagonal(above, 0.5)
+    return pd.DataFrame(above, items[order].rename("item"), items[order].rename("above"))
+
+
+def top_k(scores: np.ndarray, items: pd.Index, k: int) -> pd.Series:
+    chance = pd.Series((ranks(scores) <= k).mean(0), items.rename("item"), name=f"top_{k}")
+    return chance.iloc[best_first(scores)]
+
+
+def tiers(scores: np.ndarray, items: pd.Index, level: float) -> pd.Series:
+    level, order = check_level(level), best_first(scores)
+    draws = np.ascontiguousarray(thinned(scores, 2e9 / len(items) ** 2)[:, order].T)
+    opens, first = np.zeros(len(items), int), 0
+    for place in range(1, len(items)):
+        if ((draws[first:place] > draws[place]).mean(1) >= level).any():
+            opens[place], first = 1, place
+    return pd.Series(1 + opens.cumsum(), items[order].rename("item"), name="tier")
+
+
+def new_scores(
+    x: np.ndarray, beta: np.ndarray, alpha_sd: np.ndarray, n_old: int, seed: int
+) -> np.ndarray:
+    """Scores of new items on the old items' scale.
+
+    Each has an unknown α, and all share the old items' mean α, of which rankings say nothing.
+    """
+    noise = np.random.default_rng(seed).normal(size=(len(beta), len(x) + 1))
+    return beta @ x.T + alpha_sd[:, None] * (noise[:, 1:] + noise[:, :1] / np.sqrt(n_old))

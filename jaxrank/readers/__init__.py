@@ -1,0 +1,1 @@
+"""Files to rankings and covariates. Nothing here imports JAX."""

@@ -1,0 +1,146 @@
+"""`read_covariates`."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_choice, name_some, quote
+from jaxrank._files import PathLike
+from jaxrank.rankings.validation import unique_labels
+from jaxrank.readers import words
+from jaxrank.readers.build import labels_in
+from jaxrank.readers.grid import Grid, read_grid
+from jaxrank.readers.source import Notes, reading
+
+_DECORATED = re.compile(
+    r"(\()?([+-]?)[$€£¥]? ?([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,3})? ?(%)?[$€£¥]?(?(1)\))", re.ASCII
+)
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’E", "--   'e")
+
+
+def _number(text: str, decimal: str) -> float:
+    """The value under one decimal mark, or NaN. A percentage becomes a fraction."""
+    if not (match := _DECORATED.fullmatch(text.translate(_TYPOGRAPHY))):
+        return np.nan
+    bracket, sign, later_sign, digits, exponent, percent = match.groups("")
+    whole, _, fraction = digits.strip().partition(decimal)
+    grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])(\d{2,3}\1)*\d{3}", whole)
+    if not grouped or not re.fullmatch(r"\d*", fraction):
+        return np.nan
+    value = float(f"0{re.sub('[^0-9]', '', whole)}.{fraction}{exponent}") / (100 if percent else 1)
+    return -value if bracket or "-" in sign + later_sign else value
+
+
+def _decimal_mark(
+    grid: Grid,
+    values: dict[str, np.ndarray],
+    where: Callable[[int, int], str],
+    cells: np.ndarray,
+    notes: Notes,
+) -> str:
+    """The mark that the file's numbers prove, where "1,234" alone proves nothing."""
+    dot, comma = (~np.isnan(values[mark]) for mark in ".,")
+    if (dot & ~comma).any() and (comma & ~dot).any():
+        first, second = (tuple(np.argwhere(only)[0]) for only in (dot & ~comma, comma & ~dot))
+        raise InputError(
+            f"{where(*first)} has {quote(cells[first])}, but {where(*second).lower()} has "
+            f"{quote(cells[second])}. Use one decimal mark throughout."
+        )
+    if (dot != comma).any():
+        return "." if (dot & ~comma).any() else ","
+    for at in np.argwhere(dot & (values["."] != values[","]))[:1]:
+        text = cells[tuple(at)]
+        if grid.delimiter == ";" or (grid.delimiter == "\t" and "," in text):
+            raise InputError(
+                f"{where(*at)} has {quote(text)}, which could be thousands or a decimal. "
+                'Pass decimal="." or decimal=",".'
+            )
+        if "," in text:
+            notes.flag(
+                f'Read {quote(text)} as thousands. If the comma is a decimal mark, pass decimal=",".'
+            )
+    return "."
+
+
+def read_covariates(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    item: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV or xlsx file with a row per item, into a DataFrame indexed by item.
+
+    The labels are in the first column, or in the one that `item` names. Columns of text become
+    categories, and percentages become fractions. `decimal` is "." or ",", for files whose numbers
+    do not show which.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    with reading(path) as (data, notes):
+        grid = read_grid(data, sheet, encoding, notes)
+        header, lines = grid.header, grid.lines[1:]
+        if len(header) < 2 or not len(lines):
+            raise InputError(
+                "Covariates need a header, a column of items' labels and at least one more column."
+            )
+        known = [at for at, title in enumerate(header) if title.casefold() == "item"]
+        # pandas and R may write their own row numbers before the labels.
+        numbered = (
+            not header[0]
+            and len(header) > 2
+            and grid.cells[1:, 0].tolist()
+            in ([str(n + first) for n in range(len(lines))] for first in (0, 1))
+            and words.has_role(header[1], "item")
+        )
+        label = (
+            grid.column_named(item, "item")
+            if item is not None
+            else known[0]
+            if known
+            else int(numbered)
+        )
+        others = [at for at in range(len(header)) if at != label and (header[at] or at > 0)]
+        if len(others) < len(header) - 1:
+            notes.flag("Passed over the first column, which has no header.")
+        items = unique_labels(labels_in(grid.cells[1:, label], lines, "item"), "item")
+        names = unique_labels((header[at] or None for at in others), "covariate")
+        cells = grid.cells[1:, others]
+
+        def where(row: int, column: int) -> str:
+            return f"Line {lines[row]} (item {quote(items[row])}), column {quote(names[column])}"
+
+        codes, distinct = pd.factorize(cells.ravel())
+        values = {
+            m: np.array([_number(t, m) for t in distinct], float)[codes].reshape(cells.shape)
+            for m in ".,"
+        }
+        blank = np.array([text.casefold() in words.BLANKS for text in distinct], bool)[
+            codes
+        ].reshape(cells.shape)
+        numeric = 2 * (~np.isnan(values["."]) | ~np.isnan(values[","])).sum(0) >= (~blank).sum(0)
+        # In a column of text, these may well be categories: North America, no treatment.
+        plausible = ~numeric & np.isin(cells, ["NA", "None", "none"])
+        for at in np.argwhere(blank & ~plausible)[:1]:
+            raise InputError(f"{where(*at)} has no value. Fill it in, or remove the column.")
+        values = {mark: np.where(numeric, numbers, np.nan) for mark, numbers in values.items()}
+        numbers = values[decimal or _decimal_mark(grid, values, where, cells, notes)]
+        for at in np.argwhere(numeric & ~np.isfinite(numbers))[:1]:
+            raise InputError(
+                f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a number. Correct it."
+            )
+        doubtful = ~numeric & np.array(
+            [[text == "NA" or text[0].isdigit() for text in row] for row in cells]
+        ).any(0)
+        if doubtful.any():
+            notes.flag(
+                f"Read {name_some(names[doubtful])} as categories, with every entry as typed."
+            )
+        columns = {
+            name: numbers[:, at] if numeric[at] else pd.Categorical(cells[:, at])
+            for at, name in enumerate(names)
+        }
+    return pd.DataFrame(columns, items.rename(header[label] or None))

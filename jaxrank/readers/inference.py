@@ -1,0 +1,111 @@
+"""Which of the four wide layouts a table has. Headers narrow the choice, and values must settle it."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, shorten
+from jaxrank.readers import build, words
+from jaxrank.readers.wide import DESCRIPTIONS, SAMPLE, Wide, answers_of
+
+_BY_ROW, _BY_COLUMN = {"ranks", "orderings"}, {"ranks-by-item", "orderings-by-place"}
+
+
+def _allowed_by_headers(wide: Wide, numeric: bool) -> set[str]:
+    corner, titles = wide.corner or "", wide.titles or []
+    labels = [] if wide.labels is None else wide.labels[:SAMPLE].tolist()
+    if wide.groups is not None and wide.counts is None and not words.has_role(corner, "ranker"):
+        return {"ranks-by-item"}
+    if words.has_role(corner, "item") and numeric:
+        return {"ranks-by-item"}
+    if titles and words.places(titles) is not None:
+        return {"orderings"}
+    if words.has_role(corner, "rank") or (labels and words.places(labels) is not None):
+        return {"orderings-by-place"}
+    allowed = set(DESCRIPTIONS) if numeric else {"orderings", "orderings-by-place"}
+    if (
+        words.has_role(corner, "ranker")
+        or wide.counts is not None
+        or (labels and words.are_numbered(labels, "ranker"))
+    ):
+        allowed &= _BY_ROW
+    elif titles and words.are_numbered(titles, "ranker"):
+        allowed &= _BY_COLUMN
+    elif numeric and titles and words.are_numbered(titles, "item"):
+        return {"ranks"}
+    # Numbers under names are those items' ranks; names do not head the places of an ordering.
+    if numeric and not words.are_neutral(titles):
+        allowed -= {"orderings"}
+    if numeric and not words.are_neutral(labels):
+        allowed -= {"orderings-by-place"}
+    return allowed
+
+
+def _fit(cells: np.ndarray, layout: str, groups: np.ndarray | None) -> float:
+    """The share of rankers whose answers are well formed under a layout."""
+    cells = cells if layout in _BY_ROW else cells.T
+    if layout.startswith("ranks"):
+        ranks = words.rank_values(cells)
+        parts = (
+            [ranks]
+            if groups is None
+            else [ranks[:, groups == group] for group in pd.unique(groups)]
+        )
+        return float(np.mean([words.well_formed(part) for part in parts]))
+    empty = build.empty_places(cells)
+    codes = np.sort(
+        np.where(empty, -1, pd.factorize(cells.ravel())[0].reshape(cells.shape)), axis=1
+    )
+    repeats = ((np.diff(codes) == 0) & (codes[:, 1:] >= 0)).any(1)
+    empty &= (cells != "0") | ((cells == "0").sum(1, keepdims=True) > 1)  # a lone 0 may be an item
+    return float(np.mean(~repeats & ~(empty[:, :-1] & ~empty[:, 1:]).any(1)))
+
+
+def infer_layout(wide: Wide) -> str:
+    sample = words.rank_values(wide.cells[:SAMPLE])
+    numeric = np.isfinite(sample).sum() > np.isinf(sample).sum()
+    allowed = [layout for layout in DESCRIPTIONS if layout in _allowed_by_headers(wide, numeric)]
+    if len(allowed) == 1:
+        only, n_items = allowed[0], wide.cells.shape[allowed[0] == "ranks"]
+        if only.startswith("orderings") or not (sample[np.isfinite(sample)] > n_items).any():
+            return only
+    fits = {
+        layout: _fit(
+            wide.cells[:SAMPLE] if layout in _BY_ROW else wide.cells[: 20 * SAMPLE],
+            layout,
+            wide.groups,
+        )
+        for layout in allowed
+    }
+    best = max(fits.values(), default=0)
+    possible = [layout for layout in allowed if fits[layout] >= (0.75 if best == 1 else best - 0.4)]
+    if len(possible) == 1 and best >= 0.8:
+        return possible[0]
+    opening = "The table can be read in more than one way."
+    if best < 0.8:
+        possible = allowed
+        opening = (
+            "The values do not look like ranks that count from 1, or like orderings. Remove any "
+            "column of ids or scores, or insist on a reading."
+        )
+    readings = [
+        f'  layout="{name}" ({DESCRIPTIONS[name]}): {_first_ranker(wide, name)}'
+        for name in possible
+    ]
+    raise InputError("\n".join([f"{opening} Choose by the first ranker:", *readings]))
+
+
+def _first_ranker(wide: Wide, layout: str) -> str:
+    answers = answers_of(wide, layout)
+    cells = answers.cells[:1]
+    if layout.startswith("orderings"):
+        names = cells[~build.empty_places(cells)].tolist()
+        signs = [">"] * len(names)
+    else:
+        ranks = words.rank_values(cells[0])
+        order = np.argsort(ranks, kind="stable")[: np.isfinite(ranks).sum()]
+        names = [answers.titles[at] for at in order]
+        signs = ["=" if step == 0 else ">" for step in np.diff(ranks[order], prepend=0)]
+    text = " ".join(
+        f"{sign} {shorten(name, 30)}" for sign, name in zip(signs[:6], names[:6], strict=True)
+    )[2:]
+    return f"ranker {shorten(answers.rankers[0], 30)} says {text or 'nothing'}{' …' if len(names) > 6 else ''}"

@@ -1,0 +1,120 @@
+"""A file's bytes and text, and the record of what a reader made of them."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from jaxrank._errors import InputError, printable, quote, warn
+from jaxrank._files import PathLike
+
+MAX_BYTES = 1_000_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
+
+
+@dataclass
+class Notes:
+    """What was understood. Whatever was dropped or guessed is also a warning."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def say(self, sentence: str) -> None:
+        self.lines.append(sentence)
+
+    def flag(self, sentence: str) -> None:
+        self.lines.append(sentence)
+        self.warnings.append(sentence)
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[tuple[bytes, Notes]]:
+    """Yield the file's bytes. Errors and warnings get the file's name."""
+    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
+    name, notes = printable(path), Notes()
+    try:
+        file = Path(path).expanduser()
+        too_large = file.stat().st_size > MAX_BYTES
+        with file.open("rb") as stream:
+            data = b"" if too_large else stream.read(MAX_BYTES + 1 if not file.is_file() else -1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {name}: {reason}. Check the path.") from None
+    if too_large or len(data) > MAX_BYTES:
+        raise InputError(
+            f"{name} is over the limit of {MAX_BYTES / 1e9:g} GB. Read a sample of it."
+        )
+    try:
+        yield data, notes
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+    for sentence in notes.warnings:
+        warn(f"{name}: {sentence}")
+
+
+def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 5:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            f'{quote(encoding)} is no encoding. Try encoding="utf-8" or "cp1252".'
+        ) from None
+    except UnicodeError as error:
+        if encoding is not None or 0 in data:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"Line {line} is not {encoding or 'utf-8'} text. Save the file as UTF-8, or name "
+                "its encoding with encoding=."
+            ) from None
+        text = _decode_code_page(data, notes)
+    if "\0" in text:
+        raise InputError("This is not a text file. Save it as CSV, TSV or xlsx.")
+    return text.replace("\ufeff", "")
+
+
+def _decode_code_page(data: bytes, notes: Notes) -> str:
+    from charset_normalizer import from_bytes
+
+    if (
+        re.search(rb"[\xc3\xc5][\x80-\xbf]", data)
+        and len(data.decode("utf-8", "ignore")) > 0.99 * len(data) - 4
+    ):
+        line = data.decode("utf-8", "replace").split("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            f"The file is UTF-8, apart from line {line}. Mend that line, or pass encoding=."
+        )
+    # A few accents among plain letters tell the detector too little, and are mostly Western.
+    sparse = (
+        sum(map(len, re.findall(rb"[\x80-\xff]{3,}", data)))
+        < len(re.findall(rb"[\x80-\xff]", data)) / 4
+    )
+    western = sparse and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xb3\xb9\xbf][a-z]", data)
+    best = None if western else from_bytes(data, cp_isolation=_CODE_PAGES, threshold=0.5).best()
+    encoding = "cp1252" if best is None else best.encoding
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        raise InputError(
+            "The file's encoding is unknown. Save it as UTF-8, or pass encoding=."
+        ) from None
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    notes.flag(
+        f"The file is not UTF-8, so it was read as {encoding}, which gives "
+        f"{quote(word.group() if word else '')}. If that is wrong, pass encoding=."
+    )
+    return text

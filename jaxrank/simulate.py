@@ -1,0 +1,133 @@
+"""The simulated data of Li, Yi and Liu's paper, each with the truth behind it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_choice, check_whole, quote
+from jaxrank.rankings.lists import check_cells
+from jaxrank.rankings.rankings import Rankings
+
+__all__ = ["Simulation", "mixture", "scenario"]
+
+# The linear coefficients, whether ‖x‖² is added, and the covariates' correlation.
+_SCENARIOS = {1: ((3, 2, -1, -0.5), 0, 0.2), 2: ((3, 2, 1), 1, 0.5), 3: ((0, 0, 0, 0), 1, 0.5)}
+# Items, rankers, groups and covariates.
+_MIXTURES = {"I": (20, 100, 1, 3), "II": (108, 69, 9, 11)}
+
+
+class Simulation(NamedTuple):
+    """Simulated data. The first two fields are what `jaxrank.fit` takes."""
+
+    rankings: Rankings
+    covariates: pd.DataFrame
+    scores: pd.Series  # by item: the true score; in a mixture, its mean over rankers
+    noise: pd.Series  # by ranker: the standard deviation
+    cluster: pd.Series  # by ranker, from 1
+    cluster_scores: pd.DataFrame  # item × cluster
+
+    @property
+    def ranks(self) -> pd.Series:
+        """By item: the true rank."""
+        return self.scores.rank(ascending=False).astype(int).rename("rank")
+
+
+def scenario(
+    number: int,
+    *,
+    items: int = 50,
+    rankers: int = 10,
+    noise: float | Sequence[float] = 1.0,
+    groups: int = 1,
+    covariates: int | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Rankers of one opinion. The score is linear in the covariates (1), partly so (2) or not (3).
+
+    Several `noise` levels are shared out evenly among the rankers, in order. With `groups`, items
+    are ranked within random groups of equal size. Covariates beyond the scenario's own have no
+    linear effect.
+
+    >>> scenario(2, items=12, groups=3).covariates.shape
+    (12, 3)
+    """
+    linear, squared, correlation = _SCENARIOS[check_whole("scenario", number, 1, 3)]
+    size = len(linear) if covariates is None else covariates
+    rng, x = _start(seed, items, rankers, groups, size, correlation)
+    scores = x @ np.pad(linear, (0, size))[:size] + squared * (x**2).sum(1)
+    return _ranked(rng, x, scores[:, None], np.zeros(rankers, int), noise, groups)
+
+
+def mixture(
+    name: str,
+    *,
+    items: int | None = None,
+    rankers: int | None = None,
+    noise: float | Sequence[float] = 1.0,
+    groups: int | None = None,
+    covariates: int | None = None,
+    shares: Sequence[float] = (0.5, 0.3, 0.2),
+    seed: int = 0,
+) -> Simulation:
+    """Rankers in camps with α ~ N(0, 4) and β ~ N(0, 1); `shares=[1]` gives one camp.
+
+    "I" has 100 full lists of 20 items. In "II", 69 rankers rank 108 items within 9 groups.
+    """
+    check_choice("name", name, _MIXTURES)
+    given = zip((items, rankers, groups, covariates), _MIXTURES[name], strict=True)
+    items, rankers, groups, size = (default if value is None else value for value, default in given)
+    rng, x = _start(seed, items, rankers, groups, size, 0.2)
+    chances = _positive("shares", shares)
+    scores = 2 * rng.normal(size=(items, len(chances))) + x @ rng.normal(size=(size, len(chances)))
+    return _ranked(
+        rng, x, scores, rng.choice(len(chances), rankers, p=chances / chances.sum()), noise, groups
+    )
+
+
+def _positive(name: str, values: Any) -> np.ndarray:
+    array = np.atleast_1d(np.array(values, object))
+    numbers = all(isinstance(v, int | float | np.number) and not isinstance(v, bool) for v in array)
+    if not len(array) or not numbers or not all(0 < value < np.inf for value in array):
+        raise InputError(f"{name} is {quote(values)}, but must be one or more positive numbers.")
+    return array.astype(float)
+
+
+def _start(
+    seed: int, items: int, rankers: int, groups: int, size: int, correlation: float
+) -> tuple[np.random.Generator, np.ndarray]:
+    check_cells(
+        check_whole("items", items, 2) * check_whole("rankers", rankers, 1), "Simulate fewer."
+    )
+    check_whole("groups", groups, 1, items // 2)
+    lags = np.arange(check_whole("covariates", size, 1, 1000))
+    root = np.linalg.cholesky(correlation ** abs(lags[:, None] - lags))
+    rng = np.random.default_rng(check_whole("seed", seed, 0, 2**64 - 1))
+    return rng, rng.normal(size=(items, size)) @ root.T
+
+
+def _ranked(
+    rng: np.random.Generator,
+    x: np.ndarray,
+    scores: np.ndarray,
+    cluster: np.ndarray,
+    noise: Any,
+    groups: int,
+) -> Simulation:
+    (n, size), m, levels = x.shape, len(cluster), _positive("noise", noise)
+    items, rankers = (
+        pd.Index([f"item{i + 1}" for i in range(n)]),
+        pd.Index([f"ranker{j + 1}" for j in range(m)]),
+    )
+    sd = levels[np.arange(m) * len(levels) // m]
+    latent = scores.T[cluster] + sd[:, None] * rng.normal(size=(m, n))
+    group = dict(zip(items, rng.permutation(n) % groups, strict=True))
+    return Simulation(
+        Rankings.from_ranks(pd.DataFrame(-latent, rankers, items), groups=group),
+        pd.DataFrame(x, items, [f"x{k + 1}" for k in range(size)]),
+        pd.Series(scores.T[cluster].mean(0), items, name="score"),
+        pd.Series(sd, rankers, name="noise"),
+        pd.Series(cluster + 1, rankers, name="cluster"),
+        pd.DataFrame(scores, items, range(1, scores.shape[1] + 1)),
+    )

@@ -1,0 +1,1 @@
+"""The sweep runner: simulation studies described in TOML."""

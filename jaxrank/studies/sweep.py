@@ -1,0 +1,162 @@
+"""`sweep` and `load_sweep`. docs/formats.md describes the folder."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxrank._errors import InputError, printable, warn
+from jaxrank._files import PathLike, write_text
+from jaxrank._progress import progress_bar
+from jaxrank.studies import measure
+from jaxrank.studies.config import Task, read_config
+
+FORMAT, VERSION = "jaxrank-sweep", 1
+
+
+def sweep(
+    config: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    client: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run the study that a TOML file (or the same as a dict) describes, and return its results.
+
+    Results are written to the folder `out` as they finish. A rerun does only what is missing or
+    failed. With a Dask `client` the work goes to its workers, which need no access to the folder.
+    """
+    parsed, tasks = read_config(config)
+    folder = Path(out).expanduser()
+    _claim(folder, parsed, tasks)
+    missing = [task for task in tasks if not _is_done(folder, task.name)]
+    results = (
+        ((task, measure.run_task(task)) for task in missing)
+        if client is None
+        else _on_dask(client, missing)
+    )
+    with (
+        progress_bar(len(tasks), "task", progress, len(tasks) - len(missing)) as bar,
+        closing(results),
+    ):  # type: ignore[type-var]
+        for task, rows in results:
+            write_text(_part(folder, task.name), rows.to_csv(index=False))
+            bar.update()
+    table = load_sweep(folder)
+    write_text(folder / "results.csv", table.to_csv(index=False))
+    write_text(folder / "summary.csv", summarise(table).to_csv(index=False))
+    if len(errors := table["error"][table["metric"] == "failed"]):
+        warn(
+            f"{len(errors)} replicates failed, and a rerun tries them again. The first: {errors.iloc[0]}"
+        )
+    return table
+
+
+def load_sweep(out: PathLike) -> pd.DataFrame:
+    """The results so far in a sweep's folder: a row for each replicate and metric."""
+    folder = Path(out).expanduser()
+    parts = [
+        _read_part(path)
+        for name in _manifest(folder)["tasks"]
+        if (path := _part(folder, name)).exists()
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=measure.COLUMNS)
+
+
+def summarise(results: pd.DataFrame) -> pd.DataFrame:
+    by_cell = results.groupby([*measure.CELL, "metric"], sort=False)["value"]
+    return by_cell.agg(mean="mean", se="sem", replicates="count").reset_index()
+
+
+def _part(folder: Path, name: str) -> Path:
+    return folder / "parts" / f"{name}.csv"
+
+
+def _read_part(path: Path) -> pd.DataFrame:
+    types = dict.fromkeys(measure.COLUMNS, str) | {"replicate": int, "value": float}
+    try:
+        return pd.read_csv(
+            path,
+            dtype=types,
+            keep_default_na=False,
+            na_values={"value": [""]},
+            float_precision="round_trip",
+        )[measure.COLUMNS]
+    except (ValueError, KeyError):
+        raise InputError(
+            f"{printable(path)} is damaged. Delete it and run the sweep again."
+        ) from None
+
+
+def _is_done(folder: Path, name: str) -> bool:
+    return _part(folder, name).exists() and "failed" not in set(
+        _read_part(_part(folder, name))["metric"]
+    )
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / "study.json").read_text(encoding="utf-8"))
+        known, newer = manifest["format"] == FORMAT, manifest["version"] > VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        known = newer = False
+    if not known:
+        raise InputError(
+            f"{printable(folder)} holds no readable study.json, so it is not a sweep's folder. Name another."
+        )
+    if newer:
+        raise InputError(
+            f"{printable(folder)} has format version {manifest['version']}, and this jaxrank reads up to {VERSION}. Upgrade jaxrank."
+        )
+    return manifest
+
+
+def _claim(folder: Path, config: dict[str, Any], tasks: list[Task]) -> None:
+    """Start a folder for this study, or make sure that it belongs to it."""
+    config = json.loads(json.dumps(config))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not any(not entry.name.startswith(".") for entry in folder.iterdir()):
+            manifest = {
+                "format": FORMAT,
+                "version": VERSION,
+                "config": config,
+                "tasks": [t.name for t in tasks],
+            }
+            write_text(folder / "study.json", json.dumps(manifest, indent=1))
+        saved = _manifest(folder)
+        if saved["config"] != config or set(saved["tasks"]) != {task.name for task in tasks}:
+            keys = [
+                key
+                for key in {**saved["config"], **config}
+                if saved["config"].get(key) != config.get(key)
+            ]
+            raise InputError(
+                f"{printable(folder)} holds the results of another config, which differs in "
+                f"{', '.join(keys) or 'its numbers’ types'}. Name a new folder."
+            )
+        (folder / "parts").mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use the folder {printable(folder)}: {error.strerror}. Name another."
+        ) from None
+
+
+def _on_dask(client: Any, tasks: list[Task]) -> Iterator[tuple[Task, pd.DataFrame]]:
+    if not hasattr(client, "scheduler_info"):
+        raise InputError("client must be a dask.distributed.Client.")
+    from distributed import KilledWorker, as_completed
+
+    # The scheduler runs a lost worker's tasks again elsewhere.
+    futures = {client.submit(measure.run_task, task, pure=False): task for task in tasks}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except (KilledWorker, ImportError) as error:
+                yield futures[future], measure.failure(futures[future], error)
+    finally:
+        client.cancel(list(futures))

@@ -1,0 +1,221 @@
+"""Exact draws from the joint distribution, made without the sampler, and a test against them."""
+
+import contextlib
+import functools
+import inspect
+import itertools
+import math
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrank import Prior, Rankings
+from jaxrank.mcmc.devices import compiler_options
+from jaxrank.mcmc.state import State
+from jaxrank.model.problem import build_problem, make_knots
+from jaxrank.model.specification import Specification
+from jaxrank.numerics.random import Rng, fold_in
+from jaxrank.rankings.graphs import implied_pairs
+
+LIMIT = 4.5  # standard errors; with 200 statistics a right move fails once in 700 seeds
+PRIOR = Prior(
+    tau_beta=1, nu_alpha=5, nu_beta=4, a_gamma=3, b_gamma=3, weight_probabilities=(0.3, 0.5, 0.2)
+)
+PRIORS = {"free": PRIOR, "fixed": replace(PRIOR, nu_alpha=math.inf, concentration=0.7)}
+
+
+def _pairs(text, **options):
+    rows = [
+        (ranker, *pair) for ranker, pairs in enumerate(text.split("|")) for pair in pairs.split()
+    ]
+    return Rankings.from_pairs(pd.DataFrame(rows, columns=["ranker", "winner", "loser"]), **options)
+
+
+_ = np.nan
+DESIGNS = {
+    # A full list, a top-1 list and an inner tie.
+    "complete": Rankings.from_ranks([[1, 2, 3, 4], [1, _, _, _], [2, 1, 2, 3]], unranked="below"),
+    "grouped": Rankings.from_ranks(
+        [[1, 2, 3, 1, 2], [1, 2, 2, 2, 1], [2, 1, 2, 1, 2]], groups=dict(enumerate("aaabb"))
+    ),
+    # Subsets, a ranker who orders nothing, an item that nobody ranked, and two groups.
+    "subsets": Rankings.from_ranks(
+        [[1, 2, 3, _, _, _], [_, 2, 1, _, _, _], [_, _, _, 1, 2, _], [1, 1, _, _, _, _]],
+        unranked="unknown",
+    ),
+    # A zigzag, and an order that needs three colours.
+    "partial": _pairs("ca cb db | ab bc cd ae ed | ad"),
+    "independent": _pairs("ab ab ba bc | ac cb | ab", independent=True),
+    # 0 always wins, 3 and 4 always lose, and 1 and 2 swap.
+    "unanimous": Rankings.from_ranks([[1, 2, 3, 4, 4], [1, 3, 2, 4, 4]]),
+}
+
+
+def covariates(n):
+    return np.array([[1.2, 0.3], [0.4, -1], [-0.2, 0.8], [-0.9, 0.1], [-0.5, -0.6], [0.3, 0.4]])[:n]
+
+
+def from_prior(rng, n, n_rankers, x, specification):
+    """Parameters with the draw as the last axis, and whether each respects the ceiling."""
+    prior, slots = (
+        specification.prior,
+        min(specification.max_clusters, n_rankers) if specification.mixture else 1,
+    )
+    variance = np.array(
+        [
+            tau**2 * (np.ones(n) if nu == math.inf else nu / rng.chisquare(nu, n))
+            for tau, nu in ((prior.tau_alpha, prior.nu_alpha), (prior.tau_beta, prior.nu_beta))
+        ]
+    )
+    alpha, beta = (
+        np.sqrt(v, dtype=np.float32) * rng.standard_normal((size, slots, n), np.float32)
+        for v, size in zip(variance, x.shape, strict=True)
+    )
+    weight, cluster = np.ones((n_rankers, n)), np.zeros((n_rankers, n), int)
+    gamma = (
+        np.full(n, prior.concentration)
+        if prior.concentration
+        else rng.gamma(prior.a_gamma, 1 / prior.b_gamma, n)
+    )
+    if specification.weighted:
+        weight = rng.choice(prior.weights, weight.shape, p=prior.weight_probabilities)
+    for j in range(1, n_rankers if specification.mixture else 0):
+        joins = cluster[rng.integers(j, size=n), np.arange(n)]
+        cluster[j] = np.where(rng.random(n) < gamma / (gamma + j), cluster[:j].max(0) + 1, joins)
+    allowed = cluster.max(0) < slots
+    return State(np.zeros((0, n)), alpha, beta, variance, weight, cluster % slots, gamma), allowed
+
+
+def draw_latent(rng, state, x, item, ranker):
+    mu = (state.alpha + np.tensordot(x.astype(np.float32), state.beta, 1))[item]
+    mean = np.take_along_axis(mu, state.cluster[ranker][:, None], 1)[:, 0]
+    return mean + rng.normal(size=mean.shape) / np.sqrt(state.weight[ranker])
+
+
+def as_sampler_state(state, problem):
+    rotated = np.einsum("ab,akc->bkc", problem.basis.rotation, state.beta)
+    state = state._replace(latent=state.latent[np.argsort(problem.design.place)], beta=rotated)
+    if not problem.weighted:
+        state = state._replace(weight=None)
+    if not problem.mixture:
+        state = state._replace(cluster=None, concentration=None)
+    return jax.tree.map(lambda a: a.astype(np.float32 if a.dtype.kind == "f" else np.int32), state)
+
+
+@functools.cache
+def _posterior_draws(design, specification, wanted):
+    """By rejection: draw everything from the prior, and keep the draws that obey the lists."""
+    lists, rng = DESIGNS[design]._lists, np.random.default_rng(1)
+    x, pairs, kept = covariates(lists.n_items), implied_pairs(lists), []
+    while sum(state.variance.shape[-1] for state in kept) < wanted:
+        state, obeys = from_prior(rng, 20_000, lists.n_rankers, x, specification)
+        for j in range(lists.n_rankers):
+            cells = np.flatnonzero(lists.cell_ranker == j)
+            z = np.vstack(
+                [
+                    state.latent,
+                    draw_latent(rng, state, x, lists.item[cells], lists.cell_ranker[cells]),
+                ]
+            )
+            own = pairs[lists.cell_ranker[pairs[:, 0]] == j]
+            obeys = obeys & (z[own[:, 0]] > z[own[:, 1]]).all(0)
+            state, obeys = State(*(a.compress(obeys, -1) for a in state._replace(latent=z))), True
+        kept.append(state)
+    return State(*(np.concatenate(parts, -1)[..., :wanted] for parts in zip(*kept, strict=True)))
+
+
+def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):
+    lists = DESIGNS[design]._lists
+    specification = Specification(model, PRIORS[prior], moves, slots)
+    problem = build_problem(lists, covariates(lists.n_items), specification)
+    problem = replace(problem, knots=make_knots(lists, np.asarray(problem.design.place), 3, 3))
+    state = _posterior_draws(design, replace(specification, moves="all"), draws)
+    return problem, as_sampler_state(state, problem)
+
+
+def statistics(state, problem):
+    """Bounded or light-tailed functions of a state that do not depend on the clusters' numbers."""
+    state, design = jax.device_get(state), problem.design
+    every, m = np.arange(state.latent.shape[-1]), len(design.ranker_cells)
+    cluster = np.zeros((m, len(every)), int) if state.cluster is None else state.cluster
+    weight = np.ones(cluster.shape) if state.weight is None else state.weight
+    mu = state.alpha + np.einsum("nl,lkc->nkc", problem.basis.x, state.beta)
+    mean = mu[design.item[:, None], cluster[design.ranker], every]
+    noise = (state.latent - mean) * np.sqrt(weight[design.ranker])
+    z, own = (
+        state.latent[design.place],
+        [a[:, cluster[0], every] for a in (state.alpha, state.beta)],
+    )
+    standard = [
+        values / np.sqrt(variance) for values, variance in zip(own, state.variance, strict=True)
+    ]
+    rows = [
+        np.tanh(z / 2),
+        np.tanh(np.diff(z, axis=0)) ** 2,
+        noise,
+        noise**2,
+        noise * np.tanh(mean),
+    ]
+    rows += [*standard, *(values**2 for values in standard), np.log(state.variance), weight]
+    rows += [
+        noise.mean(0) ** 2,
+        (noise**2).mean(0),
+        standard[0].mean(0) ** 2,
+        np.tanh(z.std(0) / 2),
+        weight.mean(0),
+    ]
+    if state.cluster is not None:
+        together = [cluster[a] == cluster[b] for a, b in itertools.combinations(range(m), 2)]
+        rows += [
+            *together,
+            np.mean(together, 0),
+            np.log(state.concentration) * [together[0], ~together[0]],
+        ]
+    return np.vstack(rows).astype(float)
+
+
+def discrepancy(before, after):
+    """The largest change in a statistic's mean, in its own standard errors."""
+    change = after - before
+    if not np.isfinite(change).all():
+        return math.inf
+    moved = change[abs(change).max(1) > 1e-3]
+    assert len(moved), "the move changed nothing"
+    return float(abs(moved.mean(1) / moved.std(1)).max() * math.sqrt(change.shape[1]))
+
+
+def repeat(move, keys, state, problem, times):
+    def once(turn, state):
+        return move(Rng(fold_in(keys, turn)), state, problem, turn)
+
+    return jax.lax.fori_loop(0, times, once, state)
+
+
+def keys_for(*shape):
+    return np.random.default_rng(2).integers(2**32, size=shape, dtype=np.uint32)
+
+
+def drift(move, problem, state, times=16):
+    """Apply `move(rng, state, problem, turn)` to exact draws, and measure how far they drift."""
+    program = jax.jit(
+        functools.partial(repeat, move, times=times),
+        compiler_options=compiler_options(jax.default_backend()),
+    )
+    after = program(keys_for(2, state.latent.shape[-1]), state, problem)
+    return discrepancy(statistics(state, problem), statistics(after, problem))
+
+
+@contextlib.contextmanager
+def mutated(function, right, wrong):
+    """Swap a piece of a function's source for a deliberately wrong one."""
+    source = inspect.getsource(function)
+    assert right in source, f"{right!r} is no longer in {function.__qualname__}"
+    scope, original = dict(function.__globals__), function.__code__
+    exec(("if True:\n" if source[0] == " " else "") + source.replace(right, wrong), scope)
+    function.__code__ = scope[function.__name__].__code__
+    try:
+        yield
+    finally:
+        function.__code__ = original

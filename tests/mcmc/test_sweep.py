@@ -1,0 +1,159 @@
+"""The whole sweep: Geweke's test, the order of Z, and fitness for an accelerator."""
+
+import functools
+import re
+
+import chex
+import jax
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import jaxrank
+from jaxrank import Rankings, mcmc
+from jaxrank.mcmc import gaussian, kernel
+from jaxrank.mcmc.state import State
+from jaxrank.model.problem import build_problem
+from jaxrank.model.specification import MODELS, Specification
+from jaxrank.rankings.graphs import implied_pairs
+from tests.mcmc import joint
+from tests.mcmc.joint import LIMIT
+
+
+def sweep(rng, state, problem, turn):
+    return kernel.sweep(rng.key, turn, state, problem)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("subsets", "barcmw", "all", 2),
+        ("partial", "barcw"),
+        ("grouped", "barcm", "paper", 2, "fixed"),
+    ],
+    ids=str,
+)
+def test_sweep_keeps_the_posterior(case):
+    assert joint.drift(sweep, *joint.exact_case(*case), times=24) < LIMIT
+
+
+def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
+    """Parameters from the prior, and for each draw its own data set of full lists."""
+    rng, specification = np.random.default_rng(3), Specification(model, joint.PRIOR, "all", 2)
+    x = rng.normal(size=(n_items, 2))
+    truth, allowed = joint.from_prior(rng, datasets, n_rankers, x, specification)
+    ranker, item = np.divmod(np.arange(n_items * n_rankers), n_items)
+    z = joint.draw_latent(rng, truth, x, item, ranker).reshape(n_rankers, n_items, -1)
+    problems, states = [], []
+    for d in np.flatnonzero(allowed):
+        lists = Rankings.from_ranks(-z[..., d])._lists
+        problems.append(build_problem(lists, x, specification))
+        one = State(*(a[..., [d]] for a in truth))._replace(
+            latent=z[lists.cell_ranker, lists.item, d, None]
+        )
+        states.append(joint.as_sampler_state(one, problems[-1]))
+    return problems, states
+
+
+def geweke_drift(problems, states):
+    stacked = [jax.tree.map(lambda *a: np.stack(a), *trees) for trees in (states, problems)]
+    run = jax.jit(
+        jax.vmap(functools.partial(joint.repeat, sweep, times=36)),
+        compiler_options=joint.compiler_options(jax.default_backend()),
+    )
+    moved = jax.device_get(run(joint.keys_for(len(states), 2, 1), *stacked))
+    after = [jax.tree.map(lambda a, d=d: a[d], moved) for d in range(len(states))]
+    tables = (np.hstack(list(map(joint.statistics, side, problems))) for side in (states, after))
+    return joint.discrepancy(*tables)
+
+
+def test_geweke_on_long_lists():
+    case = geweke_case("barc")
+    assert case[0][0].knots is not None
+    assert geweke_drift(*case) < LIMIT
+    with joint.mutated(gaussian.draw_scale, " + marginal.quadratic(items.mean)", ""):
+        assert geweke_drift(*case) > LIMIT
+
+
+def test_geweke_on_a_weighted_mixture_whose_ceiling_binds():
+    assert geweke_drift(*geweke_case("barcmw")) < LIMIT
+
+
+@jax.jit
+def _latent_paths(keys, problem):
+    def once(state, turn):
+        state = sweep(joint.Rng(joint.fold_in(keys, turn)), state, problem, turn)
+        return state, state.latent
+
+    return jax.lax.scan(once, kernel.start(keys, problem), np.arange(60))[1]
+
+
+def assert_obeyed(rankings, model="barcw"):
+    x = np.random.default_rng(0).normal(size=(len(rankings.items), 1))
+    problem = build_problem(rankings._lists, x, Specification(model, jaxrank.Prior(), "all", 2))
+    z = np.asarray(_latent_paths(joint.keys_for(2, 8), problem))[:, problem.design.place]
+    winner, loser = implied_pairs(rankings._lists).T
+    assert np.isfinite(z).all()
+    assert (z[:, winner] >= z[:, loser]).all()
+
+
+@settings(max_examples=40)
+@given(st.lists(st.permutations(range(12)), min_size=3, max_size=3))
+def test_z_obeys_lists_with_ties(orders):
+    pattern = np.array([[*range(12)], [0, 1, 2, *[3] * 9], [0, 0, 1, 2, 2, 2, 2, 3, 4, 5, 6, 6]])
+    assert_obeyed(Rankings.from_ranks(np.take_along_axis(pattern, np.array(orders), 1)))
+
+
+@settings(max_examples=4)
+@given(
+    st.permutations("abcdefg"), st.sets(st.tuples(st.integers(0, 5), st.integers(1, 3)), min_size=6)
+)
+def test_z_obeys_any_partial_order(order, steps):
+    pairs = " ".join(order[a] + order[min(a + step, 6)] for a, step in sorted(steps))
+    assert_obeyed(joint._pairs(f"{pairs} | ab bc | ga"), "barc")
+
+
+@pytest.mark.portable
+def test_public_step_under_the_users_vmap_and_scan():
+    rankings, covariates = jaxrank.datasets.nfl()
+    problem = mcmc.make_problem(rankings, covariates, model="barc")
+
+    @jax.jit
+    @jax.vmap
+    def chain(key):
+        def once(state, key):
+            moved = mcmc.step(key, state, problem)
+            chex.assert_trees_all_equal_shapes_and_dtypes(state, moved)
+            return moved, mcmc.draw(moved, problem)["score"]
+
+        return jax.lax.scan(once, mcmc.init(key, problem), jax.random.split(key, 300))[1]
+
+    keys = jax.random.split(jax.random.key(0), 4)
+    draws = np.asarray(chain(keys))
+    np.testing.assert_array_equal(draws, chain(keys))
+    assert [rankings.items[i] for i in np.argsort(-draws[:, 100:].mean((0, 1)))[:2]] == [
+        "Andrew Luck",
+        "Aaron Rodgers",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_lowers_for_accelerators(model):
+    rankings, covariates = jaxrank.datasets.nfl()
+    for data in ((rankings, covariates), (joint.DESIGNS["subsets"], joint.covariates(6))):
+        problem = mcmc.make_problem(data[0], None if model == "bar" else data[1], model=model)
+        keys = joint.keys_for(2, 64)
+        leaves, structure = jax.tree.flatten((jax.eval_shape(kernel.start, keys, problem), problem))
+
+        def step(keys, number, leaves, structure=structure):
+            return jax.tree.leaves(kernel.sweep(keys, number, *structure.unflatten(leaves)))
+
+        text = jax.export.export(jax.jit(step), platforms=["cuda", "tpu"])(
+            keys, np.int32(0), leaves
+        ).mlir_module()
+        for forbidden in ("callback", "f64", "stablehlo.scatter"):
+            assert forbidden not in re.sub(r"loc\(.*", "", text)
+        products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+        assert products and all("HIGHEST" in line for line in products)
