@@ -48,7 +48,9 @@ def alpha_noise(state: State, problem: Problem, items: ItemMeans) -> Array:
 def _spread(state: State, problem: Problem, items: ItemMeans) -> Array:
     """Σ w (Z − the item's mean)² by cluster. The paper's difference of two sums would cancel."""
     design, share = problem.design, shares(state, problem)
-    squares = (state.latent - in_own_cluster(items.mean, design.item, design.ranker, state)) ** 2
+    squares = (
+        state.latent - in_own_cluster(items.mean, design.item, design.ranker, state, problem)
+    ) ** 2
     if share is None:
         return total(design.item_sums(None, squares))
     return total(share * design.ranker_sums(squares)[:, None])
@@ -95,7 +97,7 @@ def update_scores(
 
     if problem.mixture or design.n_groups > 1:
         scale, shift = (
-            take(in_own_cluster(values, rows, design.list_ranker, state), design.in_list)
+            take(in_own_cluster(values, rows, design.list_ranker, state, problem), design.in_list)
             for values, rows in ((scale[None], 0 * design.list_group), (shift, design.list_group))
         )
     else:

@@ -22,7 +22,8 @@ from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.random import Rng
 
 # Sweeps between the moves that cost more than a sweep, and the rankers that a label scan visits.
-WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD, REGROUP_PERIOD, VISITS = 6, 2, 4, 4, 4
+WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD = 6, 2, 4
+RANKER_PERIOD, REGROUP_PERIOD, VISITS = 2, 5, 4
 
 
 def start(key: Array, problem: Problem) -> State:
@@ -33,10 +34,7 @@ def start(key: Array, problem: Problem) -> State:
     if problem.weighted:
         weight = take(prior.weights, rng.index(len(prior.weights), design.n_rankers))
     if problem.mixture:
-        # Half start as one cluster, since a split is found more easily than undone.
-        clusters = jnp.maximum(
-            rng.index(2 * problem.start_clusters) + 1 - problem.start_clusters, 1
-        )
+        clusters = take(problem.start_clusters, rng.index(len(problem.start_clusters)))
         cluster = rng.index(clusters, design.n_rankers)
         drawn = spread[3] * prior.a_gamma / prior.b_gamma
         concentration = jnp.where(prior.concentration > 0, prior.concentration, drawn)
@@ -80,18 +78,22 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
             separate, lambda: shift_blocks(rng, state, problem, turn), lambda: state
         )
 
+    def regroup_and_concentration(state: State, turn: Array) -> State:
+        return update_concentration(rng, regroup(rng, state, problem, turn), problem)
+
     # 1. The latent values, and blocks of them.
     state = update_latent(rng, state, problem)
     state = every(BLOCK_PERIOD, blocks, state, phase=1)
 
     # 2. Weights and labels, given the scores.
-    if problem.weighted or problem.mixture:
+    if problem.mixture:
+        state = every(RANKER_PERIOD, lambda s, _: update_rankers(rng, s, problem), state)
+    elif problem.weighted:
         state = update_rankers(rng, state, problem)
 
     # 3. With the scores integrated out: new clusters, the warp and the variances.
     if problem.mixture:
-        state = every(REGROUP_PERIOD, lambda s, turn: regroup(rng, s, problem, turn), state, 2)
-        state = update_concentration(rng, state, problem)
+        state = every(REGROUP_PERIOD, regroup_and_concentration, state, phase=2)
     items = item_means(state, problem)
     carried = None if problem.mixture else alpha_noise(state, problem, items)
     if (knots := problem.knots) is not None:

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import contract, one_hot, take, take_per_chain
+from jaxrank.numerics.arrays import contract, one_hot, settle, take, take_per_chain
+
+_FEW_SLOTS = 24  # up to here, a chain of selects is quicker than a gather for each chain
 
 
 class State(NamedTuple):
@@ -30,17 +32,24 @@ def scores(state: State, problem: Problem) -> Array:
     return state.alpha + explained(state.beta, problem)
 
 
-def in_own_cluster(values: Array, rows: Array, rankers: Array, state: State) -> Array:
+def in_own_cluster(
+    values: Array, rows: Array, rankers: Array, state: State, problem: Problem
+) -> Array:
     """values[row, the ranker's cluster] for each pair of row and ranker."""
     if state.cluster is None:
         return take(values[:, 0], rows)
+    if problem.design.balanced and problem.slots <= _FEW_SLOTS:
+        dense = jnp.broadcast_to(values[:, 0], (len(state.cluster), *values[:, 0].shape))
+        for slot in range(1, problem.slots):
+            dense = jnp.where(state.cluster[:, None] == slot, values[:, slot], dense)
+        return take(settle(dense).reshape(-1, values.shape[-1]), rankers * len(values) + rows)
     index = rows[:, None] * values.shape[1] + take(state.cluster, rankers)
     return take_per_chain(values.reshape(-1, values.shape[-1]), index)
 
 
 def cell_means(state: State, problem: Problem) -> Array:
     design = problem.design
-    return in_own_cluster(scores(state, problem), design.item, design.ranker, state)
+    return in_own_cluster(scores(state, problem), design.item, design.ranker, state, problem)
 
 
 def ranker_precision(state: State, problem: Problem) -> Array:

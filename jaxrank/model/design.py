@@ -91,7 +91,8 @@ class Design:
         return take(values, self.by_item.tables[0])
 
     def ranker_sums(self, values: Array) -> Array:
-        return self.lists_by_ranker.sum(self.by_list.sum(values))
+        sums = self.by_list.sum(values)
+        return sums if self.balanced and self.n_groups == 1 else self.lists_by_ranker.sum(sums)
 
     def list_means(self, values: Array) -> Array:
         return self.by_list.sum(values) / jnp.expand_dims(self.list_size, range(1, values.ndim))
@@ -109,7 +110,8 @@ class Design:
                 lambda rows, ranker: rows[..., None, :] * take(share, ranker), values, self.ranker
             )
         if share.shape[1] <= 2:
-            return total(self.dense(values)[:, :, None] * share[:, None])
+            dense = self.dense(values)
+            return jnp.stack([total(dense * one[:, None]) for one in share.swapaxes(0, 1)], axis=1)
         return contract("mnc,mkc->nkc", self.dense(values), share)
 
     def item_precision(self, share: Array | None) -> Array:

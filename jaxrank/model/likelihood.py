@@ -20,7 +20,7 @@ from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings, check_rankings
 from jaxrank.rankings.validation import unique_labels
 
-_NODES = 1e6  # grid points or simulated values in one call
+_NODES = 1.5e5  # grid points or simulated values in one call
 _TRACED_SPREAD = 20.0  # assumed of scores whose values are not known
 _LOOSE = 0.25
 _SQUARE_GRID = 512
@@ -67,7 +67,7 @@ class _Batch:
         intervals = quadrature.grid_intervals(size, spread)
         if self.kind[0] == "layers":
             intervals = min(2 * intervals, _SQUARE_GRID)
-            return (*self.kind, intervals), intervals**2
+            return (*self.kind, intervals), size * intervals**2
         if self.kind[0] == "chain":
             return (*self.kind, intervals), size * (intervals + size)
         return self.kind, size * (ghk.POINTS if self.kind[0] == "simulation" else 10)
@@ -76,7 +76,9 @@ class _Batch:
 class Likelihood:
     """Log probabilities of chosen lists under chosen rows of a table of scores."""
 
-    def __init__(self, lists: Lists) -> None:
+    def __init__(self, lists: Lists, spread: float | None = None) -> None:
+        """With `spread`, the grid suits scores of that range always, and so compiles just once."""
+        self.spread = spread
         self.lists, self.batches = lists, list(_batches(lists))
         self.largest_error = 0.0
 
@@ -127,13 +129,11 @@ class Likelihood:
             cells = batch.cells[:, columns]
             mu = table[rows[asked], self.lists.item[batch.filled[:, columns]]]
             mu = mu - mu.mean(0)
-            method, work = batch.method(float(np.ptp(mu, axis=0).max()))
+            method, work = batch.method(self.spread or float(np.ptp(mu, axis=0).max()))
             if nudge is not None:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
-            # Each width compiles, so there are just two: for a few lists, and for many.
-            widest = 4096 if len(asked) >= 2048 else 1 if method[0] == "layers" else 32
-            width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, widest))
+            width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, 4096))
             parts = []
             for start in range(0, len(asked), width):
                 chosen = np.minimum(np.arange(start, start + width), len(asked) - 1)
@@ -174,9 +174,10 @@ def _batches(lists: Lists) -> Iterator[_Batch]:
             cells = _padded(lists.start[chosen], lists.size[chosen], 1)
             yield _Batch((kind,), chosen, cells, _beats(lists, chosen, len(cells)))
         elif kind == "chain":
+            tied = bottom * (bottom[chosen].max() > 1)  # a lone worst cell is one of the chain
             parts = [
-                _padded(last[chosen], bottom[chosen], -1),
-                _padded((last - bottom)[chosen], middle[chosen], -1),
+                _padded(last[chosen], tied[chosen], -1),
+                _padded((last - tied)[chosen], (middle + bottom - tied)[chosen], -1),
                 _padded(lists.start[chosen], top[chosen], 1),
             ]
             cells = np.concatenate(parts)

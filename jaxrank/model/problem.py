@@ -18,6 +18,7 @@ from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes
 
+_CROWD = 1000
 KNOTS = 7
 SHORTEST_WARPED = 10  # shorter lists leave their cells room to move without a warp
 
@@ -69,7 +70,7 @@ class Problem:
     prior: Hyperparameters
     knots: Knots | None
     blocks: Blocks
-    start_clusters: Array  # chains start with up to this many
+    start_clusters: Array
     weighted: bool = field(metadata={"static": True})
     mixture: bool = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
@@ -84,8 +85,16 @@ class Problem:
         return self.basis.x.shape[1]
 
 
-def start_clusters(n_rankers: int) -> int:
-    return max(1, round(2 * math.log(n_rankers)))
+def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
+    """The numbers of clusters that a chain may start with, all equally likely.
+
+    Half are 1, since a split is found more easily than undone. Among very many rankers it is the
+    other way round: a split is seldom accepted, while a spare cluster drains away.
+    """
+    most = min(slots, max(1, round(2 * math.log(n_rankers))))
+    if n_rankers >= _CROWD:
+        return np.linspace(most / 2, most - 1, 16).round().clip(1)
+    return np.linspace(-most + 2, most, 16).round().clip(1)
 
 
 def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
@@ -98,7 +107,7 @@ def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> 
         prior=_hyperparameters(specification.prior),
         knots=make_knots(lists, np.asarray(design.place), KNOTS, SHORTEST_WARPED),
         blocks=_blocks(lists),
-        start_clusters=as_index(np.array(min(slots, start_clusters(lists.n_rankers)))),
+        start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
         weighted=specification.weighted,
         mixture=mixture,
         slots=slots,

@@ -77,7 +77,9 @@ def log_chain(mu: Array, present: Array, n_bottom: int, n_top: int, intervals: i
     """
     low, step = _grid(mu, intervals)
     grid = low + step * jnp.arange(intervals + 1)[:, None, None]
-    bottom = jnp.where(present[:n_bottom], log_ndtr(grid - mu[:n_bottom]), 0).sum(1)
+    bottom = jnp.zeros_like(grid[:, 0])
+    if n_bottom:
+        bottom = jnp.where(present[:n_bottom], log_ndtr(grid - mu[:n_bottom]), 0).sum(1)
     top = _log_density(grid - mu[-n_top:])
     if n_top > 1:  # the density of the tie's least value
         above = jnp.where(present[-n_top:], log_ndtr(mu[-n_top:] - grid), 0)

@@ -155,6 +155,12 @@ def _mixing_problems(run: Run) -> list[str]:
     cure = f"Raise warmup and draws (try warmup={max(4 * schedule.warmup, 500)}, draws={4 * draws})"
     if run.job.specification.moves != "all":
         cure += ', or use moves="all"'
+    if worst[0] > MOST_R_HAT and worst[1] == "n_clusters":
+        return [
+            f"The chains disagree on the number of camps: R-hat is {worst[0]:.2f}. Read the camps "
+            "as one of several possible accounts, and see diagnostics() for the scores. "
+            f"{cure}; among thousands of rankers even that may not settle it."
+        ]
     if worst[0] > MOST_R_HAT:
         return [f"The chains disagree: R-hat is {worst[0]:.2f} for {worst[1]}. {cure}."]
     if least[0] < LEAST_ESS:

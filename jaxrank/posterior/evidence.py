@@ -30,17 +30,17 @@ class _Peak(NamedTuple):
 
 
 class Evidence:
-    def __init__(self, job: Job, variance: np.ndarray) -> None:
-        """`variance` is a typical posterior value of σ_α² and σ_β², at which to find the peaks."""
+    def __init__(self, job: Job, variance: np.ndarray, spread: float) -> None:
+        """Takes typical posterior values: of σ_α² and σ_β², and of the range of the scores."""
         self.prior, self.x, self.variance = job.specification.prior, job.covariates.values, variance
         lists = job.rankings._lists
         distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
-        self.likelihood = Likelihood(lists.select(distinct))
+        self.likelihood = Likelihood(lists.select(distinct), spread)
         self.roots, self.log_prior = np.ones(1), np.zeros(1)
         if job.specification.weighted:
             self.roots, self.log_prior = np.sqrt(self.prior.weights), weight_log_prior(self.prior)
-        spread, self.axes = np.linalg.eigh(self.x @ self.x.T)
-        self.prior_variance = variance[0] + variance[1] * spread.clip(0)
+        squares, self.axes = np.linalg.eigh(self.x @ self.x.T)
+        self.prior_variance = variance[0] + variance[1] * squares.clip(0)
         self._clusters: dict[bytes, np.ndarray] = {}
 
     def of(self, partition: np.ndarray, guesses: np.ndarray) -> float:
@@ -71,7 +71,7 @@ class Evidence:
             value, gradient = cluster.slope(basis @ y)
             return float(shrink @ y**2) / 2 - value, shrink * y - basis.T @ gradient
 
-        scores = basis @ minimise(loss, np.linalg.solve(basis, guess), 0.03)
+        scores = basis @ minimise(loss, np.linalg.solve(basis, guess), 0.2)
         return _Peak(scores, *cluster.slope(scores), cluster.curvature(scores))
 
     def _variance_grid(self, which: int) -> tuple[np.ndarray, np.ndarray]:

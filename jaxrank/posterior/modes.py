@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrank.posterior import camps
+from jaxrank.posterior import camps, predictive
 from jaxrank.posterior.run import Modes, Run, pooled
 
 _CANDIDATES, _VAGUE_CANDIDATES = 32, 3
@@ -42,7 +42,8 @@ def find_modes(run: Run) -> Modes:
     sharp = Counter(p for p, s in zip(usual, surprise, strict=True) if s < _VAGUE)
     found = [partition for partition, _ in sharp.most_common()]
     found += [p for p, times in visits.most_common(20) if times >= max(_FREQUENT * n_draws, 2)]
-    vague = [usual[chain] for chain in np.argsort(surprise) if surprise[chain] >= _VAGUE]
+    plausible = _plausible(run, surprise >= _VAGUE)
+    vague = [usual[c] for c in np.argsort(surprise) if surprise[c] >= _VAGUE and plausible[c]]
     found = list(dict.fromkeys(found[:_CANDIDATES] + vague[:_VAGUE_CANDIDATES]))
     partitions = np.stack([camps.by_size(np.frombuffer(p, np.int8)) for p in found])
 
@@ -54,7 +55,25 @@ def find_modes(run: Run) -> Modes:
     number = {partition: mode for mode, partition in enumerate(found)}
     paths = np.array([[number.get(partition, -1) for partition in chain] for chain in drawn])
     kept = chains_to_keep(evidence, chain_mode, surprise, paths)
+    kept = kept & plausible if (kept & plausible).any() else kept
     return Modes(partitions[order], evidence, share, chain_mode, kept)
+
+
+def _plausible(run: Run, vague: np.ndarray) -> np.ndarray:
+    """Where labels are too uncertain for one partition to speak for a chain, sum them out.
+
+    A chain is implausible if another fits the lists far better, beyond the noise of both and
+    Schwarz's penalty for any clusters that the other has in addition.
+    """
+    if not vague.any() or len(vague) == 1:
+        return np.ones(len(vague), bool)
+    lists = run.job.rankings._lists
+    fits = predictive.ranker_log_likelihood(run, run.step_for(8 * len(vague))).sum(2)
+    clusters = run.values("n_clusters").mean(1)
+    penalty = (clusters - clusters[:, None]).clip(0) * lists.n_items / 2 * np.log(lists.n_rankers)
+    noise = 3 * np.hypot(fits.std(1), fits.std(1)[:, None])
+    behind = fits.mean(1) - fits.mean(1)[:, None] - penalty - noise
+    return ~vague | (behind.max(1) < _NEGLIGIBLE)
 
 
 def chains_to_keep(
@@ -94,8 +113,10 @@ def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:
         np.array([np.median(run.values(name)) for name in ("sigma_alpha", "sigma_beta")], float)
         ** 2
     )
-    evidence, step = Evidence(run.job, variance), run.step_for(400)
+    step = run.step_for(400)
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
+    spread = np.median(np.take_along_axis(np.ptp(scores, axis=1), labels, 1))
+    evidence = Evidence(run.job, variance, float(spread))
     values = []
     for partition in partitions:
         # Start from the draws that look most like the partition.

@@ -35,7 +35,7 @@ def _allowed_by_headers(wide: Wide, numeric: bool) -> set[str]:
     # Numbers under names are those items' ranks; names do not head the places of an ordering.
     if numeric and not words.are_neutral(titles):
         allowed -= {"orderings"}
-    if numeric and not words.are_neutral(labels):
+    if numeric and labels != [str(n + 1) for n in range(len(labels))]:
         allowed -= {"orderings-by-place"}
     return allowed
 
@@ -78,6 +78,15 @@ def infer_layout(wide: Wide) -> str:
     }
     best = max(fits.values(), default=0)
     possible = [layout for layout in allowed if fits[layout] >= (0.75 if best == 1 else best - 0.4)]
+    # Rankers' ranks read down a column of unnamed items would be mostly ties.
+    unnamed = wide.labels is None or words.are_neutral(wide.labels[:SAMPLE].tolist())
+    if (
+        "ranks" in possible
+        and unnamed
+        and len(sample) > sample.shape[1]
+        and words.untied(sample) >= 0.8
+    ):
+        possible = [layout for layout in possible if layout != "ranks-by-item"]
     if len(possible) == 1 and best >= 0.8:
         return possible[0]
     opening = "The table can be read in more than one way."

@@ -20,7 +20,7 @@ _Lines = list[tuple[int, str]]
 
 
 def looks_like_preflib(data: bytes) -> bool:
-    return re.search(rb"^# *ALTERNATIVE NAME \d+:", data[:5000], re.MULTILINE) is not None
+    return re.search(rb"# *ALTERNATIVE NAME \d+:", data[:5000].replace(b"\0", b"")) is not None
 
 
 def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:

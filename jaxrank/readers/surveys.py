@@ -109,7 +109,7 @@ def _kind(question: _Question, body: np.ndarray) -> str | None:
     if words.places(question.titles) is not None:
         return "places"
     # Ratings are numbers too, but they repeat and skip values.
-    distinct = (np.diff(np.sort(ranks, axis=1)) != 0).all(1).mean()
+    distinct = words.untied(ranks)
     return (
         "ranks"
         if distinct >= 0.8 or (words.well_formed(ranks).mean() >= 0.9 and distinct >= 0.3)

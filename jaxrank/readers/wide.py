@@ -1,6 +1,6 @@
 """Tables of ranks or orderings, either way round: parting labels from answers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ DESCRIPTIONS = {
     "orderings": "orderings, a row per ranker",
     "orderings-by-place": "orderings, a column per ranker",
 }
+_LABEL_ROLES = ("ranker", "item", "rank", "label")
 SAMPLE = 5000  # rows that decide what a column is
 
 
@@ -71,35 +72,65 @@ def _has_header(grid: Grid, options: Options) -> bool:
 
 def _first_column_labels(corner: str | None, cells: np.ndarray) -> bool:
     first, rest = cells[:, 0], cells[:, 1:]
-    if corner is not None and any(
-        words.has_role(corner, r) for r in ("ranker", "item", "rank", "label")
-    ):
+    if corner is not None and any(words.has_role(corner, role) for role in _LABEL_ROLES):
         return True
-    values, others = words.rank_values(first), words.rank_values(rest)
-    if (
-        np.isinf(others).sum() > np.isfinite(others).sum()
-    ):  # among names, labels are the ones that never recur
-        return (
-            len(set(first)) == len(first)
-            and not set(first) & set(rest.ravel())
-            and rest.shape[1] > 1
-            and (corner is None or words.rank_value(corner) == np.inf)
-            and len(first) > 1
-            and (corner is None or not words.are_neutral([corner]))
+    values, distinct = words.rank_values(cells), len(set(first)) == len(first)
+    if np.isinf(values[:, 1:]).sum() > np.isfinite(values[:, 1:]).sum():
+        # Among names, labels are those that never recur, under a title that is no place.
+        untitled = corner is None or not (
+            words.are_neutral([corner]) or words.places([corner]) is not None
         )
-    if np.isinf(values).mean() > 0.5 or (
-        len(first) > 1
-        and words.places(first.tolist()) is not None
-        and words.places(rest[:, 0].tolist()) is None
-        and not words.well_formed(np.column_stack([values, others])).all()
-    ):
+        return untitled and distinct and min(rest.shape) > 1 and not set(first) & set(rest.ravel())
+    if np.isinf(values[:, 0]).mean() > 0.5:
         return True
-    # Numbers that never repeat are ids if the rows are rankings only without them.
-    whole = np.column_stack([values, others])
-    if len(set(first)) < len(first) or np.isinf(whole).any() or words.well_formed(whole).all():
+    if not distinct or np.isinf(values).any() or words.well_formed(values).all():
         return False
-    by_row = words.well_formed(others).mean() >= 0.9 and words.well_formed(whole).mean() < 0.6
-    return by_row and not words.well_formed(whole.T).all()
+    if len(first) > 1 and words.places(first.tolist()) is not None:
+        return words.places(rest[:, 0].tolist()) is None
+    # Numbers that never repeat are ids if the rows are rankings only without them.
+    better_without = (
+        words.well_formed(values[:, 1:]).mean() >= 0.9 > words.well_formed(values).mean() + 0.3
+    )
+    is_place = corner is not None and words.places([corner]) is not None
+    return better_without and not is_place and not words.well_formed(values.T).all()
+
+
+def _label_column(header: list[str], sample: np.ndarray, free: list[int]) -> int | None:
+    known = [c for c in free if any(words.has_role(header[c], role) for role in ("ranker", "item"))]
+    if len(known) == 1:
+        return known[0]
+    free = [c for c in free if not words.has_role(header[c], "aside")]
+    return (
+        free[0]
+        if len(free) > 1 and _first_column_labels(header[free[0]], sample[:, free])
+        else None
+    )
+
+
+def _other_columns(
+    header: list[str], sample: np.ndarray, free: list[int], label: int | None
+) -> list[int]:
+    """The columns that hold something else than answers: times, ids, comments."""
+    places = [c for c in free if words.places([header[c]]) is not None]
+    if len(places) > 1 and len(places) >= len(free) / 3:
+        return [c for c in free if c not in places]
+    values = words.rank_values(sample)
+    has_ranks = np.isfinite(values).any(0)
+    other = [c for c in free if words.has_role(header[c], "aside") and not has_ranks[c]]
+    other += [
+        c for c in free if label is not None and c < label and words.has_role(header[c], "label")
+    ]
+    text = [c for c in free if c not in other and not has_ranks[c] and np.isinf(values[:, c]).any()]
+    answers = [c for c in free if c not in other + text]
+    # Text is foreign to a table of ranks, but not to one of items that have both names and numbers.
+    by_place = label is not None and words.has_role(header[label], "rank")
+    if (
+        len(text) < len(answers)
+        and not by_place
+        and not set(sample[:, text].ravel()) & set(sample[:, answers].ravel()) - {""}
+    ):
+        other += text
+    return sorted(other)
 
 
 def split(grid: Grid, options: Options, notes: Notes) -> Wide:
@@ -118,72 +149,46 @@ def split(grid: Grid, options: Options, notes: Notes) -> Wide:
     group, counts = (find_column(grid, options, role) for role in ("group", "counts"))
     if counts is None and header[-1] == "n" and "m" not in header:
         counts = len(header) - 1
-    named = [
-        grid.column_named(options.columns[r], r) for r in ("ranker", "item") if r in options.columns
-    ]
-    left = [c for c in range(len(header)) if c not in (group, counts, *named)]
-    sample = body.cells[:SAMPLE]
-    numbers = np.isfinite(words.rank_values(sample))
-    aside = [
-        c
-        for c in left
-        if words.has_role(header[c], "aside")
-        and not (numbers[:, c].any() and numbers[:, left].any(0).all())
-    ]
-    left = [c for c in left if c not in aside]
-    known = [
-        c for c in left if words.has_role(header[c], "ranker") or words.has_role(header[c], "item")
-    ]
-    label = named[0] if named else known[0] if len(known) == 1 else None
-    if label is None and len(left) > 1 and _first_column_labels(header[left[0]], sample[:, left]):
-        label = left[0]
-    aside += [
-        c
-        for c in left
-        if c != label
-        and words.has_role(header[c], "label")
-        and c < (label or 0) + 2
-        and (c < (label or 0) or not numbers[:, c].any())
-    ]
-    left = [c for c in left if c != label and c not in aside]
-    text = [
-        c
-        for c in left
-        if not numbers[:, c].any() and np.isinf(words.rank_values(sample[:, c])).any()
-    ]
-    places = [c for c in left if words.places([header[c]]) is not None]
-    if len(places) > 1 and len(places) >= len(left) / 2:
-        aside += [c for c in left if c not in places]
-    elif len(text) < len(left) / 2:
-        aside += text
-    left = [c for c in left if c not in aside]
-    if not left:
+    free, sample = [c for c in range(len(header)) if c not in (group, counts)], body.cells[:SAMPLE]
+    role = next((role for role in ("ranker", "item") if role in options.columns), None)
+    label = (
+        grid.column_named(options.columns[role], role)
+        if role
+        else _label_column(header, sample, free)
+    )
+    other = _other_columns(header, sample, [c for c in free if c != label], label)
+    answers = [c for c in free if c != label and c not in other]
+    _check_answers(header, body, answers, label)
+    if other:
+        notes.flag(f"Passed over the columns {name_some((header[c] for c in other), 8)}.")
+    return Wide(
+        body.cells[:, answers],
+        body.lines,
+        [header[c] for c in answers],
+        corner=None if label is None else role or header[label],
+        labels=None if label is None else body.cells[:, label],
+        groups=None
+        if group is None
+        else build.labels_in(body.cells[:, group], body.lines, "group"),
+        counts=None if counts is None else build.counts_in(body.cells[:, counts], body.lines),
+    )
+
+
+def _check_answers(header: list[str], body: Grid, answers: list[int], label: int | None) -> None:
+    if not answers:
         raise InputError(
             f"None of the columns {name_some(header)} holds ranks or items. Check the file."
         )
-    for c in (c for c in left if not header[c]):
+    for c in (c for c in answers if not header[c]):
         raise InputError(
-            f"Line {body.lines[np.argmax(body.cells[:, c] != '')]} has a value in column {c + 1}, which has no "
-            "header. Give it one, or put quotation marks around labels that hold the delimiter."
+            f"Line {body.lines[np.argmax(body.cells[:, c] != '')]} has a value in column {c + 1}, "
+            "which has no header. Give it one, or quote labels that hold the delimiter."
         )
-    if aside:
-        notes.flag(f"Passed over the columns {name_some((header[c] for c in sorted(aside)), 8)}.")
-    for title in [header[left[-1]], *([] if label is None else [body.cells[-1, label]])]:
+    for title in [header[answers[-1]], *([] if label is None else [body.cells[-1, label]])]:
         if words.has_role(title, "summary"):
             raise InputError(
                 f"{quote(title)} looks like a summary, not a ranker or an item. Remove or rename it."
             )
-    wide = Wide(body.cells[:, left], body.lines, [header[c] for c in left])
-    if label is not None:
-        corner = next(
-            (role for role in ("ranker", "item") if role in options.columns), header[label]
-        )
-        wide = replace(wide, corner=corner, labels=body.cells[:, label])
-    if group is not None:
-        wide = replace(wide, groups=build.labels_in(body.cells[:, group], body.lines, "group"))
-    if counts is not None:
-        wide = replace(wide, counts=build.counts_in(body.cells[:, counts], body.lines))
-    return wide
 
 
 def answers_of(wide: Wide, layout: str) -> Answers:

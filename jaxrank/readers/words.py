@@ -108,6 +108,12 @@ def are_numbered(titles: list[str], role: str) -> bool:
     return all(re.fullmatch(rf"({stem})( ?\d+| \w)", _plain(title)) for title in titles[:100])
 
 
+def untied(ranks: np.ndarray) -> float:
+    """The share of rows without a tie."""
+    ordered = np.sort(ranks, axis=1)
+    return float((ordered[:, 1:] != ordered[:, :-1]).all(1).mean())
+
+
 def well_formed(ranks: np.ndarray) -> np.ndarray:
     """By row: whether it counts from 1 without gaps, under some convention for ties."""
     ordered = np.sort(np.where(ranks == 0, np.nan, ranks), axis=1)

@@ -104,11 +104,9 @@ def as_sampler_state(state, problem):
     return jax.tree.map(lambda a: a.astype(np.float32 if a.dtype.kind == "f" else np.int32), state)
 
 
-@functools.cache
-def _posterior_draws(design, specification, wanted):
+def posterior_draws(lists, x, specification, wanted):
     """By rejection: draw everything from the prior, and keep the draws that obey the lists."""
-    lists, rng = DESIGNS[design]._lists, np.random.default_rng(1)
-    x, pairs, kept = covariates(lists.n_items), implied_pairs(lists), []
+    rng, pairs, kept = np.random.default_rng(1), implied_pairs(lists), []
     while sum(state.variance.shape[-1] for state in kept) < wanted:
         state, obeys = from_prior(rng, 20_000, lists.n_rankers, x, specification)
         for j in range(lists.n_rankers):
@@ -124,6 +122,12 @@ def _posterior_draws(design, specification, wanted):
             state, obeys = State(*(a.compress(obeys, -1) for a in state._replace(latent=z))), True
         kept.append(state)
     return State(*(np.concatenate(parts, -1)[..., :wanted] for parts in zip(*kept, strict=True)))
+
+
+@functools.cache
+def _posterior_draws(design, specification, wanted):
+    lists = DESIGNS[design]._lists
+    return posterior_draws(lists, covariates(lists.n_items), specification, wanted)
 
 
 def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):

@@ -1,0 +1,1 @@
+"""`python -m experiments.bench [SECTION ...]` prints the tables of docs/performance.md."""

@@ -1,0 +1,31 @@
+import argparse
+import platform
+
+from experiments.bench import kernels, mixing, mixtures, rivals, scaling, tools
+from experiments.bench.common import isolated
+
+SECTIONS = {
+    "rivals": rivals.report,
+    "moves": mixing.report_moves,
+    "mixing": mixing.report,
+    "grid": scaling.report_grid,
+    "chains": scaling.report_chains,
+    "growth": scaling.report_growth,
+    "sparse": scaling.report_sparse,
+    "mixtures": mixtures.report,
+    "recovery": mixtures.report_recovery,
+    "starts": tools.report_starts,
+    "reading": tools.report_reading,
+    "study": tools.report_study,
+    "kernels": kernels.report,
+}
+
+parser = argparse.ArgumentParser(description="Run on an idle machine.")
+parser.add_argument("sections", nargs="*", default=list(SECTIONS), help=", ".join(SECTIONS))
+parser.add_argument("--ballots", help="a large file of top-k ballots, for the mixtures section")
+arguments = parser.parse_args()
+if unknown := set(arguments.sections) - set(SECTIONS):
+    parser.error(f"unknown sections: {', '.join(unknown)}")
+print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")
+for section in arguments.sections:
+    SECTIONS[section](*[arguments.ballots] * (section == "mixtures"))

@@ -1,0 +1,73 @@
+"""Run each measurement in a process of its own, so that its time and memory are its own."""
+
+import importlib
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def isolated(
+    function: Callable[..., dict], *arguments: Any, timeout: float | None = None
+) -> dict | None:
+    """The function's result with `peak_gb` added, or None if it runs out of time."""
+    call = json.dumps([function.__module__, function.__name__, arguments])
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    command = [sys.executable, "-m", "experiments.bench.common", call]
+    try:
+        done = subprocess.run(
+            command, stdout=subprocess.PIPE, timeout=timeout, check=True, env=environment
+        )
+    except subprocess.TimeoutExpired:
+        return None
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def timed(function: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return function(), time.perf_counter() - began
+
+
+def timed_fit(
+    rankings: Any, covariates: Any, repeats: int = 1, **options: Any
+) -> tuple[Any, float, float]:
+    """A fit, its least run time, and what the first call took beyond that: mostly compiling."""
+    import jaxrank
+
+    def run(seed: int) -> Any:
+        return jaxrank.fit(rankings, covariates, seed=seed, progress=False, **options)
+
+    first = timed(lambda: run(0))[1]
+    fit, seconds = min(
+        (timed(lambda s=s: run(s)) for s in range(1, repeats + 1)), key=lambda pair: pair[1]
+    )
+    return fit, seconds, first - seconds
+
+
+def effective_sizes(draws: np.ndarray) -> np.ndarray:
+    """ArviZ's bulk effective size of [chain, draw, variable]."""
+    from arviz_stats.base import array_stats
+
+    return array_stats.ess(np.asarray(draws, float), chain_axis=0, draw_axis=1)
+
+
+def _main() -> None:
+    module, name, arguments = json.loads(sys.argv[1])
+    warnings.simplefilter("ignore")
+    result = getattr(importlib.import_module(module), name)(*arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    result["peak_gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    if "jax" in sys.modules and (stats := sys.modules["jax"].devices()[0].memory_stats()):
+        result["peak_gb"] = max(result["peak_gb"], stats["peak_bytes_in_use"] / 1e9)
+    print(json.dumps(result, default=lambda value: np.asarray(value).tolist()))
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,101 @@
+"""What mixtures cost, and whether they find the camps."""
+
+import numpy as np
+
+import jaxrank
+from experiments.bench.common import isolated, timed
+from experiments.markdown import print_table
+
+
+def _sweep_seconds(data: tuple, model: str) -> float:
+    """The chains alone, without the search for modes that follows them."""
+    from jaxrank.mcmc.driver import Runner, Schedule
+
+    problem = jaxrank.mcmc.make_problem(*data, model=model)
+    runners = (Runner([problem], [0], Schedule(32, 150, 150, 1)) for _ in range(5))
+    return min(timed(lambda runner=runner: list(runner.run()))[1] for runner in runners)
+
+
+def scenario_two() -> dict:
+    data = jaxrank.simulate.mixture("II")[:2]
+    _, whole = timed(
+        lambda: jaxrank.fit(*data, model="barcm", chains=100, warmup=500, draws=500, progress=False)
+    )
+    sweeps = [_sweep_seconds(data, model) for model in ("barc", "barcm")]
+    return {"whole": whole, "ratio": sweeps[1] / sweeps[0]}
+
+
+def ballots(path: str) -> dict:
+    rankings = jaxrank.read_rankings(path, unranked="below")
+    fit, seconds = timed(lambda: jaxrank.fit(rankings, model="barcm", progress=False))
+    text = f"{len(rankings.rankers):,} ballots, {fit.settings['chains']} chains, {fit.rankers()['cluster'].max()} camps"
+    return {"seconds": seconds, "text": text, "warnings": fit.warnings}
+
+
+def report(path: str | None) -> None:
+    result = isolated(scenario_two)
+    rows = [
+        ["Scenario II: a BARCM sweep over a BARC sweep", f"{result['ratio']:.1f}"],
+        [
+            "Scenario II: 100 chains × 1,000 sweeps, with compiling",
+            f"{result['whole']:.0f} s, {result['peak_gb']:.1f} GB",
+        ],
+    ]
+    if path:
+        result = isolated(ballots, path)
+        rows.append(
+            [
+                f"BARCM with the defaults: {result['text']}",
+                f"{result['seconds']:.0f} s, {result['peak_gb']:.1f} GB",
+            ]
+        )
+        rows += [["Its warning", message] for message in result["warnings"]]
+    print_table("Mixtures", ["measure", "value"], rows)
+
+
+def recovery() -> dict:
+    from jaxrank.model import problem
+
+    rows = []
+    for model in ("barcm", "barcmw"):
+        fits = (
+            jaxrank.fit(
+                *jaxrank.datasets.nfl(), model=model, chains=100, draws=300, seed=s, progress=False
+            )
+            for s in range(10)
+        )
+        rows.append(
+            [
+                f"NFL, {model}, 100 chains: seeds with one cluster",
+                f"{sum(f.rankers()['cluster'].max() == 1 for f in fits)} of 10",
+            ]
+        )
+    for start in ("dispersed starts", "every chain from one cluster"):
+        for name in ("I", "II"):
+            truths = [jaxrank.simulate.mixture(name, seed=seed) for seed in range(20)]
+            fits = jaxrank.fit_many(
+                [t[:2] for t in truths],
+                model="barcm",
+                chains=8,
+                warmup=300,
+                draws=200,
+                progress=False,
+            )
+            rand = np.mean(
+                [
+                    jaxrank.metrics.rand_index(f.rankers()["cluster"], t.cluster)
+                    for f, t in zip(fits, truths, strict=True)
+                ]
+            )
+            rows.append(
+                [
+                    f"Scenario {name}, 20 data sets, 8 chains, {start}: mean Rand index",
+                    f"{rand:.4f}",
+                ]
+            )
+        problem.start_clusters = lambda *_: np.ones(16)
+    return {"rows": rows}
+
+
+def report_recovery() -> None:
+    print_table("Finding the camps", ["measure", "value"], isolated(recovery)["rows"])

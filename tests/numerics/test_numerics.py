@@ -1,0 +1,93 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.extend.random import threefry_2x32
+from scipy import stats
+
+from jaxrank.numerics.random import Rng, threefry
+from jaxrank.numerics.segments import make_segments
+from jaxrank.numerics.truncated_normal import reflect, truncated_normal
+
+pytestmark = pytest.mark.portable
+KEY = np.arange(8, dtype=np.uint32).reshape(2, 4)
+INF = np.inf
+INTERVALS = [
+    (-INF, INF),
+    (-1, 2),
+    (0.3, 0.3001),
+    (-1e-4, 1e-4),
+    (-INF, -3),
+    (4, INF),
+    (7.9, 8.5),
+    (8.1, INF),
+]
+INTERVALS += [(20, 20.01), (-INF, -40), (100, INF), (100, 100.02), (-100.5, -100), (-100, 0.5)]
+
+
+def test_threefry_is_the_published_cipher():
+    words = threefry(KEY[:, :1], jnp.uint32(7), jnp.uint32(9))
+    np.testing.assert_array_equal(np.ravel(words), threefry_2x32(KEY[:, 0], np.uint32([7, 9])))
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_truncated_normal_quantiles_match_scipy(wide):
+    dtype = np.float64 if wide else np.float32
+    u = np.array([1e-3, 0.01, 0.2, 0.5, 0.8, 0.99, 0.999], dtype)[:, None]
+    lower, upper = np.array(INTERVALS, dtype).T
+    with jax.enable_x64(wide):
+        ours = np.asarray(jax.jit(truncated_normal)(u, lower, upper))
+    exact = stats.truncnorm.ppf(*(np.float64(a) for a in (u, lower, upper)))
+    np.testing.assert_allclose(
+        ours, exact, rtol=1e-10 if wide else 4e-7, atol=1e-10 if wide else 2e-5
+    )
+
+
+def test_truncated_normal_stays_finite_and_inside_at_the_extremes():
+    lower, upper = np.array([*INTERVALS, (3, 3), (50, 50)], np.float32).T
+    x = truncated_normal(np.float32([[2**-24], [1 - 2**-24]]), lower, upper)
+    assert (np.isfinite(x) & (x >= lower) & (x <= upper)).all()
+
+
+@pytest.mark.parametrize(("lower", "upper"), INTERVALS)
+def test_reflection_keeps_the_truncated_normal(lower, upper):
+    exact, rng = stats.truncnorm(lower, upper), Rng(KEY)
+    start = x = exact.rvs((5000, 4), random_state=0).astype(np.float32)
+    for _ in range(5):
+        x = reflect(*rng.uniform_pair(5000), x, lower, upper)
+    assert stats.kstest(np.ravel(x), exact.cdf).pvalue > 1e-4
+    assert np.mean(x != start) > 0.9
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 7.5, 1e6])
+def test_gamma(shape):
+    value, succeeded = Rng(KEY).gamma(jnp.full((10_000, 4), shape, float), below_one=shape < 1)
+    assert succeeded.all()
+    assert stats.kstest(np.ravel(value), stats.gamma(shape).cdf).pvalue > 1e-4
+
+
+def test_categorical():
+    chances = np.array([0, 0.2, 0, 0.5, 0.3, 0])
+    drawn = Rng(KEY).categorical(jnp.log(chances)[:, None, None] + jnp.zeros((10_000, 4)))
+    counts = np.bincount(drawn.ravel(), minlength=6)
+    assert not counts[chances == 0].any()
+    assert stats.chisquare(counts[chances > 0], 40_000 * chances[chances > 0]).pvalue > 1e-4
+
+
+def test_ragged_sets_are_reduced_without_padding_to_the_longest():
+    rng = np.random.default_rng(0)
+    owner = rng.permutation(np.repeat(np.arange(1003), [2000, 0, 40, *[3] * 1000]))
+    values, segments = (
+        rng.normal(size=(len(owner), 2)),
+        make_segments(owner, np.arange(len(owner)), 1003),
+    )
+    assert sum(table.size for table in segments.tables) < 2.5 * len(owner)
+    for reduced, function in (
+        (segments.sum, lambda v: v.sum(0)),
+        (segments.max, lambda v: v.max(0, initial=-INF)),
+    ):
+        np.testing.assert_allclose(
+            reduced(jnp.asarray(values)),
+            [function(values[owner == s]) for s in range(1003)],
+            atol=1e-3,
+        )
