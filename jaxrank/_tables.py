@@ -10,7 +10,7 @@ def _cell(value: object) -> str:
         return printable(value)
     if value != value:
         return "–"
-    if abs(value) >= 1000:
+    if abs(value) >= 100:
         return f"{value:,.0f}"
     return f"{value:.3f}" if abs(value) >= 0.001 or value == 0 else f"{value:.1e}"
 

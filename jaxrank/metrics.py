@@ -17,7 +17,8 @@ def _matched(a: Any, b: Any) -> tuple[np.ndarray, np.ndarray]:
         odd = [*a.index.symmetric_difference(b.index, sort=False), *b.index[b.index.duplicated()]]
         if odd:
             raise InputError(
-                f"The label {name_some(odd)} is not in both, or not just once. Give the same labels."
+                f"The label {name_some(odd)} is not in both, or not just once. Give the same "
+                "labels."
             )
         b = b.loc[a.index]
     a, b = np.asarray(a), np.asarray(b)
@@ -80,7 +81,8 @@ def interval_coverage(ranking: pd.DataFrame, true_ranks: Any) -> float:
     """The share of items whose true rank lies in the interval that `Fit.ranking` gave."""
     if not isinstance(ranking, pd.DataFrame) or not isinstance(true_ranks, pd.Series | dict):
         raise InputError(
-            "interval_coverage takes the table from Fit.ranking, and a Series of true ranks by item."
+            "interval_coverage takes the table from Fit.ranking, and a Series of true ranks by "
+            "item."
         )
     (lower, truth), (upper, _) = (
         _matched(ranking[end], true_ranks) for end in ("rank_lower", "rank_upper")

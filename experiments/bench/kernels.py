@@ -27,7 +27,8 @@ def random_numbers() -> dict:
 
     def cost(function: object, argument: object) -> str:
         program = jax.jit(function, compiler_options=compiler_options(jax.default_backend()))
-        return f"{min(timed(lambda: program(argument).block_until_ready())[1] for _ in range(10)) / shape.size * 1e9:.1f}"
+        seconds = min(timed(lambda: program(argument).block_until_ready())[1] for _ in range(10))
+        return f"{seconds / shape.size * 1e9:.1f}"
 
     return {
         "rows": [

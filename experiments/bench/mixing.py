@@ -37,7 +37,8 @@ def report() -> None:
     spreads = ", ".join(f"{spread:.2f}" for spread in result["spreads"])
     rows = [
         [
-            "300 items, 12 rankers of noise 3 to 12: the widest range of a mean weight over 8 chains of 2,000 sweeps, on five data sets",
+            "300 items, 12 rankers of noise 3 to 12: the widest range of a mean weight over 8 "
+            "chains of 2,000 sweeps, on five data sets",
             spreads,
         ],
         [

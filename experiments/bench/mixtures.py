@@ -28,7 +28,10 @@ def scenario_two() -> dict:
 def ballots(path: str) -> dict:
     rankings = jaxrank.read_rankings(path, unranked="below")
     fit, seconds = timed(lambda: jaxrank.fit(rankings, model="barcm", progress=False))
-    text = f"{len(rankings.rankers):,} ballots, {fit.settings['chains']} chains, {fit.rankers()['cluster'].max()} camps"
+    text = (
+        f"{len(rankings.rankers):,} ballots, {fit.settings['chains']} chains, "
+        f"{fit.rankers()['cluster'].max()} camps"
+    )
     return {"seconds": seconds, "text": text, "warnings": fit.warnings}
 
 

@@ -142,9 +142,13 @@ def jags(case: list) -> dict:
         def chain(number: int, sweeps: int) -> None:
             generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {number + 1}\n'
             (folder / f"start{number}.R").write_text(start + generator)
-            script = f"model in model.bug\ndata in data.R\ncompile\nparameters in start{number}.R\ninitialize\n"
+            script = (
+                "model in model.bug\ndata in data.R\ncompile\nparameters in "
+                f"start{number}.R\ninitialize\n"
+            )
             if sweeps:
-                script += f"update {sweeps // 3}\nmonitor mu\nupdate {2 * sweeps // 3}\ncoda mu, stem(c{number})\n"
+                script += f"update {sweeps // 3}\nmonitor mu\nupdate {2 * sweeps // 3}\n"
+                script += f"coda mu, stem(c{number})\n"
             (folder / f"run{number}.cmd").write_text(script + "exit\n")
             subprocess.run(
                 ["jags", f"run{number}.cmd"], cwd=folder, check=True, capture_output=True

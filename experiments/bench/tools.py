@@ -26,7 +26,10 @@ def report_starts() -> None:
     def demo(cache: str) -> str:
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
         command = [sys.executable, "-m", "jaxrank", "demo"]
-        return f"{timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True))[1]:.1f}"
+        _, seconds = timed(
+            lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
+        )
+        return f"{seconds:.1f}"
 
     def cold_then_warm(run: int) -> list:
         with tempfile.TemporaryDirectory() as cache:
@@ -85,7 +88,10 @@ def study() -> dict:
     with tempfile.TemporaryDirectory() as folder:
         results, seconds = timed(lambda: jaxrank.sweep(config, folder, progress=False))
     sampler = config["sampler"]
-    text = f"{(results['metric'] == 'kendall').sum():,} fits of {sampler['chains']} chains × {sampler['warmup'] + sampler['draws']:,} sweeps"
+    text = (
+        f"{(results['metric'] == 'kendall').sum():,} fits of {sampler['chains']} chains × "
+        f"{sampler['warmup'] + sampler['draws']:,} sweeps"
+    )
     return {"seconds": seconds, "text": text}
 
 

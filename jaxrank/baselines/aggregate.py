@@ -34,11 +34,13 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
     group = item_groups(lists)
     if (group < 0).any():
         warn(
-            f"Nobody ranked {name_some(items[group < 0])}, so {method} gives a neutral score that means nothing."
+            f"Nobody ranked {name_some(items[group < 0])}, so {method} gives a neutral score "
+            "that means nothing."
         )
     if group.max() > 0:
         warn(
-            f"No list connects the {group.max() + 1} groups of items, so only the order within each has meaning."
+            f"No list connects the {group.max() + 1} groups of items, so only the order within "
+            "each has meaning."
         )
     if method == "borda":
         score = counting.borda(lists)

@@ -9,7 +9,7 @@ _JUMP = 0.15
 
 
 def borda(lists: Lists) -> np.ndarray:
-    """The mean share of its lists that an item beats; an item that it is not ordered with counts ½."""
+    """The mean share of its lists that an item beats; a tie, or no order, counts ½."""
     others = lists.size[lists.cell_list] - 1
     lead = others + 2 - 2 * lists.midrank
     if len(lists.edges):

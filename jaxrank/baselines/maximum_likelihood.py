@@ -26,11 +26,15 @@ def _needs_remedy(rankings: Rankings, remedy: str) -> bool:
 
 
 def plackett_luce(rankings: Rankings) -> np.ndarray:
-    """Log worths by Hunter's MM algorithm. Tied items are each chosen from the same set (Breslow)."""
+    """Log worths by Hunter's MM algorithm.
+
+    Tied items are each chosen from the same set (Breslow).
+    """
     lists = rankings._lists
     if not lists.layered.all():
         raise InputError(
-            f"Ranker {quote(rankings._rankers[lists.ranker[~lists.layered][0]])} has a partial order "
+            f"Ranker {quote(rankings._rankers[lists.ranker[~lists.layered][0]])} has a partial "
+            "order "
             "that is no chain of ties, which plackett_luce cannot take. Use thurstone, or read the "
             "pairs with independent=True."
         )

@@ -1,4 +1,7 @@
-"""One function for each command. Each takes the flags that were given, and returns the exit code."""
+"""One function for each command.
+
+Each takes the flags that were given, and returns the exit code.
+"""
 
 import os
 import re
@@ -71,7 +74,7 @@ def _keep_compiled_programs() -> None:
     import jax
     import platformdirs
 
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         try:
             folder = platformdirs.user_cache_path("jaxrank", ensure_exists=True)
         except OSError:
@@ -160,5 +163,6 @@ def _connect(address: str) -> Any:
         return Client(address)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {quote(address)} ({error}). Start one, or check the address."
+            f"No Dask scheduler answers at {quote(address)} ({error}). Start one, or check the "
+            "address."
         ) from None

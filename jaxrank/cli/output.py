@@ -91,7 +91,8 @@ def claim(folder: Path, overwrite: bool) -> Path:
     """Make sure, before sampling, that the results will have a place."""
     if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
         raise InputError(
-            f"{printable(folder)} already holds {name_some(taken, 3)}. Name another folder, or pass --overwrite."
+            f"{printable(folder)} already holds {name_some(taken, 3)}. Name another folder, or "
+            "pass --overwrite."
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)

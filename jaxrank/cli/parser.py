@@ -66,11 +66,23 @@ _SWEEP = {
 }
 _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     "demo": ("fit the bundled NFL rankings", None, {"results": _RESULTS}),
-    "fit": ("fit a model to a file of rankings", "file", {"reading": READING, "covariates": COVARIATES, "fitting": FITTING, "results": _RESULTS}),
-    "aggregate": ("a quick consensus, without sampling", "file", {"reading": READING, "method": _METHOD, "results": _FORMAT}),
-    "check": ("say how a file is understood", "file", {"reading": READING, "covariates": COVARIATES}),
+    "fit": (
+        "fit a model to a file of rankings",
+        "file",
+        {"reading": READING, "covariates": COVARIATES, "fitting": FITTING, "results": _RESULTS},
+    ),
+    "aggregate": (
+        "a quick consensus, without sampling",
+        "file",
+        {"reading": READING, "method": _METHOD, "results": _FORMAT},
+    ),
+    "check": (
+        "say how a file is understood",
+        "file",
+        {"reading": READING, "covariates": COVARIATES},
+    ),
     "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
-}  # fmt: skip
+}
 
 
 class _Parser(argparse.ArgumentParser):

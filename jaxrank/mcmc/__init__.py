@@ -57,7 +57,7 @@ def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
 
 
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
-    """A state's values of the variables in `Fit.posterior`, in the order of the rankings' labels."""
+    """The variables of `Fit.posterior` in one state, in the order of the rankings' labels."""
     values = {k: v for k, v in kernel.record(state.state, problem).items() if k not in DETAILS}
     if state.state.weight is not None:
         values["weight"] = state.state.weight

@@ -1,7 +1,7 @@
 """Shift a unanimously placed block of items, its α and all its cells together.
 
-The residuals do not change, so the shift is an over-relaxed step on α's prior, cut to the gaps that separate the
-block from its neighbours. In a mixture it moves one random ranker's cluster.
+The residuals do not change, so the shift is an over-relaxed step on α's prior, cut to the gaps
+that separate the block from its neighbours. In a mixture it moves one random ranker's cluster.
 """
 
 import jax

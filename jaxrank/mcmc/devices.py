@@ -37,7 +37,7 @@ class Layout:
 
 def local_devices() -> tuple[Any, ...]:
     """The device that the user has made the default, or else all local ones."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.values["jax_default_device"]
     if chosen is None or isinstance(chosen, str):
         return tuple(jax.local_devices(backend=chosen))
     return (chosen,)

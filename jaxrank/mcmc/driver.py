@@ -205,7 +205,7 @@ class Runner:
         first = self.blocks[0]
         counts = np.zeros(3, np.int32)
         lowered = self._advance.lower(first.keys, self._reached[1][0], first.problem, counts)
-        program, wide = lowered.compile(), jax.config.jax_enable_x64
+        program, wide = lowered.compile(), jax.config.values["jax_enable_x64"]
         with ThreadPoolExecutor(self.layout.threads) as pool:
             while self.sweeps < self.total_sweeps:
                 counts = np.array([self.sweeps, 1, min(sweeps, warmup - self.sweeps)], np.int32)
@@ -254,7 +254,7 @@ class Runner:
         state = {k: v for k, v in jax.tree.map(join, *own)._asdict().items() if v is not None}
         state["latent"] = state["latent"][np.asarray(problem.design.place)]
         state["rotation"] = np.asarray(problem.basis.rotation)
-        kept = {name: -(-self.n_draws // self.stride) for name in DETAILS}
+        kept = dict.fromkeys(DETAILS, -(-self.n_draws // self.stride))
         draws = {
             name: values[dataset, :, : kept.get(name, self.n_draws)]
             for name, values in self.draws.items()

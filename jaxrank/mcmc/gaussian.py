@@ -73,7 +73,7 @@ def draw_scale(
 def update_scores(
     rng: Rng, state: State, problem: Problem, items: ItemMeans, carried: Array | None = None
 ) -> State:
-    """Scale Z, draw β, shift each group of Z, and draw α, over-relaxed if its noise is `carried`."""
+    """Scale Z, draw β, shift each group of Z, and draw α; over-relax α if `carried` is given."""
     design, slots = problem.design, problem.slots
     marginal = Marginal(problem, items.precision, state.variance, flat=problem.tuned)
     scale = jnp.ones_like(state.alpha[0])

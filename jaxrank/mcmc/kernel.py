@@ -23,7 +23,7 @@ from jaxrank.numerics.random import Rng
 
 # Sweeps between the moves that cost more than a sweep, and the rankers that a label scan visits.
 WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD = 6, 2, 4
-RANKER_PERIOD, REGROUP_PERIOD, VISITS = 2, 5, 4
+RANKER_PERIOD, REGROUP_PERIOD, VISITS = 2, 5, 8
 
 
 def start(key: Array, problem: Problem) -> State:

@@ -122,7 +122,7 @@ def _reweight(rng: Rng, state: State, problem: Problem, geometry: Geometry) -> t
 def _reweight_all(
     rng: Rng, state: State, problem: Problem, geometry: Geometry
 ) -> tuple[State, Array, Array]:
-    """Scale all scores by c and redraw every weight, to cross between 'all higher' and 'all lower'."""
+    """Scale all scores by c and redraw every weight, so that all can change level together."""
     prior = problem.prior
     # One level's step in log weight is matched by half of it in log c.
     step = jnp.log(prior.weights.max() / prior.weights.min()) / max(len(prior.weights) - 1, 1)

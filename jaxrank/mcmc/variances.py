@@ -1,7 +1,5 @@
 """σ_α² and σ_β²: given the scores, and with the scores integrated out."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -44,15 +42,17 @@ def update_collapsed_variance(
     spacing = (1 + 3 * u[0]) * jnp.sqrt(2 / (size + prior.nu[which]))
     steps = jnp.arange(_WINDOW)[:, None] - jnp.floor(u[1] * _WINDOW)
     grid = state.variance[which] * jnp.exp(spacing * steps)
-    with_value = partial(jnp.where, jnp.arange(2)[:, None] == which)
+
+    def with_value(value: Array) -> Array:
+        return jnp.where(jnp.arange(2)[:, None] == which, value, state.variance)
 
     def log_density(value: Array) -> Array:
-        marginal = Marginal(problem, items.precision, with_value(value, state.variance), flat=True)
+        marginal = Marginal(problem, items.precision, with_value(value), flat=True)
         energy = (marginal.quadratic(items.mean) + marginal.log_det()).sum(0)
         return -(energy + prior.nu[which] * (jnp.log(value) + prior.tau_squared[which] / value)) / 2
 
     density = jax.vmap(log_density)(grid)
     choice = rng.categorical(jnp.where(jnp.isnan(density), -jnp.inf, density))
     drawn = jnp.where(jnp.arange(_WINDOW)[:, None] == choice, grid, 0).sum(0)
-    variance = jnp.where(prior.free, with_value(drawn, state.variance), state.variance)
+    variance = jnp.where(prior.free, with_value(drawn), state.variance)
     return state._replace(variance=variance)

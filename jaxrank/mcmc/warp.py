@@ -8,6 +8,8 @@ The move bends the group of items that the list belongs to, in the cluster of it
 cluster's other groups are scaled as one more segment.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -54,7 +56,7 @@ def warp(
     if design.n_groups > 1:
         bent = design.item_group[:, None] == take(design.list_group, chosen_list)
 
-    def item_sums(function, share, *arrays):  # type: ignore[no-untyped-def]
+    def item_sums(function: Callable[..., Array], share: Array, *arrays: Array) -> Array:
         if state.weight is None and state.cluster is None:
             return design.by_item.sum_of(function, *arrays)
         return design.by_item.sum_of(

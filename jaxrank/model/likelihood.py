@@ -220,7 +220,7 @@ def log_likelihood(rankings: Rankings, scores: Any) -> Any:
     if np.shape(scores) != (len(items),):
         raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
     if isinstance(scores, jax.core.Tracer):
-        return likelihood.traced(scores.astype(float))  # type: ignore[attr-defined]
+        return likelihood.traced(scores.astype(float))
     numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
     for bad in items[~np.isfinite(numbers)][:1]:
         raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")

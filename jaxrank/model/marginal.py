@@ -16,7 +16,10 @@ from jaxrank.numerics.arrays import cholesky, contract, half_log_det, solve_lowe
 
 
 class Marginal:
-    """One marginal for each cluster and chain. Columns of means are [item, column, cluster, chain]."""
+    """One marginal for each cluster and chain.
+
+    Columns of means are [item, column, cluster, chain].
+    """
 
     def __init__(self, problem: Problem, precision: Array, variance: Array, flat: bool) -> None:
         self.design, self.basis, self.flat = problem.design, problem.basis, flat
@@ -66,7 +69,7 @@ class Marginal:
         return solve_lower(self.root, total(self.weighted_x[:, :, None] * centred[:, None]))
 
     def gram(self, columns: Array) -> Array:
-        """[column, column, cluster, chain]: the columns' products under the marginal's precision."""
+        """[column, column, cluster, chain]: products under the marginal's precision."""
         centred = self.centre(columns)
         if self.design.balanced:
             gram = self.d * total(centred[:, :, None] * centred[:, None])

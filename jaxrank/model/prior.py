@@ -73,6 +73,6 @@ def _positive(name: str, value: Any, infinite: bool = False) -> float:
 
 
 def _positives(name: str, values: Any) -> tuple[float, ...]:
-    if isinstance(values, str) or not np.iterable(values) or not len(values):
+    if isinstance(values, str) or not np.iterable(values) or not list(values):
         raise InputError(f"The prior's {name} must be a sequence of positive numbers.")
     return tuple(_positive(name, value) for value in values)

@@ -7,6 +7,7 @@ two ends, which stays accurate however steep the integrand is.
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -140,7 +141,7 @@ def _log_layers(mu: Array, level: Array, intervals: int) -> Array:
 
     @jax.checkpoint
     def add(carry: _Carry, cell: tuple[Array, ...]) -> tuple[_Carry, None]:
-        branches = [lambda carry, *_: carry, join, close, single]
+        branches: list[Any] = [lambda carry, *_: carry, join, close, single]
         return jax.lax.switch(cell[0], branches, carry, *cell[1:]), None
 
     start = [bottom, bottom[::2]], zeros, zeros

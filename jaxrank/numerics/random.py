@@ -19,7 +19,7 @@ _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
 
 @jax.jit
 def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of a two-word counter; key is [2, chain]."""
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of a counter; key is [2, chain]."""
     schedule = (key[0], key[1], key[0] ^ key[1] ^ jnp.uint32(0x1BD11BDA))
     x, y = first + schedule[0], second + schedule[1]
     for group in range(5):

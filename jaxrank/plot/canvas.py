@@ -93,7 +93,7 @@ def label_rows(ax: Axes, labels: pd.Index, *, across: bool = False) -> None:
     inches = ax.get_window_extent().size[int(not across)] / ax.figure.dpi
     at = np.arange(0, len(labels), max(1, int(np.ceil(len(labels) * 0.115 / inches))))
     names = [text(labels[i], 24 if across else 32) for i in at]
-    font = {"fontfamily": families(names), "fontsize": 8.5}
+    font: dict[str, Any] = {"fontfamily": families(names), "fontsize": 8.5}
     if across:
         ax.set_xticks(at, names, rotation=90, **font)
     else:
@@ -129,8 +129,8 @@ def heatmap(
     ax: Axes | None, table: pd.DataFrame, title: str, colours: str, *, square: bool = True
 ) -> Axes:
     """A table of probabilities."""
-    side = min(0.16 * len(table), 9)
-    ax = axes(ax, max(side, 2.5) + (2.4 if square else 1.3), max(side + 3, 7.5))
+    side = min(0.16 * len(table), 6.4)
+    ax = axes(ax, max(side, 2.5) + (2.4 if square else 1.3), max(side + 2.2, 7.5))
     image = ax.imshow(
         table.to_numpy(),
         cmap=colours,

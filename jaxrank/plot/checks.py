@@ -75,9 +75,9 @@ def autocorrelation(
 
 
 def predictive_check(
-    fit: Fit, ax: Axes | None = None, *, kind: str = "rankers", most: int = 60
+    fit: Fit, ax: Axes | None = None, *, kind: str = "rankers", most: int = 30
 ) -> Axes:
-    """The data beside replicas: "rankers" for distances from the consensus, or "pairs" for rates."""
+    """The data beside replicas: distances of "rankers" from the consensus, or rates of "pairs"."""
     check_choice("kind", kind, ("rankers", "pairs"))
     table = getattr(fit.predictive_check(), kind).dropna()
     outside = (table["observed"] < table["lower"] - 1e-9) | (
@@ -93,8 +93,11 @@ def predictive_check(
             xlabel="expected by the model",
             ylabel="in the data",
         )
-        ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
         x, y = table["expected"], table["observed"]
+        if len(table) > 1000:  # too many to judge by eye
+            means = table.groupby((x * 20).round())[["expected", "observed"]].mean()
+            ax.plot(*means.to_numpy().T, "k^", markersize=5, zorder=3, label="local mean")
     else:
         table, part = canvas.limited(
             table.sort_values("observed", ascending=False), most, "furthest"
@@ -109,7 +112,7 @@ def predictive_check(
     for series, (name, chosen) in enumerate(
         (("inside", ~table["outside"]), ("outside", table["outside"]))
     ):
-        look = canvas.style(series) | {
+        look: dict[str, Any] = canvas.style(series) | {
             "markersize": 2.5 if crowded else 4.5,
             "alpha": 0.35 if crowded else 0.85,
         }
@@ -122,6 +125,6 @@ def predictive_check(
             rasterized=crowded,
             **look,
         )
-    ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
     return ax

@@ -71,9 +71,7 @@ def cluster_rankings(
 def modes(fit: Fit, ax: Axes | None = None, *, top: int | None = 12) -> Axes:
     """The evidence for each partition that the chains found, against the best."""
     table, part = canvas.limited(fit.modes(), top)
-    labels = pd.Index(
-        [f"{mode}: {' + '.join(map(str, sizes))}" for mode, sizes in table["sizes"].items()]
-    )
+    labels = pd.Index([f"camps of {' + '.join(map(str, sizes))}" for sizes in table["sizes"]])
     ax = canvas.rows(
         ax,
         labels,
@@ -92,5 +90,5 @@ def modes(fit: Fit, ax: Axes | None = None, *, top: int | None = 12) -> Axes:
             fontsize=8.5,
         )
     span = max(-gaps.min(), 5)
-    ax.set(xlim=(-1.05 * span, 0.03 * span), ylabel="camp sizes")
+    ax.set(xlim=(-1.05 * span, 0.03 * span))
     return ax

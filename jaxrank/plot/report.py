@@ -86,7 +86,10 @@ def _figure(fit: Fit, draw: Callable[[Fit], Axes], caption: str) -> str:
         ax = draw(fit)
         ax.figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})  # type: ignore[union-attr]
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return f'<figure><img alt="{escape(ax.get_title())}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+    return (
+        f'<figure><img alt="{escape(ax.get_title())}" '
+        f'src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+    )
 
 
 def _tables(fit: Fit) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -102,7 +105,10 @@ def page(fit: Fit) -> str:
     lead, *rest = words.answer(fit)
     cautions = fit.warnings + connection_notes(fit.rankings._lists, fit.rankings._items)
     settings = "".join(f"    {name}={value!r},\n" for name, value in fit.settings.items())
-    call = f"from math import inf\nfrom jaxrank import Prior, fit\n\nfit(\n    rankings,\n    covariates,\n{settings})"
+    call = (
+        "from math import inf\nfrom jaxrank import Prior, fit\n\nfit(\n    rankings,\n    "
+        f"covariates,\n{settings})"
+    )
     versions = f"jaxrank {__version__}, JAX {jax.__version__}, {fit.posterior['score'].dtype}"
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
@@ -121,7 +127,8 @@ def page(fit: Fit) -> str:
             for title, table in _tables(fit)
             if table.size
         ),
-        f"<h2>Data and settings</h2><pre>{escape(repr(fit.rankings))}</pre><pre>{escape(call)}</pre>",
+        "<h2>Data and "
+        f"settings</h2><pre>{escape(repr(fit.rankings))}</pre><pre>{escape(call)}</pre>",
         f'<p class="aside">{versions}</p></html>',
     ]
     return "\n".join(parts)

@@ -22,7 +22,8 @@ def _leave_one_out(name: str, fit: Fit) -> tuple[np.ndarray, np.ndarray, float]:
     values = pooled(fit.log_likelihood().to_numpy()).T
     if values.shape[1] < _LEAST_DRAWS:
         raise InputError(
-            f"The fit {quote(name)} has too few draws to compare. Extend it to {_LEAST_DRAWS} or more."
+            f"The fit {quote(name)} has too few draws to compare. Extend it to {_LEAST_DRAWS} or "
+            "more."
         )
     varies = np.ptp(values, axis=1) > 1e-9
     log_weights, k = np.zeros_like(values), np.zeros(len(values))

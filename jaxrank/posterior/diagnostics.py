@@ -131,7 +131,8 @@ def _short_chain_problems(run: Run) -> list[str]:
         return []
     return [
         f"The chains still depend on their starts: nested R-hat is {nested.max():.2f} for "
-        f"{_describe(variable, int(nested.argmax()))}. Raise warmup to {4 * max(run.job.schedule.warmup, 50)}."
+        f"{_describe(variable, int(nested.argmax()))}. Raise warmup to "
+        f"{4 * max(run.job.schedule.warmup, 50)}."
     ]
 
 
@@ -159,7 +160,7 @@ def _mixing_problems(run: Run) -> list[str]:
         return [
             f"The chains disagree on the number of camps: R-hat is {worst[0]:.2f}. Read the camps "
             "as one of several possible accounts, and see diagnostics() for the scores. "
-            f"{cure}; among thousands of rankers even that may not settle it."
+            f"{cure}."
         ]
     if worst[0] > MOST_R_HAT:
         return [f"The chains disagree: R-hat is {worst[0]:.2f} for {worst[1]}. {cure}."]
@@ -183,7 +184,8 @@ def problems(run: Run) -> list[str]:
     if run.modes is not None and not run.modes.kept.all():
         stuck = np.flatnonzero(~run.modes.kept)
         found.append(
-            f"Set aside {len(stuck)} of {job.schedule.chains} chains ({name_some(stuck.tolist())}): "
+            f"Set aside {len(stuck)} of {job.schedule.chains} chains "
+            f"({name_some(stuck.tolist())}): "
             "they were stuck in partitions whose evidence does not justify them, which modes() "
             "lists. The summaries use the other chains."
         )

@@ -138,7 +138,10 @@ class Fit:
         return summaries.top_k(self._draws(cluster)[0], self.rankings._items, k)
 
     def tiers(self, level: float = 0.95, cluster: int | None = None) -> pd.Series:
-        """By item, best first: its tier. No item is above another of its tier with this probability."""
+        """By item, best first: its tier.
+
+        No item is above another of its tier with this probability.
+        """
         return summaries.tiers(self._draws(cluster)[0], self.rankings._items, level)
 
     def predict(

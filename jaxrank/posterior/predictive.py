@@ -80,7 +80,7 @@ class PredictiveCheck(NamedTuple):
     """Tables of `observed` against the replicas' `expected`, `lower` and `upper`."""
 
     pairs: pd.DataFrame  # by pair of items: how often the one ranked higher overall was preferred
-    rankers: pd.DataFrame  # by ranker: the share of its pairs that go against the consensus
+    rankers: pd.DataFrame  # by ranker: the share of its pairs against the order by share of wins
 
 
 def predictive_check(run: Run, replicas: int, level: float, seed: int) -> PredictiveCheck:
@@ -99,12 +99,18 @@ def predictive_check(run: Run, replicas: int, level: float, seed: int) -> Predic
         # A list keeps its pattern of ties, and another partial order the pairs that it compares.
         cells = np.lexsort((np.where(layered, -z, 0), lists.cell_list))[pairs]
         first, second = place[lists.item[cells]].T
-        agrees = (first < second) == (z[cells[:, 0]] >= z[cells[:, 1]])
+        won = z[cells[:, 0]] >= z[cells[:, 1]]
+        agrees = (first < second) == won
         key = np.minimum(first, second) * n + np.maximum(first, second)
         at = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
         met = np.bincount(at, keys[at] == key, len(keys))
         rate = np.bincount(at, agrees & (keys[at] == key), len(keys)) / np.where(met, met, np.nan)
-        return rate, np.bincount(owner, ~agrees) / np.bincount(owner)
+        # Each data set gets its own consensus, or the one that made it would look too close to it.
+        winner, loser = np.where(won, first, second), np.where(won, second, first)
+        wins, losses = np.bincount(winner, minlength=n), np.bincount(loser, minlength=n)
+        share = wins / np.maximum(wins + losses, 1)
+        against = (1 - np.sign(share[winner] - share[loser])) / 2
+        return rate, np.bincount(owner, against) / np.bincount(owner)
 
     def replica(chain: int, draw: int) -> np.ndarray:
         mean, noise = (

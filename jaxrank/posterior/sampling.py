@@ -85,7 +85,7 @@ def sample_many(jobs: Sequence[Job], progress: bool) -> list[Run]:
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
         leaves, structure = jax.tree.flatten(problem)
         groups[structure, tuple(leaf.shape for leaf in leaves), job.schedule].append(index)
-    runs = {}
+    runs: dict[int, Run] = {}
     with progress_bar(len(jobs), "data set", progress) as bar:
         for members in groups.values():
             seeds = [jobs[index].seed for index in members]

@@ -92,7 +92,7 @@ def _digest(arrays: dict[str, np.ndarray]) -> str:
     for name, array in sorted(arrays.items()):
         digest.update(f"{name}{array.shape}".encode())
         digest.update(
-            np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel().view(np.uint8)
+            np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel().view(np.uint8).data
         )
     return digest.hexdigest()
 
@@ -129,7 +129,7 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
             newer = attrs["format"] == FORMAT and int(attrs["version"]) > VERSION
             groups = {} if newer else tree.children
             arrays = {
-                f"{g}/{name}": node[name].to_numpy()
+                f"{g}/{name}": node[str(name)].to_numpy()
                 for g, node in groups.items()
                 for name in node.data_vars
             }

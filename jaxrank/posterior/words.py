@@ -38,7 +38,8 @@ def answer(fit: "Fit") -> list[str]:
     """Who is on top and how surely, and what the covariates and the rankers show."""
     first, tiers = fit.top_k(1), fit.tiers()
     sentences = [
-        f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of being the best."
+        f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
+        "being the best."
     ]
     if len(rivals := tiers.index[tiers == 1][1:]):
         sentences.append(f"The data do not clearly put it above {_join(rivals)}.")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,14 +50,15 @@ def labels_in(cells: np.ndarray, lines: np.ndarray, noun: str) -> np.ndarray:
 
 def counts_in(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells)
-    whole = r"(\d{1,30}|\d{1,3}([, ]\d{3}){1,9})(\.0{1,2})?"
+    whole = r"(\d{1,30}|\d{1,3}([, ]\d{3}){1,9})(\.0{1,2})?|\d(\.\d{1,9})?[eE]\+?\d\d?"
     values = [
         float(re.sub("[, ]", "", t)) if re.fullmatch(whole, t, re.ASCII) else -1 for t in distinct
     ]
     counts = np.array(values, float)[codes]
-    for row in np.flatnonzero(counts < 0)[:1]:
+    for row in np.flatnonzero((counts < 0) | (counts % 1 > 0))[:1]:
         raise InputError(
-            f"Line {lines[row]} has the count {quote(cells[row])}. A count must be a whole number, 0 or more."
+            f"Line {lines[row]} has the count {quote(cells[row])}. A count must be a whole "
+            "number, 0 or more."
         )
     return counts
 
@@ -84,7 +84,8 @@ def _answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
     if not given.any():
         raise InputError("Every answer is empty. Check the file, or the question chosen.")
     notes.flag(
-        f"Skipped {count(int((~given).sum()), 'empty answer')} ({name_some(answers.rankers[~given], 3)})."
+        f"Skipped {count(int((~given).sum()), 'empty answer')} "
+        f"({name_some(answers.rankers[~given], 3)})."
     )
     counts = None if answers.counts is None else answers.counts[given]
     return replace(answers, rankers=answers.rankers[given], counts=counts)
@@ -99,7 +100,8 @@ def from_ranks(
     if (ranks > len(items)).any():
         at = np.argwhere(ranks > len(items))[0]
         notes.flag(
-            f"{answers.where(*at)} has the rank {answers.cells[tuple(at)]}, among {len(items)} items. "
+            f"{answers.where(*at)} has the rank {answers.cells[tuple(at)]}, among {len(items)} "
+            "items. "
             "Check that every column holds ranks, where 1 is best, and not scores or ids."
         )
     answers = _answered(answers, given, notes)
@@ -138,7 +140,7 @@ def from_places(answers: Answers, options: Options, notes: Notes) -> Rankings:
         empty, skipped = empty & ~zero, skipped & ~zero
     if skipped.any():
         notes.flag(f"Closed up the empty places inside {count(int(skipped.any(1).sum()), 'list')}.")
-    given = ~empty.all(1)
+    given = np.asarray(~empty.all(1))
     ranker, rank = np.nonzero(~empty[given])
     item, items = pd.factorize(cells[~empty])
     if all(re.fullmatch(r"\d+(\.0)?", text) for text in items):  # pandas writes 3.0 beside blanks
@@ -167,7 +169,9 @@ def _from_cells(
     return judged.rankings(None, options.unranked)._repeat(answers.counts)
 
 
-def expand(parsed: Sequence[Sequence[tuple[int, int]]], codes: np.ndarray) -> tuple[Any, ...]:
+def expand(
+    parsed: Sequence[Sequence[tuple[int, int]]], codes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rankers, items and ranks, where ranker j gave the (item, rank) pairs parsed[codes[j]]."""
     size = np.array([len(cells) for cells in parsed], int)
     check_cells(float(size[codes].sum()))

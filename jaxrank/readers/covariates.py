@@ -1,6 +1,7 @@
 """`read_covariates`."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -22,7 +23,9 @@ _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’E", "--   'e")
 
 def _number(text: str, decimal: str) -> float:
     """The value under one decimal mark, or NaN. A percentage becomes a fraction."""
-    if not (match := _DECORATED.fullmatch(text.translate(_TYPOGRAPHY))):
+    if not (
+        match := _DECORATED.fullmatch(unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY))
+    ):
         return np.nan
     bracket, sign, later_sign, digits, exponent, percent = match.groups("")
     whole, _, fraction = digits.strip().partition(decimal)
@@ -59,7 +62,8 @@ def _decimal_mark(
             )
         if "," in text:
             notes.flag(
-                f'Read {quote(text)} as thousands. If the comma is a decimal mark, pass decimal=",".'
+                f"Read {quote(text)} as thousands. If the comma is a decimal mark, pass "
+                'decimal=",".'
             )
     return "."
 
@@ -139,6 +143,8 @@ def read_covariates(
             notes.flag(
                 f"Read {name_some(names[doubtful])} as categories, with every entry as typed."
             )
+        for sentence in filter(None, map(words.lookalikes, cells[:, ~numeric].T)):
+            notes.flag(sentence)
         columns = {
             name: numbers[:, at] if numeric[at] else pd.Categorical(cells[:, at])
             for at, name in enumerate(names)

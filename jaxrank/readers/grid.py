@@ -116,7 +116,8 @@ def _records(text: str, delimiter: str, skipped: int) -> Iterator[tuple[int, lis
 def _check_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_GRID_CELLS:
         raise InputError(
-            f"The table has {count(columns, 'column')} and at least {count(rows, 'row')}; the limits are "
+            f"The table has {count(columns, 'column')} and at least {count(rows, 'row')}; the "
+            "limits are "
             f"{MAX_COLUMNS:,} columns and {MAX_GRID_CELLS:,} cells. Use a long table, or a sample."
         )
 
@@ -154,6 +155,10 @@ def _trim(grid: Grid, notes: Notes) -> Grid:
     grid = _without_empties(grid)
     if not grid.cells.size:
         raise InputError("The file is empty. Check that it was saved.")
+    if words.has_role(last := grid.cells[-1, 0], "summary") and last not in grid.cells[:-1]:
+        raise InputError(
+            f"Line {grid.lines[-1]} looks like a summary ({quote(last)}). Remove or rename it."
+        )
     titles = 0
     while titles < min(len(grid.cells) - 1, 20) and _is_title(grid.cells[titles : titles + 2000]):
         titles += 1
@@ -205,7 +210,8 @@ def _choose_sheet(book: Any, sheet: str | None) -> str:
     for page in book.worksheets:
         if (page.max_column or 0) > _SHEET_COLUMNS or (page.max_row or 0) > _SHEET_ROWS:
             raise InputError(
-                f"The sheet {quote(page.title)} claims {page.max_row:,} rows and {page.max_column:,} "
+                f"The sheet {quote(page.title)} claims {page.max_row:,} rows and "
+                f"{page.max_column:,} "
                 "columns, which Excel cannot hold. Copy the table to a new workbook."
             )
         page.reset_dimensions()  # they are often wrong

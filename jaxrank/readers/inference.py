@@ -1,4 +1,7 @@
-"""Which of the four wide layouts a table has. Headers narrow the choice, and values must settle it."""
+"""Which of the four wide layouts a table has.
+
+Headers narrow the choice, and values must settle it.
+"""
 
 import numpy as np
 import pandas as pd
@@ -117,4 +120,7 @@ def _first_ranker(wide: Wide, layout: str) -> str:
     text = " ".join(
         f"{sign} {shorten(name, 30)}" for sign, name in zip(signs[:6], names[:6], strict=True)
     )[2:]
-    return f"ranker {shorten(answers.rankers[0], 30)} says {text or 'nothing'}{' …' if len(names) > 6 else ''}"
+    return (
+        f"ranker {shorten(answers.rankers[0], 30)} says "
+        f"{text or 'nothing'}{' …' if len(names) > 6 else ''}"
+    )

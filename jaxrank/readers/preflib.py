@@ -24,6 +24,7 @@ def looks_like_preflib(data: bytes) -> bool:
 
 
 def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
+    text = text.replace("\xa0", " ")
     lines = [
         (n, line.strip()) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()
     ]
@@ -38,13 +39,15 @@ def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
         match = _BALLOT.fullmatch(re.sub(r"\s*([:,{}])\s*", r"\1", ballot))
         if not match:
             raise InputError(
-                f"Line {line} is {quote(ballot)}, not a count and an order such as '3: 1,{{2,4}},5'."
+                f"Line {line} is {quote(ballot)}, not a count and an order such as '3: "
+                f"1,{{2,4}},5'."
             )
         ties = enumerate(re.findall(r"\{.*?\}|\d+", match[2]))
         cells = [(int(number), place) for place, tie in ties for number in re.findall(r"\d+", tie)]
         if unknown := [number for number, _ in cells if number not in code]:
             raise InputError(
-                f"Line {line} has the alternative {unknown[0]}, which the header does not name. Add it."
+                f"Line {line} has the alternative {unknown[0]}, which the header does not name. "
+                "Add it."
             )
         counts.append(int(match[1]))
         parsed.append([(code[number], place) for number, place in cells])

@@ -7,7 +7,7 @@ from jaxrank._errors import InputError, check_choice
 from jaxrank._files import PathLike
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import check_unranked
-from jaxrank.readers import preflib, records, surveys, wide
+from jaxrank.readers import preflib, records, surveys, wide, words
 from jaxrank.readers.build import Options
 from jaxrank.readers.grid import Grid, read_grid
 from jaxrank.readers.inference import infer_layout
@@ -74,6 +74,8 @@ def read_rankings(
             rankings = preflib.read_preflib(decode(data, encoding, notes), unranked, notes)
         else:
             rankings = _read_table(read_grid(data, sheet, encoding, notes), options, notes)
+        for sentence in filter(None, map(words.lookalikes, (rankings.items, rankings.rankers))):
+            notes.flag(sentence)
     return replace(rankings, _notes=(*notes.lines, *rankings._notes))
 
 
@@ -100,5 +102,6 @@ def _check_used(options: Options, kind: str) -> None:
         {*options.columns, *(k for k, is_given in given.items() if is_given)} - _ROLES[kind]
     ):
         raise InputError(
-            f"{name}= has no use in a {kind} file, which this was taken for. Leave it out, or pass layout=."
+            f"{name}= has no use in a {kind} file, which this was taken for. Leave it out, or "
+            "pass layout=."
         )

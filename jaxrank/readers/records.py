@@ -61,7 +61,8 @@ def _columns(
                 else ""
             )
             raise InputError(
-                f"None of the columns {name_some(grid.header, 10)} is known as the {role}. Name it with {role}=.{hint}"
+                f"None of the columns {name_some(grid.header, 10)} is known as the {role}. Name "
+                f"it with {role}=.{hint}"
             )
     notes.say(
         "Columns: "
@@ -118,7 +119,8 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
         }
         if (side == 2).any():
             notes.flag(
-                f"Set aside {count(int(times[side == 2].sum()), 'drawn pair')}: a draw carries no order."
+                f"Set aside {count(int(times[side == 2].sum()), 'drawn pair')}: a draw carries "
+                "no order."
             )
             lost = (set(left) | set(right)) - set(left[side < 2]) - set(right[side < 2])
             if lost:
@@ -130,7 +132,8 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     ]
     if "ranker" not in columns:
         notes.flag(
-            "No column names the ranker, so all pairs count as one ranker's. To name one, pass ranker=."
+            "No column names the ranker, so all pairs count as one ranker's. To name one, pass "
+            "ranker=."
         )
     rankings = Rankings.from_pairs(
         table, ranker="ranker" if "ranker" in columns else None, independent=options.independent
@@ -145,12 +148,15 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
 def _winning_side(
     left: np.ndarray, right: np.ndarray, outcome: np.ndarray, titles: list[str], lines: np.ndarray
 ) -> np.ndarray:
-    """0 for left, 1 for right and 2 for a draw. Outcomes are all words, or all the winners' labels."""
+    """0 for left, 1 for right and 2 for a draw.
+
+    Outcomes are all words, or all the winners' labels.
+    """
     known = dict.fromkeys(_DRAWS, 2)
-    for side, names in enumerate(
+    for number, names in enumerate(
         [("left", "a", "model_a", "model a"), ("right", "b", "model_b", "model b")]
     ):
-        known |= dict.fromkeys([*names, titles[side].casefold()], side)
+        known |= dict.fromkeys([*names, titles[number].casefold()], number)
     codes, distinct = pd.factorize(outcome)
     by_word = np.array([known.get(word.casefold(), -1) for word in distinct], int)[codes]
     by_label = np.select([outcome == left, outcome == right, by_word == 2], [0, 1, 2], -1)

@@ -2,10 +2,13 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from jaxrank._errors import InputError, printable, quote, warn
 from jaxrank._files import PathLike
@@ -84,17 +87,16 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
         text = _decode_code_page(data, notes)
     if "\0" in text:
         raise InputError("This is not a text file. Save it as CSV, TSV or xlsx.")
-    return text.replace("\ufeff", "")
+    # An accent typed as one character or as two must give one label.
+    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 
 
 def _decode_code_page(data: bytes, notes: Notes) -> str:
     from charset_normalizer import from_bytes
 
-    if (
-        re.search(rb"[\xc3\xc5][\x80-\xbf]", data)
-        and len(data.decode("utf-8", "ignore")) > 0.99 * len(data) - 4
-    ):
-        line = data.decode("utf-8", "replace").split("\ufffd")[0].count("\n") + 1
+    lenient = data.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd"):
+        line = lenient.split("\ufffd")[0].count("\n") + 1
         raise InputError(
             f"The file is UTF-8, apart from line {line}. Mend that line, or pass encoding=."
         )
@@ -106,6 +108,14 @@ def _decode_code_page(data: bytes, notes: Notes) -> str:
     western = sparse and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xb3\xb9\xbf][a-z]", data)
     best = None if western else from_bytes(data, cp_isolation=_CODE_PAGES, threshold=0.5).best()
     encoding = "cp1252" if best is None else best.encoding
+    high = np.frombuffer(data, np.uint8)[np.frombuffer(data, np.uint8) > 127]
+    if (
+        best is not None
+        and not best.coherence
+        and np.mean(high >= 0xE0) > 0.7
+        and high.min() >= 0xA8
+    ):
+        encoding = "cp1251"  # too short for the detector, and mostly Cyrillic's small letters
     try:
         text = data.decode(encoding)
     except UnicodeError:

@@ -1,6 +1,6 @@
 """Exports of Qualtrics, SurveyMonkey, Google Forms and Microsoft Forms, and orderings in one cell."""
 
-import os
+import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -75,11 +75,16 @@ def _questions(
     questions = []
     for name, members in groups.items():
         titles = [title for _, title in members]
-        shared = os.path.commonprefix(titles).rfind(" - ") if cut_prefix else -1
+        shared = _shared_start(titles).rfind(" - ") if cut_prefix else -1
         titles = [title[shared + 3 :] if shared >= 0 else title for title in titles]
         if len(members) > 1:
             questions.append(_Question(name, [column for column, _ in members], titles))
     return questions
+
+
+def _shared_start(titles: list[str]) -> str:
+    letters = zip(*titles, strict=False)
+    return "".join(same[0] for same in itertools.takewhile(lambda own: len(set(own)) == 1, letters))
 
 
 def _holds_orderings(cells: np.ndarray, forms: bool) -> bool:
@@ -128,13 +133,15 @@ def _choose(
     )
     if not offered:
         raise InputError(
-            "No question in this export is a ranking. Export the answers as values, not as summaries."
+            "No question in this export is a ranking. Export the answers as values, not as "
+            "summaries."
         )
     if wanted is None:
         if len(rankings) == 1:
             return rankings[0]
         raise InputError(
-            f"There are {len(rankings)} ranking questions. Pick one by name or number with question=: {listing}."
+            f"There are {len(rankings)} ranking questions. Pick one by name or number with "
+            f"question=: {listing}."
         )
     text = str(wanted).strip().casefold()
     found = (
@@ -144,7 +151,8 @@ def _choose(
     )
     if len(found) != 1:
         raise InputError(
-            f"question={quote(wanted)} matches {len(found)} questions. Pick one by name or number: {listing}."
+            f"question={quote(wanted)} matches {len(found)} questions. Pick one by name or "
+            f"number: {listing}."
         )
     return found[0]
 

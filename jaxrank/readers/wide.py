@@ -96,7 +96,11 @@ def _first_column_labels(corner: str | None, cells: np.ndarray) -> bool:
 
 
 def _label_column(header: list[str], sample: np.ndarray, free: list[int]) -> int | None:
-    known = [c for c in free if any(words.has_role(header[c], role) for role in ("ranker", "item"))]
+    known = [
+        c
+        for c in free
+        if any(words.has_role(header[c], role) for role in ("ranker", "item", "rank"))
+    ]
     if len(known) == 1:
         return known[0]
     free = [c for c in free if not words.has_role(header[c], "aside")]
@@ -187,7 +191,8 @@ def _check_answers(header: list[str], body: Grid, answers: list[int], label: int
     for title in [header[answers[-1]], *([] if label is None else [body.cells[-1, label]])]:
         if words.has_role(title, "summary"):
             raise InputError(
-                f"{quote(title)} looks like a summary, not a ranker or an item. Remove or rename it."
+                f"{quote(title)} looks like a summary, not a ranker or an item. Remove or rename "
+                "it."
             )
 
 
@@ -229,7 +234,8 @@ def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankin
         )
     if wide.groups is not None and layout != "ranks-by-item":
         raise InputError(
-            "A group column needs a row per item. Remove it, or use a long table for several lists a ranker."
+            "A group column needs a row per item. Remove it, or use a long table for several "
+            "lists a ranker."
         )
     answers = answers_of(wide, layout)
     if layout.startswith("orderings"):

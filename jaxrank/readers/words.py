@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+
+from jaxrank._errors import quote
 
 BLANKS = frozenset(
     [
@@ -26,13 +29,32 @@ BLANKS = frozenset(
     ]
 )
 
-_ORDINALS = (
-    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
-    "fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
-).split()
+_ORDINALS = [
+    "first",
+    "second",
+    "third",
+    "fourth",
+    "fifth",
+    "sixth",
+    "seventh",
+    "eighth",
+    "ninth",
+    "tenth",
+    "eleventh",
+    "twelfth",
+    "thirteenth",
+    "fourteenth",
+    "fifteenth",
+    "sixteenth",
+    "seventeenth",
+    "eighteenth",
+    "nineteenth",
+    "twentieth",
+]
 _PLACE = "rank|ranking|place|position|pos|choice|pref|preference|pick"
 _RANK = re.compile(
-    rf"(?:(?:{_PLACE})[ _.]*|#|=)?(?:([+-]?\d{{1,15}}(?:[.,]\d{{1,15}})?)(?:st|nd|rd|th|\.|=)?|({'|'.join(_ORDINALS)}))"
+    rf"(?:(?:{_PLACE})[ _.]*|#|=)?(?:([+-]?\d{{1,15}}(?:[.,]\d{{1,20}})?(?:e[+-]?\d\d?)?)(?:st|nd|"
+    rf"rd|th|\.|=)?|({'|'.join(_ORDINALS)}))"
     rf"(?:[ _.]*(?:{_PLACE}))?(?: ?\(\D*\))?",
     re.ASCII,
 )
@@ -53,7 +75,10 @@ _ROLES = {
     "left": rf"left( item)?|({_ITEM}) ?a",
     "right": rf"right( item)?|({_ITEM}) ?b",
     "label": r"|id|name|label|index|row|#|unnamed: 0",
-    "aside": r"timestamp|date|time|(start|end|completion) ?(time|date)|e ?mail( address)?|comments?|notes?",
+    "aside": (
+        r"timestamp|date|time|(start|end|completion) ?(time|date)|e ?mail( address)?|comments?|"
+        r"notes?|remarks?"
+    ),
     "summary": r"(grand )?totals?:?|sum|mean|average",
 }
 
@@ -68,6 +93,20 @@ def has_role(title: str, role: str) -> bool:
 
 def is_survey_id(title: str) -> bool:
     return _plain(title) in ("respondentid", "respondent id")
+
+
+def lookalikes(labels: Iterable[object]) -> str | None:
+    """A sentence on the first two labels that may be one thing typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str) and len(label) > 1:
+            key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+            if seen.setdefault(key, label) != label:
+                return (
+                    f"{quote(seen[key])} and {quote(label)} were kept apart. If they are one, "
+                    "spell them alike."
+                )
+    return None
 
 
 def rank_value(text: str) -> float:

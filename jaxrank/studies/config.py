@@ -89,7 +89,8 @@ def _table(
     for key in value:
         if allowed is not None and key not in allowed:
             raise InputError(
-                f"The key {quote(key)} is unknown; the keys are {name_some(allowed, 20)}.{suggest(key, allowed)}"
+                f"The key {quote(key)} is unknown; the keys are "
+                f"{name_some(allowed, 20)}.{suggest(key, allowed)}"
             )
     for key in required:
         if key not in value:
@@ -147,7 +148,7 @@ def _tasks(config: Mapping[str, Any]) -> list[Task]:
     for name, prior in priors.items():
         with _under(f"[priors.{name}]"):
             Prior(**_table(prior, [field.name for field in fields(Prior)]))
-    tasks = []
+    tasks: list[Task] = []
     for entry in _several("methods", config["methods"]):
         with _under("methods"):
             method = _table(

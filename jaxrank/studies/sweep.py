@@ -1,7 +1,7 @@
 """`sweep` and `load_sweep`. docs/formats.md describes the folder."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ def sweep(
     with (
         progress_bar(len(tasks), "task", progress, len(tasks) - len(missing)) as bar,
         closing(results),
-    ):  # type: ignore[type-var]
+    ):
         for task, rows in results:
             write_text(_part(folder, task.name), rows.to_csv(index=False))
             bar.update()
@@ -50,7 +50,8 @@ def sweep(
     write_text(folder / "summary.csv", summarise(table).to_csv(index=False))
     if len(errors := table["error"][table["metric"] == "failed"]):
         warn(
-            f"{len(errors)} replicates failed, and a rerun tries them again. The first: {errors.iloc[0]}"
+            f"{len(errors)} replicates failed, and a rerun tries them again. The first: "
+            f"{errors.iloc[0]}"
         )
     return table
 
@@ -105,11 +106,13 @@ def _manifest(folder: Path) -> dict[str, Any]:
         known = newer = False
     if not known:
         raise InputError(
-            f"{printable(folder)} holds no readable study.json, so it is not a sweep's folder. Name another."
+            f"{printable(folder)} holds no readable study.json, so it is not a sweep's folder. "
+            "Name another."
         )
     if newer:
         raise InputError(
-            f"{printable(folder)} has format version {manifest['version']}, and this jaxrank reads up to {VERSION}. Upgrade jaxrank."
+            f"{printable(folder)} has format version {manifest['version']}, and this jaxrank "
+            f"reads up to {VERSION}. Upgrade jaxrank."
         )
     return manifest
 
@@ -145,7 +148,7 @@ def _claim(folder: Path, config: dict[str, Any], tasks: list[Task]) -> None:
         ) from None
 
 
-def _on_dask(client: Any, tasks: list[Task]) -> Iterator[tuple[Task, pd.DataFrame]]:
+def _on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, pd.DataFrame], None, None]:
     if not hasattr(client, "scheduler_info"):
         raise InputError("client must be a dask.distributed.Client.")
     from distributed import KilledWorker, as_completed

@@ -71,40 +71,138 @@ LATENT, RANKERS = plainly(latent.update_latent), plainly(rankers.update_rankers)
 
 # name: the move, its case (design, model, moves, ceiling, prior), and wrong variants
 MOVES = {
-    "latent-exact": (LATENT, ("complete", "barcw", "paper"), (latent.update_latent, "jnp.sqrt(state.weight)", "state.weight")),
-    "latent-complete": (LATENT, ("complete", "barcmw"), (truncated_normal.reflect, "- 2 * jnp.log(u)", "- jnp.log(u)")),
-    "latent-grouped": (LATENT, ("grouped", "barc"), (truncated_normal.reflect, "(2 * jitter - 1)", "jitter")),
+    "latent-exact": (
+        LATENT,
+        ("complete", "barcw", "paper"),
+        (latent.update_latent, "jnp.sqrt(state.weight)", "state.weight"),
+    ),
+    "latent-complete": (
+        LATENT,
+        ("complete", "barcmw"),
+        (truncated_normal.reflect, "- 2 * jnp.log(u)", "- jnp.log(u)"),
+    ),
+    "latent-grouped": (
+        LATENT,
+        ("grouped", "barc"),
+        (truncated_normal.reflect, "(2 * jitter - 1)", "jitter"),
+    ),
     "latent-subsets": (LATENT, ("subsets", "barcw")),
-    "latent-partial": (LATENT, ("partial", "barc"), (latent.update_latent, "colour.above.lowest(latent)", "jnp.inf")),
+    "latent-partial": (
+        LATENT,
+        ("partial", "barc"),
+        (latent.update_latent, "colour.above.lowest(latent)", "jnp.inf"),
+    ),
     "latent-independent": (LATENT, ("independent", "barc")),
-    "scores-plain": (scores, ("complete", "barcw", "plain"), (Marginal.draw_beta, "+ noise", "+ noise / 2")),
-    "scale-paper": (scores, ("independent", "barc", "paper"), (gaussian.draw_scale, "jnp.maximum(freedom, 1)", "(freedom + 1)")),
-    "shift-grouped": (scores, ("grouped", "barcmw"), (gaussian.draw_scale, "if marginal.flat", "if False")),
-    "shift-subsets": (scores, ("subsets", "barcm"), (gaussian.update_scores, "jnp.sqrt(offsets)", "offsets")),
-    "relaxed-scores": (relaxed_scores, ("complete", "barcw"), (gaussian.update_scores, "** 0.5 * of_alpha", "* of_alpha")),
-    "variances": (plainly(variances.update_variances), ("complete", "barcm"), (variances.score_squares, "sizes * used.sum(0)", "sizes")),
-    "collapsed-variances": (collapsed_variances, ("grouped", "barcmw"), (Marginal.log_det, "self.design.n_groups * self.flat", "0")),
-    "collapsed-variances-subsets": (collapsed_variances, ("subsets", "barcm"), (Marginal.log_det, "if self.flat", "if False")),
-    "warp": (warp_then_scores, ("complete", "barcw"), (warp._draw_stretch, "gain + proposals", "gain")),
-    "warp-grouped": (warp_then_scores, ("grouped", "barcmw"), (warp._draw_stretch, "(counts - 1) * jnp.log1p", "(counts + 1) * jnp.log1p")),
+    "scores-plain": (
+        scores,
+        ("complete", "barcw", "plain"),
+        (Marginal.draw_beta, "+ noise", "+ noise / 2"),
+    ),
+    "scale-paper": (
+        scores,
+        ("independent", "barc", "paper"),
+        (gaussian.draw_scale, "jnp.maximum(freedom, 1)", "(freedom + 1)"),
+    ),
+    "shift-grouped": (
+        scores,
+        ("grouped", "barcmw"),
+        (gaussian.draw_scale, "if marginal.flat", "if False"),
+    ),
+    "shift-subsets": (
+        scores,
+        ("subsets", "barcm"),
+        (gaussian.update_scores, "jnp.sqrt(offsets)", "offsets"),
+    ),
+    "relaxed-scores": (
+        relaxed_scores,
+        ("complete", "barcw"),
+        (gaussian.update_scores, "** 0.5 * of_alpha", "* of_alpha"),
+    ),
+    "variances": (
+        plainly(variances.update_variances),
+        ("complete", "barcm"),
+        (variances.score_squares, "sizes * used.sum(0)", "sizes"),
+    ),
+    "collapsed-variances": (
+        collapsed_variances,
+        ("grouped", "barcmw"),
+        (Marginal.log_det, "self.design.n_groups * self.flat", "0"),
+    ),
+    "collapsed-variances-subsets": (
+        collapsed_variances,
+        ("subsets", "barcm"),
+        (Marginal.log_det, "if self.flat", "if False"),
+    ),
+    "warp": (
+        warp_then_scores,
+        ("complete", "barcw"),
+        (warp._draw_stretch, "gain + proposals", "gain"),
+    ),
+    "warp-grouped": (
+        warp_then_scores,
+        ("grouped", "barcmw"),
+        (warp._draw_stretch, "(counts - 1) * jnp.log1p", "(counts + 1) * jnp.log1p"),
+    ),
     "warp-subsets": (warp_then_scores, ("subsets", "barcm")),
     "warp-partial": (warp_then_scores, ("partial", "barc")),
-    "block-shift": (block_shift.shift_blocks, ("unanimous", "barc"), (block_shift.shift_blocks, "state.variance[0] / sums[:, 0]", "state.variance[0]")),
+    "block-shift": (
+        block_shift.shift_blocks,
+        ("unanimous", "barc"),
+        (block_shift.shift_blocks, "state.variance[0] / sums[:, 0]", "state.variance[0]"),
+    ),
     "block-shift-mixture": (block_shift.shift_blocks, ("subsets", "barcm")),
     "block-shift-partial": (block_shift.shift_blocks, ("partial", "barc")),
-    "weights-paper": (plainly(rankers.update_weights), ("complete", "barcw", "paper"), (rankers.update_weights, "log_prior + ", "")),
-    "weights": (RANKERS, ("complete", "barcw"), (rankers.free_dimensions, " - problem.design.ranker_lists", ""), (rankers._reweight_all, "jnp.where(free, along, against)", "(0 * along)")),
-    "weights-fixed-variance": (RANKERS, ("independent", "barcw", "all", 3, "fixed"), (rankers._reweight_all, "sizes * log_c", "0"), (rescale.Proposal.move, "< gain", "< 1")),
-    "parallel-labels": (RANKERS, ("grouped", "barcmw"), (rankers._reassign, "first[:, None] < order", "first[:, None] < m")),
+    "weights-paper": (
+        plainly(rankers.update_weights),
+        ("complete", "barcw", "paper"),
+        (rankers.update_weights, "log_prior + ", ""),
+    ),
+    "weights": (
+        RANKERS,
+        ("complete", "barcw"),
+        (rankers.free_dimensions, " - problem.design.ranker_lists", ""),
+        (rankers._reweight_all, "jnp.where(free, along, against)", "(0 * along)"),
+    ),
+    "weights-fixed-variance": (
+        RANKERS,
+        ("independent", "barcw", "all", 3, "fixed"),
+        (rankers._reweight_all, "sizes * log_c", "0"),
+        (rescale.Proposal.move, "< gain", "< 1"),
+    ),
+    "parallel-labels": (
+        RANKERS,
+        ("grouped", "barcmw"),
+        (rankers._reassign, "first[:, None] < order", "first[:, None] < m"),
+    ),
     "parallel-labels-subsets": (RANKERS, ("subsets", "barcmw")),
-    "labels-paper": (paper_labels, ("complete", "barcmw", "paper"), (labels.update_labels, " - apart.log_det()", "")),
-    "labels": (collapsed_labels, ("grouped", "barcmw"), (labels.update_labels, "fresh * concentration", "fresh")),
+    "labels-paper": (
+        paper_labels,
+        ("complete", "barcmw", "paper"),
+        (labels.update_labels, " - apart.log_det()", ""),
+    ),
+    "labels": (
+        collapsed_labels,
+        ("grouped", "barcmw"),
+        (labels.update_labels, "fresh * concentration", "fresh"),
+    ),
     "labels-ceiling": (collapsed_labels, ("independent", "barcm", "all", 2)),
-    "split-merge": (split_or_merge, ("grouped", "barcmw"), (split_merge.split_or_merge, " - log_proposal", "")),
-    "split-merge-ceiling": (split_or_merge, ("independent", "barcm", "all", 2), (split_merge.split_or_merge, "~splitting | empty.any(0)", "True")),
+    "split-merge": (
+        split_or_merge,
+        ("grouped", "barcmw"),
+        (split_merge.split_or_merge, " - log_proposal", ""),
+    ),
+    "split-merge-ceiling": (
+        split_or_merge,
+        ("independent", "barcm", "all", 2),
+        (split_merge.split_or_merge, "~splitting | empty.any(0)", "True"),
+    ),
     "regroup-subsets": (regroup, ("subsets", "barcm")),
-    "concentration": (plainly(concentration.update_concentration), ("complete", "barcm", "all", 2), (concentration.update_concentration, "design.n_rankers", "design.n_items * 2")),
-}  # fmt: skip
+    "concentration": (
+        plainly(concentration.update_concentration),
+        ("complete", "barcm", "all", 2),
+        (concentration.update_concentration, "design.n_rankers", "design.n_items * 2"),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", MOVES)

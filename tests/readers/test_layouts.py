@@ -42,12 +42,14 @@ def save(tmp_path):
         "B > A > C|C > B > A",
         "Judge,Item,Rank|Ann,A,2|Ann,B,1|Ann,C,3|Bo,A,3|Bo,B,2|Bo,C,1",
         "ranker,loser,winner|Ann,A,B|Ann,C,A|Bo,B,C|Bo,A,B",
-        "judge,model_a,model_b,winner|Ann,A,B,model_b|Ann,A,C,MODEL_A|Ann,B,C,tie (bothbad)|Bo,B,C,model_b|Bo,B,A,model_a",
+        "judge,model_a,model_b,winner|Ann,A,B,model_b|Ann,A,C,MODEL_A|Ann,B,C,tie (bothbad)|"
+        "Bo,B,C,model_b|Bo,B,A,model_a",
         "judge,left,right,winner|Ann,A,B,B|Ann,C,A,A|Bo,B,C,C|Bo,A,B,B",
         "Timestamp,Order [A],Order [B],Order [C],Like [A],Like [B]|t,2,1,3,5,5|t,3,2,1,4,4",
         "Timestamp,Order [First],Order [Second],Order [Third]|t,B,A,C|t,,,|t,C,B,A",
         "Respondent ID,Age,Order,,|,Response,A,B,C|1,30,2,1,3|2,40,3,2,1",
-        'StartDate,Q1_1,Q1_2,Q1_3|Start Date,Order - A,Order - B,Order - C|"{""ImportId"":""s""}",a,b,c|t,2,1,3|t,3,2,1',
+        "StartDate,Q1_1,Q1_2,Q1_3|Start Date,Order - A,Order - B,Order - C|"
+        '"{""ImportId"":""s""}",a,b,c|t,2,1,3|t,3,2,1',
         "ID,Completion time,Order,Pets|1,t,B;A;C;,cat;dog;|2,t,C;B;A;,cat;",
         "# ALTERNATIVE NAME 1: A|# ALTERNATIVE NAME 2: B|# ALTERNATIVE NAME 3: C|1: 2,1,3|1: 3,2,1",
     ],
@@ -124,6 +126,14 @@ def test_what_is_dropped_is_said(save):
         assert phrase in repr(rankings) and any(
             phrase in str(warning.message) for warning in caught
         )
+
+
+def test_labels_typed_in_two_ways(save):
+    assert read_rankings(save("first,second|Caf\u00e9,Tea|Tea,Cafe\u0301")).items == ["Café", "Tea"]
+    with pytest.warns(DataWarning, match="'Tea' and 'TEA' were kept apart"):
+        read_rankings(save("first,second|Milk,Tea|TEA,Milk"), unranked="unknown")
+    with pytest.raises(InputError, match="UTF-8, apart from line 2"):
+        read_rankings(save("judge,Zoë,Müller\nx".encode() + b"\xe9,1,2"))
 
 
 def workbook(**sheets):

@@ -114,7 +114,7 @@ def test_fits_recover_the_known_order_about_as_well_as_borda(public, name):
         "potato": pd.read_csv(public / "potato/potato_true_ranking.csv").sort_values("true_rank")[
             "item"
         ],
-        "beach": "9 6 3 11 15 10 1 7 5 13 4 8 12 14 2".split(),
+        "beach": ["9", "6", "3", "11", "15", "10", "1", "7", "5", "13", "4", "8", "12", "14", "2"],
         "preflib": rankings.items,
     }[name.split("/")[0]]
     truth = pd.Series(range(len(order)), list(order))

@@ -1,0 +1,1 @@
+"""`python -m experiments.paper` reproduces Li, Yi and Liu's tables and figures."""

@@ -1,0 +1,139 @@
+import inspect
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import jaxrank
+from jaxrank.cli import parser
+from jaxrank.cli.main import main
+from tests.helpers import ROOT, nfl_fit, python
+
+NFL = [str(ROOT / "jaxrank/datasets/nfl_ranks.csv"), "--unranked", "below"]
+COVARIATES = ["--covariates", str(ROOT / "jaxrank/datasets/nfl_covariates.csv")]
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments):
+        return main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+    return command
+
+
+def test_demo(run):
+    code, out, err = run("demo")
+    assert code == 0 and "sampling" in err and "sampling" not in out
+    for expected in ("Andrew Luck ranks first", "rank_lower", "expert_13", "TD"):
+        assert expected in out
+
+
+def test_fit_writes_results_and_never_overwrites_unasked(run, tmp_path):
+    command = ["fit", *NFL, *COVARIATES, "--no-progress", "--out", tmp_path]
+    code, out, _ = run(*command, "--format", "csv")
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(out), index_col=0), nfl_fit().ranking())
+    assert code == 0 and {"report.html", "ranking.csv", "coefficients.csv", "fit.nc"} <= {
+        p.name for p in tmp_path.iterdir()
+    }
+    before = (tmp_path / "fit.nc").read_bytes()
+    code, _, err = run(*command)
+    assert code == 2 and "--overwrite" in err and (tmp_path / "fit.nc").read_bytes() == before
+    _, out, _ = run(
+        *command,
+        "--overwrite",
+        "--format",
+        "json",
+        "--prior",
+        "tau_alpha=2,nu_beta=inf",
+        "--draws",
+        50,
+    )
+    assert json.loads(out)["ranking"][0]["item"] == "Andrew Luck"
+    assert jaxrank.load(tmp_path / "fit.nc").settings["prior"] == jaxrank.Prior(
+        tau_alpha=2, nu_beta=float("inf")
+    )
+
+
+def test_fit_prints_the_camps(run, tmp_path):
+    truth = jaxrank.simulate.mixture("I")
+    lists = truth.rankings._lists
+    pd.DataFrame(truth.covariates.index.to_numpy()[lists.item].reshape(100, 20)).to_csv(
+        tmp_path / "r.csv", index=False, header=False
+    )
+    truth.covariates.to_csv(tmp_path / "x.csv")
+    _, out, _ = run(
+        "fit",
+        tmp_path / "r.csv",
+        "--covariates",
+        tmp_path / "x.csv",
+        "--model",
+        "barcm",
+        "--chains",
+        8,
+        "--draws",
+        100,
+    )
+    assert "form 3 camps" in out and "Camp 3: " in out
+
+
+@pytest.mark.portable
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", NFL[0]], "--unranked below"),
+        (["fit", "absent.csv"], "Cannot read absent.csv"),
+        (["fit", *NFL, "--model", "barw"], "Did you mean 'barcw'"),
+        (["fit", *NFL, "--prior", "tau=1"], "tau_alpha"),
+        (["fit", *NFL, "--chains", "x"], "invalid int"),
+        (["aggregate", *NFL, "--colour"], "unrecognized"),
+        (["sweep", NFL[0]], "not valid TOML"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_code_2(run, arguments, message):
+    code, out, err = run(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_check_explains_the_file(run):
+    code, out, _ = run("check", NFL[0], *COVARIATES)
+    assert code == 0
+    for expected in (
+        "24 items by 13 rankers",
+        "a row per item",
+        "expert_1: Andrew Luck > Aaron Rodgers",
+        "--unranked below",
+        "11 covariates",
+    ):
+        assert expected in out
+
+
+def test_labels_cannot_drive_a_terminal_or_a_spreadsheet(run, tmp_path):
+    (tmp_path / "r.csv").write_text("judge,=1+1,\x1b[2JB\nx,1,2\n")
+    for arguments in (
+        ["check"],
+        ["aggregate"],
+        ["aggregate", "--format", "json"],
+        ["aggregate", "--format", "csv"],
+    ):
+        code, out, _ = run(*arguments, tmp_path / "r.csv")
+        assert code == 0 and "\x1b" not in out
+    assert out.splitlines()[1] == "'=1+1,1,1.0"
+
+
+def test_every_option_has_a_flag():
+    for function, flags in ((jaxrank.read_rankings, parser.READING), (jaxrank.fit, parser.FITTING)):
+        keywords = {
+            p.name
+            for p in inspect.signature(function).parameters.values()
+            if p.kind is p.KEYWORD_ONLY
+        }
+        assert keywords == set(flags)
+
+
+def test_commands_that_do_not_sample_do_not_import_jax():
+    code = (
+        f"import sys; from jaxrank.cli.main import main; main(['check', *{NFL}]); "
+        f"main(['aggregate', *{NFL}]); print('jax' in sys.modules)"
+    )
+    assert python(code).endswith("False\n")

@@ -1,0 +1,165 @@
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+import jaxrank
+from jaxrank import DataWarning, InputError
+from jaxrank.cli.main import main
+from jaxrank.studies import measure
+from jaxrank.studies.config import read_config
+from tests.helpers import DATA, ROOT
+
+CONFIG = {
+    "replicates": 30,
+    "methods": ["borda", {"name": "cemc", "replicates": 8}, {"name": "barc", "replicates": 2}],
+    "data": {"scenario": [1, 2], "noise": [1, 5], "items": 12, "rankers": 4, "covariates": 3},
+    "sampler": {"chains": 1, "warmup": 50, "draws": 100},
+}
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return jaxrank.sweep(CONFIG, tmp_path_factory.mktemp("sweep"), progress=False)
+
+
+def test_results_are_tidy_and_sensible(expected):
+    kendall = expected.query("metric == 'kendall'")
+    assert kendall.groupby("method").size().to_dict() == {"barc": 8, "borda": 120, "cemc": 32}
+    assert not kendall.duplicated([*measure.CELL, "replicate"]).any()
+    assert (
+        kendall.groupby(["method", "noise"])["value"].mean().unstack().diff(axis=1)["5"] > 0
+    ).all()
+
+
+def test_an_interrupted_sweep_resumes_and_refuses_another_config(expected, tmp_path, monkeypatch):
+    done, run = [], measure.run_task
+
+    def counted(task):
+        done.append(task)
+        if len(done) == 14:
+            raise KeyboardInterrupt
+        return run(task)
+
+    monkeypatch.setattr(measure, "run_task", counted)
+    with pytest.raises(KeyboardInterrupt):
+        jaxrank.sweep(CONFIG, tmp_path, progress=False)
+    assert 0 < len(jaxrank.load_sweep(tmp_path)) < len(expected)
+    pd.testing.assert_frame_equal(
+        jaxrank.sweep(CONFIG, tmp_path, progress=False), expected, check_exact=True
+    )
+    assert len(done) == len(read_config(CONFIG)[1]) + 1
+    with pytest.raises(InputError, match="another config, which differs in seed"):
+        jaxrank.sweep(CONFIG | {"seed": 1}, tmp_path)
+
+
+def test_a_cell_does_not_depend_on_the_rest_of_the_grid(expected, tmp_path):
+    smaller = CONFIG | {"data": CONFIG["data"] | {"scenario": 2, "noise": 5}}
+    part = expected.query("scenario == '2' and noise == '5'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(
+        jaxrank.sweep(smaller, tmp_path, progress=False), part, check_exact=True
+    )
+
+
+def test_dask_with_a_worker_killed_in_mid_sweep(expected, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, folder = f"tcp://127.0.0.1:{port}", tmp_path / "results"
+    with ExitStack() as stack:
+
+        def start(module, *arguments):
+            loopback = [
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            command = [
+                sys.executable,
+                "-m",
+                f"distributed.cli.dask_{module}",
+                *arguments,
+                *loopback,
+            ]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", str(port))
+        workers = [
+            start("worker", address, "--no-nanny", "--nthreads", "1", "--name", str(n))
+            for n in range(2)
+        ]
+        pool = stack.enter_context(ThreadPoolExecutor(1))
+        client = stack.enter_context(Client(address, timeout=120))
+        client.wait_for_workers(2, timeout=120)
+        results = pool.submit(jaxrank.sweep, CONFIG, folder, client=client, progress=False)
+        while not results.done() and not (
+            any(folder.glob("parts/*.csv")) and all(client.processing().values())
+        ):
+            time.sleep(0.02)
+        assert not results.done()
+        workers[0].kill()
+        pd.testing.assert_frame_equal(results.result(600), expected, check_exact=True)
+        assert len(client.nthreads()) == 1
+
+
+def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
+    config = {"replicates": 1, "methods": ["cemc"], "data": {"scenario": 1, "items": [300, 5]}}
+    with pytest.warns(DataWarning, match="1 replicates failed"):
+        results = jaxrank.sweep(config, tmp_path, progress=False)
+    assert (
+        results["metric"].tolist() == ["failed", "kendall"] and "200 items" in results["error"][0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"replicate": 3}, "'replicate' is unknown.*Did you mean 'replicates'"),
+        ({"methods": ["bordo"]}, "In methods.*Did you mean 'borda'"),
+        ({"methods": [{"name": "barc", "priors": ["wide"]}]}, "priors is 'wide'"),
+        ({"data": {"scenario": 4}}, r"In \[data\]: scenario"),
+        ({"data": {"scenario": 1, "noise": [-1]}}, r"In \[data\]: noise"),
+        ({"priors": {"wide": {"tau_alpha": 0}}}, r"In \[priors.wide\].*tau_alpha"),
+        ({"sampler": {"chains": "4"}}, r"In \[sampler\]: chains"),
+    ],
+)
+def test_a_bad_config_is_refused_before_any_work(change, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        jaxrank.sweep(CONFIG | change, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_the_papers_configs_are_valid(path):
+    assert read_config(path)[1]
+
+
+@pytest.mark.portable
+def test_version_1_folder_opens_and_resumes(tmp_path, capsys):
+    folder, saved = (
+        shutil.copytree(DATA / "sweep_v1", tmp_path / "old"),
+        jaxrank.load_sweep(DATA / "sweep_v1"),
+    )
+    assert saved["noise"].tolist() == ["1", "1", "5/40", "5/40"]
+    next(folder.glob("parts/*.csv")).unlink()
+    (tmp_path / "a.toml").write_text(
+        'replicates = 2\nmethods = ["borda"]\n[data]\nscenario = 1\nitems = 8\nnoise = [1, [5, 40]]'
+    )
+    assert main(["sweep", str(tmp_path / "a.toml"), "--out", str(folder)]) == 0
+    pd.testing.assert_frame_equal(jaxrank.load_sweep(folder), saved)
+    assert "±" in capsys.readouterr().out
