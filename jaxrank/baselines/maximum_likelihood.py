@@ -34,9 +34,8 @@ def plackett_luce(rankings: Rankings) -> np.ndarray:
     if not lists.layered.all():
         raise InputError(
             f"Ranker {quote(rankings._rankers[lists.ranker[~lists.layered][0]])} has a partial "
-            "order "
-            "that is no chain of ties, which plackett_luce cannot take. Use thurstone, or read the "
-            "pairs with independent=True."
+            "order that is no chain of ties, which plackett_luce cannot take. Use thurstone, or "
+            "read the pairs with independent=True."
         )
     remedy = (
         f"Each item was given {_PSEUDO} wins and {_PSEUDO} losses against an item of average worth."
@@ -102,9 +101,8 @@ def thurstone(rankings: Rankings) -> np.ndarray:
         scores = scale * y
         values, slopes = likelihood.evaluate(scores[None], 0 * every, every, gradient=True)
         slope = ridge * scores - slopes.T @ times[lists.ranker]
-        return ridge * float(scores @ scores) / 2 - float(
-            values @ times[lists.ranker]
-        ), scale * slope
+        value = ridge * scores @ scores / 2 - values @ times[lists.ranker]
+        return float(value), scale * slope
 
     scores = scale * minimise(loss, np.zeros(lists.n_items), 1e-4)
     likelihood.warn_if_loose()

@@ -123,12 +123,13 @@ def page(fit: Fit) -> str:
         *(_figure(fit, *figure) for figure in _figures(fit)),
         "<h2>Tables</h2>",
         *(
-            f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{title}</summary>{html_table(table, _ROWS)}</details>"
+            f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{title}</summary>"
+            f"{html_table(table, _ROWS)}</details>"
             for title, table in _tables(fit)
             if table.size
         ),
-        "<h2>Data and "
-        f"settings</h2><pre>{escape(repr(fit.rankings))}</pre><pre>{escape(call)}</pre>",
+        "<h2>Data and settings</h2>",
+        f"<pre>{escape(repr(fit.rankings))}</pre><pre>{escape(call)}</pre>",
         f'<p class="aside">{versions}</p></html>',
     ]
     return "\n".join(parts)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,14 @@ def _screen(variable: _Variable) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(1 + between / within), size
 
 
+def _r_hat(values: np.ndarray) -> np.ndarray:
+    """ArviZ's rank-normalised R-hat of [chain, draw, element], which needs two chains."""
+    if len(values) == 1:
+        values = np.concatenate(np.split(values[:, values.shape[1] % 2 :], 2, 1))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return _library().rhat(values.astype(float), chain_axis=0, draw_axis=1)
+
+
 def _nested_r_hat(run: Run, values: np.ndarray) -> np.ndarray:
     """Over the groups of chains that share a start (Margossian et al. 2024)."""
     start = run.chains % STARTS
@@ -96,12 +105,7 @@ def diagnostics(run: Run) -> pd.DataFrame:
         values = variable.values[..., moving].astype(float)
         axes = {"chain_axis": 0, "draw_axis": 1}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            halves = (
-                values
-                if len(values) > 1
-                else np.concatenate(np.split(values[:, values.shape[1] % 2 :], 2, 1))
-            )
-            row["r_hat"] = np.nanmax(library.rhat(halves, **axes))
+            row["r_hat"] = np.nanmax(_r_hat(values))
             bulk = library.ess(values, method="bulk", **axes)
             tail = library.ess(values, method="tail", prob=(0.05, 0.95), **axes)
             row["ess_bulk"], row["ess_tail"] = np.nanmin(bulk), np.nanmin(tail)
@@ -148,7 +152,13 @@ def _mixing_problems(run: Run) -> list[str]:
             continue
         r_hat, size = _screen(variable)
         if variable.values.shape[1] >= min(draws, SHORT_CHAINS):  # not so for much thinned details
-            worst = max(worst, (float(r_hat.max()), _describe(variable, int(r_hat.argmax()))))
+            suspects = np.argsort(-r_hat)[:3]
+            r_hat = r_hat[suspects]
+            if r_hat[0] > MOST_R_HAT and not variable.floor:  # a heavy tail can mislead the screen
+                r_hat = np.fmin(r_hat, _r_hat(variable.values[..., suspects]))
+            worst = max(
+                worst, (float(r_hat.max()), _describe(variable, int(suspects[r_hat.argmax()])))
+            )
         for element in np.argsort(size)[:3]:
             if size[element] < LEAST_ESS and variable.values.shape[1] == draws:
                 exact = float(_library().ess(variable.values[..., element].astype(float)))
@@ -171,6 +181,17 @@ def _mixing_problems(run: Run) -> list[str]:
             f"advised. Add about {more:,} draws (raise draws, or call extend), or more chains."
         ]
     return []
+
+
+def _without_rationed_chains(run: Run) -> Run:
+    """The few stuck chains that stand for a minor mode's evidence differ by design."""
+    if run.modes is None:
+        return run
+    mode, kept = run.modes.chain_mode, run.modes.kept
+    rationed = kept & (mode > 0) & np.isin(mode, mode[~kept])
+    if not 0 < rationed.sum() <= kept.sum() / 4:
+        return run
+    return replace(run, modes=replace(run.modes, kept=kept & ~rationed))
 
 
 def problems(run: Run) -> list[str]:
@@ -202,4 +223,4 @@ def problems(run: Run) -> list[str]:
             *found,
             "Some draws are not finite. Choose a less extreme prior, or enable float64.",
         ]
-    return found + _mixing_problems(run)
+    return found + _mixing_problems(_without_rationed_chains(run))

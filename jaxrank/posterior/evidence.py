@@ -55,9 +55,8 @@ class Evidence:
                 )
             grid = grid + self._clusters[times.tobytes()]
         of_alpha, of_beta = (self._variance_grid(which)[1] for which in (0, 1))
-        return float(logsumexp(grid + of_alpha[:, None] + of_beta)) + _log_partition_prior(
-            sizes, self.prior
-        )
+        of_lists = logsumexp(grid + of_alpha[:, None] + of_beta)
+        return float(of_lists) + _log_partition_prior(sizes, self.prior)
 
     def _peak(self, times: np.ndarray, guess: np.ndarray) -> _Peak:
         """`times` counts the cluster's rankers of each kind."""
@@ -84,9 +83,8 @@ class Evidence:
             return np.array([tau**2]), np.zeros(1)
         values, half = self.variance[which] * np.exp(_GRID * min(1, 5 / np.sqrt(nu))), nu / 2
         ratio = half * tau**2 / values
-        return values, half * np.log(ratio) - ratio - gammaln(half) + np.log(
-            np.log(values[1] / values[0])
-        )
+        spacing = np.log(values[1] / values[0])
+        return values, half * np.log(ratio) - ratio - gammaln(half) + np.log(spacing)
 
     def _marginal(self, peak: _Peak) -> np.ndarray:
         """[σ_α², σ_β²]: the log of the quadratic likelihood's mean under the scores' prior."""

@@ -11,9 +11,7 @@ from jaxrank.posterior.run import Modes, Run, pooled
 _CANDIDATES, _VAGUE_CANDIDATES = 32, 3
 _FREQUENT = 0.05
 _NEGLIGIBLE = np.log(1000)
-_SETTLED = np.log(
-    4
-)  # a chain less surprising than this spends a quarter of its time in one partition
+_SETTLED = np.log(4)  # a less surprising chain spends a quarter of its time in one partition
 _VAGUE = 10.0  # the surprise from which a chain's usual partition is one of very many
 
 
@@ -24,9 +22,8 @@ def _usual_partition(labels: np.ndarray, seen: Counter[bytes]) -> tuple[bytes, f
         return partition, float(np.log(len(labels) / times))
     late = labels[len(labels) // 2 :]
     votes = np.stack([(late == slot).mean(0) for slot in range(late.max() + 1)])
-    return camps.by_first_member(votes.argmax(0)[None]).tobytes(), float(
-        -np.log(votes.max(0)).sum()
-    )
+    partition = camps.by_first_member(votes.argmax(0)[None]).tobytes()
+    return partition, float(-np.log(votes.max(0)).sum())
 
 
 def find_modes(run: Run) -> Modes:
@@ -89,9 +86,8 @@ def chains_to_keep(
     for mode in np.unique(chain_mode[chain_mode > best]):
         chains = np.flatnonzero(chain_mode == mode)
         either = (path[(path == mode) | (path <= best) & (path >= 0)] for path in paths)
-        if sum(np.count_nonzero(np.diff((path == mode).astype(int)) < 0) for path in either) >= len(
-            chains
-        ):
+        escapes = sum(np.count_nonzero(np.diff((path == mode).astype(int)) < 0) for path in either)
+        if escapes >= len(chains):
             continue
         # Dropping a chain that mixes would bias the posterior, so doubt counts in its favour.
         kept[chains] = evidence[mode] + 2 * surprise[chains] >= evidence[best] - _NEGLIGIBLE

@@ -58,7 +58,7 @@ def ranker_log_likelihood(run: Run, step: int) -> np.ndarray:
 
 
 def _prior_scores(run: Run) -> tuple[np.ndarray, float]:
-    """Scores of a new cluster at the posterior's median variances, and a variance to add to the noise.
+    """Scores of a new cluster at the median variances, and a variance to add to the noise.
 
     Where no ranker meets an item twice, α is just more noise and need not be simulated.
     """

@@ -1,4 +1,4 @@
-"""Exports of Qualtrics, SurveyMonkey, Google Forms and Microsoft Forms, and orderings in one cell."""
+"""Exports of Qualtrics, SurveyMonkey, Google and Microsoft Forms, and orderings in one cell."""
 
 import itertools
 import re
@@ -169,10 +169,15 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
         + (f", the question {quote(question.name)}." if survey.header_rows else ".")
     )
     named = "ranker" in options.columns
-    candidates = [grid.column_named(options.columns["ranker"], "ranker")] if named else [
-        column for column, title in enumerate(grid.header)
-        if words.has_role(title, "ranker") or words.has_role(title, "label") or (column == 0 and not survey.header_rows)
-    ]  # fmt: skip
+    candidates = [
+        column
+        for column, title in enumerate(grid.header)
+        if words.has_role(title, "ranker")
+        or words.has_role(title, "label")
+        or (column == 0 and not survey.header_rows)
+    ]
+    if named:
+        candidates = [grid.column_named(options.columns["ranker"], "ranker")]
     rankers, used = build.numbered(len(body.cells)), list(question.columns)
     for column in (column for column in candidates if column not in used):
         labels = pd.Index(body.cells[:, column])

@@ -125,7 +125,7 @@ def rank_values(cells: np.ndarray) -> np.ndarray:
 
 
 def places(titles: list[str]) -> np.ndarray | None:
-    """The places that titles such as "Rank 2" or "1st choice" name; None if they are other titles."""
+    """The places that titles such as "Rank 2" or "1st choice" name; None for other titles."""
     values = np.array([rank_value(title) for title in titles])
     worded = all(re.search(r"[^\d.\s]", title) for title in titles)
     return (

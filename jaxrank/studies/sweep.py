@@ -77,15 +77,11 @@ def _part(folder: Path, name: str) -> Path:
 
 
 def _read_part(path: Path) -> pd.DataFrame:
-    types = dict.fromkeys(measure.COLUMNS, str) | {"replicate": int, "value": float}
     try:
-        return pd.read_csv(
-            path,
-            dtype=types,
-            keep_default_na=False,
-            na_values={"value": [""]},
-            float_precision="round_trip",
-        )[measure.COLUMNS]
+        text = pd.read_csv(path, dtype=str, keep_default_na=False)[measure.COLUMNS]
+        # Python reads back exactly the number that was written, which pandas' parser may not.
+        values = [float(value or "nan") for value in text["value"]]
+        return text.assign(replicate=text["replicate"].astype(int), value=values)
     except (ValueError, KeyError):
         raise InputError(
             f"{printable(path)} is damaged. Delete it and run the sweep again."

@@ -49,7 +49,7 @@ def test_agrees_with_simulation(design):
 
 
 def test_a_contrary_list_does_not_underflow():
-    """Far against the scores, each gap is nearly exponential, and the probability has a closed form."""
+    """Far against the scores, each gap is nearly exponential, which gives a closed form."""
     scores = 30.0 * np.arange(-2, 3)
     limit = (
         -(scores**2).sum() / 2

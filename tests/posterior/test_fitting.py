@@ -63,7 +63,8 @@ import jax, numpy as np, jaxrank
 from jaxrank.mcmc import devices
 data = jaxrank.simulate.scenario(2, items=6, rankers=4, noise=3)[:2]
 def draws(chains):
-    return jaxrank.fit(*data, model="barcw", chains=chains, warmup=4, draws=8, progress=False).posterior.score.values
+    fit = jaxrank.fit(*data, model="barcw", chains=chains, warmup=4, draws=8, progress=False)
+    return fit.posterior.score.values
 assert len(devices.local_devices()) == 3
 uneven, even = draws(10), draws(12)
 with jax.default_device(jax.devices()[0]):
