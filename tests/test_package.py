@@ -117,7 +117,8 @@ def test_each_layout_in_the_docs_means_what_they_say(tmp_path):
         ], block
 
 
-def test_the_tutorial_runs(tmp_path):
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")  # the kernel picks the one that shows figures
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)

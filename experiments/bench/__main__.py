@@ -2,7 +2,7 @@ import argparse
 import platform
 
 from experiments.bench import kernels, mixing, mixtures, rivals, scaling, tools
-from experiments.bench.common import isolated
+from experiments.bench.common import CheckFailed, isolated
 
 SECTIONS = {
     "rivals": rivals.report,
@@ -27,5 +27,11 @@ arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
 print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")
+failures = []
 for section in arguments.sections:
-    SECTIONS[section](*[arguments.ballots] * (section == "mixtures"))
+    try:
+        SECTIONS[section](*[arguments.ballots] * (section == "mixtures"))
+    except CheckFailed as error:
+        failures.append(str(error))
+if failures:
+    raise SystemExit("\n".join(failures))

@@ -14,6 +14,10 @@ from typing import Any
 import numpy as np
 
 
+class CheckFailed(Exception):
+    """A section's results contradict each other."""
+
+
 def isolated(
     function: Callable[..., dict], *arguments: Any, timeout: float | None = None
 ) -> dict | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxrank
-from experiments.bench.common import effective_sizes, isolated, timed, timed_fit
+from experiments.bench.common import CheckFailed, effective_sizes, isolated, timed, timed_fit
 from experiments.markdown import print_table
 
 CASES = [
@@ -137,9 +137,11 @@ def jags(case: list) -> dict:
         (folder / "data.R").write_text(
             _r_dump(N=case[0], M=case[1], L=x.shape[1], item=order + 1, x=x, above=above)
         )
-        start = _r_dump(z=np.broadcast_to(np.linspace(-3, 3, case[0]), order.shape))
 
         def chain(number: int, sweeps: int) -> None:
+            # Chains from one start can agree with each other long before they are right.
+            width = np.geomspace(2, 6, CORES)[number]
+            start = _r_dump(z=np.broadcast_to(np.linspace(-width, width, case[0]), order.shape))
             generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {number + 1}\n'
             (folder / f"start{number}.R").write_text(start + generator)
             script = (
@@ -212,4 +214,4 @@ def report() -> None:
         map(row, CASES),
     )
     if disagreements:
-        raise SystemExit(f"The posteriors disagree: {', '.join(disagreements)}")
+        raise CheckFailed(f"The posteriors disagree: {', '.join(disagreements)}")

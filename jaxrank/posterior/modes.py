@@ -86,8 +86,9 @@ def chains_to_keep(
     for mode in np.unique(chain_mode[chain_mode > best]):
         chains = np.flatnonzero(chain_mode == mode)
         either = (path[(path == mode) | (path <= best) & (path >= 0)] for path in paths)
-        escapes = sum(np.count_nonzero(np.diff((path == mode).astype(int)) < 0) for path in either)
-        if escapes >= len(chains):
+        crossings = np.concatenate([np.diff((path == mode).astype(int)) for path in either])
+        # Mixing goes both ways. Escapes alone are a warm-up that ran late.
+        if min((crossings < 0).sum(), (crossings > 0).sum()) >= len(chains):
             continue
         # Dropping a chain that mixes would bias the posterior, so doubt counts in its favour.
         kept[chains] = evidence[mode] + 2 * surprise[chains] >= evidence[best] - _NEGLIGIBLE

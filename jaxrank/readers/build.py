@@ -183,9 +183,7 @@ def expand(
 def from_sentences(answers: Answers, options: Options, notes: Notes) -> Rankings:
     """One column of whole orderings, such as "A;B;C;" or "A > B = C"."""
     codes, distinct = pd.factorize(answers.cells[:, 0])
-    arrows = np.mean([">" in text for text in distinct]) >= np.mean(
-        [";" in text for text in distinct]
-    )
+    arrows = sum(">" in text for text in distinct) >= sum(";" in text for text in distinct)
     if arrows and (
         backwards := [at for at, text in enumerate(distinct) if "<" in text or ">=" in text]
     ):
@@ -203,7 +201,7 @@ def from_sentences(answers: Answers, options: Options, notes: Notes) -> Rankings
         ]
         for text in distinct
     ]
-    given = np.array([bool(cells) for cells in parsed])[codes]
+    given = np.array([bool(cells) for cells in parsed], bool)[codes]
     return _from_cells(
         _answered(answers, given, notes),
         list(items),

@@ -68,6 +68,7 @@ def collapsed_labels(rng, state, problem, turn):
 
 
 LATENT, RANKERS = plainly(latent.update_latent), plainly(rankers.update_rankers)
+MORE_DRAWS = ("all", 3, "free", 30_000)  # for the wrong variants that are only slightly wrong
 
 # name: the move, its case (design, model, moves, ceiling, prior), and wrong variants
 MOVES = {
@@ -110,7 +111,7 @@ MOVES = {
     ),
     "shift-subsets": (
         scores,
-        ("subsets", "barcm"),
+        ("subsets", "barcm", *MORE_DRAWS),
         (gaussian.update_scores, "jnp.sqrt(offsets)", "offsets"),
     ),
     "relaxed-scores": (
@@ -140,7 +141,7 @@ MOVES = {
     ),
     "warp-grouped": (
         warp_then_scores,
-        ("grouped", "barcmw"),
+        ("grouped", "barcmw", *MORE_DRAWS),
         (warp._draw_stretch, "(counts - 1) * jnp.log1p", "(counts + 1) * jnp.log1p"),
     ),
     "warp-subsets": (warp_then_scores, ("subsets", "barcm")),
@@ -159,7 +160,7 @@ MOVES = {
     ),
     "weights": (
         RANKERS,
-        ("complete", "barcw"),
+        ("complete", "barcw", *MORE_DRAWS),
         (rankers.free_dimensions, " - problem.design.ranker_lists", ""),
         (rankers._reweight_all, "jnp.where(free, along, against)", "(0 * along)"),
     ),

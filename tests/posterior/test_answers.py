@@ -97,12 +97,12 @@ def test_log_likelihood_integrates_the_weight_out():
 @pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("differences", "winner"),
-    [({"shares": [1], "noise": [0.7, 3]}, "barcw"), ({}, "barcm"), ({"shares": [1]}, None)],
+    [({"shares": [1], "noise": [1, 2]}, "barcw"), ({}, "barcm"), ({"shares": [1]}, None)],
 )
 def test_compare_prefers_the_model_that_made_the_data(differences, winner):
-    data = jaxrank.simulate.mixture("I", seed=3, **differences)[:2]
+    data = jaxrank.simulate.mixture("I", rankers=60, seed=3, **differences)[:2]
     fits = {
-        m: quiet_fit(*data, model=m, chains=8, warmup=300, draws=25, thin=4)
+        m: quiet_fit(*data, model=m, chains=8, warmup=300, draws=40, thin=4)
         for m in ("barc", "barcw", "barcm")
     }
     table = jaxrank.compare(fits)

@@ -94,6 +94,8 @@ def test_chains_that_mix_are_kept_and_stuck_ones_only_as_they_deserve():
 
     assert (kept(20, stuck), kept(np.log(5), stuck), kept(0.3, stuck)) == (0, 2, 10)
     assert kept(20, mixing) == kept(50, np.full((20, 8), -1), surprise=400) == 10
+    late_escapes = np.maximum(stuck, np.arange(8) < 2)
+    assert kept(20, late_escapes) == 0
 
 
 def test_camps_need_a_mixture():
