@@ -1,6 +1,7 @@
-"""The parts of the paper that rest on single fits."""
+"""The parts of the paper that call `fit` themselves."""
 
 import math
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -55,6 +56,37 @@ def autocorrelation(folder: Path, quick: bool) -> None:
 
     title = "Autocorrelation of β₁ in scenario 2 at σ = 0.1, with fixed variances"
     print_table(title, ["moves", "lag 1", "lag 10", "lag 40"], map(row, ("plain", "paper", "all")))
+
+
+def group_offsets(folder: Path, quick: bool) -> None:
+    """Why the widest prior does better on partial lists here than in the paper."""
+    truths = [
+        jaxrank.simulate.scenario(2, items=80, rankers=10, noise=5, groups=8, seed=seed)
+        for seed in range(4 if quick else 50)
+    ]
+
+    def row(moves: str, warmup: int, draws: int) -> list[str]:
+        fits = jaxrank.fit_many(
+            [truth[:2] for truth in truths],
+            prior=jaxrank.Prior(tau_alpha=10),
+            moves=moves,
+            chains=1,
+            warmup=warmup,
+            draws=draws,
+            progress=False,
+        )
+        errors = pd.Series(
+            [kendall_distance(f.ranking(), t.ranks) for f, t in zip(fits, truths, strict=True)]
+        )
+        return [moves, f"{warmup + draws:,}", f"{errors.mean():.3f} ± {errors.sem():.3f}"]
+
+    runs = [("paper", 200, 800), ("paper", 1000, 4000), ("all", 200, 800), ("all", 200, 5000)]
+    with warnings.catch_warnings(action="ignore"):  # of unconnected groups, and of short runs
+        print_table(
+            "Eight groups under the prior 10,10",
+            ["moves", "sweeps", "Kendall distance"],
+            (row(*run) for run in runs),
+        )
 
 
 def nfl(folder: Path, quick: bool) -> None:
@@ -125,4 +157,4 @@ def orthodontics(folder: Path, quick: bool) -> None:
         plot.co_clustering(fits["barcm"]).figure.savefig(folder / "orthodontics_camps.png", dpi=110)
 
 
-PARTS = [autocorrelation, nfl, orthodontics]
+PARTS = [autocorrelation, group_offsets, nfl, orthodontics]

@@ -1,24 +1,44 @@
 """Cross-entropy Monte Carlo for the order of least Kendall distance (Lin and Ding 2009)."""
 
+import math
+
 import numpy as np
 
 _ELITE, _SMOOTHING, _PATIENCE, _ROUNDS = 0.1, 0.5, 8, 500
 
 
-def _sample(
-    chances: np.ndarray, wins: np.ndarray, size: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Orders [place, sample], filled a place at a time, and the pairs in the data against each."""
-    n, every = len(wins), np.arange(size)
-    left, orders, cost = np.ones((n, size), np.float32), np.empty((n, size), int), np.zeros(size)
-    running, lower = np.empty_like(left), np.tri(n, dtype=np.float32)
-    for place in range(n):
-        np.matmul(lower * chances[place], left, out=running)
-        item = (running < running[-1] * rng.uniform(1e-6, 1 - 1e-6, size).astype(np.float32)).sum(0)
-        item = np.where(left[item, every] > 0, item, left.argmax(0))  # in case of rounding
+def _sample(chances: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Orders [place, sample], filled a place at a time.
+
+    A draw picks a block of items and then one of them, which spares a running sum over all.
+    """
+    n, every = len(chances), np.arange(size)
+    width = math.isqrt(n)
+    blocks = -(-n // width)
+    chances = np.pad(chances, ((0, 0), (0, blocks * width - n)))
+    before = (np.arange(blocks * width) < width * np.arange(blocks + 1)[:, None]).astype(np.float32)
+    left, orders = np.zeros((blocks * width, size), np.float32), np.empty((n, size), int)
+    left[:n], up_to = 1, np.tri(width, dtype=np.float32)
+    for place, (of_block, of_item) in enumerate(rng.uniform(1e-6, 1 - 1e-6, (n, 2, size))):
+        running = (before * chances[place]) @ left
+        block = (running[1:-1] < running[-1] * of_block.astype(np.float32)).sum(0)
+        members = block * width + np.arange(width)[:, None]
+        running = up_to @ (chances[place].take(members) * left.take(members * size + every))
+        item = block * width + (running[:-1] < running[-1] * of_item.astype(np.float32)).sum(0)
+        rounded = np.flatnonzero(left[item, every] == 0)
+        item[rounded] = left[:, rounded].argmax(0)
         left[item, every], orders[place] = 0, item
-        cost += np.einsum("is,is->s", wins[:, item], left)
-    return orders, cost
+    return orders
+
+
+def _cost(orders: np.ndarray, wins: np.ndarray) -> np.ndarray:
+    """The pairs in the data against each order, less a constant."""
+    places = np.empty(orders.shape, np.int16)
+    np.put_along_axis(places, orders, np.arange(len(wins))[:, None], 0)
+    margin, cost = wins - wins.T, np.zeros(orders.shape[1])
+    for item in range(1, len(wins)):
+        cost += margin[item, :item] @ (places[:item] < places[item]).astype(np.float32)
+    return cost
 
 
 def cross_entropy(wins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -27,7 +47,8 @@ def cross_entropy(wins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     size, chances = max(1000, 40 * n), np.full((n, n), 1 / n, np.float32)
     best, least, threshold, stalled = np.arange(n), np.inf, np.inf, 0
     for _ in range(_ROUNDS):
-        orders, cost = _sample(chances, wins, size, rng)
+        orders = _sample(chances, size, rng)
+        cost = _cost(orders, wins)
         elite = np.argsort(cost)[: int(_ELITE * size)]
         if cost[elite[0]] < least:
             best, least = orders[:, elite[0]], cost[elite[0]]

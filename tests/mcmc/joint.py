@@ -201,12 +201,21 @@ def keys_for(*shape):
     return np.random.default_rng(2).integers(2**32, size=shape, dtype=np.uint32)
 
 
+@functools.cache
+def run_once():
+    """Options for a program that runs once: XLA's older emitters compile a third faster."""
+    options = compiler_options(jax.default_backend())
+    quicker = options | {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs, compiler_options=quicker)(np.float32(0))
+    except jax.errors.JaxRuntimeError:
+        return options
+    return quicker
+
+
 def drift(move, problem, state, times=16):
     """Apply `move(rng, state, problem, turn)` to exact draws, and measure how far they drift."""
-    program = jax.jit(
-        functools.partial(repeat, move, times=times),
-        compiler_options=compiler_options(jax.default_backend()),
-    )
+    program = jax.jit(functools.partial(repeat, move, times=times), compiler_options=run_once())
     after = program(keys_for(2, state.latent.shape[-1]), state, problem)
     return discrepancy(statistics(state, problem), statistics(after, problem))
 

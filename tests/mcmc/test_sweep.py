@@ -60,7 +60,7 @@ def geweke_drift(problems, states):
     stacked = [jax.tree.map(lambda *a: np.stack(a), *trees) for trees in (states, problems)]
     run = jax.jit(
         jax.vmap(functools.partial(joint.repeat, sweep, times=36)),
-        compiler_options=joint.compiler_options(jax.default_backend()),
+        compiler_options=joint.run_once(),
     )
     moved = jax.device_get(run(joint.keys_for(len(states), 2, 1), *stacked))
     after = [jax.tree.map(lambda a, d=d: a[d], moved) for d in range(len(states))]
