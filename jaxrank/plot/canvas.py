@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from jaxrank._errors import check_whole, shorten
@@ -134,8 +135,8 @@ def heatmap(
     image = ax.imshow(
         table.to_numpy(),
         cmap=colours,
-        vmin=0,
-        vmax=1 if square else None,
+        # A row spread over many ranks has only small probabilities, which must still show.
+        norm=Normalize(0, 1) if square else PowerNorm(0.5, vmin=0),
         aspect="auto",
         interpolation="nearest",
     )

@@ -82,7 +82,7 @@ def chains_to_keep(
     stands for more mass than its usual one has: about `surprise` more, in logarithms.
     """
     kept, best = np.ones(len(chain_mode), bool), chain_mode[chain_mode >= 0].min()
-    leaders = chain_mode == best
+    leaders, lingered = chain_mode == best, np.zeros_like(kept)
     for mode in np.unique(chain_mode[chain_mode > best]):
         chains = np.flatnonzero(chain_mode == mode)
         either = (path[(path == mode) | (path <= best) & (path >= 0)] for path in paths)
@@ -92,6 +92,8 @@ def chains_to_keep(
             continue
         # Dropping a chain that mixes would bias the posterior, so doubt counts in its favour.
         kept[chains] = evidence[mode] + 2 * surprise[chains] >= evidence[best] - _NEGLIGIBLE
+        if not kept[chains].any():
+            lingered |= (paths == mode).mean(1) > _FREQUENT
         stuck = chains[kept[chains] & (surprise[chains] < _SETTLED)]
         if len(stuck):
             gap = (
@@ -100,7 +102,8 @@ def chains_to_keep(
             deserved = leaders.sum() * np.exp(min(gap, 0))
             if len(stuck) > 2 * deserved:
                 kept[stuck[round(deserved) :]] = False
-    return kept
+    # A chain that got out of a negligible mode only after its warm-up has drawn from it too.
+    return kept & ~lingered if (leaders & ~lingered).any() else kept
 
 
 def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:

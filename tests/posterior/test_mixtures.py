@@ -96,6 +96,9 @@ def test_chains_that_mix_are_kept_and_stuck_ones_only_as_they_deserve():
     assert kept(20, mixing) == kept(50, np.full((20, 8), -1), surprise=400) == 10
     late_escapes = np.maximum(stuck, np.arange(8) < 2)
     assert kept(20, late_escapes) == 0
+    stuck[0, :3] = 1
+    usable = chains_to_keep(np.array([0, -20]), mode, np.zeros(20), stuck)
+    assert np.flatnonzero(usable).tolist() == list(range(1, 10))
 
 
 def test_camps_need_a_mixture():
