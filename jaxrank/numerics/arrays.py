@@ -1,5 +1,8 @@
 """Small array operations with the chain as the last axis."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -7,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 T = TypeVar("T")
+
+_UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
 
 
 def settle(values: T) -> T:
@@ -53,18 +58,48 @@ def total(values: Array) -> Array:
     return jax.lax.platform_dependent(values, cpu=as_product, default=lambda values: values.sum(0))
 
 
+def _in_pieces(operation: Callable[..., Array], flops: int, *matrices: Array) -> Array:
+    """A LAPACK operation of `flops` a matrix, whose result is shaped like its last operand.
+
+    On a CPU, jaxlib shares a large batch among its pool's threads and blocks one of them to wait.
+    As many such calls at once as there are cores deadlock, so no call gets a large batch.
+    """
+    size = max(_UNSHARED_FLOPS // max(flops, 1), 1)
+
+    @jax.custom_batching.custom_vmap
+    def run(*operands: Array) -> Array:
+        if math.prod(operands[0].shape[:-2]) <= size:
+            return operation(*operands)
+        return jax.lax.platform_dependent(
+            [operand.reshape(-1, *operand.shape[-2:]) for operand in operands],
+            cpu=lambda flat: jax.lax.map(lambda one: operation(*one), flat, batch_size=size),
+            default=lambda flat: operation(*flat),
+        ).reshape(operands[-1].shape)
+
+    @run.def_vmap
+    def _(length: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
+        pairs = zip(operands, batched, strict=True)
+        return run(
+            *(a if has else jnp.broadcast_to(a, (length, *a.shape)) for a, has in pairs)
+        ), True
+
+    return run(*matrices)
+
+
 def cholesky(matrices: Array) -> Array:
     """Lower factors of [n, n, ...], returned as [..., n, n] for `solve_lower`."""
     batch_first = jnp.moveaxis(matrices, (0, 1), (-2, -1))
-    return jax.lax.linalg.cholesky(batch_first, symmetrize_input=False)
+    factor = partial(jax.lax.linalg.cholesky, symmetrize_input=False)
+    return _in_pieces(factor, len(matrices) ** 3 // 2, batch_first)
 
 
 def solve_lower(root: Array, columns: Array, *, transpose: bool = False) -> Array:
     """root⁻¹ (or its transpose) times columns [n, column, ...]."""
     batch_first = jnp.moveaxis(columns, (0, 1), (-2, -1))
-    solved = jax.lax.linalg.triangular_solve(
-        root, batch_first, left_side=True, lower=True, transpose_a=transpose
+    solve = partial(
+        jax.lax.linalg.triangular_solve, left_side=True, lower=True, transpose_a=transpose
     )
+    solved = _in_pieces(solve, len(columns) ** 2 * columns.shape[1], root, batch_first)
     return jnp.moveaxis(solved, (-2, -1), (0, 1))
 
 

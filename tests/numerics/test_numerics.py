@@ -8,6 +8,7 @@ from scipy import stats
 from jaxrank.numerics.random import Rng, threefry
 from jaxrank.numerics.segments import make_segments
 from jaxrank.numerics.truncated_normal import reflect, truncated_normal
+from tests.helpers import python
 
 pytestmark = pytest.mark.portable
 KEY = np.arange(8, dtype=np.uint32).reshape(2, 4)
@@ -91,3 +92,22 @@ def test_ragged_sets_are_reduced_without_padding_to_the_longest():
             [function(values[owner == s]) for s in range(1003)],
             atol=1e-3,
         )
+
+
+def test_large_batches_of_matrices_neither_deadlock_nor_change():
+    """Without `_in_pieces` this hangs on a CPU, until the helper's timeout."""
+    python("""
+import os
+from concurrent.futures import ThreadPoolExecutor
+import jax, numpy as np
+from jaxrank.numerics.arrays import cholesky, solve_lower
+
+x = np.random.default_rng(0).normal(size=(9, 51, 20, 40)).astype(np.float32)
+matrices, columns = x @ x.swapaxes(-1, -2), x[..., :3]
+expected = np.linalg.solve(np.linalg.cholesky(matrices), columns)
+solve = jax.jit(jax.vmap(lambda a, b: solve_lower(cholesky(a), b)))
+chain_last = [np.moveaxis(a, 1, -1) for a in (matrices, columns)]
+with ThreadPoolExecutor(os.cpu_count()) as pool:
+    for solved in pool.map(lambda _: np.asarray(solve(*chain_last)), range(100)):
+        assert abs(np.moveaxis(solved, -1, 1) - expected).max() < 1e-4
+""")
