@@ -1,6 +1,6 @@
 import sys
 
-from jaxrank.cli.main import main
+from jaxrank.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

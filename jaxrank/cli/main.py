@@ -1,5 +1,6 @@
 """Run a command: results to standard output, and everything else to standard error."""
 
+import gc
 import io
 import os
 import sys
@@ -40,3 +41,12 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return int(code)
+
+
+def program() -> int:
+    """`main` in a process of its own, which may tune the garbage collector."""
+    # Importing and tracing make many long-lived objects; scanning them took a sixth of the demo.
+    gc.set_threshold(200_000, 20, 100)
+    code = main()
+    gc.freeze()  # spares the last scan, at exit
+    return code
