@@ -59,7 +59,7 @@ def _means(title: str, results: pd.DataFrame, rows: list[str], columns: list[str
     groups = results.groupby(rows + columns, sort=False)["value"]
     table = (
         groups.agg(lambda v: f"{v.mean():.3f} ± {v.sem():.3f}")
-        .unstack(columns, sort=False)
+        .unstack(columns, fill_value="", sort=False)
         .reset_index()
     )
     print_table(
