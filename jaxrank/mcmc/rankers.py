@@ -12,7 +12,15 @@ from jaxrank.mcmc.rescale import Geometry, Proposal, pick
 from jaxrank.mcmc.state import State, cell_means, cluster_sizes, ranker_precision, scores
 from jaxrank.mcmc.variances import score_squares
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import contract, one_hot, take, take_per_chain
+from jaxrank.numerics.arrays import (
+    contract,
+    largest,
+    log_total,
+    one_hot,
+    take,
+    take_per_chain,
+    total,
+)
 from jaxrank.numerics.random import Rng
 
 
@@ -111,7 +119,7 @@ def _weight_proposal(problem: Problem, geometry: Geometry) -> Proposal:
 def weight_level(state: State, problem: Problem) -> Array:
     levels, _ = _weight_options(problem)
     number = jnp.arange(len(levels), dtype=jnp.int32)[:, None, None]
-    return jnp.where(levels == state.weight, number, 0).max(0)
+    return largest(jnp.where(levels == state.weight, number, 0))
 
 
 def _reweight(rng: Rng, state: State, problem: Problem, geometry: Geometry) -> tuple[State, Array]:
@@ -132,7 +140,7 @@ def _reweight_all(
     before = _weight_proposal(problem, geometry)
     after = _weight_proposal(problem, geometry.means_scaled(c))
     level, r = after.draw(rng)
-    gain = jax.nn.logsumexp(after.log_mass, 0) - jax.nn.logsumexp(before.log_mass, 0)
+    gain = log_total(after.log_mass) - log_total(before.log_mass)
     gain += after.excess(level, r) - before.excess(weight_level(state, problem), 1.0)
 
     # A variance that is sampled scales along, and a fixed one resists.
@@ -140,7 +148,7 @@ def _reweight_all(
     along = -prior.nu * (log_c + prior.tau_squared / state.variance * jnp.expm1(-2 * log_c) / 2)
     against = sizes * log_c - squares / state.variance * jnp.expm1(2 * log_c) / 2
     free = prior.free & (sizes > 0)
-    accept = jnp.log(u[1]) < gain.sum(0) + jnp.where(free, along, against).sum(0)
+    accept = jnp.log(u[1]) < total(gain) + jnp.where(free, along, against).sum(0)
     c = jnp.where(accept, c, 1)
     state = state._replace(
         alpha=state.alpha * c,

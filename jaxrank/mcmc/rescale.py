@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrank.numerics.arrays import total
 from jaxrank.numerics.random import Rng
 
 
@@ -40,7 +41,7 @@ def pick(values: Array, option: Array) -> Array:
     if len(values) == 1:
         return values[0]
     options = jnp.arange(len(values)).reshape(-1, *(1,) * option.ndim)
-    return jnp.where(options == option, values, 0).sum(0)
+    return total(jnp.where(options == option, values, 0))
 
 
 class Proposal:

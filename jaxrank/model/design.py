@@ -3,6 +3,7 @@
 Cells are stored colour by colour, so that those updated together are contiguous.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
-from jaxrank.numerics.arrays import contract, take, take_or, total
+from jaxrank.numerics.arrays import contract, settle, take, take_or, total
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments, round_up
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes, ranges
@@ -26,13 +27,19 @@ class Neighbours(NamedTuple):
     sets: Segments | None
 
     def highest(self, values: Array) -> Array:
-        if self.sets is None or self.shared is None:
-            return take_or(values, self.single, -np.inf)
-        of_sets = take_or(self.sets.max(values), self.shared, -np.inf)
-        return take_or(values, self.single, of_sets)
+        return self._bound(values, Segments.max, -np.inf)
 
     def lowest(self, values: Array) -> Array:
-        return -self.highest(-values)
+        return self._bound(values, Segments.min, np.inf)
+
+    def _bound(
+        self, values: Array, extreme: Callable[[Segments, Array], Array], absent: float
+    ) -> Array:
+        if self.sets is None or self.shared is None:
+            return take_or(values, self.single, absent)
+        # Fused into the latent update, these gathers would keep a CPU from vectorising it.
+        of_sets = take_or(settle(extreme(self.sets, values)), self.shared, absent)
+        return settle(take_or(values, self.single, of_sets))
 
 
 class Colour(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import TypeVar
 
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 
 T = TypeVar("T")
 
+FEW = 4  # rows; a CPU combines so few several times faster one by one than by a reduction
 _UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
 
 
@@ -48,14 +49,27 @@ def contract(subscripts: str, *operands: Array) -> Array:
 
 def total(values: Array) -> Array:
     """The sum over the first axis. A CPU vectorises this as a product, but not as a reduction."""
-    if len(values) <= 4 or not values.size:
+    if not values.size:
         return values.sum(0)
+    if len(values) <= FEW:
+        return settle(reduce(jnp.add, values))
 
     def as_product(values: Array) -> Array:
         ones, values = settle(jnp.ones(len(values), values.dtype)), settle(values)
         return contract("n,nr->r", ones, values.reshape(len(values), -1)).reshape(values.shape[1:])
 
     return jax.lax.platform_dependent(values, cpu=as_product, default=lambda values: values.sum(0))
+
+
+def largest(values: Array) -> Array:
+    """The maximum over the first axis."""
+    return settle(reduce(jnp.maximum, values)) if len(values) <= FEW else values.max(0)
+
+
+def log_total(logs: Array) -> Array:
+    """log Σ exp over the first axis, of which one entry must be finite."""
+    peak = largest(logs)
+    return peak + jnp.log(total(jnp.exp(logs - peak)))
 
 
 def _in_pieces(operation: Callable[..., Array], flops: int, *matrices: Array) -> Array:

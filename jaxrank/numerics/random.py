@@ -5,13 +5,14 @@ the cost of all the rest of a latent update; its gamma sampler costs microsecond
 seconds to compile. `experiments/bench/kernels.py` measures both.
 """
 
+import itertools
 import math
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.numerics.arrays import contract, settle
+from jaxrank.numerics.arrays import FEW, contract, largest, settle
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
@@ -76,14 +77,17 @@ class Rng:
 
     def categorical(self, log_weights: Array) -> Array:
         """One of the first axis's options."""
-        weights = jnp.exp(log_weights - log_weights.max(0))
+        weights = settle(jnp.exp(log_weights - largest(log_weights)))
         n = len(weights)
-        running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
+        if n <= FEW:
+            running = jnp.stack(list(itertools.accumulate(weights)))
+        else:
+            running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
         # Rounding must never choose an option of weight zero.
         options = jnp.arange(n, dtype=jnp.int32).reshape(n, *(1,) * (weights.ndim - 1))
         reached = running >= self.uniform(*weights.shape[1:-1]) * running[-1]
-        last = jnp.where(weights > 0, options, 0).max(0)
-        return jnp.minimum(jnp.where(reached & (weights > 0), options, n).min(0), last)
+        last = largest(jnp.where(weights > 0, options, 0))
+        return jnp.minimum(-largest(jnp.where(reached & (weights > 0), -options, -n)), last)
 
     def gamma(self, shape: Array, *, below_one: bool = False) -> tuple[Array, Array]:
         """Unit-rate gammas by Marsaglia and Tsang's method, and whether each draw succeeded.
@@ -97,11 +101,10 @@ class Rng:
         x = to_normal(u[0])
         y = x * jax.lax.rsqrt(9 * d)
         bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
-        candidates = jnp.where((y > -1) & (jnp.log(u[1]) < bound), d * (1 + y) ** 3, 0)
+        candidates = settle(jnp.where((y > -1) & (jnp.log(u[1]) < bound), d * (1 + y) ** 3, 0))
         value = candidates[0]
         for candidate in candidates[1:]:
             value = jnp.where(value > 0, value, candidate)
-        value = settle(value)
         succeeded = value > 0
         if below_one:
             value *= self.uniform(*size) ** (1 / shape)

@@ -33,6 +33,9 @@ class Segments:
     def max(self, values: Array) -> Array:
         return self._collect([_rows(values, t, self.padded, -np.inf).max(0) for t in self.tables])
 
+    def min(self, values: Array) -> Array:
+        return self._collect([_rows(values, t, self.padded, np.inf).min(0) for t in self.tables])
+
     def sum_of(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Sum a function of the members' rows, for functions that make many numbers from each."""
         sums = []

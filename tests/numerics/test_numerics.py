@@ -67,10 +67,11 @@ def test_gamma(shape):
     assert stats.kstest(np.ravel(value), stats.gamma(shape).cdf).pvalue > 1e-4
 
 
-def test_categorical():
-    chances = np.array([0, 0.2, 0, 0.5, 0.3, 0])
+@pytest.mark.parametrize("chances", [(0, 0.2, 0, 0.5, 0.3, 0), (0.2, 0, 0.8, 0), (0, 0.3, 0.7)])
+def test_categorical(chances):
+    chances = np.array(chances)
     drawn = Rng(KEY).categorical(jnp.log(chances)[:, None, None] + jnp.zeros((10_000, 4)))
-    counts = np.bincount(drawn.ravel(), minlength=6)
+    counts = np.bincount(drawn.ravel(), minlength=len(chances))
     assert not counts[chances == 0].any()
     assert stats.chisquare(counts[chances > 0], 40_000 * chances[chances > 0]).pvalue > 1e-4
 
@@ -86,6 +87,7 @@ def test_ragged_sets_are_reduced_without_padding_to_the_longest():
     for reduced, function in (
         (segments.sum, lambda v: v.sum(0)),
         (segments.max, lambda v: v.max(0, initial=-INF)),
+        (segments.min, lambda v: v.min(0, initial=INF)),
     ):
         np.testing.assert_allclose(
             reduced(jnp.asarray(values)),
