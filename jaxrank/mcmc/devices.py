@@ -54,13 +54,15 @@ def host_memory() -> float:
 @functools.cache
 def compiler_options(platform: str) -> dict[str, Any]:
     """The options for a platform, or none if this XLA does not know them."""
-    if platform != "cpu":
-        return {}
+    return _CPU_OPTIONS if platform == "cpu" and compiler_knows(_CPU_OPTIONS) else {}
+
+
+def compiler_knows(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(jax.lax.optimization_barrier, compiler_options=_CPU_OPTIONS)(np.float32(0))
+        jax.jit(jax.lax.optimization_barrier, compiler_options=options)(np.float32(0))
     except jax.errors.JaxRuntimeError:
-        return {}
-    return _CPU_OPTIONS
+        return False
+    return True
 
 
 def default_chains(cells: int) -> int:

@@ -1,7 +1,7 @@
 """The start, the sweep and the recorded draw, for a block of chains. Keys are [2, chain]."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,11 +18,13 @@ from jaxrank.mcmc.state import State, cluster_sizes, divide, scores, shares
 from jaxrank.mcmc.variances import update_collapsed_variance, update_variances
 from jaxrank.mcmc.warp import warp
 from jaxrank.model.problem import Problem
+from jaxrank.model.timetable import NEVER
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.random import Rng
 
-# Sweeps between the moves that cost more than a sweep, and the rankers that a label scan visits.
-WARP_PERIOD, BLOCK_PERIOD, VARIANCE_PERIOD = 6, 2, 4
+T = TypeVar("T")
+
+# Sweeps between a mixture's moves, and the rankers that a label scan visits.
 RANKER_PERIOD, REGROUP_PERIOD, VISITS = 2, 5, 8
 
 
@@ -68,22 +70,24 @@ def sweep(key: Array, number: Array, state: State, problem: Problem) -> State:
 
 
 def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> State:
-    def every(period: int, move: Callable[[Any, Array], Any], value: Any, phase: int = 0) -> Any:
-        due = number % period == phase % period
-        return jax.lax.cond(due, lambda: move(value, number // period), lambda: value)
+    timetable = problem.timetable
+
+    def every(period: Array | int, move: Callable[[T, Array], T], value: T, phase: int = 0) -> T:
+        """A loop of one turn or none, since under vmap a `cond` would run the move every time."""
+        cycle = jnp.maximum(period, 1)
+        due = ((period != NEVER) & (number % cycle == phase % cycle)).astype(jnp.int32)
+        turn = number // cycle
+        return jax.lax.fori_loop(jnp.int32(0), due, lambda _, now: move(now, turn), value)
 
     def blocks(state: State, turn: Array) -> State:
-        separate = problem.blocks.n_colours > 1
-        return jax.lax.cond(
-            separate, lambda: shift_blocks(rng, state, problem, turn), lambda: state
-        )
+        return shift_blocks(rng, state, problem, turn)
 
     def regroup_and_concentration(state: State, turn: Array) -> State:
         return update_concentration(rng, regroup(rng, state, problem, turn), problem)
 
     # 1. The latent values, and blocks of them.
     state = update_latent(rng, state, problem)
-    state = every(BLOCK_PERIOD, blocks, state, phase=1)
+    state = every(timetable.block_shift, blocks, state, phase=1)
 
     # 2. Weights and labels, given the scores.
     if problem.mixture:
@@ -98,7 +102,7 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
     carried = None if problem.mixture else alpha_noise(state, problem, items)
     if (knots := problem.knots) is not None:
         state, items = every(
-            WARP_PERIOD, lambda now, _: warp(rng, now[0], problem, now[1], knots), (state, items)
+            timetable.warp, lambda now, _: warp(rng, now[0], problem, now[1], knots), (state, items)
         )
 
     def variances(variance: Array, _: Array) -> Array:
@@ -107,7 +111,8 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
             moved = update_collapsed_variance(rng, moved, problem, items, which)
         return moved.variance
 
-    state = state._replace(variance=every(VARIANCE_PERIOD, variances, state.variance, phase=3))
+    variance = every(timetable.variances, variances, state.variance, phase=3)
+    state = state._replace(variance=variance)
 
     # 4. The scale, the groups' offsets and the scores; then the variances given the scores.
     state = update_scores(rng, state, problem, items, carried)

@@ -14,13 +14,13 @@ from jax import Array
 from jaxrank.model.design import Design, make_design
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.specification import Specification
+from jaxrank.model.timetable import Timetable, make_timetable, shortest_warped
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes
 
 _CROWD = 1000
 KNOTS = 7
-SHORTEST_WARPED = 10  # shorter lists leave their cells room to move without a warp
 
 
 class Hyperparameters(NamedTuple):
@@ -70,6 +70,7 @@ class Problem:
     prior: Hyperparameters
     knots: Knots | None
     blocks: Blocks
+    timetable: Timetable
     start_clusters: Array
     weighted: bool = field(metadata={"static": True})
     mixture: bool = field(metadata={"static": True})
@@ -100,13 +101,15 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
 def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
     mixture, moves = specification.mixture, specification.moves
     slots = min(specification.max_clusters, lists.n_rankers) if mixture else 1
-    design = make_design(lists, entries=mixture)
+    design, blocks = make_design(lists, entries=mixture), _blocks(lists)
+    ordered_blocks = len(np.unique(blocks.head)) if blocks.n_colours > 1 else 0
     return Problem(
         design=design,
         basis=_basis(x, np.asarray(design.item_group) if moves == "all" else None),
         prior=_hyperparameters(specification.prior),
-        knots=make_knots(lists, np.asarray(design.place), KNOTS, SHORTEST_WARPED),
-        blocks=_blocks(lists),
+        knots=make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists)),
+        blocks=blocks,
+        timetable=make_timetable(design, slots, ordered_blocks),
         start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
         weighted=specification.weighted,
         mixture=mixture,

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Prior, Rankings
-from jaxrank.mcmc.devices import compiler_options
+from jaxrank.mcmc.devices import compiler_knows, compiler_options
 from jaxrank.mcmc.state import State
-from jaxrank.model.problem import build_problem, make_knots
+from jaxrank.model.problem import KNOTS, build_problem, make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.numerics.random import Rng, fold_in
 from jaxrank.rankings.graphs import implied_pairs
@@ -130,11 +130,21 @@ def _posterior_draws(design, specification, wanted):
     return posterior_draws(lists, covariates(lists.n_items), specification, wanted)
 
 
+def warped_problem(lists, x, specification, knots=KNOTS):
+    """With a warp every sixth sweep, which lists this short would not get."""
+    problem = build_problem(lists, x, specification)
+    shortest = 10 if knots == KNOTS else knots
+    return replace(
+        problem,
+        knots=make_knots(lists, np.asarray(problem.design.place), knots, shortest),
+        timetable=problem.timetable._replace(warp=np.array(6, np.int32)),
+    )
+
+
 def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):
     lists = DESIGNS[design]._lists
     specification = Specification(model, PRIORS[prior], moves, slots)
-    problem = build_problem(lists, covariates(lists.n_items), specification)
-    problem = replace(problem, knots=make_knots(lists, np.asarray(problem.design.place), 3, 3))
+    problem = warped_problem(lists, covariates(lists.n_items), specification, knots=3)
     state = _posterior_draws(design, replace(specification, moves="all"), draws)
     return problem, as_sampler_state(state, problem)
 
@@ -206,11 +216,7 @@ def run_once():
     """Options for a program that runs once: XLA's older emitters compile a third faster."""
     options = compiler_options(jax.default_backend())
     quicker = options | {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(abs, compiler_options=quicker)(np.float32(0))
-    except jax.errors.JaxRuntimeError:
-        return options
-    return quicker
+    return quicker if compiler_knows(quicker) else options
 
 
 def drift(move, problem, state, times=16):

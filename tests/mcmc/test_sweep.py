@@ -14,7 +14,6 @@ import jaxrank
 from jaxrank import Rankings, mcmc
 from jaxrank.mcmc import gaussian, kernel
 from jaxrank.mcmc.state import State
-from jaxrank.model.problem import build_problem
 from jaxrank.model.specification import MODELS, Specification
 from jaxrank.rankings.graphs import implied_pairs
 from tests.mcmc import joint
@@ -48,7 +47,7 @@ def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
     problems, states = [], []
     for d in np.flatnonzero(allowed):
         lists = Rankings.from_ranks(-z[..., d])._lists
-        problems.append(build_problem(lists, x, specification))
+        problems.append(joint.warped_problem(lists, x, specification))
         one = State(*(a[..., [d]] for a in truth))._replace(
             latent=z[lists.cell_ranker, lists.item, d, None]
         )
@@ -91,7 +90,9 @@ def _latent_paths(keys, problem):
 
 def assert_obeyed(rankings, model="barcw"):
     x = np.random.default_rng(0).normal(size=(len(rankings.items), 1))
-    problem = build_problem(rankings._lists, x, Specification(model, jaxrank.Prior(), "all", 2))
+    problem = joint.warped_problem(
+        rankings._lists, x, Specification(model, jaxrank.Prior(), "all", 2)
+    )
     z = np.asarray(_latent_paths(joint.keys_for(2, 8), problem))[:, problem.design.place]
     winner, loser = implied_pairs(rankings._lists).T
     assert np.isfinite(z).all()
@@ -141,9 +142,10 @@ def test_public_step_under_the_users_vmap_and_scan():
 @pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_lowers_for_accelerators(model):
-    rankings, covariates = jaxrank.datasets.nfl()
-    for data in ((rankings, covariates), (joint.DESIGNS["subsets"], joint.covariates(6))):
+    long_lists = jaxrank.simulate.scenario(2, items=40, rankers=13)[:2]
+    for data in (long_lists, (joint.DESIGNS["subsets"], joint.covariates(6))):
         problem = mcmc.make_problem(data[0], None if model == "bar" else data[1], model=model)
+        assert (problem.knots is not None) == (data is long_lists)
         keys = joint.keys_for(2, 64)
         leaves, structure = jax.tree.flatten((jax.eval_shape(kernel.start, keys, problem), problem))
 

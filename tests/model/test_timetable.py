@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from jaxrank import Rankings
+from jaxrank.mcmc import make_problem
+from jaxrank.model.timetable import NEVER, agreement
+
+
+def noisy(items, rankers, noise):
+    rng = np.random.default_rng(0)
+    scores = np.random.default_rng(1).normal(size=items)
+    return Rankings.from_ranks(scores + noise * rng.normal(size=(rankers, items)))
+
+
+@pytest.mark.parametrize("noise", [0.2, 1, 3])
+def test_agreement_is_the_share_of_signal(noise):
+    found = agreement(make_problem(noisy(2000, 10, noise)).design)
+    assert found == pytest.approx(1 / (1 + noise**2), abs=0.03)  # 3.5 standard errors at most
+
+
+def test_the_warp_runs_often_only_on_long_lists_that_agree():
+    def period(rankings, model="barc"):
+        return make_problem(rankings, model=model).timetable.warp
+
+    sharp, vague = noisy(200, 6, 0.3), noisy(200, 6, 3)
+    assert period(sharp) < period(vague)
+    assert period(sharp) == period(noisy(200, 1, 3)) == period(vague, "barcm")
+
+
+def test_short_lists_of_few_rankers_have_no_warp():
+    warped = [
+        make_problem(noisy(*shape, 0.3)).knots is not None
+        for shape in ((12, 200), (25, 10), (25, 100), (60, 2))
+    ]
+    assert warped == [False, False, True, True]
+
+
+def test_block_shifts_follow_the_unanimous_cuts():
+    periods = [
+        make_problem(Rankings.from_orderings([list("abcdef"), list(other)])).timetable.block_shift
+        for other in ("fedcba", "afedcb", "abcdfe")
+    ]
+    assert periods == [NEVER, 2, 1]
+
+
+def test_collapsed_variances_run_more_often_beside_many_cells():
+    few, many = (make_problem(noisy(10, rankers, 1)).timetable.variances for rankers in (5, 50))
+    assert many < few
