@@ -1,12 +1,12 @@
 import argparse
 import platform
 
-from experiments.bench import kernels, mixing, mixtures, rivals, scaling, tools
+from experiments.bench import kernels, mixing, mixtures, moves, rivals, scaling, tools
 from experiments.bench.common import CheckFailed, isolated
 
 SECTIONS = {
     "rivals": rivals.report,
-    "moves": mixing.report_moves,
+    "moves": moves.report,
     "mixing": mixing.report,
     "grid": scaling.report_grid,
     "chains": scaling.report_chains,

@@ -1,18 +1,10 @@
-"""How well the slow directions mix, and what each optional move buys."""
+"""How well the slow directions mix."""
 
 import numpy as np
 
 import jaxrank
-from experiments.bench.common import effective_sizes, isolated, timed_fit
+from experiments.bench.common import effective_sizes, isolated
 from experiments.markdown import print_table
-
-NEVER = 10**9
-VARIANTS = {
-    "all moves": None,
-    "no warp": "WARP_PERIOD",
-    "no block shift": "BLOCK_PERIOD",
-    "no collapsed variances": "VARIANCE_PERIOD",
-}
 
 
 def weights_and_offset() -> dict:
@@ -47,38 +39,3 @@ def report() -> None:
         ],
     ]
     print_table("Slow directions", ["measure", "value"], rows)
-
-
-def without(period: str | None) -> dict:
-    from jaxrank.mcmc import kernel
-
-    if period:
-        setattr(kernel, period, NEVER)
-    rates = []
-    for scenario, items, rankers, noise, variable in (
-        (2, 60, 12, 0.3, "score"),
-        (2, 400, 12, 1, "score"),
-        (1, 60, 12, 20, "sigma_alpha"),
-    ):
-        truth = jaxrank.simulate.scenario(
-            scenario, items=items, rankers=rankers, noise=noise, seed=7
-        )
-        fit, seconds, _ = timed_fit(*truth[:2], repeats=2, warmup=300, draws=900)
-        rates.append(
-            effective_sizes(np.atleast_3d(fit.posterior[variable].to_numpy())).min() / seconds
-        )
-    return {"rates": rates}
-
-
-def report_moves() -> None:
-    header = [
-        "",
-        "60 × 12, σ = 0.3: worst score",
-        "400 × 12, σ = 1: worst score",
-        "60 × 12, σ = 20: σ_α",
-    ]
-    rows = (
-        [name, *(f"{rate:,.0f}" for rate in isolated(without, period)["rates"])]
-        for name, period in VARIANTS.items()
-    )
-    print_table("Effective draws per second without one move", header, rows)
