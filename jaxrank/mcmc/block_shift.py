@@ -4,6 +4,8 @@ The residuals do not change, so the shift is an over-relaxed step on α's prior,
 that separate the block from its neighbours. In a mixture it moves one random ranker's cluster.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -34,10 +36,9 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
         for gap in (floor - latent, latent - ceiling)
     ]
     alpha = jnp.where(focus, state.alpha, 0).sum(1)
-    sums, limit = _over_blocks(
-        blocks, jnp.stack([jnp.ones_like(alpha), alpha], axis=1), jnp.stack(limits, axis=1)
-    )
-    mean, sd = -sums[:, 1] / sums[:, 0], jnp.sqrt(state.variance[0] / sums[:, 0])
+    size = blocks.size[:, None]
+    mean, sd = -over_blocks(blocks, alpha, jnp.add, 0) / size, jnp.sqrt(state.variance[0] / size)
+    limit = over_blocks(blocks, jnp.stack(limits, axis=1), jnp.maximum, -jnp.inf)
     lower, upper = limit[:, 0], -limit[:, 1]
     standard = reflect(
         *rng.uniform_pair(len(alpha)), -mean / sd, (lower - mean) / sd, (upper - mean) / sd
@@ -49,14 +50,12 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
     )
 
 
-def _over_blocks(blocks: Blocks, summed: Array, maximised: Array) -> tuple[Array, Array]:
-    """Each block's sums and maxima, at its head. Doubling keeps the shapes free of the data."""
+def over_blocks(
+    blocks: Blocks, values: Array, combine: Callable[[Array, Array], Array], neutral: float
+) -> Array:
+    """Each block's sum or maximum, at its head. Doubling keeps the shapes free of the data."""
 
-    def double(step: Array, values: tuple[Array, Array]) -> tuple[Array, Array]:
-        jump = blocks.jumps[step]
-        return (
-            values[0] + take_or(values[0], jump, 0),
-            jnp.maximum(values[1], take_or(values[1], jump, -jnp.inf)),
-        )
+    def double(step: Array, values: Array) -> Array:
+        return combine(values, take_or(values, blocks.jumps[step], neutral))
 
-    return jax.lax.fori_loop(0, blocks.steps, double, (summed, maximised))
+    return jax.lax.fori_loop(0, blocks.steps, double, values)

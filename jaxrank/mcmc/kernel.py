@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.mcmc.block_shift import shift_blocks
+from jaxrank.mcmc.block_stretch import stretch_blocks
 from jaxrank.mcmc.concentration import update_concentration
 from jaxrank.mcmc.gaussian import alpha_noise, item_means, update_scores
 from jaxrank.mcmc.labels import lists_are_centred, update_labels
@@ -88,6 +89,7 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
     # 1. The latent values, and blocks of them.
     state = update_latent(rng, state, problem)
     state = every(timetable.block_shift, blocks, state, phase=1)
+    state = every(timetable.block_stretch, lambda s, _: stretch_blocks(rng, s, problem), state)
 
     # 2. Weights and labels, given the scores.
     if problem.mixture:

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxrank.mcmc.rescale import Geometry, Proposal, pick
 from jaxrank.mcmc.state import State, cell_means, cluster_sizes, ranker_precision, scores
-from jaxrank.mcmc.variances import score_squares
+from jaxrank.mcmc.variances import log_prior_gain, score_squares
 from jaxrank.model.problem import Problem
 from jaxrank.numerics.arrays import (
     contract,
@@ -145,7 +145,7 @@ def _reweight_all(
 
     # A variance that is sampled scales along, and a fixed one resists.
     sizes, squares = score_squares(state, problem)
-    along = -prior.nu * (log_c + prior.tau_squared / state.variance * jnp.expm1(-2 * log_c) / 2)
+    along = log_prior_gain(problem, state.variance, log_c)
     against = sizes * log_c - squares / state.variance * jnp.expm1(2 * log_c) / 2
     free = prior.free & (sizes > 0)
     accept = jnp.log(u[1]) < total(gain) + jnp.where(free, along, against).sum(0)

@@ -22,6 +22,12 @@ def score_squares(state: State, problem: Problem) -> tuple[Array, Array]:
     return sizes * used.sum(0), jnp.where(used, squares, 0).sum(1)
 
 
+def log_prior_gain(problem: Problem, variance: Array, log_c: Array) -> Array:
+    """The rise in each log variance's log prior when its standard deviation is multiplied by c."""
+    prior = problem.prior
+    return -prior.nu * (log_c + prior.tau_squared / variance * jnp.expm1(-2 * log_c) / 2)
+
+
 def update_variances(rng: Rng, state: State, problem: Problem) -> State:
     prior = problem.prior
     sizes, squares = score_squares(state, problem)

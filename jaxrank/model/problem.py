@@ -56,6 +56,7 @@ class Blocks(NamedTuple):
     """Sets of items whose order against all others is unanimous."""
 
     head: Array  # [item]: its block's first item
+    size: Array  # [item]: its block's
     jumps: Array  # [step, item]: the item 2**step places on in the block, or -1
     steps: Array  # how many of them the largest block needs
     colour: Array  # [item]
@@ -166,4 +167,8 @@ def _blocks(lists: Lists) -> Blocks:
     jumps = np.where(inside, order.take(ahead, mode="clip"), -1)[:, np.argsort(order)]
     head = order[changes(run)][np.unique(block, return_inverse=True)[1]]
     steps, n_colours = np.array(inside.any(1).sum()), np.array(colour.max() + 1)
-    return Blocks(*map(as_index, (head, jumps, steps, colour, n_colours)))
+    return Blocks(
+        as_index(head),
+        as_real(np.bincount(head)[head]),
+        *map(as_index, (jumps, steps, colour, n_colours)),
+    )

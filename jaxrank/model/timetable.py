@@ -22,6 +22,7 @@ class Timetable(NamedTuple):
     """Sweeps between a move's turns, or NEVER. As leaves, they need no program of their own."""
 
     block_shift: Array
+    block_stretch: Array
     warp: Array
     variances: Array
 
@@ -41,6 +42,7 @@ def make_timetable(design: Design, slots: int, ordered_blocks: int) -> Timetable
     block_period = 1 if 2 * ordered_blocks > design.n_items else 2
     return Timetable(
         block_shift=as_index(block_period if ordered_blocks else NEVER),
+        block_stretch=as_index(1 if 3 * ordered_blocks > design.n_items else NEVER),
         warp=as_index(_WARP_OFTEN if stiff else _WARP_SELDOM),
         variances=as_index(2 if cheap else 4),
     )

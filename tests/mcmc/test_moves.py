@@ -4,6 +4,7 @@ import pytest
 
 from jaxrank.mcmc import (
     block_shift,
+    block_stretch,
     concentration,
     gaussian,
     kernel,
@@ -149,10 +150,22 @@ MOVES = {
     "block-shift": (
         block_shift.shift_blocks,
         ("unanimous", "barc"),
-        (block_shift.shift_blocks, "state.variance[0] / sums[:, 0]", "state.variance[0]"),
+        (block_shift.shift_blocks, "state.variance[0] / size", "state.variance[0]"),
     ),
     "block-shift-mixture": (block_shift.shift_blocks, ("subsets", "barcm")),
     "block-shift-partial": (block_shift.shift_blocks, ("partial", "barc")),
+    "block-stretch": (
+        plainly(block_stretch.stretch_blocks),
+        ("unanimous", "barc"),
+        (block_stretch.stretch_blocks, "sizes.sum(0) - kept", "sizes.sum(0)"),
+        (block_stretch.stretch_blocks, "obeys & ", ""),
+    ),
+    "block-stretch-fixed-variance": (
+        plainly(block_stretch.stretch_blocks),
+        ("partial", "barc", "all", 3, "fixed"),
+        (block_stretch.stretch_blocks, "gain += ", "gain = "),
+    ),
+    "block-stretch-mixture": (plainly(block_stretch.stretch_blocks), ("unanimous", "barcmw")),
     "weights-paper": (
         plainly(rankers.update_weights),
         ("complete", "barcw", "paper"),

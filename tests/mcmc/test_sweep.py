@@ -29,6 +29,7 @@ def sweep(rng, state, problem, turn):
     [
         ("subsets", "barcmw", "all", 2),
         ("partial", "barcw"),
+        ("unanimous", "barc"),
         ("grouped", "barcm", "paper", 2, "fixed"),
     ],
     ids=str,

@@ -35,12 +35,13 @@ def test_short_lists_of_few_rankers_have_no_warp():
     assert warped == [False, False, True, True]
 
 
-def test_block_shifts_follow_the_unanimous_cuts():
-    periods = [
-        make_problem(Rankings.from_orderings([list("abcdef"), list(other)])).timetable.block_shift
+def test_block_moves_follow_the_unanimous_cuts():
+    timetables = [
+        make_problem(Rankings.from_orderings([list("abcdef"), list(other)])).timetable
         for other in ("fedcba", "afedcb", "abcdfe")
     ]
-    assert periods == [NEVER, 2, 1]
+    assert [one.block_shift for one in timetables] == [NEVER, 2, 1]
+    assert [one.block_stretch for one in timetables] == [NEVER, NEVER, 1]
 
 
 def test_collapsed_variances_run_more_often_beside_many_cells():

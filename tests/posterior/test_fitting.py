@@ -151,6 +151,11 @@ def test_agreement_an_unranked_item_and_awkward_covariates():
     assert np.isfinite(fit.coefficients()).all(axis=None)
 
 
+def test_unanimous_lists_that_a_covariate_explains_converge():
+    rankings = Rankings.from_orderings([list("abcdef")] * 10)
+    assert quiet_fit(rankings, np.arange(6.0)[:, None], draws=2000).warnings == []
+
+
 def test_one_contrary_ranker_among_sixty_identical_ones():
     order = list(range(120))
     fit = quiet_fit(
