@@ -14,7 +14,7 @@ from jaxrank.mcmc.labels import first_empty, lists_are_centred
 from jaxrank.mcmc.state import State, cluster_sizes, divide, ranker_precision
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import take, take_per_chain
+from jaxrank.numerics.arrays import settle, take, take_per_chain, total
 from jaxrank.numerics.random import Rng
 
 _ROUNDS = 3
@@ -61,6 +61,7 @@ def _odds_of_second(
     state: State, problem: Problem, is_i: Array, is_j: Array, others: Array
 ) -> Array:
     design, weight = problem.design, ranker_precision(state, problem)
+    by_item = settle(design.dense(state.latent).swapaxes(0, 1)) if design.balanced else None
 
     def refine(done: Array, odds: Array) -> Array:
         chance, counted = jax.nn.sigmoid(odds), others & (done > 0)
@@ -68,8 +69,9 @@ def _odds_of_second(
         means, precision = _side_means(state, problem, sides)
         means *= precision / (precision + 0.5)
         gap, middle = means[:, 1] - means[:, 0], means.mean(1)
-        if design.balanced:
-            lean = ((design.dense(state.latent) - middle) * gap).sum(1)
+        if by_item is not None:
+            gap, middle = settle((gap[:, None], middle[:, None]))
+            lean = total((by_item - middle) * gap)
         else:
             cells = (state.latent - take(middle, design.item)) * take(gap, design.item)
             lean = design.ranker_sums(cells)
@@ -82,11 +84,11 @@ def _odds_of_second(
 def _log_gain_of_split(state: State, problem: Problem, sides: Array) -> Array:
     """log p(Z | two sides) − log p(Z | their union)."""
     means, precision = _side_means(state, problem, sides)
-    total = precision.sum(1, keepdims=True)
-    pooled = divide((means * precision).sum(1, keepdims=True), total)
+    joined = precision.sum(1, keepdims=True)
+    pooled = divide((means * precision).sum(1, keepdims=True), joined)
     between = (precision * (means - pooled) ** 2).sum((0, 1))
     marginal = Marginal(
-        problem, jnp.concatenate([precision, total], 1), state.variance, lists_are_centred(problem)
+        problem, jnp.concatenate([precision, joined], 1), state.variance, lists_are_centred(problem)
     )
     energy = marginal.quadratic(jnp.concatenate([means, pooled], 1)) + marginal.log_det()
     return (between + energy[2] - energy[0] - energy[1]) / 2

@@ -39,6 +39,7 @@ def in_own_cluster(
     if state.cluster is None:
         return take(values[:, 0], rows)
     if problem.design.balanced and problem.slots <= _FEW_SLOTS:
+        values = settle(values)
         dense = jnp.broadcast_to(values[:, 0], (len(state.cluster), *values[:, 0].shape))
         for slot in range(1, problem.slots):
             dense = jnp.where(state.cluster[:, None] == slot, values[:, slot], dense)
