@@ -29,8 +29,7 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
 
     # A moving neighbour is in the same block, so only the others bound the shift.
     fixed_below, fixed_above = (jnp.where(moving, end, latent) for end in (-jnp.inf, jnp.inf))
-    floor = jnp.concatenate([colour.below.highest(fixed_below) for colour in design.colours])
-    ceiling = jnp.concatenate([colour.above.lowest(fixed_above) for colour in design.colours])
+    floor, ceiling = design.floor(fixed_below), design.ceiling(fixed_above)
     limits = [
         design.by_item.max(jnp.where(moving, gap, -jnp.inf))
         for gap in (floor - latent, latent - ceiling)

@@ -38,8 +38,7 @@ def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
         "variance": jnp.where(free, state.variance * c * c, state.variance),
     }
     moved = state._replace(**changed)
-    floor = jnp.concatenate([colour.below.highest(moved.latent) for colour in design.colours])
-    obeys = total((moved.latent < floor).astype(float)) == 0
+    obeys = total((moved.latent < design.floor(moved.latent)).astype(float)) == 0
 
     gain = (squares / state.variance - score_squares(moved, problem)[1] / moved.variance) / 2
     gain += jnp.where(free, log_prior_gain(problem, state.variance, log_c) - sizes * log_c, 0)

@@ -97,6 +97,13 @@ class Design:
         """[cell, ...] to [ranker, item, ...], in a balanced design."""
         return take(values, self.by_item.tables[0])
 
+    def floor(self, values: Array) -> Array:
+        """For every cell, the highest of the values directly below it."""
+        return jnp.concatenate([colour.below.highest(values) for colour in self.colours])
+
+    def ceiling(self, values: Array) -> Array:
+        return jnp.concatenate([colour.above.lowest(values) for colour in self.colours])
+
     def ranker_sums(self, values: Array) -> Array:
         sums = self.by_list.sum(values)
         return sums if self.balanced and self.n_groups == 1 else self.lists_by_ranker.sum(sums)

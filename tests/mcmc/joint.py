@@ -130,10 +130,9 @@ def _posterior_draws(design, specification, wanted):
     return posterior_draws(lists, covariates(lists.n_items), specification, wanted)
 
 
-def warped_problem(lists, x, specification, knots=KNOTS):
+def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
     """With a warp every sixth sweep, which lists this short would not get."""
     problem = build_problem(lists, x, specification)
-    shortest = 10 if knots == KNOTS else knots
     return replace(
         problem,
         knots=make_knots(lists, np.asarray(problem.design.place), knots, shortest),
@@ -144,7 +143,7 @@ def warped_problem(lists, x, specification, knots=KNOTS):
 def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):
     lists = DESIGNS[design]._lists
     specification = Specification(model, PRIORS[prior], moves, slots)
-    problem = warped_problem(lists, covariates(lists.n_items), specification, knots=3)
+    problem = warped_problem(lists, covariates(lists.n_items), specification, knots=3, shortest=3)
     state = _posterior_draws(design, replace(specification, moves="all"), draws)
     return problem, as_sampler_state(state, problem)
 

@@ -15,7 +15,7 @@ def noisy(items, rankers, noise):
 @pytest.mark.parametrize("noise", [0.2, 1, 3])
 def test_agreement_is_the_share_of_signal(noise):
     found = agreement(make_problem(noisy(2000, 10, noise)).design)
-    assert found == pytest.approx(1 / (1 + noise**2), abs=0.03)  # 3.5 standard errors at most
+    assert found == pytest.approx(1 / (1 + noise**2), abs=0.03)  # its sd is at most 0.010
 
 
 def test_the_warp_runs_often_only_on_long_lists_that_agree():
