@@ -19,6 +19,8 @@ _CPU_BLOCK_BYTES = 400e6
 _CPU_OPTIONS = {
     # Level 3 unrolls a loop over 16 chains and then leaves it scalar.
     "xla_backend_optimization_level": 2,
+    # A block's 16 chains then fill one register, where the CPU has AVX-512.
+    "xla_cpu_prefer_vector_width": 512,
     # Our threads already fill the cores; sums are products; jax 0.10 drops barriers before fusing.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter,"
     "cse_barrier_expander",
