@@ -128,9 +128,7 @@ class Runner:
         start, self._advance = _programs(self.layout, self.capacity)
         self.blocks = list(self._blocks())
         if resume is None:
-            states = [
-                start(self._keys(b.datasets, b.chains % STARTS, 0), b.problem) for b in self.blocks
-            ]
+            states = self._starts(start)
         else:
             state = _restore(resume, problems[0])
             states = [
@@ -187,6 +185,18 @@ class Runner:
             problem = self._place(problem, lambda _: PartitionSpec())
             for chains in parts(self.schedule.chains, self.layout.width):
                 yield _Block(datasets, chains, problem, self._keys(datasets, chains, 1))
+
+    def _starts(self, start: Any) -> list[State]:
+        first = self.blocks[0]
+        lowered = start.lower(first.keys, first.problem)
+        with ThreadPoolExecutor(1) as pool:
+            compiling = pool.submit(lowered.compile)
+            # Meanwhile another core traces the sweep, which JAX keeps for `run`.
+            self._advance.trace(first.keys, lowered.out_info, first.problem, np.zeros(3, np.int32))
+        program = compiling.result()
+        return [
+            program(self._keys(b.datasets, b.chains % STARTS, 0), b.problem) for b in self.blocks
+        ]
 
     def _keys(self, datasets: np.ndarray, chains: np.ndarray, purpose: int) -> Array:
         keys = np.stack([chain_keys(self.seeds[d], chains, purpose) for d in datasets])

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrank._errors import (
     ConvergenceWarning,
@@ -20,7 +19,6 @@ from jaxrank._errors import (
 from jaxrank._files import PathLike, write_text
 from jaxrank.posterior import (
     camps,
-    datatree,
     diagnostics,
     modes,
     predictive,
@@ -31,6 +29,9 @@ from jaxrank.posterior import (
 )
 from jaxrank.posterior.run import Modes, Run, checked_schedule, pooled
 from jaxrank.rankings.rankings import Rankings
+
+if TYPE_CHECKING:  # xarray loads on first use, so that a fit that is only printed starts sooner
+    import xarray as xr
 
 _LIKELIHOOD_DRAWS = 1000
 
@@ -67,8 +68,10 @@ class Fit:
         return diagnostics.problems(self._run)
 
     @cached_property
-    def posterior(self) -> xr.Dataset:
+    def posterior(self) -> "xr.Dataset":
         """The draws, over `chain` and `draw`."""
+        from jaxrank.posterior import datatree
+
         return datatree.posterior(self._run)
 
     def ranking(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
@@ -175,11 +178,13 @@ class Fit:
         """
         return diagnostics.diagnostics(self._run)
 
-    def log_likelihood(self, thin: int | None = None) -> xr.DataArray:
+    def log_likelihood(self, thin: int | None = None) -> "xr.DataArray":
         """log P(a ranker's lists) by chain, draw and ranker; by default for about 1,000 draws.
 
         The ranker's own weight and cluster are integrated out.
         """
+        from jaxrank.posterior import datatree
+
         run = self._run
         step = run.step_for(_LIKELIHOOD_DRAWS)
         if thin is not None:
@@ -195,8 +200,10 @@ class Fit:
             self._run, replicas, check_level(level), self._run.job.seed
         )
 
-    def to_datatree(self, log_likelihood: bool = False) -> xr.DataTree:
+    def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
         """The fit in ArviZ's schema. The log likelihood of every draw can take long."""
+        from jaxrank.posterior import datatree
+
         return datatree.to_datatree(
             self._run, self.log_likelihood(thin=1) if log_likelihood else None
         )

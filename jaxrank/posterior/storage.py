@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrank._errors import InputError, printable, quote
 from jaxrank._files import PathLike, replacing
@@ -98,6 +97,8 @@ def _digest(arrays: dict[str, np.ndarray]) -> str:
 
 
 def write_run(run: Run, path: PathLike) -> None:
+    import xarray as xr  # here, so that a fit that is only printed starts sooner
+
     header, arrays = _job_parts(run.job)
     header |= {"stride": run.trace.stride, "sweeps": run.trace.sweeps}
     arrays |= {f"draws/{name}": values for name, values in run.trace.draws.items()}
@@ -117,6 +118,8 @@ def write_run(run: Run, path: PathLike) -> None:
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    import xarray as xr
+
     shown = printable(path)
     if not path.is_file():
         raise InputError(f"There is no file {shown}. Check the path.")
