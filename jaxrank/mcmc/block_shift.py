@@ -39,9 +39,8 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
     mean, sd = -over_blocks(blocks, alpha, jnp.add, 0) / size, jnp.sqrt(state.variance[0] / size)
     limit = over_blocks(blocks, jnp.stack(limits, axis=1), jnp.maximum, -jnp.inf)
     lower, upper = limit[:, 0], -limit[:, 1]
-    standard = reflect(
-        *rng.uniform_pair(len(alpha)), -mean / sd, (lower - mean) / sd, (upper - mean) / sd
-    )
+    u, jitter = rng.uniform(2, len(alpha))
+    standard = reflect(u, jitter, -mean / sd, (lower - mean) / sd, (upper - mean) / sd)
     shift = take(jnp.clip(mean + sd * standard, lower, upper), blocks.head) * active
     moved = jnp.clip(latent + take(shift, design.item), floor, ceiling)
     return state._replace(

@@ -75,9 +75,10 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
 
     def every(period: Array | int, move: Callable[[T, Array], T], value: T, phase: int = 0) -> T:
         """A loop of one turn or none, since under vmap a `cond` would run the move every time."""
-        cycle = jnp.maximum(period, 1)
-        due = ((period != NEVER) & (number % cycle == phase % cycle)).astype(jnp.int32)
-        turn = number // cycle
+        # Nothing here is negative, and the signs that % and // mind would cost kernels to compile.
+        cycle = jnp.maximum(period, 1).astype(number.dtype)
+        turn, rest = jax.lax.div(number, cycle), jax.lax.rem(number + phase * (cycle - 1), cycle)
+        due = ((period != NEVER) & (rest == 0)).astype(jnp.int32)
         return jax.lax.fori_loop(jnp.int32(0), due, lambda _, now: move(now, turn), value)
 
     def blocks(state: State, turn: Array) -> State:

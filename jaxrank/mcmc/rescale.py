@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.numerics.arrays import total
+from jaxrank.numerics.arrays import FEW, settle, total
 from jaxrank.numerics.random import Rng
 
 
@@ -38,8 +38,11 @@ class Geometry(NamedTuple):
 
 def pick(values: Array, option: Array) -> Array:
     """values[option] along the first axis, which may have length 1."""
-    if len(values) == 1:
-        return values[0]
+    if len(values) <= FEW:
+        chosen = values[0]
+        for k in range(1, len(values)):
+            chosen = jnp.where(option == k, values[k], chosen)
+        return chosen
     options = jnp.arange(len(values)).reshape(-1, *(1,) * option.ndim)
     return total(jnp.where(options == option, values, 0))
 
@@ -57,9 +60,10 @@ class Proposal:
         self.mode = jnp.where(b > 0, b + root, 2 * ratio) / jnp.where(
             b > 0, 2 * geometry.a, root - b
         )
+        self.mode = settle(self.mode)
         height = self.freedom * jnp.log(weight * self.mode**2) - weight * geometry.energy(self.mode)
         width = jnp.log(self.freedom + weight * geometry.a * self.mode**2)
-        self.log_mass = log_prior + jnp.where(self.seen, height - width, 0) / 2
+        self.log_mass = settle(log_prior + jnp.where(self.seen, height - width, 0) / 2)
 
     def _at(self, option: Array) -> tuple[Geometry, Array, Array, Array]:
         geometry = Geometry(*(pick(values, option) for values in self.geometry))

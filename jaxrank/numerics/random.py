@@ -12,10 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.numerics.arrays import FEW, contract, largest, settle
+from jaxrank.numerics.arrays import contract, largest, settle
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
+_STOCK, _SMALL = 96, 20  # numbers of each kind that are drawn ahead, and the most for one call
+_IN_TURN = 8  # options; so few are added up one by one
 
 
 @jax.jit
@@ -43,11 +45,32 @@ def _unit(word: Array, spare: Array) -> Array:
     return (word.astype(float) + ((spare >> 12).astype(float) + 0.5) * 2.0**-20) * 2.0**-32
 
 
-class Rng:
-    """Hands out a fresh stream at each call. The count of streams is fixed while tracing."""
+class _Stock:
+    """Numbers [count, chain] that are handed out once each."""
 
-    def __init__(self, key: Array) -> None:
+    def __init__(self, numbers: Array) -> None:
+        self.numbers, self.used = numbers, 0
+
+    def take(self, shape: tuple[int, ...]) -> Array | None:
+        first, size = self.used, math.prod(shape)
+        if size > min(_SMALL, len(self.numbers) - first):
+            return None
+        self.used += size
+        taken = jax.lax.slice_in_dim(self.numbers, first, self.used)
+        return taken.reshape(*shape, taken.shape[-1])
+
+
+class Rng:
+    """Hands out fresh numbers at each call. Which ones is fixed while tracing.
+
+    Small calls share a stock, since a stream costs a kernel to compile and to launch.
+    """
+
+    def __init__(self, key: Array, stock: int = _STOCK) -> None:
         self.key, self.streams = key, 0
+        uniforms = self._uniform_stream((2 * stock,))
+        self._uniforms = _Stock(uniforms[:stock])
+        self._normals = _Stock(settle(_to_normal(uniforms[stock:])))
 
     def _words(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         self.streams += 1
@@ -58,8 +81,12 @@ class Rng:
         """A key to `fold_in` inside a loop, where streams would repeat."""
         return jnp.stack(self._words(()))
 
-    def uniform(self, *shape: int) -> Array:
+    def _uniform_stream(self, shape: tuple[int, ...]) -> Array:
         return settle(_unit(*self._words(shape)))
+
+    def uniform(self, *shape: int) -> Array:
+        stocked = self._uniforms.take(shape)
+        return self._uniform_stream(shape) if stocked is None else stocked
 
     def uniform_pair(self, *shape: int) -> tuple[Array, Array]:
         """Two independent uniforms for the price of one. The second has only 12 bits."""
@@ -68,7 +95,8 @@ class Rng:
         return _unit(word, spare), coarse
 
     def normal(self, *shape: int) -> Array:
-        return settle(to_normal(self.uniform(*shape)))
+        stocked = self._normals.take(shape)
+        return settle(_to_normal(self._uniform_stream(shape))) if stocked is None else stocked
 
     def index(self, size: int | Array, *shape: int) -> Array:
         """Whole numbers below `size`, as good as uniform while it is far below 2³²."""
@@ -78,14 +106,15 @@ class Rng:
     def categorical(self, log_weights: Array) -> Array:
         """One of the first axis's options."""
         weights = settle(jnp.exp(log_weights - largest(log_weights)))
-        n = len(weights)
-        if n <= FEW:
-            running = jnp.stack(list(itertools.accumulate(weights)))
-        else:
-            running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
-        # Rounding must never choose an option of weight zero.
+        n, u = len(weights), self.uniform(*weights.shape[1:-1])
+        if n <= _IN_TURN:
+            sums = list(itertools.accumulate(weights))
+            passed = [(one < u * sums[-1]).astype(jnp.int32) for one in sums]
+            return settle(sum(passed[1:], passed[0]))
+        # A product may add in any order, and its rounding must not choose an option of weight zero.
+        running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
         options = jnp.arange(n, dtype=jnp.int32).reshape(n, *(1,) * (weights.ndim - 1))
-        reached = running >= self.uniform(*weights.shape[1:-1]) * running[-1]
+        reached = running >= u * running[-1]
         last = largest(jnp.where(weights > 0, options, 0))
         return jnp.minimum(-largest(jnp.where(reached & (weights > 0), -options, -n)), last)
 
@@ -97,11 +126,10 @@ class Rng:
         """
         size = shape.shape[:-1]
         d = shape + (2 / 3 if below_one else -1 / 3)
-        u = self.uniform(2, _GAMMA_CANDIDATES, *size)
-        x = to_normal(u[0])
+        x, u = self.normal(_GAMMA_CANDIDATES, *size), self.uniform(_GAMMA_CANDIDATES, *size)
         y = x * jax.lax.rsqrt(9 * d)
         bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
-        candidates = settle(jnp.where((y > -1) & (jnp.log(u[1]) < bound), d * (1 + y) ** 3, 0))
+        candidates = settle(jnp.where((y > -1) & (jnp.log(u) < bound), d * (1 + y) ** 3, 0))
         value = candidates[0]
         for candidate in candidates[1:]:
             value = jnp.where(value > 0, value, candidate)
@@ -111,5 +139,5 @@ class Rng:
         return value, succeeded
 
 
-def to_normal(uniform: Array) -> Array:
+def _to_normal(uniform: Array) -> Array:
     return math.sqrt(2) * jax.lax.erf_inv(2 * uniform - 1)

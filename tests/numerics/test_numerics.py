@@ -60,6 +60,18 @@ def test_reflection_keeps_the_truncated_normal(lower, upper):
     assert np.mean(x != start) > 0.9
 
 
+def test_no_number_is_handed_out_twice():
+    """The calls run through the stock and beyond it."""
+    rng = Rng(np.random.default_rng(0).integers(2**32, size=(2, 4000), dtype=np.uint32))
+    rows = []
+    for size in [1, 13, 50, *[20] * 5, 2]:
+        rows += [rng.uniform(size), stats.norm.cdf(rng.normal(size))]
+    rows = np.vstack(rows)
+    assert stats.kstest(rows.ravel(), "uniform").pvalue > 1e-4
+    correlations = np.corrcoef(rows)[np.triu_indices(len(rows), 1)]
+    assert abs(correlations).max() < 5.5 / np.sqrt(rows.shape[1])
+
+
 @pytest.mark.parametrize("shape", [0.5, 1, 7.5, 1e6])
 def test_gamma(shape):
     value, succeeded = Rng(KEY).gamma(jnp.full((10_000, 4), shape, float), below_one=shape < 1)
@@ -67,7 +79,9 @@ def test_gamma(shape):
     assert stats.kstest(np.ravel(value), stats.gamma(shape).cdf).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("chances", [(0, 0.2, 0, 0.5, 0.3, 0), (0.2, 0, 0.8, 0), (0, 0.3, 0.7)])
+@pytest.mark.parametrize(
+    "chances", [(0, 0.2, 0, 0.5, 0.3, 0), (0.2, 0, 0.8, 0), (0, 0.3, 0.7), (0, 0.1, 0.15, 0) * 4]
+)
 def test_categorical(chances):
     chances = np.array(chances)
     drawn = Rng(KEY).categorical(jnp.log(chances)[:, None, None] + jnp.zeros((10_000, 4)))
