@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrank.mcmc.gaussian import ItemMeans
@@ -50,7 +51,7 @@ def update_collapsed_variance(
     grid = state.variance[which] * jnp.exp(spacing * steps)
 
     def with_value(value: Array) -> Array:
-        return jnp.where(jnp.arange(2)[:, None] == which, value, state.variance)
+        return jnp.where(np.arange(2)[:, None] == which, value, state.variance)
 
     def log_density(value: Array) -> Array:
         marginal = Marginal(problem, items.precision, with_value(value), flat=True)

@@ -12,6 +12,7 @@ from jax import Array
 T = TypeVar("T")
 
 FEW = 4  # rows; a CPU combines so few several times faster one by one than by a reduction
+_TINY = 128  # numbers a chain; a product would sum so few no faster, and is slower to compile
 _UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
 
 
@@ -49,10 +50,10 @@ def contract(subscripts: str, *operands: Array) -> Array:
 
 def total(values: Array) -> Array:
     """The sum over the first axis. A CPU vectorises this as a product, but not as a reduction."""
-    if not values.size:
-        return values.sum(0)
-    if len(values) <= FEW:
+    if 0 < len(values) <= FEW:
         return settle(reduce(jnp.add, values))
+    if len(values) * math.prod(values.shape[1:-1]) <= _TINY:
+        return values.sum(0)
 
     def as_product(values: Array) -> Array:
         ones, values = settle(jnp.ones(len(values), values.dtype)), settle(values)
