@@ -15,8 +15,11 @@ from jaxrank.model.problem import Problem
 _CPU_WIDTHS = (1, 4, 8, 16)  # chains in a block; other numbers vectorise badly
 _CPU_BLOCK_BYTES = 400e6
 
-# Each of these was measured with experiments/bench/kernels.py. They apply to our programs alone.
+# These apply to our programs alone. experiments/bench/kernels.py measures what they gain.
 _CPU_OPTIONS = {
+    # YNNPACK gets products alone: in jaxlib 0.10.2 its sum of a broadcast product can be wrong
+    # when the rows hold 8,000 numbers or more.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     # Level 3 unrolls a loop over 16 chains and then leaves it scalar.
     "xla_backend_optimization_level": 2,
     # A block's 16 chains then fill one register, where the CPU has AVX-512.

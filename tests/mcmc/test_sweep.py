@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import jaxrank
 from jaxrank import Rankings, mcmc
 from jaxrank.mcmc import gaussian, kernel
+from jaxrank.mcmc.devices import compiler_options
 from jaxrank.mcmc.state import State
 from jaxrank.model.specification import MODELS, Specification
 from jaxrank.rankings.graphs import implied_pairs
@@ -138,6 +139,18 @@ def test_public_step_under_the_users_vmap_and_scan():
         "Andrew Luck",
         "Aaron Rodgers",
     ]
+
+
+@pytest.mark.portable
+def test_our_compiler_options_sum_wide_products_rightly():
+    """With its default options, jaxlib 0.10 gets this sum wrong on a CPU."""
+
+    def gram(columns):
+        return (columns[:, :, None] * columns[:, None]).sum(0)
+
+    columns = np.random.default_rng(0).normal(size=(5, 2, 2, 10_000)).astype(np.float32)
+    compiled = jax.jit(gram, compiler_options=compiler_options(jax.default_backend()))
+    np.testing.assert_allclose(compiled(columns), gram(columns), atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
