@@ -6,6 +6,7 @@ The names in `__all__` are the public interface; every other module is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxrank._collector import collector_paused
 from jaxrank._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
@@ -66,10 +67,11 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"jaxrank.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"jaxrank.{name}")
+    with collector_paused():
+        if name in _HOMES:
+            return getattr(import_module(f"jaxrank.{_HOMES[name]}"), name)
+        if name in __all__:
+            return import_module(f"jaxrank.{name}")
     raise AttributeError(f"module 'jaxrank' has no attribute {name!r}")
 
 

@@ -11,8 +11,15 @@ settings.load_profile("seeded")
 
 # Workers and subprocesses share compiled programs, and nothing lands in the user's own cache.
 CACHE = str(Path(tempfile.gettempdir(), f"jaxrank-tests-{os.getuid()}"))
-jax.config.update("jax_compilation_cache_dir", CACHE)
-os.environ.update(JAX_COMPILATION_CACHE_DIR=CACHE, MPLBACKEND="agg")
+os.environ.update(JAXRANK_CACHE_DIR=CACHE, JAXRANK_CACHE_MB="2000", MPLBACKEND="agg")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share fits, and so a worker, unless it says that they are `INDEPENDENT`."""
+    for item in items:
+        if not getattr(getattr(item, "module", None), "INDEPENDENT", False):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
 
 
 @pytest.fixture

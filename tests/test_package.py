@@ -12,6 +12,7 @@ from tests.helpers import ROOT, python, said
 
 # A layer may import those before it.
 LAYERS = [
+    "_collector",
     "_errors",
     "_files",
     "_tables",
@@ -24,6 +25,7 @@ LAYERS = [
     "numerics",
     "model",
     "mcmc",
+    "runtime",
     "posterior",
     "baselines",
     "plot",

@@ -18,16 +18,28 @@ class CheckFailed(Exception):
     """A section's results contradict each other."""
 
 
+def own_environment(**settings: str) -> dict[str, str]:
+    """Without the user's caches of programs, which would hide the time to compile."""
+    caches = ("JAX_COMPILATION_CACHE_DIR", "JAXRANK_CACHE_DIR", "JAXRANK_CACHE_MB")
+    return {name: value for name, value in os.environ.items() if name not in caches} | settings
+
+
 def isolated(
-    function: Callable[..., dict], *arguments: Any, timeout: float | None = None
+    function: Callable[..., dict],
+    *arguments: Any,
+    timeout: float | None = None,
+    environment: dict | None = None,
 ) -> dict | None:
     """The function's result with `peak_gb` added, or None if it runs out of time."""
     call = json.dumps([function.__module__, function.__name__, arguments])
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     command = [sys.executable, "-m", "experiments.bench.common", call]
     try:
         done = subprocess.run(
-            command, stdout=subprocess.PIPE, timeout=timeout, check=True, env=environment
+            command,
+            stdout=subprocess.PIPE,
+            timeout=timeout,
+            check=True,
+            env=own_environment(JAXRANK_CACHE_MB="0") | (environment or {}),
         )
     except subprocess.TimeoutExpired:
         return None

@@ -9,7 +9,7 @@ def random_numbers() -> dict:
     import jax
     import jax.numpy as jnp
 
-    from jaxrank.mcmc.devices import compiler_options
+    from jaxrank.numerics import compiler
     from jaxrank.numerics.random import Rng
 
     n, words, key = 4096, jnp.arange(32, dtype=jnp.uint32).reshape(2, 16), jax.random.key(0)
@@ -26,7 +26,7 @@ def random_numbers() -> dict:
     }
 
     def cost(function: object, argument: object) -> str:
-        program = jax.jit(function, compiler_options=compiler_options(jax.default_backend()))
+        program = jax.jit(function, compiler_options=compiler.options(jax.default_backend()))
         seconds = min(timed(lambda: program(argument).block_until_ready())[1] for _ in range(10))
         return f"{seconds / shape.size * 1e9:.1f}"
 
@@ -38,10 +38,10 @@ def random_numbers() -> dict:
 
 
 def sweep_cost(options: bool) -> dict:
-    from jaxrank.mcmc import devices
+    from jaxrank.numerics import compiler
 
     if not options:
-        devices.compiler_options = lambda _: {}
+        compiler.options = lambda _: {}
     truth = jaxrank.simulate.scenario(2, items=100, rankers=100, noise=5)
     seconds = timed_fit(*truth[:2], repeats=3, chains=32, warmup=100, draws=100)[1]
     return {"text": f"{seconds / (32 * 200 * 100 * 100) * 1e9:.1f}"}

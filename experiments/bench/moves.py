@@ -36,7 +36,7 @@ def _leave_out(move: str) -> None:
     elif move == "all weights together":
         rankers._reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
     else:
-        never = {move.removeprefix("collapsed ").replace(" ", "_"): np.int32(timetable.NEVER)}
+        never = {move.removeprefix("collapsed ").replace(" ", "_"): timetable.NEVER}
         problem.make_timetable = lambda *data: timetable.make_timetable(*data)._replace(**never)
 
 

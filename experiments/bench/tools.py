@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrank
-from experiments.bench.common import isolated, timed
+from experiments.bench.common import isolated, own_environment, timed
 from experiments.markdown import print_table
 
 
@@ -23,20 +23,26 @@ def hardware() -> dict:
 
 
 def report_starts() -> None:
-    def demo(cache: str) -> str:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
-        command = [sys.executable, "-m", "jaxrank", "demo"]
-        _, seconds = timed(
-            lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
-        )
-        return f"{seconds:.1f}"
+    def seconds(arguments: list[str], cache: str) -> float:
+        command, settings = [sys.executable, *arguments], own_environment(JAXRANK_CACHE_DIR=cache)
+        return timed(
+            lambda: subprocess.run(command, env=settings, check=True, capture_output=True)
+        )[1]
 
-    def cold_then_warm(run: int) -> list:
-        with tempfile.TemporaryDirectory() as cache:
-            return [run, demo(cache), demo(cache)]
+    def row(name: str, arguments: list[str]) -> list[str]:
+        runs = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                runs.append([seconds(arguments, cache), seconds(arguments, cache)])
+        return [name, *(f"{value:.1f}" for value in np.median(runs, axis=0))]
 
+    call = "import jaxrank as j; print(j.fit(*j.datasets.nfl(), model={!r}))"
+    cases = {f"NFL, {m}": ["-c", call.format(m)] for m in ("barc", "barcw", "barcm")}
+    cases["`jaxrank demo`"] = ["-m", "jaxrank", "demo"]
     print_table(
-        "Seconds for `jaxrank demo`", ["run", "cold", "warm cache"], map(cold_then_warm, (1, 2, 3))
+        "Seconds from a new process to a printed answer, the median of three",
+        ["fit", "first", "again"],
+        map(row, cases, cases.values()),
     )
 
 

@@ -3,7 +3,6 @@
 Each takes the flags that were given, and returns the exit code.
 """
 
-import os
 import re
 import warnings
 from contextlib import ExitStack
@@ -69,22 +68,6 @@ def _prior(settings: list[str]) -> "jaxrank.Prior":
     return jaxrank.Prior(**values)
 
 
-def _keep_compiled_programs() -> None:
-    """A command owns its process, so unlike the library it may set JAX's cache."""
-    import jax
-    import platformdirs
-
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        try:
-            folder = platformdirs.user_cache_path("jaxrank", ensure_exists=True)
-        except OSError:
-            return  # without a cache, only the start is slower
-        if not os.access(folder, os.W_OK):
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-
-
 def _fit_and_show(
     rankings: "jaxrank.Rankings", covariates: Any, settings: _Options, options: _Options
 ) -> int:
@@ -93,7 +76,6 @@ def _fit_and_show(
         if "out" in options
         else None
     )
-    _keep_compiled_programs()
     result = jaxrank.fit(rankings, covariates, **settings)
     if folder is not None:
         output.write_results(result, folder)
@@ -141,7 +123,6 @@ def sweep(options: _Options) -> int:
     from jaxrank.studies.sweep import summarise
 
     read_config(options["config"])  # refuse a bad one before connecting
-    _keep_compiled_programs()
     out = options.get("out", Path("results", Path(options["config"]).stem))
     with ExitStack() as stack:
         client = (

@@ -17,10 +17,10 @@ from jax import Array
 
 from jaxrank.mcmc import kernel
 from jaxrank.mcmc.state import State
-from jaxrank.mcmc.trace import DETAILS
 from jaxrank.model.prior import Prior
 from jaxrank.model.problem import Problem, build_problem
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.model.variables import DETAILS
 from jaxrank.rankings.rankings import Rankings
 
 __all__ = ["draw", "init", "make_problem", "step"]
@@ -53,7 +53,8 @@ def init(key: Array, problem: Problem) -> _Chain:
 
 def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
     """One sweep. Give each call a fresh key."""
-    return _Chain(kernel.sweep(_words(key), state.sweeps, state.state, problem), state.sweeps + 1)
+    moved = kernel.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
+    return _Chain(moved, state.sweeps + 1)
 
 
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:

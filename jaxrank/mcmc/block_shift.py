@@ -13,12 +13,14 @@ from jax import Array
 from jaxrank.mcmc.state import State
 from jaxrank.model.problem import Blocks, Problem
 from jaxrank.numerics.arrays import one_hot, take, take_or, take_per_chain
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 from jaxrank.numerics.truncated_normal import reflect
 
 
 def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State:
     """Shift all blocks of one colour, which `turn` cycles through."""
+    assert problem.blocks is not None
     design, blocks, latent = problem.design, problem.blocks, state.latent
     active = (blocks.colour == turn % blocks.n_colours)[:, None]
     moving, focus = take(active, design.item), jnp.ones((1, 1), bool)
@@ -31,17 +33,17 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Array) -> State
     fixed_below, fixed_above = (jnp.where(moving, end, latent) for end in (-jnp.inf, jnp.inf))
     floor, ceiling = design.floor(fixed_below), design.ceiling(fixed_above)
     limits = [
-        design.by_item.max(jnp.where(moving, gap, -jnp.inf))
+        design.by_item.max(settle(jnp.where(moving, gap, -jnp.inf)))
         for gap in (floor - latent, latent - ceiling)
     ]
     alpha = jnp.where(focus, state.alpha, 0).sum(1)
     size = blocks.size[:, None]
-    mean, sd = -over_blocks(blocks, alpha, jnp.add, 0) / size, jnp.sqrt(state.variance[0] / size)
-    limit = over_blocks(blocks, jnp.stack(limits, axis=1), jnp.maximum, -jnp.inf)
+    mean, variance = -over_blocks(blocks, alpha, jnp.add, 0) / size, state.variance[0] / size
+    limit = over_blocks(blocks, jnp.stack(settle(limits), axis=1), jnp.maximum, -jnp.inf)
     lower, upper = limit[:, 0], -limit[:, 1]
     u, jitter = rng.uniform(2, len(alpha))
-    standard = reflect(u, jitter, -mean / sd, (lower - mean) / sd, (upper - mean) / sd)
-    shift = take(jnp.clip(mean + sd * standard, lower, upper), blocks.head) * active
+    shift = reflect(u, jitter, jnp.zeros(()), mean, variance, lower, upper)
+    shift = take(shift, blocks.head) * active
     moved = jnp.clip(latent + take(shift, design.item), floor, ceiling)
     return state._replace(
         latent=jnp.where(moving, moved, latent), alpha=state.alpha + focus * shift[:, None]
@@ -56,4 +58,4 @@ def over_blocks(
     def double(step: Array, values: Array) -> Array:
         return combine(values, take_or(values, blocks.jumps[step], neutral))
 
-    return jax.lax.fori_loop(0, blocks.steps, double, values)
+    return jax.lax.fori_loop(0, len(blocks.jumps), double, values)

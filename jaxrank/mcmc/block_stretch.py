@@ -13,11 +13,13 @@ from jaxrank.mcmc.block_shift import over_blocks
 from jaxrank.mcmc.state import State, cluster_sizes, in_own_cluster, scores
 from jaxrank.mcmc.variances import log_prior_gain, score_squares
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import settle, take, total
+from jaxrank.numerics.arrays import take, total
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
 
 def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
+    assert problem.blocks is not None
     design, blocks, prior = problem.design, problem.blocks, problem.prior
     mu, used = scores(state, problem), cluster_sizes(state, problem) > 0
     size = blocks.size[:, None, None]

@@ -16,23 +16,35 @@ from jaxrank.mcmc.state import (
 )
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import settle, take, total
+from jaxrank.numerics.arrays import take, total, total_of
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
 _CARRIED = -0.7  # the correlation of α's noise with its last value
 
 
 class ItemMeans(NamedTuple):
-    """All that the scores need to know of Z: [item, cluster, chain]."""
+    """All that the scores need to know of Z."""
 
-    mean: Array
+    mean: Array  # [item, cluster, chain]
     precision: Array
+    # [cluster, chain]: Σ w (Z − the item's mean)². The paper's difference of two sums would cancel.
+    spread: Array
 
 
 def item_means(state: State, problem: Problem) -> ItemMeans:
-    share = shares(state, problem)
-    precision = problem.design.item_precision(share)
-    return ItemMeans(divide(problem.design.item_sums(share, state.latent), precision), precision)
+    design, share = problem.design, shares(state, problem)
+    precision = design.item_precision(share)
+    if design.balanced and not problem.mixture:  # one gather then serves both sums
+        table, weight = settle(design.dense(state.latent)), () if share is None else (share,)
+        mean = total_of(lambda z, w=1: w * z, table, *weight) / precision[:, 0]
+        squares = total_of(lambda z, w=1: w * (z - mean) ** 2, table, *weight)
+        return ItemMeans(mean[:, None], precision, total(squares)[None])
+    mean = divide(design.item_sums(share, state.latent), precision)
+    squares = (state.latent - in_own_cluster(mean, design.item, design.ranker, state, problem)) ** 2
+    if share is None:
+        return ItemMeans(mean, precision, total(squares)[None])
+    return ItemMeans(mean, precision, total(share * design.ranker_sums(squares)[:, None]))
 
 
 def alpha_noise(state: State, problem: Problem, items: ItemMeans) -> Array:
@@ -45,17 +57,6 @@ def alpha_noise(state: State, problem: Problem, items: ItemMeans) -> Array:
     return (state.alpha - mean) * jnp.sqrt(precision)
 
 
-def _spread(state: State, problem: Problem, items: ItemMeans) -> Array:
-    """Σ w (Z − the item's mean)² by cluster. The paper's difference of two sums would cancel."""
-    design, share = problem.design, shares(state, problem)
-    squares = (
-        state.latent - in_own_cluster(items.mean, design.item, design.ranker, state, problem)
-    ) ** 2
-    if share is None:
-        return total(design.item_sums(None, squares))
-    return total(share * design.ranker_sums(squares)[:, None])
-
-
 def draw_scale(
     rng: Rng, state: State, problem: Problem, items: ItemMeans, marginal: Marginal
 ) -> Array:
@@ -63,7 +64,7 @@ def draw_scale(
     freedom = (membership(state, problem) * problem.design.ranker_cells[:, None, None]).sum(0)
     if marginal.flat:
         freedom = freedom - (marginal.group_precision() > 0).sum(0)
-    energy = (_spread(state, problem, items) + marginal.quadratic(items.mean)) / 2
+    energy = (items.spread + marginal.quadratic(items.mean)) / 2
     # A lone pair has a single degree of freedom.
     below_one = problem.mixture or problem.design.n_cells <= 2
     gamma, succeeded = rng.gamma(jnp.maximum(freedom, 1) / 2, below_one=below_one)

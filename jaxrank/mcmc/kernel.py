@@ -16,7 +16,7 @@ from jaxrank.mcmc.latent import update_latent
 from jaxrank.mcmc.rankers import restore_lists, update_rankers, update_weights, weight_level
 from jaxrank.mcmc.split_merge import split_or_merge
 from jaxrank.mcmc.state import State, cluster_sizes, divide, scores, shares
-from jaxrank.mcmc.variances import update_collapsed_variance, update_variances
+from jaxrank.mcmc.variances import update_collapsed_variances, update_variances
 from jaxrank.mcmc.warp import warp
 from jaxrank.model.problem import Problem
 from jaxrank.model.timetable import NEVER
@@ -55,11 +55,16 @@ def start(key: Array, problem: Problem) -> State:
     return state._replace(alpha=state.alpha + means)
 
 
-def sweep(key: Array, number: Array, state: State, problem: Problem) -> State:
-    """One transition. `number` counts the sweeps, and times the moves that take turns."""
-    rng = Rng(key)
+def sweep(
+    key: Array, number: Array, state: State, problem: Problem, *, batched: bool = False
+) -> State:
+    """One transition. `number` counts the sweeps, and times the moves that take turns.
+
+    `batched` says that `number` may be under a `vmap`.
+    """
+    rng = Rng(key, *_stock(problem))
     if problem.tuned:
-        return _tuned_sweep(rng, number, state, problem)
+        return _tuned_sweep(rng, number, state, problem, batched)
     state = update_latent(rng, state, problem)
     if problem.weighted:
         state = update_weights(rng, state, problem)
@@ -70,16 +75,37 @@ def sweep(key: Array, number: Array, state: State, problem: Problem) -> State:
     return update_variances(rng, state, problem)
 
 
-def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> State:
+def _stock(problem: Problem) -> tuple[int, int, int]:
+    """The uniforms and normals that a sweep draws ahead, and the most of them for one call.
+
+    These are about what its moves will ask for. A wrong guess costs only time.
+    """
+    design, most = problem.design, 64
+
+    def small(*calls: int) -> int:
+        return sum(size for size in calls if size <= most)
+
+    m, slots, scores = design.n_rankers, problem.slots, design.n_items + problem.n_covariates
+    by_ranker = [m] * (3 * problem.weighted + 2 * problem.mixture)
+    gammas = [10, *[5 * slots] * (1 + problem.mixture), 15 * problem.mixture]
+    uniforms = small(12, *gammas, *by_ranker, (slots + 6) * problem.mixture)
+    normals = small(*gammas, *by_ranker, (scores + design.n_groups) * slots)
+    return uniforms, normals + 8 * (problem.knots is not None), most
+
+
+def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem, batched: bool) -> State:
     timetable = problem.timetable
 
-    def every(period: Array | int, move: Callable[[T, Array], T], value: T, phase: int = 0) -> T:
-        """A loop of one turn or none, since under vmap a `cond` would run the move every time."""
+    def every(period: int, move: Callable[[T, Array], T], value: T, phase: int = 0) -> T:
+        if period <= 1:
+            return value if period == NEVER else move(value, number)
         # Nothing here is negative, and the signs that % and // mind would cost kernels to compile.
-        cycle = jnp.maximum(period, 1).astype(number.dtype)
-        turn, rest = jax.lax.div(number, cycle), jax.lax.rem(number + phase * (cycle - 1), cycle)
-        due = ((period != NEVER) & (rest == 0)).astype(jnp.int32)
-        return jax.lax.fori_loop(jnp.int32(0), due, lambda _, now: move(now, turn), value)
+        cycle = jnp.asarray(period, number.dtype)
+        turn, due = jax.lax.div(number, cycle), jax.lax.rem(number, cycle) == phase % period
+        if batched:  # a cond would run the move every time
+            return jax.lax.fori_loop(0, due.astype(int), lambda _, now: move(now, turn), value)
+        with jax.named_scope(f"every_{period}"):  # the count of a GPU's kernels reads this
+            return jax.lax.cond(due, lambda now: move(now, turn), lambda now: now, value)
 
     def blocks(state: State, turn: Array) -> State:
         return shift_blocks(rng, state, problem, turn)
@@ -109,10 +135,9 @@ def _tuned_sweep(rng: Rng, number: Array, state: State, problem: Problem) -> Sta
         )
 
     def variances(variance: Array, _: Array) -> Array:
-        moved = state._replace(variance=variance)
-        for which in range(1 + (problem.n_covariates > 0)):
-            moved = update_collapsed_variance(rng, moved, problem, items, which)
-        return moved.variance
+        return update_collapsed_variances(
+            rng, state._replace(variance=variance), problem, items
+        ).variance
 
     variance = every(timetable.variances, variances, state.variance, phase=3)
     state = state._replace(variance=variance)

@@ -42,7 +42,7 @@ def update_labels(
 
     def visit(turn: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         cluster, factors, totals, precision, sizes = carry
-        j, rng = (first + turn) % design.n_rankers, Rng(fold_in(key, turn), stock=0)
+        j, rng = (first + turn) % design.n_rankers, Rng(fold_in(key, turn), 2, 1)
         sums, cells = read(j)
         weight, current = weights[j], cluster[j]
         z, added = divide(sums, cells)[:, None], (weight * cells)[:, None]

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.rescale import Geometry, Proposal, pick
+from jaxrank.mcmc.rescale import Geometry, Proposal
 from jaxrank.mcmc.state import State, cell_means, cluster_sizes, ranker_precision, scores
 from jaxrank.mcmc.variances import log_prior_gain, score_squares
 from jaxrank.model.problem import Problem
@@ -17,6 +17,7 @@ from jaxrank.numerics.arrays import (
     largest,
     log_total,
     one_hot,
+    pick,
     take,
     take_per_chain,
     total,

@@ -14,7 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.numerics.arrays import FEW, settle, total
+from jaxrank.numerics.arrays import pick
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
 
@@ -34,17 +35,6 @@ class Geometry(NamedTuple):
     def means_scaled(self, c: Array) -> "Geometry":
         e = (1 - c) * self.a + c * self.e
         return Geometry(self.a, e, (1 - c) * (e + c * self.e) + c * c * self.f)
-
-
-def pick(values: Array, option: Array) -> Array:
-    """values[option] along the first axis, which may have length 1."""
-    if len(values) <= FEW:
-        chosen = values[0]
-        for k in range(1, len(values)):
-            chosen = jnp.where(option == k, values[k], chosen)
-        return chosen
-    options = jnp.arange(len(values)).reshape(-1, *(1,) * option.ndim)
-    return total(jnp.where(options == option, values, 0))
 
 
 class Proposal:

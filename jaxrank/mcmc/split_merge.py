@@ -14,7 +14,8 @@ from jaxrank.mcmc.labels import first_empty, lists_are_centred
 from jaxrank.mcmc.state import State, cluster_sizes, divide, ranker_precision
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import settle, take, take_per_chain, total
+from jaxrank.numerics.arrays import take, take_per_chain, total
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
 _ROUNDS = 3

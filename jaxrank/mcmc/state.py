@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import contract, one_hot, settle, take, take_per_chain
+from jaxrank.numerics.arrays import contract, one_hot, take, take_per_chain
+from jaxrank.numerics.compiler import settle
 
 _FEW_SLOTS = 24  # up to here, a chain of selects is quicker than a gather for each chain
 
@@ -48,9 +49,9 @@ def in_own_cluster(
     return take_per_chain(values.reshape(-1, values.shape[-1]), index)
 
 
-def cell_means(state: State, problem: Problem) -> Array:
-    design = problem.design
-    return in_own_cluster(scores(state, problem), design.item, design.ranker, state, problem)
+def cell_means(state: State, problem: Problem, cells: slice = slice(None)) -> Array:
+    item, ranker = problem.design.item[cells], problem.design.ranker[cells]
+    return in_own_cluster(scores(state, problem), item, ranker, state, problem)
 
 
 def ranker_precision(state: State, problem: Problem) -> Array:

@@ -9,8 +9,9 @@ from jaxrank.mcmc.gaussian import ItemMeans
 from jaxrank.mcmc.state import State, cluster_sizes
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import total
-from jaxrank.numerics.random import Rng
+from jaxrank.numerics.arrays import pick, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng, categorical
 
 _WINDOW = 6
 
@@ -39,27 +40,26 @@ def update_variances(rng: Rng, state: State, problem: Problem) -> State:
     return state._replace(variance=jnp.where(free & succeeded, drawn, state.variance))
 
 
-def update_collapsed_variance(
-    rng: Rng, state: State, problem: Problem, items: ItemMeans, which: int
-) -> State:
-    """Gibbs on a grid in one log variance, laid at random around its value. α and β go stale."""
-    prior = problem.prior
-    u = rng.uniform(2)
-    size = (len(state.alpha), len(state.beta))[which]
-    spacing = (1 + 3 * u[0]) * jnp.sqrt(2 / (size + prior.nu[which]))
-    steps = jnp.arange(_WINDOW)[:, None] - jnp.floor(u[1] * _WINDOW)
-    grid = state.variance[which] * jnp.exp(spacing * steps)
+def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: ItemMeans) -> State:
+    """Gibbs on a grid in each log variance, laid at random around its value. α and β go stale."""
+    prior, n = problem.prior, 1 + (problem.n_covariates > 0)
+    sizes = np.array([[len(state.alpha)], [len(state.beta)]])
+    u_spacing, u_place, u_choice = rng.uniform(3, 2)
+    spacing = (1 + 3 * u_spacing) * jnp.sqrt(2 / (sizes + prior.nu))
+    steps = jnp.arange(_WINDOW)[:, None, None] - jnp.floor(u_place * _WINDOW)
+    factors = settle(jnp.exp(spacing * steps))
 
-    def with_value(value: Array) -> Array:
-        return jnp.where(np.arange(2)[:, None] == which, value, state.variance)
+    def log_density(variance: Array) -> Array:
+        marginal = Marginal(problem, items.precision, variance, flat=True)
+        energy = total(marginal.quadratic(items.mean) + marginal.log_det())
+        of_prior = prior.nu * (jnp.log(variance) + prior.tau_squared / variance)
+        return -(energy + of_prior[0] + of_prior[1]) / 2
 
-    def log_density(value: Array) -> Array:
-        marginal = Marginal(problem, items.precision, with_value(value), flat=True)
-        energy = (marginal.quadratic(items.mean) + marginal.log_det()).sum(0)
-        return -(energy + prior.nu[which] * (jnp.log(value) + prior.tau_squared[which] / value)) / 2
+    def update(which: Array, variance: Array) -> Array:
+        grid = variance * jnp.where((np.arange(2)[:, None] == which) & prior.free, factors, 1)
+        density = jax.vmap(log_density)(grid)
+        u = jnp.where(which == 0, u_choice[0], u_choice[1])
+        choice = categorical(u, jnp.where(jnp.isnan(density), -jnp.inf, density))
+        return pick(grid, choice)
 
-    density = jax.vmap(log_density)(grid)
-    choice = rng.categorical(jnp.where(jnp.isnan(density), -jnp.inf, density))
-    drawn = jnp.where(jnp.arange(_WINDOW)[:, None] == choice, grid, 0).sum(0)
-    variance = jnp.where(prior.free, with_value(drawn), state.variance)
-    return state._replace(variance=variance)
+    return state._replace(variance=jax.lax.fori_loop(0, n, update, state.variance))

@@ -17,15 +17,8 @@ from jaxrank.mcmc.gaussian import ItemMeans
 from jaxrank.mcmc.state import State, divide, ranker_precision
 from jaxrank.model.marginal import Marginal
 from jaxrank.model.problem import Knots, Problem
-from jaxrank.numerics.arrays import (
-    cholesky,
-    half_log_det,
-    one_hot,
-    solve_lower,
-    take,
-    take_per_chain,
-    total,
-)
+from jaxrank.numerics.arrays import one_hot, take, take_per_chain, total
+from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 from jaxrank.numerics.random import Rng
 
 
@@ -51,7 +44,7 @@ def warp(
         cluster = take_per_chain(state.cluster, take(design.list_ranker, chosen_list))
         member, focus = state.cluster == cluster, one_hot(cluster, problem.slots)
     weight = member * ranker_precision(state, problem)
-    mean, precision = (jnp.where(focus, values, 0).sum(1) for values in items)
+    mean, precision = (jnp.where(focus, v, 0).sum(1) for v in (items.mean, items.precision))
     bent = jnp.ones((1, 1), bool)
     if design.n_groups > 1:
         bent = design.item_group[:, None] == take(design.list_group, chosen_list)
@@ -96,7 +89,11 @@ def warp(
     if state.cluster is not None:
         moved = jnp.where(take(member, design.ranker), moved, latent)
     mean = (columns * stretch).sum(1) + at[0] * bent
-    items = items._replace(mean=jnp.where(focus, mean[:, None], items.mean))
+    spread = (stretch[:, None] * within * stretch).sum((0, 1))
+    items = items._replace(
+        mean=jnp.where(focus, mean[:, None], items.mean),
+        spread=jnp.where(focus, spread, items.spread),
+    )
     return state._replace(latent=moved), items
 
 
@@ -133,7 +130,7 @@ def _draw_stretch(rng: Rng, q: Array, counts: Array) -> Array:
     valid = (step > -1).all(0)
     step = jnp.where(valid, step, 0)
     back_root, back_drift = newton(1 + step)
-    back_noise = ((back_root * -step.T[:, :, None]).sum(1).T - back_drift) / spread
+    back_noise = ((back_root * -step[:, None]).sum(0) - back_drift) / spread
     gain = ((counts - 1) * jnp.log1p(step) - step * (q * (1 + step / 2)).sum(1)).sum(0)
     proposals = half_log_det(back_root) - half_log_det(root) + (noise**2 - back_noise**2).sum(0) / 2
     return jnp.where(valid & (jnp.log(u[1]) < gain + proposals), 1 + step, 1)

@@ -13,18 +13,23 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
-from jaxrank.numerics.arrays import contract, settle, take, take_or, total
+from jaxrank.numerics.arrays import contract, take, take_or, total
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments, round_up
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes, ranges
 
 
-class Neighbours(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Neighbours:
     """For the cells of one colour, the cells directly on one side of each."""
 
     single: Array  # the one neighbour, or -1
     shared: Array | None  # the set of several neighbours, or -1
     sets: Segments | None
+    # If set, the neighbours are stored in a run from here, and a slice reads them without a gather.
+    run: int | None = field(default=None, metadata={"static": True})
 
     def highest(self, values: Array) -> Array:
         return self._bound(values, Segments.max, -np.inf)
@@ -35,6 +40,9 @@ class Neighbours(NamedTuple):
     def _bound(
         self, values: Array, extreme: Callable[[Segments, Array], Array], absent: float
     ) -> Array:
+        if self.run is not None:
+            rows = values[self.run : self.run + len(self.single)]
+            return jnp.where(self.single[:, None] >= 0, rows, absent)
         if self.sets is None or self.shared is None:
             return take_or(values, self.single, absent)
         # Fused into the latent update, these gathers would keep a CPU from vectorising it.
@@ -204,7 +212,10 @@ class _NeighbourSets:
         size = np.where(chosen >= 0, self.size[chosen], 0)
         single = as_index(np.where(size == 1, self.members[self.start[chosen]], -1))
         if size.max() <= 1:
-            return Neighbours(single, None, None)
+            offsets = (single - np.arange(len(cells)))[size == 1]
+            run = int(offsets[0]) if len(offsets) else 0
+            in_run = (offsets == run).all() and 0 <= run <= len(self.of_cell) - len(cells)
+            return Neighbours(single, None, None, run if in_run else None)
         used, shared = np.unique(chosen[size > 1]), np.full(len(cells), -1)
         shared[size > 1] = np.searchsorted(used, chosen[size > 1])
         owner = np.repeat(np.arange(len(used)), self.size[used])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from scipy.sparse import coo_array, csr_array
 
 from jaxrank._errors import InputError, warn
 from jaxrank.model import ghk, quadrature
+from jaxrank.numerics.programs import program
 from jaxrank.rankings.covariates import match_labels
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings, check_rankings
@@ -26,7 +27,6 @@ _LOOSE = 0.25
 _SQUARE_GRID = 512
 
 
-@partial(jax.jit, static_argnames="method")
 def _kernel(mu: Array, structure: Array, method: tuple[Any, ...]) -> tuple[Array, Array]:
     """By list: the log probability, and the standard error of a simulated one."""
     if method[0] == "simulation":
@@ -40,7 +40,9 @@ def _kernel(mu: Array, structure: Array, method: tuple[Any, ...]) -> tuple[Array
     return value, jnp.zeros_like(value)
 
 
-@partial(jax.jit, static_argnames="method")
+_traced_kernel = jax.jit(_kernel, static_argnames="method")
+
+
 def _kernel_with_gradient(
     mu: Array, structure: Array, method: tuple[Any, ...]
 ) -> tuple[Array, ...]:
@@ -87,7 +89,7 @@ class Likelihood:
         total = jnp.zeros(self.lists.n_rankers, scores.dtype)
         for batch in self.batches:
             mu = scores[self.lists.item[batch.filled]]
-            value, _ = _kernel(mu, batch.structure, batch.method(_TRACED_SPREAD)[0])
+            value, _ = _traced_kernel(mu, batch.structure, batch.method(_TRACED_SPREAD)[0])
             total = total.at[self.lists.ranker[batch.lists]].add(value)
         return total
 
@@ -134,10 +136,12 @@ class Likelihood:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
             width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, 4096))
+            first = np.zeros(width, int)
+            compiled = program(kernel, mu[:, first], batch.structure[..., first], method=method)
             parts = []
             for start in range(0, len(asked), width):
                 chosen = np.minimum(np.arange(start, start + width), len(asked) - 1)
-                parts.append(kernel(mu[:, chosen], batch.structure[..., columns[chosen]], method))
+                parts.append(compiled(mu[:, chosen], batch.structure[..., columns[chosen]]))
             joined = [
                 np.concatenate(p, axis=-1)[..., : len(asked)] for p in zip(*parts, strict=True)
             ]

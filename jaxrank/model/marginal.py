@@ -12,7 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.problem import Problem
-from jaxrank.numerics.arrays import cholesky, contract, half_log_det, solve_lower, take, total
+from jaxrank.numerics.arrays import contract, take, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 
 
 class Marginal:
@@ -64,7 +66,7 @@ class Marginal:
     def _whiten(self, centred: Array) -> Array:
         """A^(-1/2) XᵀD times the columns: [covariate, column, cluster, chain]."""
         if self.design.balanced:
-            products = contract("nl,njkc->ljkc", self.basis.centred, centred)
+            products = contract("ln,njkc->ljkc", self.basis.centred, settle(centred))
             return products * (self.d * jax.lax.rsqrt(self.diagonal))[:, None]
         return solve_lower(self.root, total(self.weighted_x[:, :, None] * centred[:, None]))
 

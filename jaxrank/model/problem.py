@@ -37,11 +37,12 @@ class Hyperparameters(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """The covariates, rotated so that the columns of `centred` are orthogonal."""
+    """The covariates, rotated so that the rows of `centred` are orthogonal."""
 
     x: Array  # [item, covariate]
-    centred: Array  # x less its mean in each group, where the groups' offsets are integrated out
-    squares: Array  # [covariate]: the columns' sums of squares
+    # [covariate, item]: x less its mean in each group, where the groups' offsets are integrated out
+    centred: Array
+    squares: Array  # [covariate]: the rows' sums of squares
     rotation: Array  # takes β back to the user's covariates
 
 
@@ -58,7 +59,6 @@ class Blocks(NamedTuple):
     head: Array  # [item]: its block's first item
     size: Array  # [item]: its block's
     jumps: Array  # [step, item]: the item 2**step places on in the block, or -1
-    steps: Array  # how many of them the largest block needs
     colour: Array  # [item]
     n_colours: Array  # 1 if no list orders two blocks
 
@@ -70,9 +70,9 @@ class Problem:
     basis: Basis
     prior: Hyperparameters
     knots: Knots | None
-    blocks: Blocks
-    timetable: Timetable
+    blocks: Blocks | None
     start_clusters: Array
+    timetable: Timetable = field(metadata={"static": True})
     weighted: bool = field(metadata={"static": True})
     mixture: bool = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
@@ -85,6 +85,31 @@ class Problem:
     @property
     def n_covariates(self) -> int:
         return self.basis.x.shape[1]
+
+    @property
+    def real(self) -> np.dtype:
+        return self.basis.x.dtype
+
+    @property
+    def parts(self) -> set[str]:
+        """What the model has, in the words of `Variable.needs`."""
+        has = {
+            "covariates": self.n_covariates > 0,
+            "weights": self.weighted,
+            "mixture": self.mixture,
+            "process": self.mixture,
+        }
+        return {part for part, present in has.items() if present}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {
+            "cell": self.design.n_cells,
+            "item": self.design.n_items,
+            "ranker": self.design.n_rankers,
+            "covariate": self.n_covariates,
+            "slot": self.slots,
+        }
 
 
 def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
@@ -102,15 +127,16 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
 def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
     mixture, moves = specification.mixture, specification.moves
     slots = min(specification.max_clusters, lists.n_rankers) if mixture else 1
-    design, blocks = make_design(lists, entries=mixture), _blocks(lists)
+    design, blocks = make_design(lists, entries=mixture), make_blocks(lists)
     ordered_blocks = len(np.unique(blocks.head)) if blocks.n_colours > 1 else 0
+    knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
     return Problem(
         design=design,
         basis=_basis(x, np.asarray(design.item_group) if moves == "all" else None),
         prior=_hyperparameters(specification.prior),
-        knots=make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists)),
-        blocks=blocks,
-        timetable=make_timetable(design, slots, ordered_blocks),
+        knots=knots,
+        blocks=blocks if ordered_blocks else None,
+        timetable=make_timetable(design, slots, ordered_blocks, knots is not None),
         start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
         weighted=specification.weighted,
         mixture=mixture,
@@ -141,7 +167,7 @@ def _basis(x: np.ndarray, group: np.ndarray | None) -> Basis:
         centred = x - (sums / np.bincount(group)[:, None])[group]
     rotation = np.linalg.eigh(centred.T @ centred)[1]
     centred = centred @ rotation
-    return Basis(*map(as_real, (x @ rotation, centred, (centred**2).sum(0), rotation)))
+    return Basis(*map(as_real, (x @ rotation, centred.T.copy(), (centred**2).sum(0), rotation)))
 
 
 def make_knots(lists: Lists, place: np.ndarray, knots: int, shortest: int) -> Knots | None:
@@ -157,7 +183,7 @@ def make_knots(lists: Lists, place: np.ndarray, knots: int, shortest: int) -> Kn
     return Knots(as_index(place[lists.start[chosen] + offsets]), as_index(chosen))
 
 
-def _blocks(lists: Lists) -> Blocks:
+def make_blocks(lists: Lists) -> Blocks:
     block, colour = graphs.unanimous_blocks(lists)
     n = lists.n_items
     order = np.argsort(block, kind="stable")
@@ -166,9 +192,8 @@ def _blocks(lists: Lists) -> Blocks:
     inside = (ahead < n) & (run.take(ahead, mode="clip") == run)
     jumps = np.where(inside, order.take(ahead, mode="clip"), -1)[:, np.argsort(order)]
     head = order[changes(run)][np.unique(block, return_inverse=True)[1]]
-    steps, n_colours = np.array(inside.any(1).sum()), np.array(colour.max() + 1)
     return Blocks(
         as_index(head),
         as_real(np.bincount(head)[head]),
-        *map(as_index, (jumps, steps, colour, n_colours)),
+        *map(as_index, (jumps, colour, colour.max() + 1)),
     )

@@ -56,6 +56,7 @@ def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array) ->
         return bottom
     lag, log_step = jnp.arange(n)[:, None], jnp.log(step)
 
+    @jax.checkpoint  # each value kept for the gradient would cost a kernel to compile
     def advance(
         carry: tuple[Array, Array], now: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], Array]:
@@ -86,11 +87,16 @@ def log_chain(mu: Array, present: Array, n_bottom: int, n_top: int, intervals: i
         above = jnp.where(present[-n_top:], log_ndtr(mu[-n_top:] - grid), 0)
         top = jnp.where(present[-n_top:], top - above, _NOTHING) + above.sum(1, keepdims=True)
     top, middle = logsumexp(top, 1), slice(n_bottom, len(mu) - n_top)
-    fine, coarse = (
-        logsumexp(top[::k] + _climb(bottom[::k], mu[middle], present[middle], low, k * step), 0)
-        + jnp.log(k * step)
-        for k in (1, 2)
-    )
+
+    # A grid of twice the step runs beside the fine one, as more lists: one scan compiles sooner.
+    def with_coarse(values: Array) -> Array:
+        coarse = jnp.pad(values[::2], ((0, intervals // 2), (0, 0)), constant_values=_NOTHING)
+        return jnp.hstack([values, coarse])
+
+    mu, present, low = (jnp.hstack([values] * 2) for values in (mu[middle], present[middle], low))
+    steps = jnp.hstack([step, 2 * step])
+    climbed = _climb(with_coarse(bottom), mu, present, low, steps)
+    fine, coarse = jnp.split(logsumexp(with_coarse(top) + climbed, 0) + jnp.log(steps), 2)
     return fine + (fine - coarse) / 3  # Richardson's step
 
 

@@ -2,23 +2,17 @@
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
-from typing import TypeVar
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-T = TypeVar("T")
+from jaxrank.numerics.compiler import settle
 
 FEW = 4  # rows; a CPU combines so few several times faster one by one than by a reduction
+_SLICES, _SELECTS, _FOLDED = 5, 6, 16
 _TINY = 128  # numbers a chain; a product would sum so few no faster, and is slower to compile
-_UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
-
-
-def settle(values: T) -> T:
-    """Have XLA compute these arrays once, and not again inside every operation that reads them."""
-    return jax.lax.optimization_barrier(values)
 
 
 def take(values: Array, index: Array) -> Array:
@@ -62,62 +56,41 @@ def total(values: Array) -> Array:
     return jax.lax.platform_dependent(values, cpu=as_product, default=lambda values: values.sum(0))
 
 
+def total_of(function: Callable[..., Array], *arrays: Array) -> Array:
+    """`total` of a function of the arrays' rows.
+
+    Adding slices first, inside the function's own kernel, keeps most of its values out of memory.
+    """
+    n = len(arrays[0])
+    size = n // max(parts for parts in range(1, _SLICES + 1) if n % parts == 0)
+    parts = [function(*(a[start : start + size] for a in arrays)) for start in range(0, n, size)]
+    return total(reduce(jnp.add, parts))
+
+
+def pick(values: Array, option: Array) -> Array:
+    """values[option] along the first axis, which may have length 1."""
+    if len(values) <= _SELECTS:
+        chosen = values[0]
+        for k in range(1, len(values)):
+            chosen = jnp.where(option == k, values[k], chosen)
+        return chosen
+    options = jnp.arange(len(values)).reshape(-1, *(1,) * (values.ndim - 1))
+    return total(jnp.where(options == option, values, 0))
+
+
+def fold(extreme: Callable[[Array, Array], Array], values: Array) -> Array:
+    """jnp.maximum or jnp.minimum over the first axis. A CPU leaves a reduction scalar."""
+    if len(values) <= _FOLDED:
+        return settle(reduce(extreme, settle(values)))
+    return values.max(0) if extreme is jnp.maximum else values.min(0)
+
+
 def largest(values: Array) -> Array:
     """The maximum over the first axis."""
-    return settle(reduce(jnp.maximum, values)) if len(values) <= FEW else values.max(0)
+    return fold(jnp.maximum, values)
 
 
 def log_total(logs: Array) -> Array:
     """log Σ exp over the first axis, of which one entry must be finite."""
     peak = largest(logs)
     return peak + jnp.log(total(jnp.exp(logs - peak)))
-
-
-def _in_pieces(operation: Callable[..., Array], flops: int, *matrices: Array) -> Array:
-    """A LAPACK operation of `flops` a matrix, whose result is shaped like its last operand.
-
-    On a CPU, jaxlib shares a large batch among its pool's threads and blocks one of them to wait.
-    As many such calls at once as there are cores deadlock, so no call gets a large batch.
-    """
-    size = max(_UNSHARED_FLOPS // max(flops, 1), 1)
-
-    @jax.custom_batching.custom_vmap
-    def run(*operands: Array) -> Array:
-        if math.prod(operands[0].shape[:-2]) <= size:
-            return operation(*operands)
-        return jax.lax.platform_dependent(
-            [operand.reshape(-1, *operand.shape[-2:]) for operand in operands],
-            cpu=lambda flat: jax.lax.map(lambda one: operation(*one), flat, batch_size=size),
-            default=lambda flat: operation(*flat),
-        ).reshape(operands[-1].shape)
-
-    @run.def_vmap
-    def _(length: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
-        pairs = zip(operands, batched, strict=True)
-        return run(
-            *(a if has else jnp.broadcast_to(a, (length, *a.shape)) for a, has in pairs)
-        ), True
-
-    return run(*matrices)
-
-
-def cholesky(matrices: Array) -> Array:
-    """Lower factors of [n, n, ...], returned as [..., n, n] for `solve_lower`."""
-    batch_first = jnp.moveaxis(matrices, (0, 1), (-2, -1))
-    factor = partial(jax.lax.linalg.cholesky, symmetrize_input=False)
-    return _in_pieces(factor, len(matrices) ** 3 // 2, batch_first)
-
-
-def solve_lower(root: Array, columns: Array, *, transpose: bool = False) -> Array:
-    """root⁻¹ (or its transpose) times columns [n, column, ...]."""
-    batch_first = jnp.moveaxis(columns, (0, 1), (-2, -1))
-    solve = partial(
-        jax.lax.linalg.triangular_solve, left_side=True, lower=True, transpose_a=transpose
-    )
-    solved = _in_pieces(solve, len(columns) ** 2 * columns.shape[1], root, batch_first)
-    return jnp.moveaxis(solved, (-2, -1), (0, 1))
-
-
-def half_log_det(root: Array) -> Array:
-    diagonal = jnp.where(jnp.eye(root.shape[-1], dtype=bool), root, 0).sum(-1)
-    return jnp.log(diagonal).sum(-1)

@@ -10,26 +10,34 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from jaxrank.numerics.arrays import contract, largest, settle
+from jaxrank.numerics.arrays import contract, largest
+from jaxrank.numerics.compiler import settle
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
-_STOCK, _SMALL = 96, 20  # numbers of each kind that are drawn ahead, and the most for one call
+_SMALL = 20  # numbers; by default, a call for more gets a stream of its own
 _IN_TURN = 8  # options; so few are added up one by one
 
 
 @jax.jit
 def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of a counter; key is [2, chain]."""
-    schedule = (key[0], key[1], key[0] ^ key[1] ^ jnp.uint32(0x1BD11BDA))
-    x, y = first + schedule[0], second + schedule[1]
+    shape = jnp.broadcast_shapes(key.shape[1:], first.shape, second.shape)
+    x, y, *schedule = (jnp.broadcast_to(words, shape) for words in (first, second, *key))
+    schedule.append(schedule[0] ^ schedule[1] ^ np.uint32(0x1BD11BDA))
+    # Python's operators would trace these 120 steps several times more slowly.
+    x, y = lax.add(x, schedule[0]), lax.add(y, schedule[1])
     for group in range(5):
         for bits in _ROTATIONS[group % 2]:
-            x = x + y
-            y = ((y << bits) | (y >> (32 - bits))) ^ x
-        x, y = x + schedule[(group + 1) % 3], y + schedule[(group + 2) % 3] + (group + 1)
+            x = lax.add(x, y)
+            high, low = np.uint32(bits), np.uint32(32 - bits)
+            y = lax.bitwise_or(lax.shift_left(y, high), lax.shift_right_logical(y, low))
+            y = lax.bitwise_xor(y, x)
+        x = lax.add(x, schedule[(group + 1) % 3])
+        y = lax.add(y, lax.add(schedule[(group + 2) % 3], np.uint32(group + 1)))
     return x, y
 
 
@@ -48,15 +56,15 @@ def _unit(word: Array, spare: Array) -> Array:
 class _Stock:
     """Numbers [count, chain] that are handed out once each."""
 
-    def __init__(self, numbers: Array) -> None:
-        self.numbers, self.used = numbers, 0
+    def __init__(self, numbers: Array, most: int) -> None:
+        self.numbers, self.most, self.used = numbers, most, 0
 
     def take(self, shape: tuple[int, ...]) -> Array | None:
         first, size = self.used, math.prod(shape)
-        if size > min(_SMALL, len(self.numbers) - first):
+        if size > min(self.most, len(self.numbers) - first):
             return None
         self.used += size
-        taken = jax.lax.slice_in_dim(self.numbers, first, self.used)
+        taken = lax.slice_in_dim(self.numbers, first, self.used)
         return taken.reshape(*shape, taken.shape[-1])
 
 
@@ -66,11 +74,13 @@ class Rng:
     Small calls share a stock, since a stream costs a kernel to compile and to launch.
     """
 
-    def __init__(self, key: Array, stock: int = _STOCK) -> None:
+    def __init__(
+        self, key: Array, uniforms: int = 96, normals: int = 96, most: int = _SMALL
+    ) -> None:
         self.key, self.streams = key, 0
-        uniforms = self._uniform_stream((2 * stock,))
-        self._uniforms = _Stock(uniforms[:stock])
-        self._normals = _Stock(settle(_to_normal(uniforms[stock:])))
+        stock = self._uniform_stream((uniforms + normals,))
+        self._uniforms = _Stock(stock[:uniforms], most)
+        self._normals = _Stock(settle(_to_normal(stock[uniforms:])), most)
 
     def _words(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         self.streams += 1
@@ -105,18 +115,7 @@ class Rng:
 
     def categorical(self, log_weights: Array) -> Array:
         """One of the first axis's options."""
-        weights = settle(jnp.exp(log_weights - largest(log_weights)))
-        n, u = len(weights), self.uniform(*weights.shape[1:-1])
-        if n <= _IN_TURN:
-            sums = list(itertools.accumulate(weights))
-            passed = [(one < u * sums[-1]).astype(jnp.int32) for one in sums]
-            return settle(sum(passed[1:], passed[0]))
-        # A product may add in any order, and its rounding must not choose an option of weight zero.
-        running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
-        options = jnp.arange(n, dtype=jnp.int32).reshape(n, *(1,) * (weights.ndim - 1))
-        reached = running >= u * running[-1]
-        last = largest(jnp.where(weights > 0, options, 0))
-        return jnp.minimum(-largest(jnp.where(reached & (weights > 0), -options, -n)), last)
+        return categorical(self.uniform(*log_weights.shape[1:-1]), log_weights)
 
     def gamma(self, shape: Array, *, below_one: bool = False) -> tuple[Array, Array]:
         """Unit-rate gammas by Marsaglia and Tsang's method, and whether each draw succeeded.
@@ -127,7 +126,7 @@ class Rng:
         size = shape.shape[:-1]
         d = shape + (2 / 3 if below_one else -1 / 3)
         x, u = self.normal(_GAMMA_CANDIDATES, *size), self.uniform(_GAMMA_CANDIDATES, *size)
-        y = x * jax.lax.rsqrt(9 * d)
+        y = x * lax.rsqrt(9 * d)
         bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
         candidates = settle(jnp.where((y > -1) & (jnp.log(u) < bound), d * (1 + y) ** 3, 0))
         value = candidates[0]
@@ -140,4 +139,20 @@ class Rng:
 
 
 def _to_normal(uniform: Array) -> Array:
-    return math.sqrt(2) * jax.lax.erf_inv(2 * uniform - 1)
+    return math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
+
+
+def categorical(u: Array, log_weights: Array) -> Array:
+    """The option along the first axis that the uniform `u` chooses."""
+    weights = settle(jnp.exp(log_weights - largest(log_weights)))
+    n = len(weights)
+    if n <= _IN_TURN:
+        sums = list(itertools.accumulate(weights))
+        passed = [(one < u * sums[-1]).astype(jnp.int32) for one in sums]
+        return settle(sum(passed[1:], passed[0]))
+    # A product may add in any order, and its rounding must not choose an option of weight zero.
+    running = contract("ab,b...->a...", jnp.tri(n, dtype=weights.dtype), weights)
+    options = jnp.arange(n, dtype=jnp.int32).reshape(n, *(1,) * (weights.ndim - 1))
+    reached = running >= u * running[-1]
+    last = largest(jnp.where(weights > 0, options, 0))
+    return jnp.minimum(-largest(jnp.where(reached & (weights > 0), -options, -n)), last)

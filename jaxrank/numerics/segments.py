@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.numerics.arrays import take, take_or, total
+from jaxrank.numerics.arrays import fold, take, take_or, total, total_of
 
 _WASTE, _SLACK = 1.6, 256  # a table may have this many times its rows, plus this many
-_SLICES = 5
 
 
 @jax.tree_util.register_dataclass
@@ -31,24 +30,27 @@ class Segments:
         return self._collect([total(_rows(values, table, self.padded, 0)) for table in self.tables])
 
     def max(self, values: Array) -> Array:
-        return self._collect([_rows(values, t, self.padded, -np.inf).max(0) for t in self.tables])
+        return self._collect(
+            [fold(jnp.maximum, _rows(values, t, self.padded, -np.inf)) for t in self.tables]
+        )
 
     def min(self, values: Array) -> Array:
-        return self._collect([_rows(values, t, self.padded, np.inf).min(0) for t in self.tables])
+        return self._collect(
+            [fold(jnp.minimum, _rows(values, t, self.padded, np.inf)) for t in self.tables]
+        )
 
     def sum_of(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Sum a function of the members' rows, for functions that make many numbers from each."""
-        sums = []
-        for table in self.tables:
-            rows = [take(array, jnp.maximum(table, 0)) for array in arrays]
-            # Adding a few slices first keeps most of the function's values out of memory.
-            size = len(table) // max(n for n in range(1, _SLICES + 1) if len(table) % n == 0)
-            parts = []
-            for cut in (slice(start, start + size) for start in range(0, len(table), size)):
-                part = function(*(array[cut] for array in rows))
-                present = jnp.expand_dims(table[cut] >= 0, range(2, part.ndim))
-                parts.append(jnp.where(present, part, 0) if self.padded else part)
-            sums.append(total(sum(parts[1:], parts[0])))
+
+        def of_members(table: Array, *rows: Array) -> Array:
+            values = function(*rows)
+            present = jnp.expand_dims(table >= 0, range(2, values.ndim))
+            return jnp.where(present, values, 0) if self.padded else values
+
+        sums = [
+            total_of(of_members, table, *(take(array, jnp.maximum(table, 0)) for array in arrays))
+            for table in self.tables
+        ]
         return self._collect(sums)
 
     def _collect(self, parts: list[Array]) -> Array:

@@ -1,4 +1,4 @@
-"""The standard normal on an interval: an exact draw, and a cheap move that keeps it.
+"""The normal on an interval: an exact draw, and a cheap move that keeps it.
 
 `jax.random.truncated_normal` fails from about four standard deviations out in float32, and a
 contrary ranker puts cells a hundred out.
@@ -51,14 +51,16 @@ def truncated_normal(u: Array, lower: Array, upper: Array) -> Array:
     return jnp.clip(jnp.where(flip, -1, 1) * jnp.maximum(x, -2 * _FAR), lower, upper)
 
 
-def reflect(u: Array, jitter: Array, x: Array, lower: Array, upper: Array) -> Array:
+def reflect(
+    u: Array, jitter: Array, x: Array, mean: Array, variance: Array, lower: Array, upper: Array
+) -> Array:
     """Over-relax x: mirror it in a slice under the density (Neal 2003), with a little noise.
 
     The slice is an interval known in closed form, so this needs no CDF and has no trouble in the
     tails. `u` and `jitter` are uniforms.
     """
-    reach = jnp.sqrt(x * x - 2 * jnp.log(u))
-    low, high = jnp.maximum(lower, -reach), jnp.minimum(upper, reach)
+    reach = jnp.sqrt((x - mean) ** 2 - 2 * variance * jnp.log(u))
+    low, high = jnp.maximum(lower, mean - reach), jnp.minimum(upper, mean + reach)
     width = high - low
     from_low = abs(high - x + (2 * jitter - 1) * _JITTER * width)
-    return high - abs(width - from_low)
+    return jnp.clip(high - abs(width - from_low), lower, upper)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from jaxrank import __version__
@@ -35,7 +36,16 @@ def posterior(run: Run) -> xr.Dataset:
     coords = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)} | _labels(run)
     attrs = {"inference_library": "jaxrank", "inference_library_version": __version__}
     attrs |= {"model": specification.model}
-    return xr.Dataset(variables, {dim: at for dim, at in coords.items() if dim in used}, attrs)
+    # Plain arrays would have xarray import Dask, if it is installed, which takes a second.
+    return xr.Dataset(
+        {name: xr.Variable(*parts, fastpath=True) for name, parts in variables.items()},
+        {
+            dim: pd.Index(at, dtype=at.dtype, tupleize_cols=False)
+            for dim, at in coords.items()
+            if dim in used
+        },
+        attrs,
+    )
 
 
 def by_ranker(run: Run, values: np.ndarray, step: int) -> xr.DataArray:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import count, name_some, quote
-from jaxrank.mcmc.trace import STARTS
 from jaxrank.posterior.run import Run
+from jaxrank.runtime.trace import STARTS
 
 MOST_R_HAT, LEAST_ESS = 1.05, 400
 MANY_CHAINS, SHORT_CHAINS = 4 * STARTS, 100
-_EXAMINED = 200  # elements of one variable, chosen by the quick screen
+_EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
 _BATCHES = 10
 
 
@@ -100,9 +100,11 @@ def diagnostics(run: Run) -> pd.DataFrame:
         rows[variable.name] = row
         if not len(moving) or variable.values.shape[1] < 4:
             continue
-        if len(moving) > _EXAMINED:
-            moving = moving[np.argsort(_screen(variable)[1][moving])[:_EXAMINED]]
-        values = variable.values[..., moving].astype(float)
+        if len(moving) > (most := max(_EXAMINED // variable.values[..., 0].size, 3)):
+            r_hat, size = (values[moving] for values in _screen(variable))
+            moving = moving[np.union1d(np.argsort(size)[: most - 1], r_hat.argmax())]
+        # Each element's draws lie together, or sorting them would take twice as long.
+        values = np.moveaxis(np.moveaxis(variable.values, 2, 0)[moving].astype(float), 0, 2)
         axes = {"chain_axis": 0, "draw_axis": 1}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             row["r_hat"] = np.nanmax(_r_hat(values))

@@ -30,7 +30,7 @@ from jaxrank.posterior import (
 from jaxrank.posterior.run import Modes, Run, checked_schedule, pooled
 from jaxrank.rankings.rankings import Rankings
 
-if TYPE_CHECKING:  # xarray loads on first use, so that a fit that is only printed starts sooner
+if TYPE_CHECKING:  # xarray loads later, while the sampler compiles
     import xarray as xr
 
 _LIKELIHOOD_DRAWS = 1000
@@ -174,8 +174,14 @@ class Fit:
     def diagnostics(self) -> pd.DataFrame:
         """By variable: the largest R-hat, the least effective sizes, and the `worst` element.
 
-        From 64 chains on there is nested R-hat too. A variable that never moved has NaN.
+        From 64 chains on there is nested R-hat too. A variable that never moved has NaN. Of a
+        variable with over a million draws in all, only the elements that a quick screen finds worst
+        are examined.
         """
+        return self._diagnostics.copy()
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics(self._run)
 
     def log_likelihood(self, thin: int | None = None) -> "xr.DataArray":

@@ -6,7 +6,6 @@ from typing import Any
 
 from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
 from jaxrank._files import PathLike
-from jaxrank.mcmc.devices import default_chains
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
 from jaxrank.posterior.fit import Fit
@@ -29,7 +28,7 @@ def _job(
     seed = check_whole("seed", seed, 0, 2**64 - 1)
     prepared = prepare(rankings, covariates, specification)
     if chains is None:
-        schedule = schedule._replace(chains=default_chains(len(rankings._lists.item)))
+        schedule = schedule._replace(chains=0)  # chosen once the problem is built
     return Job(rankings, prepared, specification, schedule, seed)
 
 

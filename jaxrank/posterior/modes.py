@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrank.posterior import camps, predictive
+from jaxrank.posterior.evidence import Evidence
 from jaxrank.posterior.run import Modes, Run, pooled
 
 _CANDIDATES, _VAGUE_CANDIDATES = 32, 3
@@ -107,8 +108,6 @@ def chains_to_keep(
 
 
 def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:
-    from jaxrank.posterior.evidence import Evidence  # imports optax, which only this needs
-
     variance = (
         np.array([np.median(run.values(name)) for name in ("sigma_alpha", "sigma_beta")], float)
         ** 2

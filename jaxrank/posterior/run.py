@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxrank._errors import check_whole
-from jaxrank.mcmc.driver import Schedule
-from jaxrank.mcmc.trace import DETAILS, Trace
 from jaxrank.model.specification import Specification
+from jaxrank.model.variables import DETAILS
 from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.rankings import Rankings
+from jaxrank.runtime.trace import Schedule, Trace
 
 
 @dataclass(frozen=True, eq=False)

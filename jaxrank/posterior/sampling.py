@@ -4,26 +4,32 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import jax
 
+from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, printable
 from jaxrank._files import PathLike
 from jaxrank._progress import progress_bar
-from jaxrank.mcmc.driver import Runner
-from jaxrank.mcmc.trace import Trace
 from jaxrank.model.problem import Problem, build_problem
 from jaxrank.posterior import storage
 from jaxrank.posterior.modes import find_modes
 from jaxrank.posterior.run import Job, Run
+from jaxrank.runtime.driver import Runner
+from jaxrank.runtime.layout import default_chains
+from jaxrank.runtime.trace import Trace
 
 CHECKPOINT_SECONDS = 2.0  # the least time between checkpoints
 _CHECKPOINT_PATIENCE = 20  # and at least this many times as long as the last one took
 
 
-def _problem(job: Job) -> Problem:
-    return build_problem(job.rankings._lists, job.covariates.values, job.specification)
+def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
+    """The job's problem, and the job with its number of chains settled."""
+    problem = build_problem(job.rankings._lists, job.covariates.values, job.specification)
+    chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
+    return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
 
 def _finished(job: Job, trace: Trace) -> Run:
@@ -36,24 +42,29 @@ def with_modes(run: Run) -> Run:
     return run if run.modes is not None else _finished(run.job, run.trace)
 
 
-def _resume(job: Job, checkpoint: PathLike) -> Trace | None:
-    if not Path(checkpoint).expanduser().exists():
+def _saved(checkpoint: PathLike | None) -> Run | None:
+    if checkpoint is None or not Path(checkpoint).expanduser().exists():
         return None
-    saved = storage.read_run(checkpoint)
-    if found := storage.differences(saved.job, job):
-        raise InputError(
-            f"The checkpoint {printable(checkpoint)} was made with {', '.join(found)}. Repeat the "
-            "call that made it, or name another file."
-        )
-    return saved.trace
+    return storage.read_run(checkpoint)
 
 
 def sample(
     job: Job, progress: bool, checkpoint: PathLike | None = None, resume: Trace | None = None
 ) -> Run:
-    if checkpoint is not None:
-        resume = _resume(job, checkpoint) or resume
-    runner = Runner([_problem(job)], [job.seed], job.schedule, resume)
+    saved = _saved(checkpoint)
+    # The default follows the device and its free memory, which may have changed since.
+    job, problem = _prepared(job, chains=saved.job.schedule.chains if saved else 0)
+    if saved is not None:
+        if found := storage.differences(saved.job, job):
+            raise InputError(
+                f"The checkpoint {printable(checkpoint)} was made with {', '.join(found)}. Repeat "
+                "the call that made it, or name another file."
+            )
+        resume = saved.trace
+    runner = Runner([problem], [job.seed], job.schedule, resume)
+
+    with collector_paused():
+        import_module("xarray")  # for `Fit.posterior`, while another thread compiles or loads
 
     def save() -> float:
         """Write the checkpoint, and say when the next is due."""
@@ -81,7 +92,8 @@ def sample(
 
 
 def sample_many(jobs: Sequence[Job], progress: bool) -> list[Run]:
-    problems, groups = [_problem(job) for job in jobs], defaultdict(list)
+    prepared, groups = [_prepared(job, len(jobs)) for job in jobs], defaultdict(list)
+    jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
         leaves, structure = jax.tree.flatten(problem)
         groups[structure, tuple(leaf.shape for leaf in leaves), job.schedule].append(index)

@@ -12,8 +12,6 @@ import pandas as pd
 
 from jaxrank._errors import InputError, printable, quote
 from jaxrank._files import PathLike, replacing
-from jaxrank.mcmc.driver import Schedule
-from jaxrank.mcmc.trace import Trace
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
 from jaxrank.posterior.run import Job, Modes, Run
@@ -21,6 +19,7 @@ from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings, same_rankings
 from jaxrank.rankings.validation import label_index
+from jaxrank.runtime.trace import Schedule, Trace
 
 FORMAT, VERSION = "jaxrank-fit", 1
 _LIST_ARRAYS = ("ranker", "size", "item", "level", "edges")
@@ -97,7 +96,7 @@ def _digest(arrays: dict[str, np.ndarray]) -> str:
 
 
 def write_run(run: Run, path: PathLike) -> None:
-    import xarray as xr  # here, so that a fit that is only printed starts sooner
+    import xarray as xr
 
     header, arrays = _job_parts(run.job)
     header |= {"stride": run.trace.stride, "sweeps": run.trace.sweeps}

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Prior, Rankings
-from jaxrank.mcmc.devices import compiler_knows, compiler_options
 from jaxrank.mcmc.state import State
-from jaxrank.model.problem import KNOTS, build_problem, make_knots
+from jaxrank.model.problem import KNOTS, build_problem, make_blocks, make_knots
 from jaxrank.model.specification import Specification
+from jaxrank.numerics import compiler
 from jaxrank.numerics.random import Rng, fold_in
 from jaxrank.rankings.graphs import implied_pairs
 
@@ -133,10 +133,12 @@ def _posterior_draws(design, specification, wanted):
 def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
     """With a warp every sixth sweep, which lists this short would not get."""
     problem = build_problem(lists, x, specification)
+    found = make_knots(lists, np.asarray(problem.design.place), knots, shortest)
     return replace(
         problem,
-        knots=make_knots(lists, np.asarray(problem.design.place), knots, shortest),
-        timetable=problem.timetable._replace(warp=np.array(6, np.int32)),
+        knots=found,
+        blocks=make_blocks(lists),
+        timetable=problem.timetable._replace(warp=6),
     )
 
 
@@ -210,12 +212,10 @@ def keys_for(*shape):
     return np.random.default_rng(2).integers(2**32, size=shape, dtype=np.uint32)
 
 
-@functools.cache
 def run_once():
-    """Options for a program that runs once: XLA's older emitters compile a third faster."""
-    options = compiler_options(jax.default_backend())
-    quicker = options | {"xla_cpu_use_fusion_emitters": False}
-    return quicker if compiler_knows(quicker) else options
+    """Options for a program that runs once: jax 0.10's older emitters compile a third faster."""
+    quicker = {"xla_cpu_use_fusion_emitters": False} if compiler.VERSION < (0, 11) else {}
+    return compiler.options(jax.default_backend()) | quicker
 
 
 def drift(move, problem, state, times=16):

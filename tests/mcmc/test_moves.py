@@ -45,8 +45,7 @@ def warp_then_scores(rng, state, problem, turn):
 
 def collapsed_variances(rng, state, problem, turn):
     items = gaussian.item_means(state, problem)
-    for which in (0, 1):
-        state = variances.update_collapsed_variance(rng, state, problem, items, which)
+    state = variances.update_collapsed_variances(rng, state, problem, items)
     return scores(rng, state, problem)
 
 
@@ -76,12 +75,12 @@ MOVES = {
     "latent-exact": (
         LATENT,
         ("complete", "barcw", "paper"),
-        (latent.update_latent, "jnp.sqrt(state.weight)", "state.weight"),
+        (latent.update_latent, "jnp.sqrt(variance)", "variance"),
     ),
     "latent-complete": (
         LATENT,
         ("complete", "barcmw"),
-        (truncated_normal.reflect, "- 2 * jnp.log(u)", "- jnp.log(u)"),
+        (truncated_normal.reflect, "- 2 * variance", "- variance"),
     ),
     "latent-grouped": (
         LATENT,

@@ -2,6 +2,8 @@
 
 import functools
 import re
+from collections import Counter
+from dataclasses import replace
 
 import chex
 import jax
@@ -9,14 +11,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from jax.extend.core import jaxprs_in_params
 
 import jaxrank
 from jaxrank import Rankings, mcmc
 from jaxrank.mcmc import gaussian, kernel
-from jaxrank.mcmc.devices import compiler_options
 from jaxrank.mcmc.state import State
 from jaxrank.model.specification import MODELS, Specification
+from jaxrank.model.timetable import Timetable
+from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.runtime import chunks
 from tests.mcmc import joint
 from tests.mcmc.joint import LIMIT
 
@@ -49,7 +54,8 @@ def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
     problems, states = [], []
     for d in np.flatnonzero(allowed):
         lists = Rankings.from_ranks(-z[..., d])._lists
-        problems.append(joint.warped_problem(lists, x, specification))
+        problem = joint.warped_problem(lists, x, specification)
+        problems.append(replace(problem, timetable=Timetable(2, 1, 6, 4)))
         one = State(*(a[..., [d]] for a in truth))._replace(
             latent=z[lists.cell_ranker, lists.item, d, None]
         )
@@ -95,6 +101,7 @@ def assert_obeyed(rankings, model="barcw"):
     problem = joint.warped_problem(
         rankings._lists, x, Specification(model, jaxrank.Prior(), "all", 2)
     )
+    problem = replace(problem, timetable=Timetable(2, 1, 6, 4))  # one program for all examples
     z = np.asarray(_latent_paths(joint.keys_for(2, 8), problem))[:, problem.design.place]
     winner, loser = implied_pairs(rankings._lists).T
     assert np.isfinite(z).all()
@@ -149,7 +156,7 @@ def test_our_compiler_options_sum_wide_products_rightly():
         return (columns[:, :, None] * columns[:, None]).sum(0)
 
     columns = np.random.default_rng(0).normal(size=(5, 2, 2, 10_000)).astype(np.float32)
-    compiled = jax.jit(gram, compiler_options=compiler_options(jax.default_backend()))
+    compiled = jax.jit(gram, compiler_options=compiler.options(jax.default_backend()))
     np.testing.assert_allclose(compiled(columns), gram(columns), atol=1e-4)
 
 
@@ -173,3 +180,33 @@ def test_every_model_lowers_for_accelerators(model):
             assert forbidden not in re.sub(r"loc\(.*", "", text)
         products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
         assert products and all("HIGHEST" in line for line in products)
+
+
+def primitives(jaxpr):
+    for equation in jaxpr.eqns:
+        if not equation.params.get("branches_platforms"):  # chosen when compiling
+            yield equation.primitive.name
+        for inner in jaxprs_in_params(equation.params):
+            yield from primitives(inner)
+
+
+def chunk_primitives(*data, model):
+    problem, keys = mcmc.make_problem(*data, model=model), joint.keys_for(2, 64)
+    arguments = keys, jax.eval_shape(chunks.start, keys, problem), problem, np.zeros(3, np.int32)
+    traced = jax.make_jaxpr(functools.partial(chunks.advance, capacity=4))(*arguments)
+    return Counter(primitives(traced.jaxpr))
+
+
+@pytest.mark.parametrize(("model", "most"), [("barc", 2), ("barcw", 2), ("barcm", 4)])
+def test_the_host_seldom_waits_for_an_accelerator(model, most):
+    """It waits at each test of a loop of unknown length, and at each branch."""
+    used = chunk_primitives(*jaxrank.datasets.nfl(), model=model)
+    assert used["while"] == 1 and used["while"] + used["cond"] <= most
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
+@pytest.mark.parametrize(("covariates", "solves"), [(3, False), (8, True)])
+def test_a_few_covariates_need_no_solver(covariates, solves):
+    x = np.random.default_rng(0).normal(size=(6, covariates))
+    used = chunk_primitives(joint.DESIGNS["subsets"], x, model="barc")
+    assert bool(used["cholesky"] + used["custom_vmap_call"]) == solves

@@ -5,6 +5,7 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
+from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 from jaxrank.numerics.random import Rng, threefry
 from jaxrank.numerics.segments import make_segments
 from jaxrank.numerics.truncated_normal import reflect, truncated_normal
@@ -55,7 +56,7 @@ def test_reflection_keeps_the_truncated_normal(lower, upper):
     exact, rng = stats.truncnorm(lower, upper), Rng(KEY)
     start = x = exact.rvs((5000, 4), random_state=0).astype(np.float32)
     for _ in range(5):
-        x = reflect(*rng.uniform_pair(5000), x, lower, upper)
+        x = reflect(*rng.uniform_pair(5000), x, 0, 1, lower, upper)
     assert stats.kstest(np.ravel(x), exact.cdf).pvalue > 1e-4
     assert np.mean(x != start) > 0.9
 
@@ -110,13 +111,26 @@ def test_ragged_sets_are_reduced_without_padding_to_the_longest():
         )
 
 
+@pytest.mark.parametrize("n", [1, 2, 5, 6])
+def test_small_factors_match_lapack(n):
+    x = np.random.default_rng(0).normal(size=(3, n, 12))
+    matrices, columns = x @ x.swapaxes(1, 2), x[..., :2]
+    exact, root = np.linalg.cholesky(matrices), cholesky(jnp.moveaxis(matrices, 0, -1))
+    np.testing.assert_allclose(half_log_det(root), np.linalg.slogdet(exact)[1], atol=1e-5)
+    for transpose, matrix in ((False, exact), (True, exact.swapaxes(1, 2))):
+        solved = solve_lower(root, jnp.moveaxis(columns, 0, -1), transpose=transpose)
+        np.testing.assert_allclose(
+            np.moveaxis(solved, -1, 0), np.linalg.solve(matrix, columns), atol=1e-5
+        )
+
+
 def test_large_batches_of_matrices_neither_deadlock_nor_change():
-    """Without `_in_pieces` this hangs on a CPU, until the helper's timeout."""
+    """Without `in_small_batches` this hangs on a CPU, until the helper's timeout."""
     python("""
 import os
 from concurrent.futures import ThreadPoolExecutor
 import jax, numpy as np
-from jaxrank.numerics.arrays import cholesky, solve_lower
+from jaxrank.numerics.linalg import cholesky, solve_lower
 
 x = np.random.default_rng(0).normal(size=(9, 51, 20, 40)).astype(np.float32)
 matrices, columns = x @ x.swapaxes(-1, -2), x[..., :3]

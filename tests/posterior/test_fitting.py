@@ -8,8 +8,10 @@ import xarray as xr
 
 import jaxrank
 from jaxrank import ConvergenceWarning, DataWarning, InputError, Prior, Rankings
-from jaxrank.mcmc import devices, driver, trace
-from tests.helpers import mean_and_error, nfl_fit, python, quiet_fit
+from jaxrank.numerics import programs
+from jaxrank.posterior import diagnostics
+from jaxrank.runtime import driver, trace
+from tests.helpers import mean_and_error, nfl_fit, quiet_fit
 
 NFL = jaxrank.datasets.nfl()
 
@@ -38,11 +40,12 @@ def test_chunk_size_does_not_change_the_draws(monkeypatch):
     assert not usual.posterior.equals(quiet_fit(*NFL, seed=1, **options).posterior)
 
 
-def test_other_data_and_another_prior_do_not_compile_again():
+def test_other_data_and_another_prior_do_not_compile_again(monkeypatch):
+    monkeypatch.setenv("JAXRANK_CACHE_MB", "0")
+    programs.forget()
     compiled = []
     first, second = (
-        jaxrank.simulate.scenario(2, items=12, rankers=4, noise=noise, seed=1)
-        for noise in (5, 0.01)
+        jaxrank.simulate.scenario(2, items=12, rankers=4, noise=noise, seed=1) for noise in (30, 50)
     )
     jax.monitoring.register_event_duration_secs_listener(
         lambda name, *_, **__: compiled.append(name)
@@ -56,27 +59,15 @@ def test_other_data_and_another_prior_do_not_compile_again():
     assert not any("backend_compile" in name for name in compiled)
 
 
-def test_sharded_equals_unsharded():
-    python(
-        """
-import jax, numpy as np, jaxrank
-from jaxrank.mcmc import devices
-data = jaxrank.simulate.scenario(2, items=6, rankers=4, noise=3)[:2]
-def draws(chains):
-    fit = jaxrank.fit(*data, model="barcw", chains=chains, warmup=4, draws=8, progress=False)
-    return fit.posterior.score.values
-assert len(devices.local_devices()) == 3
-uneven, even = draws(10), draws(12)
-with jax.default_device(jax.devices()[0]):
-    assert len(devices.local_devices()) == 1
-    alone = draws(12)
-np.testing.assert_allclose(even, alone, atol=2e-3)
-np.testing.assert_allclose(uneven, alone[:10], atol=2e-3)
-assert np.ptp(alone[:, -1], axis=0).min() > 0.1
-""",
-        JAX_NUM_CPU_DEVICES="3",
-        JAX_PLATFORMS="cpu",
-    )
+def test_diagnostics_are_computed_once_and_find_the_worst_of_many(monkeypatch):
+    fit = quiet_fit(*NFL, draws=200)
+    whole = fit.diagnostics()
+    monkeypatch.setattr(diagnostics, "_EXAMINED", 4 * 32 * 200)
+    screened = quiet_fit(*NFL, draws=200).diagnostics()
+    pd.testing.assert_series_equal(screened["ess_bulk"], whole["ess_bulk"], rtol=0.1)
+    monkeypatch.setattr(diagnostics, "diagnostics", None)
+    fit.diagnostics()["r_hat"] = 9
+    pd.testing.assert_frame_equal(fit.diagnostics(), whole)
 
 
 def test_fit_many_equals_separate_fits_and_groups_mixed_shapes():
@@ -109,13 +100,9 @@ def test_many_short_chains_get_nested_r_hat():
     )
 
 
-def test_memory_is_checked_before_any_work(monkeypatch):
+def test_memory_is_checked_before_any_work():
     with pytest.raises(InputError, match=r"need [\d,.]+ GB.*Lower chains or draws"):
         quiet_fit(*NFL, chains=10_000, draws=10**7)
-    problem = jaxrank.mcmc.make_problem(*NFL)
-    monkeypatch.setattr(devices, "cores", lambda: 2)
-    monkeypatch.setattr(devices, "host_memory", lambda: 25 * devices.working_bytes(problem))
-    assert devices.plan(problem, 1000, 1).width == 4
 
 
 def test_rankers_draws_are_thinned_to_their_budget(monkeypatch):

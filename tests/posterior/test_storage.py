@@ -13,8 +13,8 @@ import xarray as xr
 
 import jaxrank
 from jaxrank import InputError
-from jaxrank.mcmc.driver import Runner
 from jaxrank.posterior import storage
+from jaxrank.runtime.driver import Runner
 from tests.helpers import DATA, quiet_fit, three_camps
 
 NFL = jaxrank.datasets.nfl()

@@ -1,0 +1,106 @@
+"""All that XLA, or one version of it, needs from us. Each entry gives its reason.
+
+The options apply to our own programs alone. experiments/bench/kernels.py measures what they gain.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+T = TypeVar("T")
+
+VERSION = jax.__version_info__[:2]
+_UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
+
+
+def options(platform: str, version: tuple[int, ...] = VERSION) -> dict[str, Any]:
+    if platform == "gpu":
+        # Autotuning may choose other kernels at each compile, and so other draws for a seed.
+        return {"xla_gpu_autotune_level": 0, "xla_gpu_exclude_nondeterministic_ops": True}
+    if platform != "cpu":
+        return {}
+    # Our threads already fill the cores, and our long sums are products.
+    skipped = ["cpu-parallel-task-assigner", "tree_reduction_rewriter"]
+    chosen: dict[str, Any] = {
+        # A block's 16 chains then fill one register, where the CPU has AVX-512.
+        "xla_cpu_prefer_vector_width": 512,
+        # YNNPACK gets products alone. Its small sums are slow, and in jaxlib 0.10 its sum of a
+        # broadcast product can be wrong when the rows hold 8,000 numbers or more.
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    }
+    if version < (0, 11):
+        # This XLA drops the barriers of `settle` before it fuses. Once they are kept, it aborts on
+        # a small loop that it has folded into one kernel with a barrier inside.
+        skipped += ["cse_barrier_expander", "small-while-loop-hoisting"]
+        # Level 3 unrolls a loop over 16 chains and then leaves it scalar. In jax 0.12 it is the
+        # other way round: level 2 is four times slower.
+        chosen["xla_backend_optimization_level"] = 2
+    return chosen | {"xla_disable_hlo_passes": ",".join(skipped)}
+
+
+def compile_lowered(lowered: Any, chosen: dict[str, Any]) -> Any:
+    """Compile, leaving out any option that this XLA does not know."""
+    while True:
+        try:
+            return lowered.compile(chosen)
+        except jax.errors.JaxRuntimeError as error:
+            known = {name: value for name, value in chosen.items() if name not in str(error)}
+            if len(known) == len(chosen):
+                raise
+            chosen = known
+
+
+def prepare_to_load(payload: bytes) -> None:
+    """jaxlib finds LAPACK while lowering. A loaded program skips that, and would crash."""
+    if b"lapack_" in payload:
+        factor = jax.jit(lambda matrix: jax.lax.linalg.cholesky(matrix, symmetrize_input=False))
+        factor.trace(jax.ShapeDtypeStruct((1, 1), "float32")).lower(lowering_platforms=("cpu",))
+
+
+def on_device(device: Any) -> Any:
+    """The sharding of an array that is wholly there. jax 0.12 deprecates the class."""
+    sharding: Any = jax.sharding
+    make = getattr(sharding, "make_single_device_sharding", None) or sharding.SingleDeviceSharding
+    return make(device)
+
+
+def may_store_programs() -> bool:
+    """With JAX's own cache on, a program may come from it, and then cannot be stored again."""
+    return not jax.config.values["jax_compilation_cache_dir"]
+
+
+def settle(values: T) -> T:
+    """Have XLA compute these arrays once, and not again inside every operation that reads them."""
+    return jax.lax.optimization_barrier(values)
+
+
+def in_small_batches(operation: Callable[..., Array], flops: int, *matrices: Array) -> Array:
+    """A LAPACK operation of `flops` a matrix, whose result is shaped like its last operand.
+
+    On a CPU, jaxlib shares a large batch among its pool's threads and blocks one of them to wait.
+    As many such calls at once as there are cores deadlock, so no call gets a large batch.
+    """
+    size = max(_UNSHARED_FLOPS // max(flops, 1), 1)
+
+    @jax.custom_batching.custom_vmap
+    def run(*operands: Array) -> Array:
+        if math.prod(operands[0].shape[:-2]) <= size:
+            return operation(*operands)
+        return jax.lax.platform_dependent(
+            [operand.reshape(-1, *operand.shape[-2:]) for operand in operands],
+            cpu=lambda flat: jax.lax.map(lambda one: operation(*one), flat, batch_size=size),
+            default=lambda flat: operation(*flat),
+        ).reshape(operands[-1].shape)
+
+    @run.def_vmap
+    def _(length: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
+        pairs = zip(operands, batched, strict=True)
+        return run(
+            *(a if has else jnp.broadcast_to(a, (length, *a.shape)) for a, has in pairs)
+        ), True
+
+    return run(*matrices)

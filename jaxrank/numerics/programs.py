@@ -1,0 +1,157 @@
+"""Compiled programs, kept in memory and between processes.
+
+JAX's own cache is a global setting, and still traces and lowers, which is a third of the wait. So
+a program is found here by all that could change it, before any tracing.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+
+from jaxrank import __version__
+from jaxrank._collector import collector_paused
+from jaxrank.numerics import cache, compiler
+
+_IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
+_programs: dict[Any, "Program"] = {}
+_lock = threading.Lock()
+
+
+class Program:
+    """A function compiled for one device and one shape of arguments.
+
+    It loads or compiles on a thread of its own, so that the caller can prepare the next meanwhile.
+    """
+
+    def __init__(self, lower: Callable[[], Any], device: Any, key: str) -> None:
+        self._lower, self._device, self._key = lower, device, key
+        self._place = cache.folder() if compiler.may_store_programs() else None
+        self._lowered: Any = None
+        if self._place and (content := cache.read(self._place, key)):
+            self._ready = _in_background(self._load, content)
+        else:
+            self._compile_in_background()
+
+    @property
+    def results(self) -> Any:
+        """Their shapes and types."""
+        return (self._lowered or self.wait()).out_info
+
+    def wait(self) -> Any:
+        if self._ready.result() is None:
+            self._compile_in_background()
+        self._lowered = None
+        return self._ready.result()
+
+    def failed(self) -> bool:
+        return self._ready.done() and self._ready.exception() is not None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.wait()(*arguments)
+
+    def _compile_in_background(self) -> None:
+        with collector_paused():  # on the caller's thread, where the user's settings hold
+            self._lowered = self._lower()
+        self._ready = _in_background(self._compile, self._lowered)
+
+    def _compile(self, lowered: Any) -> Any:
+        compiled = compiler.compile_lowered(lowered, compiler.options(self._device.platform))
+        if self._place is not None:
+            with suppress(Exception):  # not every backend can store a program
+                content = pickle.dumps(serialize_executable.serialize(compiled))
+                cache.write(self._place, self._key, content)
+        return compiled
+
+    def _load(self, content: bytes) -> Any:
+        try:
+            compiler.prepare_to_load(content)
+            payload, takes, gives = pickle.loads(content)
+            return serialize_executable.deserialize_and_load(
+                payload, takes, gives, self._device.client, [self._device]
+            )
+        except Exception:  # whatever the cause, compiling again cures it
+            return None
+
+
+def _in_background(function: Callable[[Any], Any], argument: Any) -> Future[Any]:
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function, argument)
+    pool.shutdown(wait=False)
+    return future
+
+
+def local_devices() -> tuple[Any, ...]:
+    """The device that the user has made the default, or else all local ones."""
+    chosen = jax.config.values["jax_default_device"]
+    if chosen is None or isinstance(chosen, str):
+        return tuple(jax.local_devices(backend=chosen))
+    return (chosen,)
+
+
+def program(
+    function: Callable[..., Any], *arguments: Any, device: Any = None, **static: Any
+) -> Program:
+    """`function(*arguments, **static)` for arguments of these shapes.
+
+    `function` must be one of a module's own, and `static` values must be told apart by `repr`.
+    """
+    device = device or local_devices()[0]
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
+    call = (function.__module__, function.__name__, repr(static), structure, shapes, device)
+    settings = repr(sorted(jax.config.values.items()))
+    with _lock:
+        found = _programs.pop((call, settings), None)
+    if found is None or found.failed():
+        sharding = compiler.on_device(device)
+        abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
+        where = (device.id, device.device_kind, device.client.platform_version)
+        described = repr((call, settings, where, os.environ.get("XLA_FLAGS"), _installation()))
+        key = hashlib.sha256(described.encode()).hexdigest()
+        jitted = jax.jit(functools.partial(function, **static))
+        found = Program(
+            functools.partial(jitted.lower, *jax.tree.unflatten(structure, abstract)), device, key
+        )
+    with _lock:
+        _programs[call, settings] = found
+        if len(_programs) > _IN_MEMORY:
+            del _programs[next(iter(_programs))]
+    return found
+
+
+def run(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+    """Like a call of the jitted function."""
+    return program(function, *arguments, **static)(*arguments)
+
+
+def forget() -> None:
+    with _lock:
+        _programs.clear()
+
+
+@functools.cache
+def _installation() -> str:
+    """A digest of our code, the compiler and the processor. A cluster's nodes may share a home."""
+    processor = platform.node()
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8", errors="replace") as file:
+        first = file.read(16384).split("\n\n")[0].splitlines()
+        named = ("vendor_id", "model", "flags", "Features", "CPU implementer", "CPU part")
+        processor = "".join(line for line in first if line.startswith(named)) or processor
+    versions = (__version__, jax.__version__, jaxlib.__version__, sys.version)
+    digest = hashlib.sha256(repr((versions, platform.machine(), processor)).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

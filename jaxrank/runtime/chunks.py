@@ -1,0 +1,56 @@
+"""The two programs that a run compiles: the start of a block of chains, and a chunk of sweeps.
+
+A sweep's key depends on the seed, the chain and the sweep's number alone, so that neither the size
+of the chunks nor an interruption changes the draws.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.mcmc import kernel
+from jaxrank.mcmc.state import State
+from jaxrank.model.problem import Problem
+from jaxrank.model.variables import recorded
+from jaxrank.numerics.random import fold_in
+
+
+def chain_keys(seed: int, chains: np.ndarray, purpose: int) -> np.ndarray:
+    """[2, chain]. A chain's key does not depend on how many others there are."""
+    words = np.random.SeedSequence([seed, purpose]).generate_state(2 * (int(chains.max()) + 1))
+    return np.ascontiguousarray(words.reshape(-1, 2)[chains].T)
+
+
+def start(keys: Array, problem: Problem) -> State:
+    """Here and in `advance`, the arguments may have a first axis of data sets."""
+    return (jax.vmap(kernel.start) if keys.ndim > 2 else kernel.start)(keys, problem)
+
+
+def advance(
+    keys: Array, state: State, problem: Problem, counts: Array, *, capacity: int
+) -> tuple[State, dict[str, Array]]:
+    """From sweep counts[0], keep counts[1] draws that are counts[2] sweeps apart."""
+    if keys.ndim > 2:
+        one = functools.partial(advance, counts=counts, capacity=capacity)
+        return jax.vmap(one)(keys, state, problem)
+    done, draws, thin = counts
+
+    # Every sweep is recorded, over the last until a draw is due. A loop for the thinning would
+    # make the host wait for a GPU twice more a draw.
+    def sweep(turn: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
+        state = kernel.sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
+        index = jax.lax.div(turn, thin).astype(jnp.uint32)
+        store = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return state, jax.tree.map(store, carry[1], kernel.record(state, problem))
+
+    empty = {
+        variable.key: jnp.zeros(
+            (capacity, *variable.shape(problem.sizes), keys.shape[-1]), variable.dtype(problem.real)
+        )
+        for variable in recorded(problem.parts)
+    }
+    return jax.lax.fori_loop(jnp.int32(0), draws * thin, sweep, (state, empty))

@@ -1,0 +1,219 @@
+"""Run chains in compiled chunks, and keep their draws on the host."""
+
+import functools
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxrank._errors import InputError
+from jaxrank.mcmc.state import State
+from jaxrank.model.problem import Problem
+from jaxrank.model.variables import DETAILS, recorded
+from jaxrank.numerics.programs import program
+from jaxrank.runtime import chunks, resources
+from jaxrank.runtime.layout import plan
+from jaxrank.runtime.trace import STARTS, Schedule, Trace, detail_stride, draw_bytes, host_bytes
+
+CHUNK_SECONDS = 0.5
+_BUFFER_BYTES, _BUFFER_DRAWS = 4e6, 1024
+
+
+@dataclass
+class _Block:
+    datasets: np.ndarray  # both repeat their last entry to fill the block
+    chains: np.ndarray
+    device: Any
+    problem: Problem
+    keys: Array
+
+
+class Runner:
+    """The chains of one data set, or of several of one shape."""
+
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        seeds: Sequence[int],
+        schedule: Schedule,
+        resume: Trace | None = None,
+    ) -> None:
+        self.problems, self.seeds, self.schedule = problems, seeds, schedule
+        self.layout = plan(problems[0], schedule.chains, len(problems))
+        self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
+        self.stride = max(self.stride, resume.stride if resume else 1)
+        self.draws = self._allocate()
+        per_draw = draw_bytes(problems[0], False) + draw_bytes(problems[0], True)
+        per_draw *= self.layout.datasets * min(self.layout.width, 16)
+        self.capacity = int(np.clip(_BUFFER_BYTES // per_draw, 1, _BUFFER_DRAWS))
+        self.blocks = list(self._blocks())
+        states = self._starts() if resume is None else self._resumed(resume)
+        # One attribute, so that Ctrl-C can never part the states from their count of sweeps.
+        self._reached = (resume.sweeps if resume else 0, states)
+
+    @property
+    def sweeps(self) -> int:
+        return self._reached[0]
+
+    @property
+    def total_sweeps(self) -> int:
+        return self.schedule.warmup + self.schedule.draws * self.schedule.thin
+
+    @property
+    def n_draws(self) -> int:
+        return max(self.sweeps - self.schedule.warmup, 0) // self.schedule.thin
+
+    def _allocate(self) -> dict[str, np.ndarray]:
+        problem, draws = self.problems[0], self.schedule.draws
+        chains = len(self.problems) * self.schedule.chains
+        need = host_bytes(problem, chains, draws, self.stride)
+        if need > 0.7 * (free := resources.host_memory()):
+            raise InputError(
+                f"{chains:,} chains of {draws:,} draws need {need / 1e9:,.1f} GB, and "
+                f"{free / 1e9:.1f} GB are free. Lower chains or draws; thin keeps a run as long "
+                "with fewer draws."
+            )
+        first = (len(self.problems), self.schedule.chains)
+        return {
+            one.key: np.empty(
+                (
+                    *first,
+                    -(-draws // (self.stride if one.detail else 1)),
+                    *one.shape(problem.sizes),
+                ),
+                one.dtype(problem.real),
+            )
+            for one in recorded(problem.parts)
+        }
+
+    def _blocks(self) -> Iterator[_Block]:
+        def parts(count: int, size: int) -> list[np.ndarray]:
+            return [np.minimum(np.arange(i, i + size), count - 1) for i in range(0, count, size)]
+
+        devices = itertools.cycle(self.layout.devices)
+        for datasets in parts(len(self.problems), self.layout.datasets):
+            problem = self.problems[datasets[0]]
+            if self.layout.datasets > 1:
+                problem = jax.tree.map(
+                    lambda *a: np.stack(a), *(self.problems[d] for d in datasets)
+                )
+            placed = functools.cache(functools.partial(jax.device_put, problem))
+            for chains in parts(self.schedule.chains, self.layout.width):
+                device = next(devices)
+                keys = jax.device_put(self._keys(datasets, chains, 1), device)
+                yield _Block(datasets, chains, device, placed(device), keys)
+
+    def _keys(self, datasets: np.ndarray, chains: np.ndarray, purpose: int) -> np.ndarray:
+        keys = np.stack([chunks.chain_keys(self.seeds[d], chains, purpose) for d in datasets])
+        return keys if self.layout.datasets > 1 else keys[0]
+
+    def _request_advance(self, state: State) -> None:
+        """Trace here, once, where the user's settings hold; the compiling goes on behind."""
+        arguments = (self.blocks[0].keys, state, self.blocks[0].problem, np.zeros(3, np.int32))
+        self._advance = {
+            device: program(chunks.advance, *arguments, device=device, capacity=self.capacity)
+            for device in self.layout.devices
+        }
+
+    def _starts(self) -> list[State]:
+        first = self.blocks[0]
+        start = {
+            device: program(chunks.start, first.keys, first.problem, device=device)
+            for device in self.layout.devices
+        }
+        self._request_advance(start[first.device].results)
+        return [
+            start[b.device](self._keys(b.datasets, b.chains % STARTS, 0), b.problem)
+            for b in self.blocks
+        ]
+
+    def _resumed(self, resume: Trace) -> list[State]:
+        for name, values in resume.draws.items():
+            kept = values[:, :: self.stride // resume.stride] if name in DETAILS else values
+            self.draws[name][0, :, : kept.shape[1]] = kept
+        state = _restore(resume, self.problems[0])
+        states = [
+            jax.device_put(jax.tree.map(lambda a, b=b: a[..., b.chains], state), b.device)
+            for b in self.blocks
+        ]
+        self._request_advance(states[0])
+        return states
+
+    def wait_for_compiler(self) -> None:
+        for advance in self._advance.values():
+            advance.wait()
+
+    def run(self) -> Iterator[None]:
+        """Advance to the end, pausing after each chunk."""
+        warmup, thin, sweeps = self.schedule.warmup, self.schedule.thin, 1
+        wide = jax.config.values["jax_enable_x64"]
+        self.wait_for_compiler()
+        with ThreadPoolExecutor(self.layout.threads) as pool:
+            while self.sweeps < self.total_sweeps:
+                counts = np.array([self.sweeps, 1, min(sweeps, warmup - self.sweeps)], np.int32)
+                if self.sweeps >= warmup:
+                    left = self.schedule.draws - self.n_draws
+                    counts[1:] = min(max(sweeps // thin, 1), self.capacity, left), thin
+                began = time.perf_counter()
+                work = functools.partial(self._chunk, wide, counts)
+                states = list(pool.map(work, self.blocks, self._reached[1]))
+                done = int(counts[1] * counts[2])
+                self._reached = (self.sweeps + done, states)
+                pace = (time.perf_counter() - began) / done
+                sweeps = int(np.clip(CHUNK_SECONDS / pace, 1, 1e6))
+                yield
+
+    def _chunk(self, wide: bool, counts: np.ndarray, block: _Block, state: State) -> State:
+        with jax.enable_x64(wide):
+            state, buffers = jax.block_until_ready(
+                self._advance[block.device](block.keys, state, block.problem, counts)
+            )
+        if counts[0] < self.schedule.warmup:
+            return state
+        first = (counts[0] - self.schedule.warmup) // self.schedule.thin
+        datasets, chains = (slice(part[0], part[-1] + 1) for part in (block.datasets, block.chains))
+        for name, buffer in buffers.items():
+            stride = self.stride if name in DETAILS else 1
+            values = np.asarray(buffer) if self.layout.datasets > 1 else np.asarray(buffer)[None]
+            values = np.moveaxis(values[:, -first % stride : counts[1] : stride], -1, 1)
+            start = -(-first // stride)
+            target = self.draws[name][datasets, chains, start : start + values.shape[2]]
+            target[...] = values[: target.shape[0], : target.shape[1]]
+        return state
+
+    def trace(self, dataset: int = 0) -> Trace:
+        """What has been drawn so far, and the state from which to go on."""
+        sweeps, states = self._reached
+        position, problem = dataset % self.layout.datasets, self.problems[dataset]
+        own = [s for b, s in zip(self.blocks, states, strict=True) if dataset in b.datasets]
+
+        def join(*parts: Array) -> np.ndarray:
+            rows = [np.asarray(p)[position] if self.layout.datasets > 1 else p for p in parts]
+            return np.concatenate(rows, axis=-1)[..., : self.schedule.chains]
+
+        state = {k: v for k, v in jax.tree.map(join, *own)._asdict().items() if v is not None}
+        state["latent"] = state["latent"][np.asarray(problem.design.place)]
+        state["rotation"] = np.asarray(problem.basis.rotation)
+        kept = dict.fromkeys(DETAILS, -(-self.n_draws // self.stride))
+        draws = {
+            name: values[dataset, :, : kept.get(name, self.n_draws)]
+            for name, values in self.draws.items()
+        }
+        return Trace(draws, self.stride, sweeps, state)
+
+
+def _restore(trace: Trace, problem: Problem) -> State:
+    saved, rotation = dict(trace.state), np.asarray(problem.basis.rotation)
+    saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
+    if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
+        saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
+    state = State(*(saved.get(name) for name in State._fields))  # type: ignore[arg-type]
+    return jax.tree.map(
+        lambda a: a.astype(rotation.dtype if a.dtype.kind == "f" else np.int32), state
+    )

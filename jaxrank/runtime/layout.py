@@ -1,0 +1,100 @@
+"""How chains and data sets are laid over cores, devices and memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxrank._errors import InputError
+from jaxrank.model.problem import Problem
+from jaxrank.numerics.programs import local_devices
+from jaxrank.runtime import resources
+from jaxrank.runtime.trace import detail_stride, host_bytes
+
+# Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
+CPU_WIDTHS = {16: 16, 8: 11, 4: 7, 1: 2}
+_LAUNCHES = 3000  # the time that any sweep takes, in the same unit
+_CPU_BLOCK_BYTES, _CPU_BLOCK_CELLS, _CPU_BLOCK_DATASETS = 400e6, 200_000, 25
+_GPU_CELLS, _GPU_CHAINS = 2e7, 256
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Chains run in blocks of one shape. Blocks take turns over the devices."""
+
+    devices: tuple[Any, ...]
+    width: int  # chains in a block
+    datasets: int  # data sets in a block
+    threads: int
+
+
+def _parts(count: int, size: int) -> int:
+    return -(-count // size)
+
+
+def default_chains(problem: Problem, draws: int, datasets: int = 1) -> int:
+    """An accelerator gets more, as long as they keep the CPU's variables and fit the host."""
+    cells = problem.sizes["cell"]
+    chains = 32 if cells <= 20_000 else 8 if cells <= 100_000 else 4
+    if local_devices()[0].platform == "cpu":
+        return chains
+    thinned, room = detail_stride(problem, chains, draws) > 1, 0.25 * resources.host_memory()
+    while 2 * chains <= min(_GPU_CHAINS, _GPU_CELLS / cells):
+        stride = detail_stride(problem, 2 * chains, draws)
+        if (stride > 1) != thinned or datasets * host_bytes(
+            problem, 2 * chains, draws, stride
+        ) > room:
+            break
+        chains *= 2
+    return chains
+
+
+def working_bytes(problem: Problem) -> float:
+    """A generous estimate of what one chain needs during a sweep."""
+    design, slots, covariates = problem.design, problem.slots, problem.n_covariates
+    per_cell = (
+        10 + 12 * (problem.knots is not None) + 4 * slots * (not design.balanced) * (slots > 1)
+    )
+    per_item = slots * (40 + (0 if design.balanced else 12 * covariates)) + 200
+    numbers = design.n_cells * per_cell + design.n_items * per_item + design.n_rankers * slots * 12
+    return float(numbers * problem.real.itemsize)
+
+
+def plan(problem: Problem, chains: int, datasets: int) -> Layout:
+    devices, need = local_devices(), working_bytes(problem)
+    stats = None if devices[0].platform == "cpu" else devices[0].memory_stats()
+    memory = float(stats["bytes_limit"]) if stats else resources.host_memory()
+    if need > 0.8 * memory:
+        raise InputError(
+            f"One chain needs about {need / 1e9:.1f} GB, and {memory / 1e9:.1f} GB are free. "
+            "Fit fewer rankers or covariates, or lower max_clusters."
+        )
+    room = max(int(0.4 * memory // need), 1)  # chains at once
+    if devices[0].platform == "cpu":
+        width, together, threads = _on_cores(problem, chains, datasets, room)
+    else:
+        threads = len(devices)
+        width = _even(_parts(chains, max(threads // datasets, 1)), room)
+        together = _even(_parts(datasets, threads), room // width)
+    blocks = _parts(chains, width) * _parts(datasets, together)
+    return Layout(devices[:blocks], width, together, min(threads, blocks))
+
+
+def _even(count: int, most: int) -> int:
+    """The size of the fewest equal parts of at most `most`, so that little is padding."""
+    return _parts(count, _parts(count, max(most, 1)))
+
+
+def _on_cores(problem: Problem, chains: int, datasets: int, room: int) -> tuple[int, int, int]:
+    """The width that finishes first, the data sets in a block, and the threads."""
+    cells, cores = problem.sizes["cell"], resources.cores()
+    in_block = int(np.clip(_CPU_BLOCK_BYTES // working_bytes(problem), 1, room))
+    options = []
+    for width in (width for width in CPU_WIDTHS if width <= in_block):
+        threads = min(cores, room // width)
+        most = min(min(in_block, room // threads) // width, _CPU_BLOCK_CELLS // (width * cells))
+        together = _even(_parts(datasets, threads), min(most, _CPU_BLOCK_DATASETS))
+        rounds = _parts(_parts(chains, width) * _parts(datasets, together), threads)
+        time = rounds * (_LAUNCHES + together * cells * CPU_WIDTHS[width])
+        options.append((time, (width, together, threads)))
+    return min(options, key=lambda option: option[0])[1]
