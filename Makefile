@@ -1,24 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-portable lint bench reproduce reproduce-quick
+.PHONY: demo test test-all test-portable lint bench reproduce reproduce-quick
 
 demo: $(VENV)/.core
 	$(BIN)/jaxrank demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 test-portable: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m portable
+	$(PYTEST) -m portable
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench $(if $(filter gpu,$(ARGS)),$(VENV)/.gpu-compiler)
 	$(BIN)/python -m experiments.bench $(ARGS)
 
 reproduce: $(VENV)/.core
@@ -34,4 +38,11 @@ $(VENV)/.core: pyproject.toml
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
+
+# XLA's GPU compiler, without CUDA's libraries. It must have the version of jaxlib.
+$(VENV)/.gpu-compiler: $(VENV)/.bench
+	version=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)') && \
+	$(BIN)/python -m pip install -q --upgrade --no-deps --target $(VENV)/gpu-compiler \
+	    jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version nvidia-cuda-nvcc'<14' nvidia-nvvm'<14'
 	touch $@

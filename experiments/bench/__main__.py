@@ -1,7 +1,7 @@
 import argparse
 import platform
 
-from experiments.bench import kernels, mixing, mixtures, moves, rivals, scaling, tools
+from experiments.bench import gpu, kernels, mixing, mixtures, moves, rivals, scaling, tools
 from experiments.bench.common import CheckFailed, isolated
 
 SECTIONS = {
@@ -18,10 +18,16 @@ SECTIONS = {
     "reading": tools.report_reading,
     "study": tools.report_study,
     "kernels": kernels.report,
+    "gpu": gpu.report,
 }
 
 parser = argparse.ArgumentParser(description="Run on an idle machine.")
-parser.add_argument("sections", nargs="*", default=list(SECTIONS), help=", ".join(SECTIONS))
+parser.add_argument(
+    "sections",
+    nargs="*",
+    default=[name for name in SECTIONS if name != "gpu"],
+    help=", ".join(SECTIONS),
+)
 parser.add_argument("--ballots", help="a large file of top-k ballots, for the mixtures section")
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
