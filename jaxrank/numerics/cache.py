@@ -11,6 +11,7 @@ from jaxrank._errors import InputError, quote
 from jaxrank._files import replacing
 
 _MEGABYTES = 500
+_FOLDERS = ("JAXRANK_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
 _SUFFIX = ".program"
 _DIGEST = hashlib.sha256().digest_size
 
@@ -30,7 +31,9 @@ def folder() -> Path | None:
     if not _limit():
         return None
     try:
-        base = os.environ.get("JAXRANK_CACHE_DIR") or platformdirs.user_cache_path("jaxrank")
+        named = (os.environ.get(name) for name in _FOLDERS)
+        local = [base for base in named if base and "://" not in base]
+        base = local[0] if local else platformdirs.user_cache_dir("jaxrank")
         path = Path(base, "programs").expanduser()
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         return path if _is_ours(path.stat()) else None

@@ -42,11 +42,25 @@ def options(platform: str, version: tuple[int, ...] = VERSION) -> dict[str, Any]
     return chosen | {"xla_disable_hlo_passes": ",".join(skipped)}
 
 
-def compile_lowered(lowered: Any, chosen: dict[str, Any]) -> Any:
+def without_unrolling(serialised: bytes) -> bytes:
+    """A serialised CompileOptions with LLVM's unrolling off, which JAX has no option for.
+
+    LLVM otherwise unrolls some loops over 16 chains before it would vectorise them. Without that, a
+    CPU compiles about a quarter sooner and sweeps up to twice as fast.
+    """
+    # Protobuf merges what is appended: executable_build_options (field 3), its debug_options (3),
+    # and an entry of its map xla_backend_extra_options (500) with this key (1).
+    message = b"xla_cpu_disable_loop_unrolling"
+    for tag in (b"\x0a", b"\xa2\x1f", b"\x1a", b"\x1a"):
+        message = tag + bytes([len(message)]) + message
+    return serialised + message
+
+
+def with_known_options(compile_with: Callable[[dict[str, Any]], T], chosen: dict[str, Any]) -> T:
     """Compile, leaving out any option that this XLA does not know."""
     while True:
         try:
-            return lowered.compile(chosen)
+            return compile_with(chosen)
         except jax.errors.JaxRuntimeError as error:
             known = {name: value for name, value in chosen.items() if name not in str(error)}
             if len(known) == len(chosen):
@@ -66,11 +80,6 @@ def on_device(device: Any) -> Any:
     sharding: Any = jax.sharding
     make = getattr(sharding, "make_single_device_sharding", None) or sharding.SingleDeviceSharding
     return make(device)
-
-
-def may_store_programs() -> bool:
-    """With JAX's own cache on, a program may come from it, and then cannot be stored again."""
-    return not jax.config.values["jax_compilation_cache_dir"]
 
 
 def settle(values: T) -> T:

@@ -7,7 +7,6 @@ a program is found here by all that could change it, before any tracing.
 import functools
 import hashlib
 import os
-import pickle
 import platform
 import sys
 import threading
@@ -19,11 +18,10 @@ from typing import Any
 
 import jax
 import jaxlib
-from jax.experimental import serialize_executable
 
 from jaxrank import __version__
 from jaxrank._collector import collector_paused
-from jaxrank.numerics import cache, compiler
+from jaxrank.numerics import cache, compiler, executables
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
 _programs: dict[Any, "Program"] = {}
@@ -38,7 +36,7 @@ class Program:
 
     def __init__(self, lower: Callable[[], Any], device: Any, key: str) -> None:
         self._lower, self._device, self._key = lower, device, key
-        self._place = cache.folder() if compiler.may_store_programs() else None
+        self._place = cache.folder()
         self._lowered: Any = None
         if self._place and (content := cache.read(self._place, key)):
             self._ready = _in_background(self._load, content)
@@ -68,20 +66,15 @@ class Program:
         self._ready = _in_background(self._compile, self._lowered)
 
     def _compile(self, lowered: Any) -> Any:
-        compiled = compiler.compile_lowered(lowered, compiler.options(self._device.platform))
-        if self._place is not None:
-            with suppress(Exception):  # not every backend can store a program
-                content = pickle.dumps(serialize_executable.serialize(compiled))
+        compiled = executables.build(lowered, self._device)
+        with suppress(Exception):  # not every backend can store a program
+            if self._place and (content := executables.dumps(compiled)):
                 cache.write(self._place, self._key, content)
         return compiled
 
     def _load(self, content: bytes) -> Any:
         try:
-            compiler.prepare_to_load(content)
-            payload, takes, gives = pickle.loads(content)
-            return serialize_executable.deserialize_and_load(
-                payload, takes, gives, self._device.client, [self._device]
-            )
+            return executables.loads(content, self._device)
         except Exception:  # whatever the cause, compiling again cures it
             return None
 
@@ -121,7 +114,7 @@ def program(
         where = (device.id, device.device_kind, device.client.platform_version)
         described = repr((call, settings, where, os.environ.get("XLA_FLAGS"), _installation()))
         key = hashlib.sha256(described.encode()).hexdigest()
-        jitted = jax.jit(functools.partial(function, **static))
+        jitted = jax.jit(functools.partial(function, **static), keep_unused=True)
         found = Program(
             functools.partial(jitted.lower, *jax.tree.unflatten(structure, abstract)), device, key
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxrank import InputError
-from jaxrank.numerics import cache, compiler, programs
+from jaxrank.numerics import cache, compiler, executables, programs
 from jaxrank.numerics.linalg import cholesky
 from tests.helpers import python
 
@@ -89,17 +89,28 @@ def test_the_files_unused_for_longest_make_room(folder, monkeypatch):
 def test_a_new_process_runs_a_stored_program_that_calls_lapack(folder):
     code = """
 import jax, numpy as np
-from jaxrank.numerics import programs
+from jaxrank.numerics import executables, programs
 from tests.numerics.test_programs import factor
-before, events = dict(jax.config.values), []
-jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+before, built, build = dict(jax.config.values), [], executables.build
+executables.build = lambda *arguments: built.append(1) or build(*arguments)
 root = programs.run(factor, 4 * np.eye(9, dtype=np.float32)[..., None])
 assert before == dict(jax.config.values)
-print(np.asarray(root).sum(), any("backend_compile" in name for name in events))
+print(np.asarray(root).sum(), bool(built))
 """
     assert [python(code).split() for _ in range(2)] == [["18.0", "True"], ["18.0", "False"]]
 
 
 def test_an_unknown_option_is_left_out():
     chosen = compiler.options("cpu") | {"xla_cpu_no_such_option": 1}
-    assert compiler.compile_lowered(jax.jit(lambda x: x + 1).lower(X), chosen)(X)[0] == 1
+    assert compiler.with_known_options(jax.jit(lambda x: x + 1).lower(X).compile, chosen)(X)[0] == 1
+
+
+def test_a_cpu_takes_the_direct_way_and_has_another(folder, monkeypatch):
+    def kind():
+        programs.forget()
+        return type(programs.program(scaled, X, by=2).wait()).__name__
+
+    assert (kind(), kind()) == ("_Direct", "_Direct")
+    monkeypatch.setattr(executables, "_compile_directly", None)
+    monkeypatch.setattr(programs, "_installation", lambda: "with another jaxlib")
+    assert (compiles(), compiles(), kind()) == (True, False, "Compiled")

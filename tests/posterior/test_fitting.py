@@ -1,6 +1,5 @@
 """Running chains: seeds, compilation, devices, warnings, and awkward data."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +7,7 @@ import xarray as xr
 
 import jaxrank
 from jaxrank import ConvergenceWarning, DataWarning, InputError, Prior, Rankings
-from jaxrank.numerics import programs
+from jaxrank.numerics import executables, programs
 from jaxrank.posterior import diagnostics
 from jaxrank.runtime import driver, trace
 from tests.helpers import mean_and_error, nfl_fit, quiet_fit
@@ -47,16 +46,15 @@ def test_other_data_and_another_prior_do_not_compile_again(monkeypatch):
     first, second = (
         jaxrank.simulate.scenario(2, items=12, rankers=4, noise=noise, seed=1) for noise in (30, 50)
     )
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda name, *_, **__: compiled.append(name)
-    )
+    build = executables.build
+    monkeypatch.setattr(executables, "build", lambda *given: compiled.append(1) or build(*given))
     quiet_fit(*first[:2], draws=10)
-    assert any("backend_compile" in name for name in compiled)
+    assert compiled
     compiled.clear()
     quiet_fit(
         *second[:2], prior=Prior(tau_alpha=2, nu_beta=np.inf), draws=300, warmup=7, thin=2, seed=5
     )
-    assert not any("backend_compile" in name for name in compiled)
+    assert not compiled
 
 
 def test_diagnostics_are_computed_once_and_find_the_worst_of_many(monkeypatch):

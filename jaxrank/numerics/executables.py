@@ -1,0 +1,75 @@
+"""A lowered function, compiled, as something to call and to store as bytes.
+
+On a CPU this goes straight to jaxlib's client, since one of our options cannot pass through JAX.
+On other devices, or if that client changes, JAX's own stages do the work.
+"""
+
+import functools
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+from jaxrank.numerics import compiler
+
+
+@dataclass(frozen=True)
+class _Direct:
+    loaded: Any
+    device: Any
+    out_info: Any  # the results' shapes and types
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves = [
+            leaf
+            if isinstance(leaf, jax.Array) and leaf.devices() == {self.device}
+            else jax.device_put(leaf, self.device)
+            for leaf in jax.tree.leaves(arguments)
+        ]
+        results = self.loaded.execute_sharded(leaves).disassemble_into_single_device_arrays()
+        return jax.tree.unflatten(jax.tree.structure(self.out_info), [one for (one,) in results])
+
+
+def _compile_directly(lowered: Any, device: Any, chosen: dict[str, Any]) -> _Direct:
+    from jax.extend.backend import get_compile_options
+
+    usual = get_compile_options(
+        1, 1, np.array([[device.id]]), env_options_overrides=chosen, backend=device.client
+    )
+    options = type(usual).ParseFromString(compiler.without_unrolling(usual.SerializeAsString()))
+    loaded = device.client.compile_and_load(lowered.as_text(), [device], options)
+    shapes = jax.tree.map(lambda one: jax.ShapeDtypeStruct(one.shape, one.dtype), lowered.out_info)
+    return _Direct(loaded, device, shapes)
+
+
+def build(lowered: Any, device: Any) -> Any:
+    """`lowered` must keep its unused arguments."""
+    chosen = compiler.options(device.platform)
+    if device.platform == "cpu":
+        try:
+            direct = functools.partial(_compile_directly, lowered, device)
+            return compiler.with_known_options(direct, chosen)
+        except (AttributeError, ImportError, TypeError):
+            pass  # JAX's way, below, gives the same results more slowly
+    return compiler.with_known_options(lowered.compile, chosen)
+
+
+def dumps(executable: Any) -> bytes | None:
+    if isinstance(executable, _Direct):
+        code = executable.device.client.serialize_executable(executable.loaded)
+        return pickle.dumps((code, executable.out_info))
+    if jax.config.values["jax_compilation_cache_dir"]:
+        return None  # it may have come from JAX's cache, and then cannot be stored again
+    return pickle.dumps(serialize_executable.serialize(executable))
+
+
+def loads(content: bytes, device: Any) -> Any:
+    compiler.prepare_to_load(content)
+    code, *rest = pickle.loads(content)
+    if len(rest) == 1:
+        return _Direct(device.client.deserialize_executable(code, [device]), device, rest[0])
+    takes, gives = rest
+    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
