@@ -8,21 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from jaxrank._collector import collector_paused
 from jaxrank._errors import ConvergenceWarning, DataWarning, InputError
+from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrank import datasets, mcmc, metrics, plot, simulate
+    from jaxrank.api.compare import compare
+    from jaxrank.api.fit import Fit, load
+    from jaxrank.api.fitting import fit, fit_many
+    from jaxrank.api.likelihood import log_likelihood
     from jaxrank.baselines.aggregate import aggregate
-    from jaxrank.model.likelihood import log_likelihood
     from jaxrank.model.prior import Prior
-    from jaxrank.posterior.compare import compare
-    from jaxrank.posterior.fit import Fit, load
-    from jaxrank.posterior.fitting import fit, fit_many
     from jaxrank.rankings.rankings import Rankings
     from jaxrank.readers.covariates import read_covariates
     from jaxrank.readers.read import read_rankings
     from jaxrank.studies.sweep import load_sweep, sweep
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
@@ -50,16 +49,16 @@ __all__ = [
 
 # Names load on first use, so that reading a file never pays for importing JAX or matplotlib.
 _HOMES = {
-    "Fit": "posterior.fit",
+    "Fit": "api.fit",
     "Prior": "model.prior",
     "Rankings": "rankings.rankings",
     "aggregate": "baselines.aggregate",
-    "compare": "posterior.compare",
-    "fit": "posterior.fitting",
-    "fit_many": "posterior.fitting",
-    "load": "posterior.fit",
+    "compare": "api.compare",
+    "fit": "api.fitting",
+    "fit_many": "api.fitting",
+    "load": "api.fit",
     "load_sweep": "studies.sweep",
-    "log_likelihood": "model.likelihood",
+    "log_likelihood": "api.likelihood",
     "read_covariates": "readers.covariates",
     "read_rankings": "readers.read",
     "sweep": "studies.sweep",

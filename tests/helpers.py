@@ -41,8 +41,10 @@ def mean_and_error(draws):
 
 def said(rankings):
     """Every list in words, such as "A > B = C"."""
-    lists = rankings._lists
-    return [list_in_words(lists, rankings._items, index, 1000) for index in range(len(lists.size))]
+    lists = rankings._data.lists
+    return [
+        list_in_words(lists, rankings._data.items, index, 1000) for index in range(len(lists.size))
+    ]
 
 
 def pair_set(rankings):

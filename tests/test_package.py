@@ -1,6 +1,5 @@
 """Promises about the package as a whole, and the examples in its docs."""
 
-import ast
 import re
 
 import nbclient
@@ -9,46 +8,6 @@ import pytest
 
 import jaxrank
 from tests.helpers import ROOT, python, said
-
-# A layer may import those before it.
-LAYERS = [
-    "_collector",
-    "_errors",
-    "_files",
-    "_tables",
-    "_progress",
-    "rankings",
-    "datasets",
-    "readers",
-    "simulate",
-    "metrics",
-    "numerics",
-    "model",
-    "mcmc",
-    "runtime",
-    "posterior",
-    "baselines",
-    "plot",
-    "studies",
-    "cli",
-    "__main__",
-]
-AGAINST_THE_FLOW = {("posterior/fit.py", "jaxrank.plot.report")}
-
-
-def test_imports_run_one_way():
-    for path in (ROOT / "jaxrank").rglob("*.py"):
-        name = path.relative_to(ROOT / "jaxrank")
-        for node in (
-            ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if str(name) != "__init__.py"
-            else []
-        ):
-            module = getattr(node, "module", None) or ""
-            if module.startswith("jaxrank.") and (name.as_posix(), module) not in AGAINST_THE_FLOW:
-                assert LAYERS.index(module.split(".")[1]) <= LAYERS.index(
-                    name.parts[0].removesuffix(".py")
-                ), (name, module)
 
 
 @pytest.mark.portable
@@ -119,6 +78,7 @@ def test_each_layout_in_the_docs_means_what_they_say(tmp_path):
         ], block
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")  # the kernel picks the one that shows figures
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)

@@ -28,13 +28,14 @@ CASES = {
 
 
 def _leave_out(move: str) -> None:
-    from jaxrank.mcmc import kernel, rankers
+    from jaxrank.mcmc import sweep
+    from jaxrank.mcmc.moves import each_ranker, weights
     from jaxrank.model import problem, timetable
 
     if move == "both weight moves":
-        kernel.update_rankers = rankers.update_weights
+        sweep.update_rankers = weights.update_weights
     elif move == "all weights together":
-        rankers._reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
+        each_ranker.reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
     else:
         never = {move.removeprefix("collapsed ").replace(" ", "_"): timetable.NEVER}
         problem.make_timetable = lambda *data: timetable.make_timetable(*data)._replace(**never)

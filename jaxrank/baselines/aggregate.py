@@ -8,7 +8,7 @@ from jaxrank.baselines import counting
 from jaxrank.baselines.cross_entropy import cross_entropy
 from jaxrank.baselines.maximum_likelihood import plackett_luce, thurstone
 from jaxrank.rankings.graphs import item_groups, win_counts
-from jaxrank.rankings.rankings import Rankings, check_rankings
+from jaxrank.rankings.rankings import Rankings, data_of
 
 METHODS = ("borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce", "thurstone")
 _MOST_ITEMS = {"mc1": 5000, "mc2": 5000, "mc3": 5000, "cemc": 200}
@@ -23,9 +23,9 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
     >>> aggregate(Rankings.from_orderings([["a", "b", "c"], ["a", "c", "b"]]))["rank"].to_dict()
     {'a': 1, 'b': 2, 'c': 2}
     """
-    check_rankings(rankings)
+    data = data_of(rankings)
     check_choice("method", method, METHODS)
-    lists, items = rankings._lists, rankings._items
+    lists, items = data.lists, data.items
     if len(items) > _MOST_ITEMS.get(method, len(items)):
         raise InputError(
             f"{method} works on a table of all pairs, for up to {_MOST_ITEMS[method]:,} items, and "
@@ -49,9 +49,9 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
             win_counts(lists), np.random.default_rng(check_whole("seed", seed, 0, 2**64 - 1))
         )
     elif method == "plackett_luce":
-        score = plackett_luce(rankings)
+        score = plackett_luce(data)
     elif method == "thurstone":
-        score = thurstone(rankings)
+        score = thurstone(data)
     else:
         score = counting.markov_chain(win_counts(lists), method)
     table = pd.DataFrame({"score": score}, items.rename("item"))

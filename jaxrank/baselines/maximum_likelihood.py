@@ -5,42 +5,42 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.graphs import unanimous_blocks
 from jaxrank.rankings.lists import Lists
-from jaxrank.rankings.rankings import Rankings
 
 _PSEUDO = 0.1  # wins, and losses, of each item against one of average worth
 _PRIOR_SD = 10.0
 
 
-def _needs_remedy(rankings: Rankings, remedy: str) -> bool:
+def _needs_remedy(data: Data, remedy: str) -> bool:
     """The maximum exists only if every item beats every other through some chain of wins."""
-    block = unanimous_blocks(rankings._lists)[0]
+    block = unanimous_blocks(data.lists)[0]
     apart = block != np.bincount(block).argmax()
     if apart.any():
         warn(
-            f"The maximum likelihood estimate does not exist: {name_some(rankings._items[apart])} "
+            f"The maximum likelihood estimate does not exist: {name_some(data.items[apart])} "
             f"never both beat and lose to the rest. {remedy}"
         )
     return bool(apart.any())
 
 
-def plackett_luce(rankings: Rankings) -> np.ndarray:
+def plackett_luce(data: Data) -> np.ndarray:
     """Log worths by Hunter's MM algorithm.
 
     Tied items are each chosen from the same set (Breslow).
     """
-    lists = rankings._lists
+    lists = data.lists
     if not lists.layered.all():
         raise InputError(
-            f"Ranker {quote(rankings._rankers[lists.ranker[~lists.layered][0]])} has a partial "
+            f"Ranker {quote(data.rankers[lists.ranker[~lists.layered][0]])} has a partial "
             "order that is no chain of ties, which plackett_luce cannot take. Use thurstone, or "
             "read the pairs with independent=True."
         )
     remedy = (
         f"Each item was given {_PSEUDO} wins and {_PSEUDO} losses against an item of average worth."
     )
-    step = _minorise_maximise(lists, _PSEUDO * _needs_remedy(rankings, remedy))
+    step = _minorise_maximise(lists, _PSEUDO * _needs_remedy(data, remedy))
     scores = np.zeros(lists.n_items)
     for _ in range(5000):
         once = step(scores)
@@ -86,14 +86,14 @@ def _minorise_maximise(lists: Lists, pseudo: float) -> Callable[[np.ndarray], np
     return step
 
 
-def thurstone(rankings: Rankings) -> np.ndarray:
-    from jaxrank.model.likelihood import Likelihood  # only this method needs JAX
+def thurstone(data: Data) -> np.ndarray:
+    from jaxrank.likelihood.lists import Likelihood  # only this method needs JAX
     from jaxrank.numerics.minimise import minimise
 
     remedy = f"The scores were given a normal prior with standard deviation {_PRIOR_SD:g}."
-    ridge = _needs_remedy(rankings, remedy) / _PRIOR_SD**2
-    distinct, times = np.unique(rankings._lists.first_alike, return_counts=True)
-    lists = rankings._lists.select(distinct)
+    ridge = _needs_remedy(data, remedy) / _PRIOR_SD**2
+    distinct, times = np.unique(data.lists.first_alike, return_counts=True)
+    lists = data.lists.select(distinct)
     likelihood, every = Likelihood(lists), np.arange(len(lists.size))
     scale = 1 / np.sqrt(1 + np.bincount(lists.item, times[lists.cell_ranker], lists.n_items))
 

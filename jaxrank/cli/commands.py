@@ -19,6 +19,7 @@ from jaxrank.cli import output
 from jaxrank.cli.parser import FITTING, READING, with_flags
 from jaxrank.rankings.covariates import prepare_covariates
 from jaxrank.rankings.describe import summary_lines
+from jaxrank.rankings.rankings import data_of
 from jaxrank.rankings.validation import UnrankedError
 
 _Options = dict[str, Any]
@@ -105,16 +106,15 @@ def check(options: _Options) -> int:
         except UnrankedError as error:
             rankings = _rankings(options | {"unranked": "unknown"})
             advice = [f"Before fitting: {error} Above, they are taken as unknown."]
-    lines = summary_lines(rankings._lists, rankings._items, rankings._rankers, shown=3)
+    data = data_of(rankings)
+    lines = summary_lines(data, shown=3)
     items = ", ".join(shorten(item, 60) for item in rankings.items[:30])
     lines.insert(1, f"Items: {items}{', …' if len(rankings.items) > 30 else ''}")
     if (table := _covariates(options)) is not None:
-        names = prepare_covariates(table, rankings._items).names
+        names = prepare_covariates(table, data.items).names
         lines.append(f"{count(len(names), 'covariate')}: {name_some(names, 30)}")
         lines += text_table(table, 3).split("\n")
-    print(
-        "\n".join([*lines, *(printable(with_flags(note)) for note in (*rankings._notes, *advice))])
-    )
+    print("\n".join([*lines, *(printable(with_flags(note)) for note in (*data.notes, *advice))]))
     return 0
 
 

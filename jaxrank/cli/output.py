@@ -43,7 +43,7 @@ def _tables(fit: "Fit") -> dict[str, pd.DataFrame]:
         "coefficients": fit.coefficients(),
         "rankers": fit.rankers(),
     }
-    if fit._run.modes is not None:
+    if "n_clusters" in fit.posterior:
         camps = {
             k: fit.ranking(cluster=k) for k in range(1, tables["rankers"]["cluster"].max() + 1)
         }
@@ -52,7 +52,8 @@ def _tables(fit: "Fit") -> dict[str, pd.DataFrame]:
 
 
 def show_fit(fit: "Fit", form: str) -> None:
-    from jaxrank.posterior import words
+    from jaxrank.api.fit import run_of
+    from jaxrank.report import sentences, summary
 
     if form == "csv":
         return show_table(fit.ranking(), form)
@@ -63,14 +64,15 @@ def show_fit(fit: "Fit", form: str) -> None:
                 {"model": fit.settings["model"], **tables, "warnings": fit.warnings}, indent=1
             )
         )
-    sections = ["\n".join([words.headline(fit), *words.answer(fit)])]
+    run = run_of(fit)
+    sections = ["\n".join([sentences.headline(run), *sentences.answer(run)])]
     sections.append(f"Ranking, with 95% intervals\n{text_table(fit.ranking())}")
     if len(effects := fit.coefficients()):
         table = text_table(effects[["mean", "lower", "upper"]])
         sections.append(
             f"Covariates: the effect of one standard deviation, with 95% intervals\n{table}"
         )
-    if len((rankers := words.ranker_table(fit)).columns):
+    if len((rankers := summary.ranker_table(run)).columns):
         sections.append(f"Rankers\n{text_table(rankers, _RANKERS_SHOWN)}")
     if "cluster" in rankers and rankers["cluster"].max() > 1:
         members = [f"Camp {k}: {name_some(own.index, 8)}" for k, own in rankers.groupby("cluster")]
@@ -79,7 +81,7 @@ def show_fit(fit: "Fit", form: str) -> None:
                 [
                     "Camps, with each one's ranks and 95% intervals",
                     *members,
-                    text_table(words.camp_table(fit)),
+                    text_table(summary.camp_table(run)),
                 ]
             )
         )

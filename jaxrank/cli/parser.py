@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from jaxrank import __version__
 from jaxrank._errors import InputError
+from jaxrank._version import __version__
 
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")

@@ -15,13 +15,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc import kernel
-from jaxrank.mcmc.state import State
+from jaxrank.mcmc.record import record
+from jaxrank.mcmc.start import start
+from jaxrank.mcmc.sweep import sweep
 from jaxrank.model.prior import Prior
 from jaxrank.model.problem import Problem, build_problem
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.model.state import State
 from jaxrank.model.variables import DETAILS
-from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.rankings import Rankings, data_of
 
 __all__ = ["draw", "init", "make_problem", "step"]
 
@@ -42,24 +44,25 @@ def make_problem(
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
     specification = Specification(model, prior, moves, max_clusters)
-    x = prepare(rankings, covariates, specification).values
-    return jax.device_put(build_problem(rankings._lists, x, specification))
+    data = data_of(rankings)
+    x = prepare(data, covariates, specification).values
+    return jax.device_put(build_problem(data.lists, x, specification))
 
 
 def init(key: Array, problem: Problem) -> _Chain:
     """A dispersed starting state."""
-    return _Chain(kernel.start(_words(key), problem), jnp.zeros((), jnp.int32))
+    return _Chain(start(_words(key), problem), jnp.zeros((), jnp.int32))
 
 
 def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
     """One sweep. Give each call a fresh key."""
-    moved = kernel.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
+    moved = sweep(_words(key), state.sweeps, state.state, problem, batched=True)
     return _Chain(moved, state.sweeps + 1)
 
 
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
     """The variables of `Fit.posterior` in one state, in the order of the rankings' labels."""
-    values = {k: v for k, v in kernel.record(state.state, problem).items() if k not in DETAILS}
+    values = {k: v for k, v in record(state.state, problem).items() if k not in DETAILS}
     if state.state.weight is not None:
         values["weight"] = state.state.weight
     if state.state.cluster is not None:

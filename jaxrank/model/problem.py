@@ -73,8 +73,7 @@ class Problem:
     blocks: Blocks | None
     start_clusters: Array
     timetable: Timetable = field(metadata={"static": True})
-    weighted: bool = field(metadata={"static": True})
-    mixture: bool = field(metadata={"static": True})
+    parts: tuple[str, ...] = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
     moves: str = field(metadata={"static": True})
 
@@ -91,15 +90,12 @@ class Problem:
         return self.basis.x.dtype
 
     @property
-    def parts(self) -> set[str]:
-        """What the model has, in the words of `Variable.needs`."""
-        has = {
-            "covariates": self.n_covariates > 0,
-            "weights": self.weighted,
-            "mixture": self.mixture,
-            "process": self.mixture,
-        }
-        return {part for part, present in has.items() if present}
+    def weighted(self) -> bool:
+        return "weights" in self.parts
+
+    @property
+    def mixture(self) -> bool:
+        return "mixture" in self.parts
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -136,10 +132,9 @@ def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> 
         prior=_hyperparameters(specification.prior),
         knots=knots,
         blocks=blocks if ordered_blocks else None,
-        timetable=make_timetable(design, slots, ordered_blocks, knots is not None),
+        timetable=make_timetable(specification, design, slots, ordered_blocks, knots is not None),
         start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
-        weighted=specification.weighted,
-        mixture=mixture,
+        parts=specification.parts(x.shape[1]),
         slots=slots,
         moves=moves,
     )

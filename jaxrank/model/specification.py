@@ -6,8 +6,8 @@ from typing import Any
 from jaxrank._errors import InputError, check_choice, check_whole, warn
 from jaxrank.model.prior import Prior
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.describe import connection_notes
-from jaxrank.rankings.rankings import Rankings, check_rankings
 
 MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
 MOVES = ("all", "paper", "plain")
@@ -41,13 +41,22 @@ class Specification:
     def mixture(self) -> bool:
         return self.model in ("barcm", "barcmw")
 
+    def parts(self, n_covariates: int) -> tuple[str, ...]:
+        """What the model has, in the words of `Variable.needs`."""
+        has = {
+            "covariates": n_covariates > 0,
+            "weights": self.weighted,
+            "mixture": self.mixture,
+            "process": self.mixture,
+        }
+        return tuple(part for part, present in has.items() if present)
 
-def prepare(rankings: Rankings, covariates: Any, specification: Specification) -> Covariates:
+
+def prepare(data: Data, covariates: Any, specification: Specification) -> Covariates:
     """Check the data against the model, and warn of items that no list places."""
-    check_rankings(rankings)
     if specification.model == "bar" and covariates is not None:
         raise InputError('The model "bar" takes no covariates. Leave them out, or use "barc".')
-    prepared = prepare_covariates(covariates, rankings._items)
-    for note in connection_notes(rankings._lists, rankings._items):
+    prepared = prepare_covariates(covariates, data.items)
+    for note in connection_notes(data.lists, data.items):
         warn(note)
     return prepared

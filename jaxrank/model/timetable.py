@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrank.model.design import Design
+from jaxrank.model.specification import Specification
 from jaxrank.rankings.lists import Lists
 
 NEVER = 0
@@ -23,6 +24,9 @@ class Timetable(NamedTuple):
     block_stretch: int
     warp: int
     variances: int
+    rankers: int  # weights and labels, given the scores
+    regroup: int  # split–merge, the collapsed labels and γ
+    visits: int  # the rankers whose collapsed labels one turn draws
 
 
 def shortest_warped(lists: Lists) -> int:
@@ -30,7 +34,9 @@ def shortest_warped(lists: Lists) -> int:
     return 20 if len(lists.item) >= 1000 else 40
 
 
-def make_timetable(design: Design, slots: int, ordered_blocks: int, warped: bool) -> Timetable:
+def make_timetable(
+    specification: Specification, design: Design, slots: int, ordered_blocks: int, warped: bool
+) -> Timetable:
     size = np.asarray(design.list_size, float)
     length = (size**2).sum() / size.sum()  # of the list that a random cell is in
     # In a mixture, lists may agree within camps and not overall.
@@ -44,6 +50,9 @@ def make_timetable(design: Design, slots: int, ordered_blocks: int, warped: bool
         block_stretch=1 if 3 * ordered_blocks > design.n_items else NEVER,
         warp=warp if warped else NEVER,
         variances=2 if cheap else 4,
+        rankers=2 if specification.mixture else 1 if specification.weighted else NEVER,
+        regroup=5 if specification.mixture else NEVER,
+        visits=8,
     )
 
 

@@ -94,3 +94,8 @@ def log_total(logs: Array) -> Array:
     """log Σ exp over the first axis, of which one entry must be finite."""
     peak = largest(logs)
     return peak + jnp.log(total(jnp.exp(logs - peak)))
+
+
+def divide(total: Array, precision: Array) -> Array:
+    """A weighted mean that is 0 where nothing was seen."""
+    return total / jnp.where(precision > 0, precision, 1)

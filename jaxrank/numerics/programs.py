@@ -19,8 +19,8 @@ from typing import Any
 import jax
 import jaxlib
 
-from jaxrank import __version__
 from jaxrank._collector import collector_paused
+from jaxrank._version import __version__
 from jaxrank.numerics import cache, compiler, executables
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number

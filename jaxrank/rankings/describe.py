@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import count, name_some, shorten
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.graphs import item_groups
 from jaxrank.rankings.lists import Lists
 
@@ -43,7 +44,8 @@ def connection_notes(lists: Lists, items: pd.Index) -> list[str]:
     return notes
 
 
-def summary_lines(lists: Lists, items: pd.Index, rankers: pd.Index, shown: int = 2) -> list[str]:
+def summary_lines(data: Data, shown: int = 2) -> list[str]:
+    lists, items, rankers = data.lists, data.items, data.rankers
     low, high = lists.size.min(), lists.size.max()
     tied = np.unique(lists.cell_list[lists.layer_start[lists.layer_size > 1]])
     n_tied, n_partial = int(lists.layered[tied].sum()), int((~lists.layered).sum())

@@ -1,7 +1,7 @@
 """`Rankings` and its four constructors."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
 from jaxrank.rankings import graphs, validation
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.describe import summary_lines
-from jaxrank.rankings.lists import Lists, check_cells, lists_from_ranks, ranges
+from jaxrank.rankings.judgements import Judgements, check_ordering, check_size
+from jaxrank.rankings.lists import Lists, check_cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,20 +26,17 @@ class Rankings:
     ['tea', 'milk']
     """
 
-    _items: pd.Index
-    _rankers: pd.Index
-    _lists: Lists
-    _notes: tuple[str, ...] = ()
+    _data: Data
 
     @property
     def items(self) -> list[Any]:
         """The items' labels."""
-        return self._items.tolist()
+        return self._data.items.tolist()
 
     @property
     def rankers(self) -> list[Any]:
         """The rankers' labels."""
-        return self._rankers.tolist()
+        return self._data.rankers.tolist()
 
     @classmethod
     def from_ranks(
@@ -61,7 +60,7 @@ class Rankings:
         group = np.zeros(n, int) if groups is None else validation.as_groups(groups, items)
         ranker, item = np.divmod(np.flatnonzero(~np.isnan(rank)), max(n, 1))
         judged = Judgements(items, rankers, ranker, group[item], item, rank[~np.isnan(rank)])
-        return judged.rankings(np.stack([group, np.arange(n)], axis=1), unranked)._repeat(counts)
+        return cls(repeated(judged.data(np.stack([group, np.arange(n)], axis=1), unranked), counts))
 
     @classmethod
     def from_orderings(
@@ -98,7 +97,7 @@ class Rankings:
         judged = Judgements(
             validation.label_index(codes), rankers, ranker_code, np.zeros_like(item), item, rank
         )
-        return judged.rankings(None, unranked)._repeat(counts)
+        return cls(repeated(judged.data(None, unranked), counts))
 
     @classmethod
     def from_long(
@@ -128,7 +127,7 @@ class Rankings:
         )
         members = np.stack(np.divmod(np.unique(where * len(items) + what), max(len(items), 1)), 1)
         judged = Judgements(items, rankers, who, where, what, ranks)
-        return judged.rankings(None if group is None else members, unranked, every_group=False)
+        return cls(judged.data(None if group is None else members, unranked, every_group=False))
 
     @classmethod
     def from_pairs(
@@ -159,14 +158,14 @@ class Rankings:
                 f"Row {quote(frame.index[row])} (ranker {quote(rankers[who[row]])}) compares "
                 f"{quote(items[item[2 * row]])} with itself. Correct or remove it."
             )
-        _check_size(items, rankers)
+        check_size(items, rankers)
         check_cells(len(item))
         if independent:
             order = np.argsort(who, kind="stable")
             cells, level = item.reshape(-1, 2)[order].ravel(), np.tile([0, 1], len(who))
             size, no_edges = np.full(len(who), 2), np.zeros((0, 2), int)
             lists = Lists(len(items), len(rankers), who[order], size, cells, level, no_edges)
-            return cls(items, rankers, lists, ("Each pair is an independent judgement.",))
+            return cls(Data(items, rankers, lists, ("Each pair is an independent judgement.",)))
         keys, edges = np.unique(np.repeat(who, 2) * len(items) + item, return_inverse=True)
         owner, item = np.divmod(keys, len(items))
         if cycle := graphs.find_cycle(len(keys), edges.reshape(-1, 2)):
@@ -176,74 +175,56 @@ class Rankings:
                 "pass independent=True to treat each row as a fresh judgement."
             )
         lists = graphs.lists_from_edges(len(items), len(rankers), owner, item, edges.reshape(-1, 2))
-        return cls(items, rankers, lists, ("Each ranker's pairs form one partial order.",))
+        return cls(Data(items, rankers, lists, ("Each ranker's pairs form one partial order.",)))
 
     def to_pairs(self) -> pd.DataFrame:
         """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`."""
-        winner, loser = graphs.implied_pairs(self._lists).T
+        data = self._data
+        winner, loser = graphs.implied_pairs(data.lists).T
         return pd.DataFrame(
             {
-                "ranker": self._rankers[self._lists.cell_ranker[winner]],
-                "winner": self._items[self._lists.item[winner]],
-                "loser": self._items[self._lists.item[loser]],
+                "ranker": data.rankers[data.lists.cell_ranker[winner]],
+                "winner": data.items[data.lists.item[winner]],
+                "loser": data.items[data.lists.item[loser]],
             }
         )
 
     def __repr__(self) -> str:
-        return "\n  ".join([*summary_lines(self._lists, self._items, self._rankers), *self._notes])
-
-    def _repeat(self, counts: Any) -> "Rankings":
-        if counts is None:
-            return self
-        numbers, lists = validation.as_counts(counts, self._rankers), self._lists
-        cells = np.bincount(lists.ranker, lists.size, lists.n_rankers)
-        check_cells(numbers @ np.maximum(cells, 1), "Check the counts, or scale them down.")
-        times = numbers.astype(int)
-        source = np.repeat(np.arange(len(times)), times)
-        if isinstance(self._rankers, pd.RangeIndex) or self._rankers.equals(
-            pd.RangeIndex(len(times))
-        ):
-            rankers: pd.Index = pd.RangeIndex(len(source)) + self._rankers[0]
-        else:
-            names = (
-                f"{name}#{copy + 1}" if n > 1 else name
-                for name, n in zip(self._rankers, times, strict=True)
-                for copy in range(n)
-            )
-            rankers = validation.unique_labels(names, "ranker")
-        note = f"Counts turn {count(len(times), 'row')} into {count(len(source), 'ranker')}"
-        if not times.all():
-            note += f"; the count is 0 for {name_some(self._rankers[times == 0])}"
-        repeated = replace(self, _rankers=rankers, _lists=_ordering(lists.select(source)))
-        return replace(repeated, _notes=(*self._notes, note + "."))
+        return "\n  ".join([*summary_lines(self._data), *self._data.notes])
 
 
-def check_rankings(rankings: object) -> None:
+def repeated(data: Data, counts: Any) -> Data:
+    if counts is None:
+        return data
+    numbers, lists = validation.as_counts(counts, data.rankers), data.lists
+    cells = np.bincount(lists.ranker, lists.size, lists.n_rankers)
+    check_cells(numbers @ np.maximum(cells, 1), "Check the counts, or scale them down.")
+    times = numbers.astype(int)
+    source = np.repeat(np.arange(len(times)), times)
+    if isinstance(data.rankers, pd.RangeIndex) or data.rankers.equals(pd.RangeIndex(len(times))):
+        rankers: pd.Index = pd.RangeIndex(len(source)) + data.rankers[0]
+    else:
+        names = (
+            f"{name}#{copy + 1}" if n > 1 else name
+            for name, n in zip(data.rankers, times, strict=True)
+            for copy in range(n)
+        )
+        rankers = validation.unique_labels(names, "ranker")
+    note = f"Counts turn {count(len(times), 'row')} into {count(len(source), 'ranker')}"
+    if not times.all():
+        note += f"; the count is 0 for {name_some(data.rankers[times == 0])}"
+    return Data(
+        data.items, rankers, check_ordering(lists.select(source)), (*data.notes, note + ".")
+    )
+
+
+def data_of(rankings: object) -> Data:
     if not isinstance(rankings, Rankings):
         raise InputError(
             f"rankings must be a jaxrank.Rankings, not a {type(rankings).__name__}. Build one with "
             "Rankings.from_ranks, from_orderings, from_long or from_pairs, or with read_rankings."
         )
-
-
-def same_rankings(a: Rankings, b: Rankings) -> bool:
-    arrays = ("ranker", "size", "item", "level", "edges")
-    same_lists = all(np.array_equal(getattr(a._lists, n), getattr(b._lists, n)) for n in arrays)
-    return same_lists and a.items == b.items and a.rankers == b.rankers
-
-
-def _check_size(items: pd.Index, rankers: pd.Index) -> None:
-    if len(items) < 2 or not len(rankers):
-        raise InputError(
-            f"The data have {count(len(items), 'item')} and {count(len(rankers), 'ranker')}. "
-            "At least two items and one ranker are needed."
-        )
-
-
-def _ordering(lists: Lists) -> Lists:
-    if not len(lists.size):
-        raise InputError("No list puts one item above another. At least one must.")
-    return lists
+    return rankings._data
 
 
 def _places(ranker: Hashable, ordering: Any) -> Iterable[tuple[int, Hashable]]:
@@ -262,64 +243,3 @@ def _places(ranker: Hashable, ordering: Any) -> Iterable[tuple[int, Hashable]]:
                     "an item's label. Remove it."
                 )
             yield place, label
-
-
-@dataclass
-class Judgements:
-    """The common ground of three constructors: one entry for each rank given."""
-
-    items: pd.Index
-    rankers: pd.Index
-    ranker: np.ndarray
-    group: np.ndarray
-    item: np.ndarray
-    rank: np.ndarray
-
-    def rankings(
-        self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
-    ) -> Rankings:
-        """`members` holds rows of (group, item); None stands for one group of all items."""
-        validation.check_unranked(unranked)
-        _check_size(self.items, self.rankers)
-        check_cells(len(self.item))
-        n = len(self.items)
-        if members is None:
-            members = np.stack([np.zeros(n, int), np.arange(n)], axis=1)
-        members = members[np.argsort(members[:, 0], kind="stable")]
-        group_size = np.bincount(members[:, 0])
-        key = self.ranker * len(group_size) + self.group
-        expected = every_group and unranked is None
-        keys = np.arange(len(self.rankers) * len(group_size)) if expected else np.unique(key)
-        cell_list = np.searchsorted(keys, key)
-        list_ranker, list_group = np.divmod(keys, len(group_size))
-        self._check_repeats(cell_list * n + self.item)
-
-        ranked = ~np.isnan(self.rank)
-        cell_list, item, rank = cell_list[ranked], self.item[ranked], self.rank[ranked]
-        size, first = group_size[list_group], (np.cumsum(group_size) - group_size)[list_group]
-        short = np.flatnonzero(np.bincount(cell_list, minlength=len(keys)) < size)
-        notes: tuple[str, ...] = ()
-        if len(short) and unranked == "unknown":
-            notes = (f"Items left out of {count(len(short), 'list')} are of unknown rank.",)
-        elif len(short):
-            short = short if unranked else short[:1]
-            check_cells(len(item) + float(size[short].sum()), 'Did you mean unranked="unknown"?')
-            wanted = np.repeat(short, size[short]) * n
-            wanted += members[ranges(first[short], size[short]), 1]
-            in_list, absent = np.divmod(wanted[~np.isin(wanted, cell_list * n + item)], n)
-            if unranked is None:
-                who = self.rankers[list_ranker[short[0]]]
-                raise validation.unranked_error(who, self.items[absent[0]])
-            cell_list, item = np.append(cell_list, in_list), np.append(item, absent)
-            rank = np.append(rank, np.full(len(absent), np.inf))
-            notes = (f"Items left out of {count(len(short), 'list')} are below all listed ones.",)
-        lists = lists_from_ranks(n, len(self.rankers), list_ranker, cell_list, item, rank)
-        return Rankings(self.items, self.rankers, _ordering(lists), notes)
-
-    def _check_repeats(self, keys: np.ndarray) -> None:
-        for at in np.flatnonzero(pd.Index(keys).duplicated())[:1]:
-            raise InputError(
-                f"Ranker {quote(self.rankers[self.ranker[at]])} has item "
-                f"{quote(self.items[self.item[at]])} twice in one list. Keep one of them, or tell "
-                "the ranker's lists apart with a group column in a long table."
-            )

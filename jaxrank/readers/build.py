@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells, ranges
-from jaxrank.rankings.rankings import Judgements, Rankings
+from jaxrank.rankings.rankings import Rankings, repeated
 from jaxrank.rankings.validation import label_index, unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.source import Notes
@@ -166,7 +167,7 @@ def _from_cells(
         answers.rankers, "ranker", " For several lists from one ranker, use a long table."
     )
     judged = Judgements(label_index(items), rankers, ranker, np.zeros_like(item), item, rank)
-    return judged.rankings(None, options.unranked)._repeat(answers.counts)
+    return Rankings(repeated(judged.data(None, options.unranked), answers.counts))
 
 
 def expand(

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from jaxrank._errors import InputError, count, quote
+from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells
-from jaxrank.rankings.rankings import Judgements, Rankings
+from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.readers.build import expand, numbered
 from jaxrank.readers.source import Notes
@@ -68,7 +69,7 @@ def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
     judged = Judgements(
         label_index(labels), numbered(sum(counts)), ranker, np.zeros_like(item), item, rank
     )
-    return judged.rankings(None, unranked)
+    return Rankings(judged.data(None, unranked))
 
 
 def _current(lines: _Lines) -> tuple[dict[int, str], int | None, _Lines]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxrank._errors import InputError, check_choice
 from jaxrank._files import PathLike
-from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import check_unranked
 from jaxrank.readers import preflib, records, surveys, wide, words
 from jaxrank.readers.build import Options
@@ -65,18 +65,19 @@ def read_rankings(
     named |= {"winner": winner, "loser": loser, "left": left, "right": right}
     columns = {role: name for role, name in named.items() if name is not None}
     options = Options(layout, unranked, question, header, independent, columns)
-    with reading(path) as (data, notes):
+    with reading(path) as (content, notes):
         is_preflib = Path(path).suffix.lower() in preflib.SUFFIXES or preflib.looks_like_preflib(
-            data
+            content
         )
         if layout == "preflib" or (layout is None and is_preflib):
             _check_used(options, "preflib")
-            rankings = preflib.read_preflib(decode(data, encoding, notes), unranked, notes)
+            rankings = preflib.read_preflib(decode(content, encoding, notes), unranked, notes)
         else:
-            rankings = _read_table(read_grid(data, sheet, encoding, notes), options, notes)
+            rankings = _read_table(read_grid(content, sheet, encoding, notes), options, notes)
         for sentence in filter(None, map(words.lookalikes, (rankings.items, rankings.rankers))):
             notes.flag(sentence)
-    return replace(rankings, _notes=(*notes.lines, *rankings._notes))
+    data = data_of(rankings)
+    return Rankings(replace(data, notes=(*notes.lines, *data.notes)))
 
 
 def _read_table(grid: Grid, options: Options, notes: Notes) -> Rankings:

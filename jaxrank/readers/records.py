@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.lists import check_cells
-from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.rankings import Rankings, data_of, repeated
 from jaxrank.readers import words
 from jaxrank.readers.build import Options, checked_ranks, counts_in, labels_in
 from jaxrank.readers.grid import Grid
@@ -97,7 +97,7 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         raise InputError(
             f"Ranker {quote(ranker)} has different counts on different lines. Make them equal."
         )
-    return rankings._repeat(counts.min())
+    return Rankings(repeated(data_of(rankings), counts.min()))
 
 
 def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:

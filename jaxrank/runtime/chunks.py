@@ -12,9 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.mcmc import kernel
-from jaxrank.mcmc.state import State
+from jaxrank.mcmc.record import record
+from jaxrank.mcmc.start import start as start_block
+from jaxrank.mcmc.sweep import sweep
 from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
 from jaxrank.model.variables import recorded
 from jaxrank.numerics.random import fold_in
 
@@ -27,7 +29,7 @@ def chain_keys(seed: int, chains: np.ndarray, purpose: int) -> np.ndarray:
 
 def start(keys: Array, problem: Problem) -> State:
     """Here and in `advance`, the arguments may have a first axis of data sets."""
-    return (jax.vmap(kernel.start) if keys.ndim > 2 else kernel.start)(keys, problem)
+    return (jax.vmap(start_block) if keys.ndim > 2 else start_block)(keys, problem)
 
 
 def advance(
@@ -41,11 +43,11 @@ def advance(
 
     # Every sweep is recorded, over the last until a draw is due. A loop for the thinning would
     # make the host wait for a GPU twice more a draw.
-    def sweep(turn: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
-        state = kernel.sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
+    def once(turn: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
+        state = sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
         index = jax.lax.div(turn, thin).astype(jnp.uint32)
         store = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
-        return state, jax.tree.map(store, carry[1], kernel.record(state, problem))
+        return state, jax.tree.map(store, carry[1], record(state, problem))
 
     empty = {
         variable.key: jnp.zeros(
@@ -53,4 +55,4 @@ def advance(
         )
         for variable in recorded(problem.parts)
     }
-    return jax.lax.fori_loop(jnp.int32(0), draws * thin, sweep, (state, empty))
+    return jax.lax.fori_loop(jnp.int32(0), draws * thin, once, (state, empty))

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
-from jaxrank.mcmc.state import State
 from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
 from jaxrank.model.variables import DETAILS, recorded
 from jaxrank.numerics.programs import program
 from jaxrank.runtime import chunks, resources

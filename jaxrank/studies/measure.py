@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrank import metrics
 from jaxrank.baselines.aggregate import METHODS, aggregate
 from jaxrank.model.prior import Prior
+from jaxrank.model.specification import Specification
 from jaxrank.simulate import Simulation
 from jaxrank.studies.config import DATA_KEYS, Task
 
@@ -52,7 +53,9 @@ def _measures(task: Task) -> Iterator[dict[str, float]]:
                 )
             }
         return
-    from jaxrank.posterior.fitting import fit_many  # a sweep of baselines needs no JAX
+    # A sweep of baselines needs no JAX.
+    from jaxrank.api.fit import run_of
+    from jaxrank.api.fitting import fit_many
 
     datasets = [
         (truth.rankings, None if task.method == "bar" else truth.covariates) for truth in truths
@@ -65,11 +68,14 @@ def _measures(task: Task) -> Iterator[dict[str, float]]:
         progress=False,
         **task.sampler,
     )
-    yield from map(_of_fit, fits, truths)
+    yield from (
+        _of_fit(fit, run_of(fit).job.specification, truth)
+        for fit, truth in zip(fits, truths, strict=True)
+    )
 
 
-def _of_fit(fit: Any, truth: Simulation) -> dict[str, float]:
-    ranking, rankers, specification = fit.ranking(), fit.rankers(), fit._run.job.specification
+def _of_fit(fit: Any, specification: Specification, truth: Simulation) -> dict[str, float]:
+    ranking, rankers = fit.ranking(), fit.rankers()
     values = {
         "kendall": metrics.kendall_distance(ranking, truth.ranks),
         "coverage": metrics.interval_coverage(ranking, truth.ranks),

@@ -47,7 +47,7 @@ def test_markov_chains_on_two_items(method, up, down):
 @pytest.mark.parametrize("seed", range(5))
 def test_cross_entropy_finds_the_optimum_on_seven_items(seed):
     rankings = jaxrank.simulate.scenario(1, items=7, rankers=5, noise=10, seed=seed).rankings
-    wins = win_counts(rankings._lists)
+    wins = win_counts(rankings._data.lists)
 
     def cost(order):
         return np.tril(wins[np.ix_(order, order)]).sum()

@@ -57,7 +57,7 @@ def test_fit_writes_results_and_never_overwrites_unasked(run, tmp_path):
 
 def test_fit_prints_the_camps(run, tmp_path):
     truth = jaxrank.simulate.mixture("I")
-    lists = truth.rankings._lists
+    lists = truth.rankings._data.lists
     pd.DataFrame(truth.covariates.index.to_numpy()[lists.item].reshape(100, 20)).to_csv(
         tmp_path / "r.csv", index=False, header=False
     )

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Prior, Rankings
-from jaxrank.mcmc.state import State
 from jaxrank.model.problem import KNOTS, build_problem, make_blocks, make_knots
 from jaxrank.model.specification import Specification
+from jaxrank.model.state import State
+from jaxrank.model.timetable import NEVER
 from jaxrank.numerics import compiler
 from jaxrank.numerics.random import Rng, fold_in
 from jaxrank.rankings.graphs import implied_pairs
@@ -126,7 +127,7 @@ def posterior_draws(lists, x, specification, wanted):
 
 @functools.cache
 def _posterior_draws(design, specification, wanted):
-    lists = DESIGNS[design]._lists
+    lists = DESIGNS[design]._data.lists
     return posterior_draws(lists, covariates(lists.n_items), specification, wanted)
 
 
@@ -138,12 +139,12 @@ def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
         problem,
         knots=found,
         blocks=make_blocks(lists),
-        timetable=problem.timetable._replace(warp=6),
+        timetable=problem.timetable._replace(warp=NEVER if found is None else 6),
     )
 
 
 def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):
-    lists = DESIGNS[design]._lists
+    lists = DESIGNS[design]._data.lists
     specification = Specification(model, PRIORS[prior], moves, slots)
     problem = warped_problem(lists, covariates(lists.n_items), specification, knots=3, shortest=3)
     state = _posterior_draws(design, replace(specification, moves="all"), draws)

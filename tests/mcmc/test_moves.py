@@ -2,23 +2,32 @@
 
 import pytest
 
-from jaxrank.mcmc import (
+from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.moves import (
+    all_weights,
     block_shift,
     block_stretch,
+    centred_lists,
     concentration,
-    gaussian,
-    kernel,
-    labels,
+    each_ranker,
     latent,
-    rankers,
+    parallel_labels,
     rescale,
     split_merge,
     variances,
     warp,
+    weights,
 )
-from jaxrank.model.marginal import Marginal
+from jaxrank.mcmc.moves import collapsed_labels as labels
+from jaxrank.mcmc.moves import regroup as frame
+from jaxrank.mcmc.moves import scores as gaussian
+from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
+from jaxrank.model.cells import item_means
 from jaxrank.numerics import truncated_normal
 from tests.mcmc.joint import LIMIT, drift, exact_case, mutated
+
+INDEPENDENT = True
+pytestmark = pytest.mark.slow
 
 
 def plainly(move):
@@ -26,26 +35,24 @@ def plainly(move):
 
 
 def scores(rng, state, problem, turn=None):
-    return gaussian.update_scores(rng, state, problem, gaussian.item_means(state, problem))
+    return gaussian.update_scores(rng, state, problem, item_means(state, problem))
 
 
 def relaxed_scores(rng, state, problem, turn):
-    items = gaussian.item_means(state, problem)
+    items = item_means(state, problem)
     return gaussian.update_scores(
         rng, state, problem, items, gaussian.alpha_noise(state, problem, items)
     )
 
 
 def warp_then_scores(rng, state, problem, turn):
-    state, items = warp.warp(
-        rng, state, problem, gaussian.item_means(state, problem), problem.knots
-    )
+    state, items = warp.warp(rng, (state, item_means(state, problem)), problem)
     return gaussian.update_scores(rng, state, problem, items)
 
 
 def collapsed_variances(rng, state, problem, turn):
-    items = gaussian.item_means(state, problem)
-    state = variances.update_collapsed_variances(rng, state, problem, items)
+    items = item_means(state, problem)
+    state = update_collapsed_variances(rng, state, problem, items)
     return scores(rng, state, problem)
 
 
@@ -54,20 +61,20 @@ def paper_labels(rng, state, problem, turn):
 
 
 def regroup(rng, state, problem, turn):
-    return scores(rng, kernel.regroup(rng, state, problem, turn), problem)
+    return scores(rng, frame.regroup(rng, state, problem, turn), problem)
 
 
 def split_or_merge(rng, state, problem, turn):
-    with mutated(kernel.regroup, "% design.n_rankers, VISITS", "% design.n_rankers, 0"):
+    with mutated(frame.regroup, "% design.n_rankers, visits", "% design.n_rankers, 0"):
         return regroup(rng, state, problem, turn)
 
 
 def collapsed_labels(rng, state, problem, turn):
-    with mutated(kernel.regroup, "design.n_rankers > 1", "False"):
+    with mutated(frame.regroup, "design.n_rankers > 1", "False"):
         return regroup(rng, state, problem, turn)
 
 
-LATENT, RANKERS = plainly(latent.update_latent), plainly(rankers.update_rankers)
+LATENT, RANKERS = plainly(latent.update_latent), plainly(each_ranker.update_rankers)
 MORE_DRAWS = ("all", 3, "free", 30_000)  # for the wrong variants that are only slightly wrong
 
 # name: the move, its case (design, model, moves, ceiling, prior), and wrong variants
@@ -137,7 +144,7 @@ MOVES = {
     "warp": (
         warp_then_scores,
         ("complete", "barcw"),
-        (warp._draw_stretch, "gain + proposals", "gain"),
+        (warp._draw_stretch, "log_ratio + proposals", "log_ratio"),
     ),
     "warp-grouped": (
         warp_then_scores,
@@ -156,36 +163,36 @@ MOVES = {
     "block-stretch": (
         plainly(block_stretch.stretch_blocks),
         ("unanimous", "barc"),
-        (block_stretch.stretch_blocks, "sizes.sum(0) - kept", "sizes.sum(0)"),
+        (block_stretch.stretch_blocks, "sizes.sum(0) - within_blocks", "sizes.sum(0)"),
         (block_stretch.stretch_blocks, "obeys & ", ""),
     ),
     "block-stretch-fixed-variance": (
         plainly(block_stretch.stretch_blocks),
         ("partial", "barc", "all", 3, "fixed"),
-        (block_stretch.stretch_blocks, "gain += ", "gain = "),
+        (block_stretch.stretch_blocks, "log_ratio += ", "log_ratio = "),
     ),
     "block-stretch-mixture": (plainly(block_stretch.stretch_blocks), ("unanimous", "barcmw")),
     "weights-paper": (
-        plainly(rankers.update_weights),
+        plainly(weights.update_weights),
         ("complete", "barcw", "paper"),
-        (rankers.update_weights, "log_prior + ", ""),
+        (weights.update_weights, "log_prior + ", ""),
     ),
     "weights": (
         RANKERS,
         ("complete", "barcw", *MORE_DRAWS),
-        (rankers.free_dimensions, " - problem.design.ranker_lists", ""),
-        (rankers._reweight_all, "jnp.where(free, along, against)", "(0 * along)"),
+        (centred_lists.free_dimensions, " - problem.design.ranker_lists", ""),
+        (all_weights.reweight_all, "jnp.where(free, along, against)", "(0 * along)"),
     ),
     "weights-fixed-variance": (
         RANKERS,
         ("independent", "barcw", "all", 3, "fixed"),
-        (rankers._reweight_all, "sizes * log_c", "0"),
-        (rescale.Proposal.move, "< gain", "< 1"),
+        (all_weights.reweight_all, "sizes * log_c", "0"),
+        (rescale.Proposal.move, "< log_ratio", "< 1"),
     ),
     "parallel-labels": (
         RANKERS,
         ("grouped", "barcmw"),
-        (rankers._reassign, "first[:, None] < order", "first[:, None] < m"),
+        (parallel_labels.reassign, "first[:, None] < order", "first[:, None] < m"),
     ),
     "parallel-labels-subsets": (RANKERS, ("subsets", "barcmw")),
     "labels-paper": (

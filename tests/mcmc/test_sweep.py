@@ -15,19 +15,23 @@ from jax.extend.core import jaxprs_in_params
 
 import jaxrank
 from jaxrank import Rankings, mcmc
-from jaxrank.mcmc import gaussian, kernel
-from jaxrank.mcmc.state import State
+from jaxrank.mcmc.moves import scores
+from jaxrank.mcmc.start import start
+from jaxrank.mcmc.sweep import sweep as one_sweep
 from jaxrank.model.specification import MODELS, Specification
-from jaxrank.model.timetable import Timetable
+from jaxrank.model.state import State
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.runtime import chunks
 from tests.mcmc import joint
 from tests.mcmc.joint import LIMIT
 
+INDEPENDENT = True
+EVERY_MOVE = {"block_shift": 2, "block_stretch": 1, "warp": 6, "variances": 4}
+
 
 def sweep(rng, state, problem, turn):
-    return kernel.sweep(rng.key, turn, state, problem)
+    return one_sweep(rng.key, turn, state, problem)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +44,7 @@ def sweep(rng, state, problem, turn):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_sweep_keeps_the_posterior(case):
     assert joint.drift(sweep, *joint.exact_case(*case), times=24) < LIMIT
 
@@ -53,9 +58,9 @@ def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
     z = joint.draw_latent(rng, truth, x, item, ranker).reshape(n_rankers, n_items, -1)
     problems, states = [], []
     for d in np.flatnonzero(allowed):
-        lists = Rankings.from_ranks(-z[..., d])._lists
+        lists = Rankings.from_ranks(-z[..., d])._data.lists
         problem = joint.warped_problem(lists, x, specification)
-        problems.append(replace(problem, timetable=Timetable(2, 1, 6, 4)))
+        problems.append(replace(problem, timetable=problem.timetable._replace(**EVERY_MOVE)))
         one = State(*(a[..., [d]] for a in truth))._replace(
             latent=z[lists.cell_ranker, lists.item, d, None]
         )
@@ -75,14 +80,16 @@ def geweke_drift(problems, states):
     return joint.discrepancy(*tables)
 
 
+@pytest.mark.slow
 def test_geweke_on_long_lists():
     case = geweke_case("barc")
     assert case[0][0].knots is not None
     assert geweke_drift(*case) < LIMIT
-    with joint.mutated(gaussian.draw_scale, " + marginal.quadratic(items.mean)", ""):
+    with joint.mutated(scores.draw_scale, " + marginal.quadratic(items.mean)", ""):
         assert geweke_drift(*case) > LIMIT
 
 
+@pytest.mark.slow
 def test_geweke_on_a_weighted_mixture_whose_ceiling_binds():
     assert geweke_drift(*geweke_case("barcmw")) < LIMIT
 
@@ -93,17 +100,19 @@ def _latent_paths(keys, problem):
         state = sweep(joint.Rng(joint.fold_in(keys, turn)), state, problem, turn)
         return state, state.latent
 
-    return jax.lax.scan(once, kernel.start(keys, problem), np.arange(60))[1]
+    return jax.lax.scan(once, start(keys, problem), np.arange(60))[1]
 
 
 def assert_obeyed(rankings, model="barcw"):
     x = np.random.default_rng(0).normal(size=(len(rankings.items), 1))
     problem = joint.warped_problem(
-        rankings._lists, x, Specification(model, jaxrank.Prior(), "all", 2)
+        rankings._data.lists, x, Specification(model, jaxrank.Prior(), "all", 2)
     )
-    problem = replace(problem, timetable=Timetable(2, 1, 6, 4))  # one program for all examples
+    problem = replace(
+        problem, timetable=problem.timetable._replace(**EVERY_MOVE)
+    )  # one program for all examples
     z = np.asarray(_latent_paths(joint.keys_for(2, 8), problem))[:, problem.design.place]
-    winner, loser = implied_pairs(rankings._lists).T
+    winner, loser = implied_pairs(rankings._data.lists).T
     assert np.isfinite(z).all()
     assert (z[:, winner] >= z[:, loser]).all()
 
@@ -119,6 +128,7 @@ def test_z_obeys_lists_with_ties(orders):
 @given(
     st.permutations("abcdefg"), st.sets(st.tuples(st.integers(0, 5), st.integers(1, 3)), min_size=6)
 )
+@pytest.mark.slow
 def test_z_obeys_any_partial_order(order, steps):
     pairs = " ".join(order[a] + order[min(a + step, 6)] for a, step in sorted(steps))
     assert_obeyed(joint._pairs(f"{pairs} | ab bc | ga"), "barc")
@@ -160,6 +170,7 @@ def test_our_compiler_options_sum_wide_products_rightly():
     np.testing.assert_allclose(compiled(columns), gram(columns), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_lowers_for_accelerators(model):
@@ -168,10 +179,10 @@ def test_every_model_lowers_for_accelerators(model):
         problem = mcmc.make_problem(data[0], None if model == "bar" else data[1], model=model)
         assert (problem.knots is not None) == (data is long_lists)
         keys = joint.keys_for(2, 64)
-        leaves, structure = jax.tree.flatten((jax.eval_shape(kernel.start, keys, problem), problem))
+        leaves, structure = jax.tree.flatten((jax.eval_shape(start, keys, problem), problem))
 
         def step(keys, number, leaves, structure=structure):
-            return jax.tree.leaves(kernel.sweep(keys, number, *structure.unflatten(leaves)))
+            return jax.tree.leaves(one_sweep(keys, number, *structure.unflatten(leaves)))
 
         text = jax.export.export(jax.jit(step), platforms=["cuda", "tpu"])(
             keys, np.int32(0), leaves

@@ -70,13 +70,13 @@ def test_pairs_imply_their_transitive_closure(edges):
     rankings = pairs(" ".join(a + b for a, b in sorted(edges)))
     assert pair_set(rankings) == {("Ann", *pair) for pair in closure}
     assert len(rankings.to_pairs()) == len(closure)
-    colour = graphs.cell_colours(rankings._lists)[rankings._lists.edges]
+    colour = graphs.cell_colours(rankings._data.lists)[rankings._data.lists.edges]
     assert (colour[:, 0] != colour[:, 1]).all()
 
 
 @given(st.lists(st.lists(st.sampled_from([1, 2, 3, 4, _]), min_size=6, max_size=6), max_size=3))
 def test_blocks_that_move_together_are_never_neighbours(rows):
-    lists = Rankings.from_ranks([[1, 2, *[_] * 4], *rows], unranked="unknown")._lists
+    lists = Rankings.from_ranks([[1, 2, *[_] * 4], *rows], unranked="unknown")._data.lists
     block, colour = graphs.unanimous_blocks(lists)
     cells = graphs.implied_pairs(lists)
     a, b = lists.item[cells[np.diff(lists.level[cells])[:, 0] == 1]].T

@@ -42,7 +42,11 @@ def test_scenarios_give_the_published_error_of_borda(number, published):
 
 def test_designs():
     two = simulate.mixture("II")
-    assert (two.covariates.shape, set(two.rankings._lists.size), len(two.rankings._lists.size)) == (
+    assert (
+        two.covariates.shape,
+        set(two.rankings._data.lists.size),
+        len(two.rankings._data.lists.size),
+    ) == (
         (108, 11),
         {12},
         69 * 9,

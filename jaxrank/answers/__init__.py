@@ -1,0 +1,1 @@
+"""Tables and checks from a run."""

@@ -1,0 +1,223 @@
+"""Whether the chains can be trusted. Only quantities free of cluster labels are used."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import count, name_some, quote
+from jaxrank.runs.run import Run, once
+from jaxrank.runtime.trace import STARTS
+
+MOST_R_HAT, LEAST_ESS = 1.05, 400
+MANY_CHAINS, SHORT_CHAINS = 4 * STARTS, 100
+_EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
+_BATCHES = 10
+
+
+class _Variable(NamedTuple):
+    name: str
+    values: np.ndarray  # [chain, draw, element]
+    labels: pd.Index | None
+    floor: float  # spread that does not matter, for a discrete variable that seldom moves
+
+
+def _variables(run: Run) -> Iterator[_Variable]:
+    for one in (one for one in run.variables if one.checked):
+        values, floor = run.values(one.name), 0.0
+        if one.checked == "log":  # logarithms tame the tails, and leave ranks alone
+            values = np.log(values)
+        elif one.name == "weight":
+            floor = 0.1 * float(np.ptp(run.job.specification.prior.weights))
+        elif one.checked == "steps":
+            values, floor = values.astype(np.float32), 0.3
+        labels = run.labels[one.dims[0]] if one.dims else None
+        yield _Variable(one.name, values.reshape(*values.shape[:2], -1), labels, floor)
+
+
+def _library() -> Any:
+    from arviz_stats.base import array_stats  # takes a second to import
+
+    return array_stats
+
+
+def _screen(variable: _Variable) -> tuple[np.ndarray, np.ndarray]:
+    """Split R-hat and a batch-means effective size, in one pass over the draws.
+
+    ArviZ's estimates of every element would take longer than sampling a small problem does.
+    """
+    chains, draws, n = variable.values.shape
+    batches = min(_BATCHES, draws // 4 * 2)
+    length = draws // batches
+    means, squares = np.empty((2, chains, batches, n))
+    origin = variable.values[0, 0]
+    for chain, values in enumerate(variable.values):
+        x = (values[-batches * length :] - origin).reshape(batches, length, n)
+        means[chain], squares[chain] = np.einsum("bdn->bn", x), np.einsum("bdn,bdn->bn", x, x)
+    means, squares = means / length, squares / length
+    halves = means.reshape(2 * chains, -1, n).mean(1)
+    between = halves.var(0, ddof=1)
+    within = (squares.mean((0, 1)) - (halves**2).mean(0)).clip(0) + variable.floor**2 + 1e-30
+    size = chains * batches * (within + between) / (means.var((0, 1), ddof=1) + 1e-40)
+    return np.sqrt(1 + between / within), size
+
+
+def _r_hat(values: np.ndarray) -> np.ndarray:
+    """ArviZ's rank-normalised R-hat of [chain, draw, element], which needs two chains."""
+    if len(values) == 1:
+        values = np.concatenate(np.split(values[:, values.shape[1] % 2 :], 2, 1))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return _library().rhat(values.astype(float), chain_axis=0, draw_axis=1)
+
+
+def _nested_r_hat(run: Run, values: np.ndarray) -> np.ndarray:
+    """Over the groups of chains that share a start (Margossian et al. 2024)."""
+    start = run.chains % STARTS
+    groups = [np.flatnonzero(start == s) for s in range(STARTS) if (start == s).sum() > 1]
+    size = min(map(len, groups))
+    chosen = np.concatenate([group[:size] for group in groups])
+    ids = np.repeat(np.arange(len(groups)), size)
+    return _library().rhat_nested(values[chosen], ids, method="identity", chain_axis=0, draw_axis=1)
+
+
+@once
+def diagnostics(run: Run) -> pd.DataFrame:
+    rows, library = {}, _library()
+    for variable in _variables(run):
+        moving = np.flatnonzero(np.ptp(variable.values, axis=(0, 1)) > 0)
+        row: dict[str, Any] = dict.fromkeys(["r_hat", "ess_bulk", "ess_tail"], np.nan) | {
+            "worst": ""
+        }
+        rows[variable.name] = row
+        if not len(moving) or variable.values.shape[1] < 4:
+            continue
+        if len(moving) > (most := max(_EXAMINED // variable.values[..., 0].size, 3)):
+            r_hat, size = (values[moving] for values in _screen(variable))
+            moving = moving[np.union1d(np.argsort(size)[: most - 1], r_hat.argmax())]
+        # Each element's draws lie together, or sorting them would take twice as long.
+        values = np.moveaxis(np.moveaxis(variable.values, 2, 0)[moving].astype(float), 0, 2)
+        axes = {"chain_axis": 0, "draw_axis": 1}
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            row["r_hat"] = np.nanmax(_r_hat(values))
+            bulk = library.ess(values, method="bulk", **axes)
+            tail = library.ess(values, method="tail", prob=(0.05, 0.95), **axes)
+            row["ess_bulk"], row["ess_tail"] = np.nanmin(bulk), np.nanmin(tail)
+        if variable.labels is not None:
+            row["worst"] = variable.labels[moving[np.nan_to_num(bulk, nan=np.inf).argmin()]]
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
+    if len(run.chains) >= MANY_CHAINS:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            nested = [np.nanmax(_nested_r_hat(run, v.values)) for v in _variables(run)]
+        table.insert(1, "nested_r_hat", nested)
+    return table
+
+
+def _describe(variable: _Variable, element: int) -> str:
+    if variable.labels is None:
+        return variable.name
+    return f"the {variable.name} of {quote(variable.labels[element])}"
+
+
+def _short_chain_problems(run: Run) -> list[str]:
+    """Split R-hat means little for many short chains, so compare the groups with one start."""
+    variable = next(_variables(run))
+    nested = _nested_r_hat(run, variable.values)
+    # Settled groups differ by chance as much as their few chains allow.
+    allowed = np.sqrt(1.02 + 3 * STARTS / len(run.chains) / max(1, run.trace.n_draws / 20))
+    if nested.max() <= allowed:
+        return []
+    return [
+        f"The chains still depend on their starts: nested R-hat is {nested.max():.2f} for "
+        f"{_describe(variable, int(nested.argmax()))}. Raise warmup to "
+        f"{4 * max(run.job.schedule.warmup, 50)}."
+    ]
+
+
+def _mixing_problems(run: Run) -> list[str]:
+    schedule, draws = run.job.schedule, run.trace.n_draws
+    if len(run.chains) >= MANY_CHAINS and draws < SHORT_CHAINS:
+        return _short_chain_problems(run)
+    if draws < 4:
+        return [f"{count(draws, 'draw')} a chain cannot show convergence. Raise draws."]
+    worst, least = (MOST_R_HAT, ""), (float(LEAST_ESS), "")
+    for variable in _variables(run):
+        if variable.values.shape[1] < 4:
+            continue
+        r_hat, size = _screen(variable)
+        if variable.values.shape[1] >= min(draws, SHORT_CHAINS):  # not so for much thinned details
+            suspects = np.argsort(-r_hat)[:3]
+            r_hat = r_hat[suspects]
+            if r_hat[0] > MOST_R_HAT and not variable.floor:  # a heavy tail can mislead the screen
+                r_hat = np.fmin(r_hat, _r_hat(variable.values[..., suspects]))
+            worst = max(
+                worst, (float(r_hat.max()), _describe(variable, int(suspects[r_hat.argmax()])))
+            )
+        for element in np.argsort(size)[:3]:
+            if size[element] < LEAST_ESS and variable.values.shape[1] == draws:
+                exact = float(_library().ess(variable.values[..., element].astype(float)))
+                least = min(least, (exact, _describe(variable, int(element))))
+    cure = f"Raise warmup and draws (try warmup={max(4 * schedule.warmup, 500)}, draws={4 * draws})"
+    if run.job.specification.moves != "all":
+        cure += ', or use moves="all"'
+    if worst[0] > MOST_R_HAT and worst[1] == "n_clusters":
+        return [
+            f"The chains disagree on the number of camps: R-hat is {worst[0]:.2f}. Read the camps "
+            "as one of several possible accounts, and see diagnostics() for the scores. "
+            f"{cure}."
+        ]
+    if worst[0] > MOST_R_HAT:
+        return [f"The chains disagree: R-hat is {worst[0]:.2f} for {worst[1]}. {cure}."]
+    if least[0] < LEAST_ESS:
+        more = int(draws * (1.5 * LEAST_ESS / least[0] - 1)) + 1
+        return [
+            f"The effective sample size is only {least[0]:.0f} for {least[1]}; {LEAST_ESS} is "
+            f"advised. Add about {more:,} draws (raise draws, or call extend), or more chains."
+        ]
+    return []
+
+
+def _without_rationed_chains(run: Run) -> Run:
+    """The few stuck chains that stand for a minor mode's evidence differ by design."""
+    if run.modes is None:
+        return run
+    mode, kept = run.modes.chain_mode, run.modes.kept
+    rationed = kept & (mode > 0) & np.isin(mode, mode[~kept])
+    if not 0 < rationed.sum() <= kept.sum() / 4:
+        return run
+    return replace(run, modes=replace(run.modes, kept=kept & ~rationed))
+
+
+@once
+def problems(run: Run) -> list[str]:
+    """What the user should know before trusting the fit, each with its cure."""
+    found, job = [], run.job
+    if run.partial:
+        found.append(
+            f"The run was interrupted: this partial fit has {run.trace.n_draws:,} of "
+            f"{job.schedule.draws:,} draws a chain. Call extend to add more."
+        )
+    if run.modes is not None and not run.modes.kept.all():
+        stuck = np.flatnonzero(~run.modes.kept)
+        found.append(
+            f"Set aside {len(stuck)} of {job.schedule.chains} chains "
+            f"({name_some(stuck.tolist())}): "
+            "they were stuck in partitions whose evidence does not justify them, which modes() "
+            "lists. The summaries use the other chains."
+        )
+    ceiling = job.specification.max_clusters
+    if job.specification.mixture and 1 < ceiling < job.data.lists.n_rankers:
+        full = float((run.values("n_clusters") == ceiling).mean())
+        if full > 0.01:
+            found.append(
+                f"{full:.0%} of the draws reach the ceiling of {ceiling} clusters, which cuts off "
+                f"the posterior. Raise max_clusters (try {min(2 * ceiling, 120)})."
+            )
+    if not np.isfinite(run.values("score")[:, -1]).all():
+        return [
+            *found,
+            "Some draws are not finite. Choose a less extreme prior, or enable float64.",
+        ]
+    return found + _mixing_problems(_without_rationed_chains(run))

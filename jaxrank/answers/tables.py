@@ -1,0 +1,105 @@
+"""The tables that a run answers with. `Fit`'s methods of the same names describe them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_whole, name_some
+from jaxrank.answers import summaries
+from jaxrank.camps import partitions
+from jaxrank.camps.modes import evidence_of_modes
+from jaxrank.runs.run import Modes, Run, pooled
+
+
+def modes_of(run: Run, asked: str) -> Modes:
+    if run.modes is None:
+        raise InputError(f'{asked} needs a mixture. Fit with model="barcm" or "barcmw".')
+    return run.modes
+
+
+def draws(run: Run, cluster: int | None = None) -> tuple[np.ndarray, ...]:
+    """Scores, coefficients and σ_α, by draw."""
+    if cluster is None:
+        return tuple(pooled(run.values(name)) for name in ("score", "beta", "sigma_alpha"))
+    partition = modes_of(run, "cluster=").partitions[0]
+    camp = check_whole("cluster", cluster, 1, int(partition.max()) + 1) - 1
+    return partitions.camp_draws(run, partition, camp)
+
+
+def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
+    return summaries.ranking(draws(run, cluster)[0], run.job.data.items, level)
+
+
+def coefficients(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
+    return summaries.coefficients(draws(run, cluster)[1], run.job.covariates, level)
+
+
+def pairwise(run: Run, cluster: int | None = None) -> pd.DataFrame:
+    return summaries.pairwise(draws(run, cluster)[0], run.job.data.items)
+
+
+def top_k(run: Run, k: int, cluster: int | None = None) -> pd.Series:
+    k = check_whole("k", k, 1, len(run.job.data.items))
+    return summaries.top_k(draws(run, cluster)[0], run.job.data.items, k)
+
+
+def tiers(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.Series:
+    return summaries.tiers(draws(run, cluster)[0], run.job.data.items, level)
+
+
+def rankers(run: Run) -> pd.DataFrame:
+    index = run.job.data.rankers.rename("ranker")
+    table = pd.DataFrame({"weight": 1.0, "cluster": 1, "cluster_probability": 1.0}, index)
+    if run.job.specification.weighted:
+        table["weight"] = run.values("weight").mean((0, 1), dtype=float)
+    if run.modes is not None:
+        table["cluster"] = run.modes.partitions[0].astype(int) + 1
+        table["cluster_probability"] = partitions.membership_probability(
+            run, run.modes.partitions[0]
+        )
+    return table
+
+
+def modes(run: Run) -> pd.DataFrame:
+    found = modes_of(run, "modes")
+    number = np.arange(len(found.partitions))
+    columns = {
+        "n_clusters": found.partitions.max(1).astype(int) + 1,
+        "sizes": [tuple(np.bincount(row).tolist()) for row in found.partitions],
+        "log_evidence": evidence_of_modes(run),
+        "chain_share": (found.chain_mode == number[:, None]).mean(1),
+        "draw_share": found.draw_share,
+        "partition": [tuple(row) for row in (found.partitions + 1).tolist()],
+    }
+    return pd.DataFrame(columns, pd.Index(number + 1, name="mode"))
+
+
+def co_clustering(run: Run) -> pd.DataFrame:
+    modes_of(run, "co_clustering")
+    labels = run.job.data.rankers
+    together = partitions.co_clustering(run, np.arange(len(labels)))
+    return pd.DataFrame(together, labels.rename("ranker"), labels.rename("with"))
+
+
+def n_clusters(run: Run) -> pd.Series:
+    modes_of(run, "n_clusters")
+    counts = pd.Series(run.values("n_clusters").ravel(), name="n_clusters")
+    return counts.value_counts(normalize=True).sort_index().rename("probability")
+
+
+def predict(run: Run, covariates: Any, level: float, cluster: int | None) -> pd.DataFrame:
+    items = run.job.data.items
+    if not len(run.job.covariates.names):
+        raise InputError("This fit has no covariates to place new items by. Fit with covariates.")
+    labels, x = run.job.covariates.code(covariates)
+    if labels.isin(items).any():
+        raise InputError(
+            f"{name_some(labels[labels.isin(items)])} was already ranked. Index the covariates "
+            "by new labels."
+        )
+    mean_of_mixture = cluster is None and run.modes is not None
+    scores, beta, alpha_sd = partitions.mean_draws(run) if mean_of_mixture else draws(run, cluster)
+    new = summaries.new_scores(x, beta, alpha_sd, len(items), run.job.seed)
+    table = summaries.ranking(np.hstack([scores, new]), items.append(labels), level)
+    return table.assign(new=~table.index.isin(items))

@@ -1,0 +1,1 @@
+"""`fit`, `Fit` and their like: a thin face on the folders beneath."""

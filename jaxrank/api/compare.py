@@ -1,0 +1,25 @@
+"""`compare`."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from jaxrank._errors import InputError
+from jaxrank.answers.compare import compare_runs
+from jaxrank.api.fit import Fit, run_of
+
+
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Leave-one-ranker-out cross-validation by Pareto-smoothed importance sampling, best first.
+
+    `elpd` sums the log probability of each ranker's lists given the others'. `elpd_diff` is the
+    loss against the best fit, and is clear when beyond about twice `diff_se`. `unreliable` counts
+    the rankers whose Pareto k is too large for the estimate to be trusted.
+    """
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise InputError('compare takes a dict of names to fits, such as {"barc": a, "barcw": b}.')
+    return compare_runs({name: run_of(fit) for name, fit in fits.items()})

@@ -1,0 +1,197 @@
+"""`Fit`: the draws, and the answers that they give."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxrank._errors import (
+    ConvergenceWarning,
+    InputError,
+    check_level,
+    check_whole,
+    printable,
+    warn,
+)
+from jaxrank._files import PathLike, write_text
+from jaxrank.answers import diagnostics, predictive, tables
+from jaxrank.camps.modes import with_modes
+from jaxrank.rankings.rankings import Rankings
+from jaxrank.report import summary
+from jaxrank.runs import sampling, storage
+from jaxrank.runs.run import Run, checked_schedule
+
+if TYPE_CHECKING:  # xarray loads later, while the sampler compiles
+    import xarray as xr
+
+
+class Fit:
+    """The result of `jaxrank.fit`. Rank 1 is best, and a higher score is better.
+
+    In a mixture, a summary is of the mean over rankers, or with `cluster=k` of camp k in
+    `rankers()`.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = with_modes(run)
+
+    @property
+    def rankings(self) -> Rankings:
+        """The lists that were fitted."""
+        return self._run.job.rankings
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords with which `jaxrank.fit` repeats this fit."""
+        return self._run.job.settings
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run was interrupted before it had all its draws."""
+        return self._run.partial
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the draws, each with what to change."""
+        return list(diagnostics.problems(self._run))
+
+    @cached_property
+    def posterior(self) -> "xr.Dataset":
+        """The draws, over `chain` and `draw`."""
+        from jaxrank.answers import datatree
+
+        return datatree.posterior(self._run)
+
+    def ranking(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
+        """By item, best first: `rank`, its credible interval, `score` and `score_sd`."""
+        return tables.ranking(self._run, level, cluster)
+
+    def coefficients(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
+        """By covariate: the effect on the score of one standard deviation, and of one unit."""
+        return tables.coefficients(self._run, level, cluster)
+
+    def rankers(self) -> pd.DataFrame:
+        """By ranker: the mean `weight`, the `cluster` (1 is the largest) and its probability.
+
+        A column that the model does not have is 1 throughout.
+        """
+        return tables.rankers(self._run)
+
+    def modes(self) -> pd.DataFrame:
+        """The partitions of the rankers that the chains found, best first.
+
+        `log_evidence` is log P(partition, rankings). `chain_share` is the share of chains that
+        were mostly there, and `draw_share` that of draws; both count chains that were set aside.
+        """
+        return tables.modes(self._run)
+
+    def co_clustering(self) -> pd.DataFrame:
+        """Ranker × ranker: the probability that two share a cluster."""
+        return tables.co_clustering(self._run)
+
+    def n_clusters(self) -> pd.Series:
+        """The posterior probability of each number of clusters."""
+        return tables.n_clusters(self._run)
+
+    def pairwise(self, cluster: int | None = None) -> pd.DataFrame:
+        """P(the row's score is above the column's), best first, with ½ on the diagonal."""
+        return tables.pairwise(self._run, cluster)
+
+    def top_k(self, k: int, cluster: int | None = None) -> pd.Series:
+        """By item, best first: P(it is among the best k)."""
+        return tables.top_k(self._run, k, cluster)
+
+    def tiers(self, level: float = 0.95, cluster: int | None = None) -> pd.Series:
+        """By item, best first: its tier.
+
+        No item is above another of its tier with this probability.
+        """
+        return tables.tiers(self._run, level, cluster)
+
+    def predict(
+        self, covariates: Any, level: float = 0.95, cluster: int | None = None
+    ) -> pd.DataFrame:
+        """`ranking()` with new items, marked `new`, placed among the old by their covariates.
+
+        `covariates` is indexed by the new items. Their uncertainty includes their unknown α.
+        """
+        return tables.predict(self._run, covariates, level, cluster)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """By variable: the largest R-hat, the least effective sizes, and the `worst` element.
+
+        From 64 chains on there is nested R-hat too. A variable that never moved has NaN. Of a
+        variable with over a million draws in all, only the elements that a quick screen finds worst
+        are examined.
+        """
+        return diagnostics.diagnostics(self._run).copy()
+
+    def log_likelihood(self, thin: int | None = None) -> "xr.DataArray":
+        """log P(a ranker's lists) by chain, draw and ranker; by default for about 1,000 draws.
+
+        The ranker's own weight and cluster are integrated out.
+        """
+        from jaxrank.answers import datatree
+
+        return datatree.log_likelihood(self._run, thin)
+
+    def predictive_check(
+        self, replicas: int = 200, level: float = 0.95
+    ) -> predictive.PredictiveCheck:
+        """The data beside replicas from the fit, as the tables `pairs` and `rankers`."""
+        replicas = check_whole("replicas", replicas, 2)
+        return predictive.predictive_check(self._run, replicas, check_level(level))
+
+    def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
+        """The fit in ArviZ's schema. The log likelihood of every draw can take long."""
+        from jaxrank.answers import datatree
+
+        return datatree.to_datatree(
+            self._run, self.log_likelihood(thin=1) if log_likelihood else None
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the data, settings, draws and last state to a netCDF file, for `jaxrank.load`."""
+        storage.write_run(self._run, path)
+
+    def extend(self, draws: int, *, progress: bool = True) -> "Fit":
+        """A new fit with this many more draws a chain, the same as one longer run would give."""
+        job, trace = self._run.job, self._run.trace
+        total = trace.n_draws + check_whole("draws", draws, 1)
+        longer = replace(job, schedule=checked_schedule(*job.schedule._replace(draws=total)))
+        return Fit(sampling.sample(longer, progress, resume=trace))._warned()
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from jaxrank.report.page import page  # matplotlib is slow to import
+
+        write_text(path, page(self._run))
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._run)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._run)
+
+    def _warned(self) -> "Fit":
+        for message in self.warnings:
+            warn(message, ConvergenceWarning)
+        return self
+
+
+def run_of(fit: Fit) -> Run:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This takes the result of jaxrank.fit, not a {type(fit).__name__}.")
+    return fit._run
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` or a checkpoint wrote."""
+    run = storage.read_run(path)
+    if not run.trace.n_draws:
+        raise InputError(
+            f"{printable(path)} is a checkpoint from warm-up and has no draws yet. Repeat the "
+            "call to fit with checkpoint= to go on."
+        )
+    return Fit(run)

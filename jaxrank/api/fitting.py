@@ -1,0 +1,121 @@
+"""`fit` and `fit_many`."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
+from jaxrank._files import PathLike
+from jaxrank.api.fit import Fit
+from jaxrank.model.prior import Prior
+from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.runs.run import Job, checked_schedule
+from jaxrank.runs.sampling import sample, sample_many
+
+WARMUP, DRAWS = 500, 1000
+
+
+def _job(
+    rankings: Rankings,
+    covariates: Any,
+    specification: Specification,
+    chains: int | None,
+    lengths: tuple[int, int, int],
+    seed: Any,
+) -> Job:
+    schedule = checked_schedule(1 if chains is None else chains, *lengths)
+    seed = check_whole("seed", seed, 0, 2**64 - 1)
+    prepared = prepare(data_of(rankings), covariates, specification)
+    if chains is None:
+        schedule = schedule._replace(chains=0)  # chosen once the problem is built
+    return Job(rankings, prepared, specification, schedule, seed)
+
+
+def fit(
+    rankings: Rankings,
+    covariates: Any = None,
+    *,
+    model: str = "barc",
+    prior: Prior = Prior(),
+    chains: int | None = None,
+    warmup: int = WARMUP,
+    draws: int = DRAWS,
+    thin: int = 1,
+    seed: int = 0,
+    moves: str = "all",
+    max_clusters: int = MAX_CLUSTERS,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior of a Thurstone model: a list ranks α_i + x_i·β plus normal noise.
+
+    Args:
+        rankings: The lists.
+        covariates: A DataFrame indexed by item, or an array in the order of `rankings.items`.
+        model: "bar" (no covariates), "barc", "barcw" (rankers differ in reliability), "barcm"
+            (rankers form camps) or "barcmw" (both).
+        prior: The hyperparameters.
+        chains: How many to run. By default this suits the device and the size of the data.
+        warmup: Sweeps to discard from each chain.
+        draws: Draws to keep from each chain, after thinning.
+        thin: Sweeps for each kept draw.
+        seed: The same seed gives the same draws on the same machine.
+        moves: "all"; "paper", the published sampler; or "plain", that without its scale move.
+        max_clusters: The ceiling on a mixture's clusters.
+        checkpoint: A file to save progress to. Repeating the call resumes from it.
+        progress: Whether to show a progress bar.
+
+    Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
+    """
+    specification = Specification(model, prior, moves, max_clusters)
+    job = _job(rankings, covariates, specification, chains, (warmup, draws, thin), seed)
+    return Fit(sample(job, progress, checkpoint))._warned()
+
+
+def fit_many(
+    datasets: Iterable[tuple[Rankings, Any]],
+    *,
+    model: str = "barc",
+    prior: Prior = Prior(),
+    chains: int | None = None,
+    warmup: int = WARMUP,
+    draws: int = DRAWS,
+    thin: int = 1,
+    seed: int | Sequence[int] = 0,
+    moves: str = "all",
+    max_clusters: int = MAX_CLUSTERS,
+    progress: bool = True,
+) -> list[Fit]:
+    """Fit each `(rankings, covariates)`, running data sets of one shape together.
+
+    The options are those of `fit`. Data set i gets the seed `seed + i`, or `seed[i]`.
+    """
+    specification, pairs = Specification(model, prior, moves, max_clusters), list(datasets)
+    seeds: Any = seed
+    if isinstance(seed, numbers.Integral) or not isinstance(seed, Iterable):
+        seeds = [check_whole("seed", seed, 0, 2**63) + index for index in range(len(pairs))]
+    if len(seeds) != len(pairs):
+        raise InputError(
+            f"There are {len(seeds)} seeds for {len(pairs)} data sets. Give one for each."
+        )
+    jobs = []
+    for index, pair in enumerate(pairs):
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(
+                f"Data set {index} is not a pair. Give (rankings, covariates) or (rankings, None)."
+            )
+        try:
+            jobs.append(
+                _job(pair[0], pair[1], specification, chains, (warmup, draws, thin), seeds[index])
+            )
+        except InputError as error:
+            raise InputError(f"Data set {index}: {error}") from None
+    fits = [Fit(run) for run in sample_many(jobs, progress)]
+    if troubled := [index for index, one in enumerate(fits) if one.warnings]:
+        warn(
+            f"{len(troubled)} of {len(fits)} fits have warnings (data set {name_some(troubled)}); "
+            f"each lists its own in `warnings`. The first: {fits[troubled[0]].warnings[0]}",
+            ConvergenceWarning,
+        )
+    return fits

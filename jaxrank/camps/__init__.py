@@ -1,0 +1,1 @@
+"""From a mixture's draws of labels to its camps."""

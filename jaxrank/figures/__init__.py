@@ -1,0 +1,1 @@
+"""Figures of a run. `jaxrank.plot` offers them for a `Fit`."""

@@ -1,0 +1,84 @@
+"""Figures of the items and their covariates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from jaxrank._errors import InputError
+from jaxrank.answers import summaries, tables
+from jaxrank.figures import canvas
+from jaxrank.runs.run import Run
+
+RANK_COLUMNS = ["rank", "rank_lower", "rank_upper"]
+
+
+def rank_intervals(
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.95,
+    cluster: int | None = None,
+    top: int | None = 200,
+) -> Axes:
+    """Each item's rank with its credible interval."""
+    table, part = canvas.limited(tables.ranking(run, level, cluster), top)
+    ax = canvas.rows(ax, table.index, f"Ranks with {level:.0%} intervals{part}", "rank (1 is best)")
+    canvas.intervals(ax, {"rank": table[RANK_COLUMNS]})
+    canvas.whole_ranks(ax, table[RANK_COLUMNS].to_numpy().max())
+    return ax
+
+
+def rank_probabilities(
+    run: Run, ax: Axes | None = None, *, cluster: int | None = None, top: int | None = 40
+) -> Axes:
+    """The probability of each rank for each item."""
+    scores = tables.draws(run, cluster)[0]
+    order, part = canvas.limited(pd.Series(summaries.best_first(scores)), top)
+    ranks = summaries.ranks(scores)[:, order]
+    last = max(int(np.quantile(ranks, 0.99, axis=0).max()), len(order))
+    chances = [np.bincount(own, minlength=last + 1)[: last + 1] / len(own) for own in ranks.T]
+    table = pd.DataFrame(chances, run.job.data.items[order])
+    ax = canvas.heatmap(ax, table, f"Probability of each rank{part}", "Blues", square=False)
+    canvas.whole_ranks(ax, last)
+    ax.set_xlabel("rank (1 is best)")
+    return ax
+
+
+def pairwise(
+    run: Run, ax: Axes | None = None, *, cluster: int | None = None, top: int | None = 40
+) -> Axes:
+    """The probability that one item's score is above another's."""
+    scores = tables.draws(run, cluster)[0]
+    order, part = canvas.limited(pd.Series(summaries.best_first(scores)), top)
+    table = summaries.pairwise(scores[:, order], run.job.data.items[order])
+    return canvas.heatmap(ax, table, f"Probability that the row is above the column{part}", "RdBu")
+
+
+def camp_names(run: Run) -> dict[int, str]:
+    tables.modes_of(run, "A figure by cluster")
+    sizes = tables.rankers(run)["cluster"].value_counts().sort_index()
+    return {camp: f"camp {camp} (n = {size:,})" for camp, size in sizes.items()}
+
+
+def coefficients(
+    run: Run, ax: Axes | None = None, *, level: float = 0.95, by_cluster: bool = False
+) -> Axes:
+    """Each covariate's effect with its credible interval, overall or for each camp."""
+    overall = tables.coefficients(run, level).sort_values("mean", ascending=False)
+    if not len(overall):
+        raise InputError("This fit has no covariates to plot. Fit with covariates.")
+    series = {"all": overall}
+    if by_cluster:
+        series = {
+            name: tables.coefficients(run, level, k).loc[overall.index]
+            for k, name in camp_names(run).items()
+        }
+    title = f"Effects of the covariates, with {level:.0%} intervals"
+    ax = canvas.rows(
+        ax, overall.index, title, "change in score for one standard deviation", len(series)
+    )
+    ax.axvline(0, color="0.3", linewidth=0.9)
+    canvas.intervals(
+        ax, {name: table[["mean", "lower", "upper"]] for name, table in series.items()}
+    )
+    return ax

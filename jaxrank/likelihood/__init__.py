@@ -1,0 +1,1 @@
+"""The probability of lists given scores, with Z integrated out."""

@@ -1,0 +1,201 @@
+"""The Thurstone likelihood with Z integrated out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import log_ndtr
+from scipy.sparse import coo_array, csr_array
+
+from jaxrank._errors import warn
+from jaxrank.likelihood import ghk, quadrature
+from jaxrank.numerics.programs import program
+from jaxrank.rankings.lists import Lists
+
+_NODES = 1.5e5  # grid points or simulated values in one call
+_TRACED_SPREAD = 20.0  # assumed of scores whose values are not known
+_LOOSE = 0.25
+_SQUARE_GRID = 512
+
+
+def _kernel(mu: Array, structure: Array, method: tuple[Any, ...]) -> tuple[Array, Array]:
+    """By list: the log probability, and the standard error of a simulated one."""
+    if method[0] == "simulation":
+        return ghk.log_orders(mu, structure)
+    if method[0] == "pair":
+        value = log_ndtr((mu[1] - mu[0]) / np.sqrt(2))
+    elif method[0] == "layers":
+        value = quadrature.log_layers(mu, structure, method[1])
+    else:
+        value = quadrature.log_chain(mu, structure, *method[1:])
+    return value, jnp.zeros_like(value)
+
+
+_traced_kernel = jax.jit(_kernel, static_argnames="method")
+
+
+def _kernel_with_gradient(
+    mu: Array, structure: Array, method: tuple[Any, ...]
+) -> tuple[Array, ...]:
+    value, pull, error = jax.vjp(lambda mu: _kernel(mu, structure, method), mu, has_aux=True)
+    return value, error, pull(jnp.ones_like(value))[0]
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Lists of one kind and about one size, padded to a table."""
+
+    kind: tuple[Any, ...]
+    lists: np.ndarray
+    cells: np.ndarray  # [row, list], or -1
+    structure: np.ndarray  # [..., list]
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        return np.where(self.cells < 0, self.cells.max(0), self.cells)
+
+    def method(self, spread: float) -> tuple[tuple[Any, ...], float]:
+        """The kernel's static argument, and the work for one list."""
+        size = len(self.cells)
+        intervals = quadrature.grid_intervals(size, spread)
+        if self.kind[0] == "layers":
+            intervals = min(2 * intervals, _SQUARE_GRID)
+            return (*self.kind, intervals), size * intervals**2
+        if self.kind[0] == "chain":
+            return (*self.kind, intervals), size * (intervals + size)
+        return self.kind, size * (ghk.POINTS if self.kind[0] == "simulation" else 10)
+
+
+class Likelihood:
+    """Log probabilities of chosen lists under chosen rows of a table of scores."""
+
+    def __init__(self, lists: Lists, spread: float | None = None) -> None:
+        """With `spread`, the grid suits scores of that range always, and so compiles just once."""
+        self.spread = spread
+        self.lists, self.batches = lists, list(_batches(lists))
+        self.largest_error = 0.0
+
+    def traced(self, scores: Array) -> Array:
+        """By ranker, as a function that JAX can transform."""
+        total = jnp.zeros(self.lists.n_rankers, scores.dtype)
+        for batch in self.batches:
+            mu = scores[self.lists.item[batch.filled]]
+            value, _ = _traced_kernel(mu, batch.structure, batch.method(_TRACED_SPREAD)[0])
+            total = total.at[self.lists.ranker[batch.lists]].add(value)
+        return total
+
+    def by_ranker(self, table: np.ndarray) -> np.ndarray:
+        """[row, ranker] for scores [row, item]."""
+        n_lists, step = len(self.lists.size), max(int(4e6 // len(self.lists.item)), 1)
+        owners = self.owners()
+        parts = []
+        for rows in np.split(table, range(step, len(table), step)):
+            values, _ = self.evaluate(rows, *np.divmod(np.arange(len(rows) * n_lists), n_lists))
+            parts.append((owners @ values.reshape(len(rows), n_lists).T).T)
+        return np.concatenate(parts)
+
+    def owners(self) -> csr_array:
+        """[ranker, list]: sums lists into rankers."""
+        n = len(self.lists.size)
+        return csr_array((np.ones(n), (self.lists.ranker, np.arange(n))), (self.lists.n_rankers, n))
+
+    def evaluate(
+        self,
+        table: np.ndarray,
+        rows: np.ndarray,
+        lists: np.ndarray,
+        *,
+        gradient: bool = False,
+        nudge: tuple[np.ndarray, float] | None = None,
+    ) -> tuple[np.ndarray, csr_array]:
+        """For each pair of row and list, the value and (if asked) the gradient over items.
+
+        `nudge` adds an amount to one cell of each list.
+        """
+        values, shape = np.zeros(len(lists)), (len(lists), table.shape[1])
+        entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        for batch in self.batches:
+            asked = np.flatnonzero(np.isin(lists, batch.lists))
+            if not len(asked):
+                continue
+            columns = np.searchsorted(batch.lists, lists[asked])
+            cells = batch.cells[:, columns]
+            mu = table[rows[asked], self.lists.item[batch.filled[:, columns]]]
+            mu = mu - mu.mean(0)
+            method, work = batch.method(self.spread or float(np.ptp(mu, axis=0).max()))
+            if nudge is not None:
+                mu = mu + nudge[1] * (cells == nudge[0][asked])
+            kernel = _kernel_with_gradient if gradient else _kernel
+            width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, 4096))
+            first = np.zeros(width, int)
+            compiled = program(kernel, mu[:, first], batch.structure[..., first], method=method)
+            parts = []
+            for start in range(0, len(asked), width):
+                chosen = np.minimum(np.arange(start, start + width), len(asked) - 1)
+                parts.append(compiled(mu[:, chosen], batch.structure[..., columns[chosen]]))
+            joined = [
+                np.concatenate(p, axis=-1)[..., : len(asked)] for p in zip(*parts, strict=True)
+            ]
+            values[asked] = joined[0]
+            self.largest_error = max(self.largest_error, float(joined[1].max()))
+            if gradient:
+                real = cells >= 0
+                entries.append(
+                    (joined[2][real], asked[real.nonzero()[1]], self.lists.item[cells[real]])
+                )
+        slope, row, item = map(np.concatenate, zip(*entries, strict=True))
+        return values, coo_array((slope, (row, item)), shape).tocsr()
+
+    def warn_if_loose(self) -> None:
+        if self.largest_error > _LOOSE:
+            warn(
+                "Partial orders that are no chain of ties have a simulated likelihood, and "
+                f"the standard error of one list's logarithm reached {self.largest_error:.2f}. "
+                "Do not rely on smaller differences."
+            )
+
+
+def _batches(lists: Lists) -> Iterator[_Batch]:
+    last = lists.start + lists.size - 1
+    top, bottom = (lists.layer_size[lists.cell_layer[end]] for end in (lists.start, last))
+    middle = lists.size - top - bottom
+    ordered = lists.layered & (middle == lists.level[last] - 1)
+    kinds = np.select([lists.size == 2, ordered, lists.layered], [0, 1, 2], 3)
+    keys = 4 * np.ceil(np.log2(np.maximum(lists.size, 8))).astype(int) + kinds
+    for key in np.unique(keys):
+        chosen = np.flatnonzero(keys == key)
+        kind = ("pair", "chain", "layers", "simulation")[key % 4]
+        if kind == "simulation":
+            cells = _padded(lists.start[chosen], lists.size[chosen], 1)
+            yield _Batch((kind,), chosen, cells, _beats(lists, chosen, len(cells)))
+        elif kind == "chain":
+            tied = bottom * (bottom[chosen].max() > 1)  # a lone worst cell is one of the chain
+            parts = [
+                _padded(last[chosen], tied[chosen], -1),
+                _padded((last - tied)[chosen], (middle + bottom - tied)[chosen], -1),
+                _padded(lists.start[chosen], top[chosen], 1),
+            ]
+            cells = np.concatenate(parts)
+            yield _Batch((kind, len(parts[0]), len(parts[2])), chosen, cells, cells >= 0)
+        else:
+            cells = _padded(last[chosen], lists.size[chosen], -1)
+            yield _Batch((kind,), chosen, cells, np.where(cells < 0, -1, lists.level[cells]))
+
+
+def _padded(first: np.ndarray, size: np.ndarray, direction: int) -> np.ndarray:
+    place = np.arange(size.max())[:, None]
+    return np.where(place < size, first + direction * place, -1)
+
+
+def _beats(lists: Lists, chosen: np.ndarray, size: int) -> np.ndarray:
+    beats = np.zeros((size, size, len(chosen)), bool)
+    owner = lists.cell_list[lists.edges[:, 0]]
+    own = np.isin(owner, chosen)
+    winner, loser = (lists.edges[own] - lists.start[owner[own], None]).T
+    beats[winner, loser, np.searchsorted(chosen, owner[own])] = True
+    return beats

@@ -1,0 +1,128 @@
+"""One ranker's cluster at a time (Neal's algorithm 3).
+
+Given: z, the weights, the variances, gamma and the other labels.
+Integrated out, and left stale: alpha and beta.
+Target: ranker j joins cluster k in proportion to
+
+    (size_k, or gamma for one empty slot) · p(z_j | the cells of k's other rankers).
+
+Minus twice the log of that density is together.log_det − apart.log_det + products.ee, where
+`together` and `apart` are k's marginals with and without j. The tuned move also scales z_j by r, so
+that the quadratic term is products.energy(r), and takes rescale.py's step.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.moves.rescale import Products, Proposal
+from jaxrank.model.cells import cluster_sizes, ranker_precision, shares
+from jaxrank.model.design import Design
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import Cells, ClusterMarks, Clusters, Count, Rankers
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import divide, one_hot, take_or
+from jaxrank.numerics.random import Rng, fold_in
+
+
+def lists_are_centred(problem: Problem) -> bool:
+    """Whether the collapsed label moves integrate out each list's mean, as only balance allows."""
+    return problem.tuned and problem.design.balanced
+
+
+def first_empty(sizes: Clusters) -> ClusterMarks:
+    """Marks the first slot without rankers, if there is one."""
+    slot = jnp.arange(len(sizes))[:, None]
+    return slot == jnp.where(sizes == 0, slot, len(sizes)).min(0)
+
+
+def scan_labels(rng: Rng, state: State, problem: Problem) -> State:
+    """The paper's step: visit everyone."""
+    return update_labels(rng, state, problem, jnp.int32(0), problem.design.n_rankers)[0]
+
+
+def update_labels(
+    rng: Rng, state: State, problem: Problem, first: Count, visits: int
+) -> tuple[State, Rankers]:
+    """Visit rankers in turn from `first`. Returns the factor by which to scale each one's cells."""
+    assert state.cluster is not None and state.concentration is not None
+    design, flat, key = problem.design, lists_are_centred(problem), rng.split()
+    weights, concentration = ranker_precision(state, problem), state.concentration
+    share, read = shares(state, problem), _ranker_reader(design, state.latent)
+    freedom = design.ranker_cells - flat * design.ranker_lists
+    squares = design.ranker_sums(state.latent**2)
+
+    def visit(turn: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        cluster, factors, totals, precision, sizes = carry
+        j, rng = (first + turn) % design.n_rankers, Rng(fold_in(key, turn), 2, 1)
+        sums, cells = read(j)
+        weight, current = weights[j], cluster[j]
+        z, added = divide(sums, cells)[:, None], (weight * cells)[:, None]
+        own = one_hot(current, problem.slots)
+        sizes = sizes - own
+        # What rounding leaves behind in a cluster that no longer sees an item must not count.
+        precision = precision - own * added
+        precision = jnp.where(precision > problem.prior.weights.min().clip(max=1) / 2, precision, 0)
+        totals = jnp.where(precision > 0, totals - own * added * z, 0)
+        mean, joined = divide(totals, precision), precision + added
+
+        apart = Marginal(problem, precision, state.variance, flat)
+        together = Marginal(problem, joined, state.variance, flat)
+        pull = divide(added, joined)
+        gram = together.gram(jnp.stack([pull * z, mean + pull * (z - mean)], axis=1))
+        link = precision * pull
+        repeats = 0 if design.balanced else weight * (squares[j] - (sums * z[:, 0]).sum(0))
+        products = Products(
+            gram[0, 0] + (link * z * z).sum(0) + repeats,
+            gram[0, 1] + (link * z * (z - mean)).sum(0) + repeats,
+            gram[1, 1] + (link * (z - mean) ** 2).sum(0) + repeats - apart.quadratic(mean),
+        )
+        fresh = jnp.where((own & (sizes == 0)).any(0), own, first_empty(sizes))
+        log_prior = jnp.log(sizes + fresh * concentration)
+        log_prior -= (together.log_det() - apart.log_det()) / 2
+        if problem.tuned:
+            label, r = Proposal(products, freedom[j], jnp.ones((1, 1)), log_prior).move(
+                rng, current
+            )
+        else:
+            label, r = rng.categorical(log_prior - products.ee / 2), jnp.ones_like(weight)
+        own = one_hot(label, problem.slots)
+        return (
+            jax.lax.dynamic_update_index_in_dim(cluster, label, j, 0),
+            jax.lax.dynamic_update_index_in_dim(factors, r, j, 0),
+            totals + own * added * z * r,
+            precision + own * added,
+            sizes + own,
+        )
+
+    start = (
+        state.cluster,
+        jnp.ones_like(weights),
+        design.item_sums(share, state.latent),
+        design.item_precision(share),
+        cluster_sizes(state, problem),
+    )
+    cluster, factors, *_ = jax.lax.fori_loop(0, min(visits, design.n_rankers), visit, start)
+    return state._replace(cluster=cluster), factors
+
+
+def _ranker_reader(design: Design, latent: Cells) -> Callable[[Array], tuple[Array, Array]]:
+    """A function from a ranker to the sum and the number of its cells, by item."""
+    if design.entries is None:
+        dense = design.dense(latent)
+        return lambda j: (dense[j], jnp.ones((1, 1)))
+    entries, n = design.entries, design.n_items
+    sums, counts = entries.cells.sum(latent), entries.cells.sum(jnp.ones_like(latent[:, :1]))
+
+    def read(j: Array) -> tuple[Array, Array]:
+        start, items = entries.start[j], jnp.arange(n)
+        window = jax.lax.dynamic_slice_in_dim(entries.item, start, n)
+        window = jnp.where(items < entries.start[j + 1] - start, window, n)
+        place = jnp.minimum(jnp.searchsorted(window, items), n - 1)
+        entry = jnp.where(window[place] == items, start + place, -1)
+        return take_or(sums, entry, 0), take_or(counts, entry, 0)
+
+    return read

@@ -1,0 +1,50 @@
+"""σ_α², then σ_β², with the scores out of the way.
+
+Given: z up to each group's offset, the weights and the labels.
+Integrated out, and left stale: alpha, beta and the offsets.
+Target, as a density of log variance, with a sum over clusters:
+
+    −(Σ (marginal.quadratic + marginal.log_det) + nu · (log variance + tau² / variance)) / 2.
+
+An even grid in log variance is laid so that the present value is at a uniformly random place in
+it. Every point would lay that grid with the same chance, so choosing one by the target is Gibbs.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrank.mcmc.marginal import Marginal
+from jaxrank.model.cells import ItemMeans
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import Count, PerChain, Variances
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import pick, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng, categorical
+
+_WINDOW = 6
+
+
+def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: ItemMeans) -> State:
+    prior, n = problem.prior, 1 + (problem.n_covariates > 0)
+    sizes = np.array([[len(state.alpha)], [len(state.beta)]])
+    u_spacing, u_place, u_choice = rng.uniform(3, 2)
+    spacing = (1 + 3 * u_spacing) * jnp.sqrt(2 / (sizes + prior.nu))
+    steps = jnp.arange(_WINDOW)[:, None, None] - jnp.floor(u_place * _WINDOW)
+    factors = settle(jnp.exp(spacing * steps))
+
+    def log_density(variance: Variances) -> PerChain:
+        marginal = Marginal(problem, items.precision, variance, flat=True)
+        energy = total(marginal.quadratic(items.mean) + marginal.log_det())
+        of_prior = prior.nu * (jnp.log(variance) + prior.tau_squared / variance)
+        return -(energy + of_prior[0] + of_prior[1]) / 2
+
+    def update(which: Count, variance: Variances) -> Variances:
+        grid = variance * jnp.where((np.arange(2)[:, None] == which) & prior.free, factors, 1)
+        density = jax.vmap(log_density)(grid)
+        u = jnp.where(which == 0, u_choice[0], u_choice[1])
+        choice = categorical(u, jnp.where(jnp.isnan(density), -jnp.inf, density))
+        return pick(grid, choice)
+
+    return state._replace(variance=jax.lax.fori_loop(0, n, update, state.variance))

@@ -1,0 +1,36 @@
+"""z, one colour of cells at a time. No two cells of a colour bound each other.
+
+Given: everything else.
+Target: each cell is N(mean, variance), cut to (floor, ceiling) by its neighbours in its list. The
+paper's moves draw it exactly. The tuned ones `reflect` it.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from jaxrank.model.cells import cell_means, cell_variances
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng
+from jaxrank.numerics.truncated_normal import reflect, truncated_normal
+
+
+def update_latent(rng: Rng, state: State, problem: Problem) -> State:
+    latent, start = state.latent, 0
+    for colour in problem.design.colours:
+        size = len(colour.below.single)
+        cells = slice(start, start + size)
+        mean, variance = cell_means(state, problem, cells), cell_variances(state, problem, cells)
+        floor, ceiling = colour.below.highest(latent), colour.above.lowest(latent)
+        u, jitter = rng.uniform_pair(size)
+        if problem.tuned:
+            moved = reflect(u, jitter, latent[cells], mean, variance, floor, ceiling)
+        else:
+            sd = jnp.sqrt(variance)
+            standard = truncated_normal(*settle((u, (floor - mean) / sd, (ceiling - mean) / sd)))
+            moved = jnp.clip(mean + sd * standard, floor, ceiling)
+        # Fused into the update in place, the kernel would copy its slices first, or stay scalar.
+        latent = jax.lax.dynamic_update_slice_in_dim(latent, settle(moved), start, 0)
+        start += size
+    return state._replace(latent=latent)

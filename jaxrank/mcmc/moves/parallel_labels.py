@@ -1,0 +1,38 @@
+"""Every ranker's cluster at once, among the clusters in use.
+
+Given: the scores, the weights, and each ranker's centred cells up to a scale r.
+Integrated out: the lists' means.
+Target: draw share_k ~ Gamma(size_k), given which the labels are independent. A ranker's label and
+r then have rescale.py's density, with share_k as the prior.
+
+No cluster may empty. So the rankers are put in a random order, the first of each cluster stays, and
+the rest may join only clusters whose first comes before them. The firsts are then the same after
+the move as before it.
+"""
+
+import jax.numpy as jnp
+
+from jaxrank.mcmc.moves.centred_lists import free_dimensions
+from jaxrank.mcmc.moves.rescale import Products, Proposal
+from jaxrank.model.cells import cluster_sizes, ranker_precision
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import Labels, Rankers
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import one_hot, take_per_chain
+from jaxrank.numerics.random import Rng
+
+
+def reassign(
+    rng: Rng, state: State, problem: Problem, products: Products, cluster: Labels
+) -> tuple[Labels, Rankers]:
+    m, sizes = problem.design.n_rankers, cluster_sizes(state, problem)
+    share, succeeded = rng.gamma(jnp.maximum(sizes, 1))
+    order = (jnp.arange(m)[:, None] + rng.index(m)) % m
+    own = one_hot(cluster, problem.slots).swapaxes(0, 1)
+    first = jnp.where(own, order, m).min(1)
+    stays = (take_per_chain(first, cluster) == order) | ~succeeded.all(0)
+    allowed = jnp.where(stays, own, first[:, None] < order)
+    log_prior = jnp.where(allowed, jnp.log(share)[:, None], -jnp.inf)
+    log_prior = jnp.where(stays & own, 0, log_prior)
+    weight = ranker_precision(state, problem)[None]
+    return Proposal(products, free_dimensions(problem), weight, log_prior).move(rng, cluster)

@@ -1,0 +1,31 @@
+"""Frame the two moves that open and close clusters, and then draw gamma.
+
+In a balanced design both see each list centred, which integrates its mean out. The means are
+drawn again here, about 0, and the scores' move then draws each group's offset. alpha and beta are
+left stale.
+"""
+
+from jaxrank.mcmc.moves.centred_lists import restore_lists
+from jaxrank.mcmc.moves.collapsed_labels import lists_are_centred, update_labels
+from jaxrank.mcmc.moves.concentration import update_concentration
+from jaxrank.mcmc.moves.split_merge import split_or_merge
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import Count
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import take
+from jaxrank.numerics.random import Rng
+
+
+def regroup(rng: Rng, state: State, problem: Problem, turn: Count) -> State:
+    design, centred = problem.design, lists_are_centred(problem)
+    if centred:
+        state = state._replace(latent=design.centre(state.latent))
+    if design.n_rankers > 1:
+        state = split_or_merge(rng, state, problem)
+    visits = problem.timetable.visits
+    state, r = update_labels(rng, state, problem, turn * visits % design.n_rankers, visits)
+    if centred:
+        state = restore_lists(rng, state, problem, state.latent, r, 0.0)
+    else:
+        state = state._replace(latent=state.latent * take(r, design.ranker))
+    return update_concentration(rng, state, problem)

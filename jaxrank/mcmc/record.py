@@ -1,0 +1,35 @@
+"""What a draw keeps of a state: the variables that model/variables.py declares."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.mcmc.moves.weights import weight_level
+from jaxrank.model.cells import cluster_sizes, scores
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import contract
+
+
+def record(state: State, problem: Problem) -> dict[str, Array]:
+    mu = scores(state, problem)
+    mu -= mu.mean(0)
+    beta = contract("ab,bkc->akc", problem.basis.rotation, state.beta)
+    sizes = cluster_sizes(state, problem)
+    share = sizes / problem.design.n_rankers
+    draw = {
+        "score": (mu * share).sum(1),
+        "beta": (beta * share).sum(1),
+        "sigma_alpha": jnp.sqrt(state.variance[0]),
+        "sigma_beta": jnp.sqrt(state.variance[1]),
+    }
+    if problem.weighted:
+        draw["weight_level"] = weight_level(state, problem).astype(jnp.int8)
+    if state.cluster is not None and state.concentration is not None:
+        draw |= {
+            "cluster": state.cluster.astype(jnp.int8),
+            "cluster_score": mu,
+            "cluster_beta": beta,
+            "n_clusters": (sizes > 0).sum(0, dtype=jnp.int32),
+            "concentration": state.concentration,
+        }
+    return draw

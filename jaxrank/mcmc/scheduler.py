@@ -1,0 +1,60 @@
+"""Give each move of a sweep its random numbers, and run it when its turn has come."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import Count, Keys
+from jaxrank.model.timetable import NEVER
+from jaxrank.numerics.random import Rng
+
+T = TypeVar("T")
+
+
+class Scheduler:
+    def __init__(self, key: Keys, number: Count, problem: Problem, batched: bool) -> None:
+        """`number` counts the sweeps, and `batched` says that it may be under a `vmap`."""
+        self.rng = Rng(key, *_stock(problem))
+        self.number, self.problem, self.batched = number, problem, batched
+
+    def turns(self, period: int) -> Count:
+        """How many turns a move with this period has had."""
+        # Nothing here is negative, and the signs that // and % mind would cost kernels to compile.
+        return jax.lax.div(self.number, jnp.asarray(max(period, 1), self.number.dtype))
+
+    def __call__(
+        self, move: Callable[..., T], value: T, *rest: Any, every: int = 1, phase: int = 0
+    ) -> T:
+        """move(rng, value, problem, *rest), in the sweeps whose number is `phase` mod `every`."""
+
+        def moved(value: T) -> T:
+            return move(self.rng, value, self.problem, *rest)
+
+        if every <= 1:
+            return value if every == NEVER else moved(value)
+        due = jax.lax.rem(self.number, jnp.asarray(every, self.number.dtype)) == phase % every
+        if self.batched:  # a cond would run the move every time
+            return jax.lax.fori_loop(0, due.astype(int), lambda _, now: moved(now), value)
+        with jax.named_scope(f"every_{every}"):  # the count of a GPU's kernels reads this
+            return jax.lax.cond(due, moved, lambda now: now, value)
+
+
+def _stock(problem: Problem) -> tuple[int, int, int]:
+    """The uniforms and normals that a sweep draws ahead, and the most of them for one call.
+
+    These are about what its moves will ask for. A wrong guess costs only time.
+    """
+    design, most = problem.design, 64
+
+    def small(*calls: int) -> int:
+        return sum(size for size in calls if size <= most)
+
+    m, slots, scores = design.n_rankers, problem.slots, design.n_items + problem.n_covariates
+    by_ranker = [m] * (3 * problem.weighted + 2 * problem.mixture)
+    gammas = [10, *[5 * slots] * (1 + problem.mixture), 15 * problem.mixture]
+    uniforms = small(12, *gammas, *by_ranker, (slots + 6) * problem.mixture)
+    normals = small(*gammas, *by_ranker, (scores + design.n_groups) * slots)
+    return uniforms, normals + 8 * (problem.knots is not None), most

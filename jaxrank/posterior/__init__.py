@@ -1,1 +1,0 @@
-"""From data to a `Fit`, and from a `Fit` to answers."""

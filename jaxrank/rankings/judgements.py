@@ -1,0 +1,86 @@
+"""From one entry for each rank given to lists, settling what an item left out means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, count, quote
+from jaxrank.rankings import validation
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.lists import Lists, check_cells, lists_from_ranks, ranges
+
+
+def check_size(items: pd.Index, rankers: pd.Index) -> None:
+    if len(items) < 2 or not len(rankers):
+        raise InputError(
+            f"The data have {count(len(items), 'item')} and {count(len(rankers), 'ranker')}. "
+            "At least two items and one ranker are needed."
+        )
+
+
+def check_ordering(lists: Lists) -> Lists:
+    if not len(lists.size):
+        raise InputError("No list puts one item above another. At least one must.")
+    return lists
+
+
+@dataclass
+class Judgements:
+    """The common ground of three constructors: one entry for each rank given."""
+
+    items: pd.Index
+    rankers: pd.Index
+    ranker: np.ndarray
+    group: np.ndarray
+    item: np.ndarray
+    rank: np.ndarray
+
+    def data(
+        self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
+    ) -> Data:
+        """`members` holds rows of (group, item); None stands for one group of all items."""
+        validation.check_unranked(unranked)
+        check_size(self.items, self.rankers)
+        check_cells(len(self.item))
+        n = len(self.items)
+        if members is None:
+            members = np.stack([np.zeros(n, int), np.arange(n)], axis=1)
+        members = members[np.argsort(members[:, 0], kind="stable")]
+        group_size = np.bincount(members[:, 0])
+        key = self.ranker * len(group_size) + self.group
+        expected = every_group and unranked is None
+        keys = np.arange(len(self.rankers) * len(group_size)) if expected else np.unique(key)
+        cell_list = np.searchsorted(keys, key)
+        list_ranker, list_group = np.divmod(keys, len(group_size))
+        self._check_repeats(cell_list * n + self.item)
+
+        ranked = ~np.isnan(self.rank)
+        cell_list, item, rank = cell_list[ranked], self.item[ranked], self.rank[ranked]
+        size, first = group_size[list_group], (np.cumsum(group_size) - group_size)[list_group]
+        short = np.flatnonzero(np.bincount(cell_list, minlength=len(keys)) < size)
+        notes: tuple[str, ...] = ()
+        if len(short) and unranked == "unknown":
+            notes = (f"Items left out of {count(len(short), 'list')} are of unknown rank.",)
+        elif len(short):
+            short = short if unranked else short[:1]
+            check_cells(len(item) + float(size[short].sum()), 'Did you mean unranked="unknown"?')
+            wanted = np.repeat(short, size[short]) * n
+            wanted += members[ranges(first[short], size[short]), 1]
+            in_list, absent = np.divmod(wanted[~np.isin(wanted, cell_list * n + item)], n)
+            if unranked is None:
+                who = self.rankers[list_ranker[short[0]]]
+                raise validation.unranked_error(who, self.items[absent[0]])
+            cell_list, item = np.append(cell_list, in_list), np.append(item, absent)
+            rank = np.append(rank, np.full(len(absent), np.inf))
+            notes = (f"Items left out of {count(len(short), 'list')} are below all listed ones.",)
+        lists = lists_from_ranks(n, len(self.rankers), list_ranker, cell_list, item, rank)
+        return Data(self.items, self.rankers, check_ordering(lists), notes)
+
+    def _check_repeats(self, keys: np.ndarray) -> None:
+        for at in np.flatnonzero(pd.Index(keys).duplicated())[:1]:
+            raise InputError(
+                f"Ranker {quote(self.rankers[self.ranker[at]])} has item "
+                f"{quote(self.items[self.item[at]])} twice in one list. Keep one of them, or tell "
+                "the ranker's lists apart with a group column in a long table."
+            )

@@ -1,0 +1,1 @@
+"""A run in words: sentences, tables and the page."""

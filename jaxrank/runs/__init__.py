@@ -1,0 +1,1 @@
+"""A job, its run, and how that is carried out and stored."""

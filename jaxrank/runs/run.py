@@ -1,0 +1,124 @@
+"""A run: its data, its settings and its draws. This is what a saved file holds."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import check_whole
+from jaxrank.model.specification import Specification
+from jaxrank.model.variables import VARIABLES, Variable, present
+from jaxrank.rankings.covariates import Covariates
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.runtime.trace import Schedule, Trace
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    rankings: Rankings
+    covariates: Covariates
+    specification: Specification
+    schedule: Schedule
+    seed: int
+
+    @property
+    def data(self) -> Data:
+        return data_of(self.rankings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return vars(self.specification) | self.schedule._asdict() | {"seed": self.seed}
+
+
+def checked_schedule(chains: int, warmup: int, draws: int, thin: int) -> Schedule:
+    schedule = Schedule(
+        check_whole("chains", chains, 1),
+        check_whole("warmup", warmup, 0),
+        check_whole("draws", draws, 1),
+        check_whole("thin", thin, 1),
+    )
+    check_whole("warmup + draws × thin", schedule.warmup + schedule.draws * schedule.thin, 1)
+    return schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The partitions of the rankers that a mixture's chains found, best first."""
+
+    partitions: np.ndarray  # [mode, ranker], with 0 the largest cluster
+    log_evidence: np.ndarray  # NaN while a lone mode has not been scored
+    draw_share: np.ndarray
+    chain_mode: np.ndarray  # [chain]: where it mostly was, or -1 for a mode not listed
+    kept: np.ndarray  # [chain]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    job: Job
+    trace: Trace
+    modes: Modes | None = None
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def partial(self) -> bool:
+        return self.trace.n_draws < self.job.schedule.draws
+
+    @property
+    def chains(self) -> np.ndarray:
+        """The numbers of the chains that the summaries use."""
+        every = np.arange(self.job.schedule.chains)
+        return every if self.modes is None else every[self.modes.kept]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return present(self.job.specification.parts(len(self.job.covariates.names)))
+
+    @property
+    def labels(self) -> dict[str, pd.Index]:
+        """By dimension of a variable."""
+        data = self.job.data
+        return {"item": data.items, "ranker": data.rankers, "covariate": self.job.covariates.names}
+
+    def values(self, name: str) -> np.ndarray:
+        """[chain, draw, ...] for those chains. A detail may have fewer draws."""
+        if name not in self._cache:
+            values = self.trace.draws[VARIABLES[name].key]
+            if len(self.chains) < len(values):
+                values = values[self.chains]
+            if name == "weight":
+                dtype = self.trace.draws["score"].dtype
+                values = np.array(self.job.specification.prior.weights, dtype)[values]
+            self._cache[name] = values
+        return self._cache[name]
+
+    def detailed(self, name: str, step: int = 1) -> np.ndarray:
+        """[chain, draw, ...] at every step-th of the draws that have their details."""
+        return self.values(name)[:, :: step * (1 if VARIABLES[name].detail else self.trace.stride)]
+
+    def step_for(self, total: int) -> int:
+        """The step that leaves `detailed` about this many draws in all."""
+        chains, draws = self.detailed("score").shape[:2]
+        return max(1, -(-draws * chains // max(total, 1)))
+
+
+def once(function: Callable[[Run], T]) -> Callable[[Run], T]:
+    """Have each run keep the function's result. Whoever hands it to a user must copy it."""
+
+    @functools.wraps(function)
+    def remembered(run: Run) -> T:
+        if function not in run._cache:
+            run._cache[function] = function(run)
+        return run._cache[function]
+
+    return remembered
+
+
+def pooled(values: np.ndarray) -> np.ndarray:
+    """Chains and draws as one axis."""
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])

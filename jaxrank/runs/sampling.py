@@ -1,0 +1,100 @@
+"""Carry jobs through the sampler, with progress, checkpoints and Ctrl-C."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import jax
+
+from jaxrank._collector import collector_paused
+from jaxrank._errors import InputError, printable
+from jaxrank._files import PathLike
+from jaxrank._progress import progress_bar
+from jaxrank.model.problem import Problem, build_problem
+from jaxrank.runs import storage
+from jaxrank.runs.run import Job, Run
+from jaxrank.runtime.driver import Runner
+from jaxrank.runtime.layout import default_chains
+from jaxrank.runtime.trace import Trace
+
+CHECKPOINT_SECONDS = 2.0  # the least time between checkpoints
+_CHECKPOINT_PATIENCE = 20  # and at least this many times as long as the last one took
+
+
+def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
+    """The job's problem, and the job with its number of chains settled."""
+    problem = build_problem(job.data.lists, job.covariates.values, job.specification)
+    chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
+    return replace(job, schedule=job.schedule._replace(chains=chains)), problem
+
+
+def _saved(checkpoint: PathLike | None) -> Run | None:
+    if checkpoint is None or not Path(checkpoint).expanduser().exists():
+        return None
+    return storage.read_run(checkpoint)
+
+
+def sample(
+    job: Job, progress: bool, checkpoint: PathLike | None = None, resume: Trace | None = None
+) -> Run:
+    saved = _saved(checkpoint)
+    # The default follows the device and its free memory, which may have changed since.
+    job, problem = _prepared(job, chains=saved.job.schedule.chains if saved else 0)
+    if saved is not None:
+        if found := storage.differences(saved.job, job):
+            raise InputError(
+                f"The checkpoint {printable(checkpoint)} was made with {', '.join(found)}. Repeat "
+                "the call that made it, or name another file."
+            )
+        resume = saved.trace
+    runner = Runner([problem], [job.seed], job.schedule, resume)
+
+    with collector_paused():
+        import_module("xarray")  # for `Fit.posterior`, while another thread compiles or loads
+
+    def save() -> float:
+        """Write the checkpoint, and say when the next is due."""
+        began = time.monotonic()
+        if checkpoint is not None:
+            storage.write_run(Run(job, runner.trace()), checkpoint)
+        now = time.monotonic()
+        return now + max(CHECKPOINT_SECONDS, _CHECKPOINT_PATIENCE * (now - began))
+
+    due = save()  # a path that cannot be written fails now, before any work
+    try:
+        with progress_bar(runner.total_sweeps, "sweep", progress, runner.sweeps) as bar:
+            bar.set_description("compiling")
+            for _ in runner.run():
+                bar.set_description("sampling" if runner.n_draws else "warm-up", refresh=False)
+                bar.update(runner.sweeps - bar.n)
+                if time.monotonic() >= due:
+                    due = save()
+    except KeyboardInterrupt:
+        if not runner.n_draws:
+            save()
+            raise
+    save()
+    return Run(job, runner.trace())
+
+
+def sample_many(jobs: Sequence[Job], progress: bool) -> list[Run]:
+    prepared, groups = [_prepared(job, len(jobs)) for job in jobs], defaultdict(list)
+    jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]
+    for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
+        leaves, structure = jax.tree.flatten(problem)
+        groups[structure, tuple(leaf.shape for leaf in leaves), job.schedule].append(index)
+    runs: dict[int, Run] = {}
+    with progress_bar(len(jobs), "data set", progress) as bar:
+        for members in groups.values():
+            seeds = [jobs[index].seed for index in members]
+            runner = Runner(
+                [problems[index] for index in members], seeds, jobs[members[0]].schedule
+            )
+            for _ in runner.run():
+                bar.update(len(runs) + len(members) * runner.sweeps // runner.total_sweeps - bar.n)
+            for position, index in enumerate(members):
+                runs[index] = Run(jobs[index], runner.trace(position))
+    return [runs[index] for index in range(len(jobs))]

@@ -1,0 +1,68 @@
+import base64
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import jaxrank
+from jaxrank import InputError, plot
+from tests.helpers import DATA, nfl_fit
+
+ODD = ["$5 or $10_^", "<script>alert(1)</script>", "Москва " + "x" * 80]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def odd_fit():
+    """A small weighted mixture with awkward labels."""
+    run = jaxrank.load(DATA / "fit_v1.nc")._run
+    job = replace(run.job, rankings=jaxrank.Rankings(replace(run.job.data, items=pd.Index(ODD))))
+    return jaxrank.Fit(replace(run, job=job))
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_figure_takes_and_returns_axes(odd_fit, name):
+    figure, ax = pyplot.subplots()
+    assert getattr(plot, name)(odd_fit, ax) is ax
+    figure.savefig(io.BytesIO())
+    assert ax.get_title() and ax.has_data()
+
+
+def test_rank_intervals_draw_the_ranking():
+    ranking, ax = nfl_fit().ranking(), plot.rank_intervals(nfl_fit(), top=10)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ranking.index[:10].tolist()
+    np.testing.assert_array_equal(
+        np.array(ax.collections[0].get_segments())[..., 0],
+        ranking[["rank_lower", "rank_upper"]][:10],
+    )
+    assert "best 10 of 24" in ax.get_title()
+
+
+def test_figures_that_the_model_lacks():
+    for figure in (plot.weights, plot.co_clustering, plot.cluster_rankings):
+        with pytest.raises(InputError, match="Fit with model="):
+            figure(nfl_fit())
+
+
+@pytest.mark.portable
+def test_report_is_self_contained_and_escaped(odd_fit, tmp_path):
+    odd_fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page + odd_fit._repr_html_() and "&lt;script&gt;" in page
+    order = [
+        page.index(part) for part in ("ranks first", "Warnings", "Figures", "Tables", "seed=0")
+    ]
+    assert order == sorted(order)
+    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert len(sources) > 5 and all(source.startswith("data:") for source in sources)
+    assert ODD[0] in base64.b64decode(sources[0].split(",")[1]).decode()
+    assert not pyplot.get_fignums()

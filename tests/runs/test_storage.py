@@ -1,0 +1,151 @@
+import datetime
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jaxrank
+from jaxrank import InputError
+from jaxrank.runs import storage
+from jaxrank.runtime.driver import Runner
+from tests.helpers import DATA, quiet_fit, three_camps
+
+NFL = jaxrank.datasets.nfl()
+pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
+
+
+@pytest.mark.portable
+def test_save_load_and_extend_equal_one_run(tmp_path):
+    labels = [7, "7.0", ("a", 1), datetime.date(2020, 1, 2), "名前", *range(100, 119)]
+    rankings = jaxrank.Rankings(replace(NFL[0]._data, items=pd.Index(labels, tupleize_cols=False)))
+    data, options = (
+        (rankings, NFL[1].to_numpy()),
+        {"warmup": 20, "thin": 2, "prior": jaxrank.Prior(nu_beta=np.inf)},
+    )
+    quiet_fit(*data, draws=15, **options).save(tmp_path / "fit.nc")
+    longer, whole = (
+        jaxrank.load(tmp_path / "fit.nc").extend(25, progress=False),
+        quiet_fit(*data, draws=40, **options),
+    )
+    xr.testing.assert_identical(longer.posterior, whole.posterior)
+    assert (longer.rankings.items, longer.settings) == (labels, whole.settings)
+
+
+def test_a_mixture_survives_saving_and_extending(tmp_path):
+    truth, fit = three_camps()
+    quiet_fit(*truth[:2], **fit.settings | {"draws": 100}).save(tmp_path / "fit.nc")
+    longer = jaxrank.load(tmp_path / "fit.nc").extend(200, progress=False)
+    xr.testing.assert_identical(longer.posterior, fit.posterior)
+    pd.testing.assert_frame_equal(longer.ranking(cluster=2), fit.ranking(cluster=2))
+
+
+def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
+    path, options = tmp_path / "run.nc", {"warmup": 100, "draws": 300, "thin": 40}
+    code = f"""
+import jaxrank
+from jaxrank.runs import sampling
+sampling.CHECKPOINT_SECONDS = sampling._CHECKPOINT_PATIENCE = 0
+jaxrank.fit(*jaxrank.datasets.nfl(), checkpoint={str(path)!r}, progress=False, **{options})
+"""
+    with subprocess.Popen([sys.executable, "-c", code]) as process:
+        while process.poll() is None and not (
+            path.exists() and storage.read_run(path).trace.n_draws
+        ):
+            time.sleep(0.05)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL and jaxrank.load(path).partial
+    for other, message in (
+        ({"seed": 1}, "seed=0"),
+        ({"covariates": NFL[1] ** 2}, "other covariates"),
+    ):
+        with pytest.raises(InputError, match=f"was made with {message}"):
+            quiet_fit(NFL[0], checkpoint=path, **{"covariates": NFL[1], **options, **other})
+    xr.testing.assert_identical(
+        quiet_fit(*NFL, checkpoint=path, **options).posterior, quiet_fit(*NFL, **options).posterior
+    )
+
+
+def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
+    whole, run = quiet_fit(*NFL), Runner.run
+
+    def interrupted(self):
+        for _ in run(self):
+            if self.n_draws:
+                signal.raise_signal(signal.SIGINT)
+            yield
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "run", interrupted)
+        partial = quiet_fit(*NFL)
+    assert partial.partial and "interrupted" in partial.warnings[0] and "(partial)" in repr(partial)
+    rest = partial.extend(1000 - partial.posterior.sizes["draw"], progress=False)
+    assert not rest.partial
+    xr.testing.assert_identical(rest.posterior, whole.posterior)
+
+
+def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
+    path = shutil.copy(DATA / "fit_v1.nc", tmp_path / "fit.nc")
+
+    def full_disk(self, draft, **_):
+        draft.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    with pytest.raises(InputError, match="No space"):
+        jaxrank.load(path).save(path)
+    assert (
+        list(tmp_path.iterdir()) == [path]
+        and path.read_bytes() == (DATA / "fit_v1.nc").read_bytes()
+    )
+
+
+def test_damaged_and_newer_files(tmp_path):
+    whole, path = (DATA / "fit_v1.nc").read_bytes(), tmp_path / "fit.nc"
+    score = jaxrank.load(DATA / "fit_v1.nc")._run.trace.draws["score"].tobytes()
+    for data in (b"", whole[: len(whole) // 2], whole.replace(score, score[::-1])):
+        path.write_bytes(data)
+        with pytest.raises(InputError, match="damaged"):
+            jaxrank.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["version"] = storage.VERSION + 1
+    with pytest.raises(InputError, match="Upgrade jaxrank"):
+        jaxrank.load(path)
+
+
+@pytest.mark.portable
+def test_version_1_fit_opens_whole():
+    fit = jaxrank.load(DATA / "fit_v1.nc")
+    assert set(fit.posterior) == {
+        "score",
+        "beta",
+        "sigma_alpha",
+        "sigma_beta",
+        "weight",
+        "cluster",
+        "n_clusters",
+        "concentration",
+    }
+    assert (fit.settings["model"], fit.settings["prior"].tau_beta, fit.rankings.items) == (
+        "barcmw",
+        2,
+        list("abc"),
+    )
+    assert fit.rankers()["cluster"].tolist() == [1] * 6 + [2] * 4
+    assert [fit.ranking(cluster=k).index[0] for k in (1, 2)] == ["a", "c"]
+    assert fit.predict(pd.DataFrame({"size": [2], "kind": ["x"]}, ["d"]))["new"].sum() == 1
+
+
+def test_version_1_checkpoint_resumes(tmp_path):
+    path = shutil.copy(DATA / "checkpoint_v1.nc", tmp_path)
+    with pytest.raises(InputError, match="no draws yet"):
+        jaxrank.load(path)
+    assert quiet_fit(*NFL, chains=1, checkpoint=path).ranking().index[0] == "Andrew Luck"
