@@ -1,0 +1,100 @@
+"""Describe the public interface as plain data. Run as a script, it prints that as JSON.
+
+data/interface_0edbe18.json is its output under that release, and is never made again.
+"""
+
+import argparse
+import inspect
+import json
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+
+import jaxrank
+
+DATA = Path(__file__).parent / "data"
+
+
+def _members(owner, names):
+    for name in names:
+        member = inspect.getattr_static(owner, name, None) or getattr(owner, name)
+        yield name, getattr(owner, name) if isinstance(member, classmethod) else member
+
+
+def _public():
+    yield from _members(jaxrank, jaxrank.__all__)
+    for prefix in ("datasets", "mcmc", "metrics", "plot", "simulate", "Fit", "Rankings"):
+        owner = getattr(jaxrank, prefix)
+        names = getattr(owner, "__all__", None) or [n for n in vars(owner) if n[0] != "_"]
+        yield from ((f"{prefix}.{name}", member) for name, member in _members(owner, names))
+
+
+def _parameters(name, member):
+    """Each one's kind, place and default. Users do not call the constructors of results."""
+    if not inspect.isroutine(member) and name not in ("Prior", "simulate.Simulation"):
+        return {}
+    described = {}
+    for place, one in enumerate(
+        inspect.signature(member).parameters.values() if callable(member) else ()
+    ):
+        default = "Prior()" if isinstance(one.default, jaxrank.Prior) else repr(one.default)
+        described[one.name] = {
+            "place": None if one.kind is one.KEYWORD_ONLY else place,
+            "default": None if one.default is one.empty else default,
+        }
+    return described
+
+
+def _columns():
+    fit = jaxrank.load(DATA / "fit_v1.nc")
+    longer = fit.extend(100, progress=False)
+    asked = ["ranking", "coefficients", "rankers", "modes", "diagnostics", "n_clusters", "tiers"]
+    tables = {name: getattr(fit, name)() for name in [*asked, "pairwise", "co_clustering"]}
+    tables |= fit.predictive_check()._asdict() | {"rankers()": fit.rankers()}
+    tables |= {
+        "top_k": fit.top_k(1),
+        "predict": fit.predict(pd.DataFrame({"size": [2], "kind": ["x"]}, ["d"])),
+        "compare": jaxrank.compare({"one": longer}),
+        "aggregate": jaxrank.aggregate(fit.rankings),
+        "to_pairs": fit.rankings.to_pairs(),
+        "load_sweep": jaxrank.load_sweep(DATA / "sweep_v1"),
+    }
+    columns = {
+        name: [*map(str, table.index.names), *map(str, pd.DataFrame(table).columns)]
+        for name, table in tables.items()
+    }
+    return columns | {
+        "posterior": [f"{name}{values.dims}" for name, values in fit.posterior.items()],
+        "log_likelihood": list(fit.log_likelihood().dims),
+        "to_datatree": list(fit.to_datatree().children),
+        "settings": list(fit.settings),
+    }
+
+
+def _flags():
+    from jaxrank.cli.parser import parse
+
+    with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse_args:
+        parse([])
+    (commands,) = parse_args.call_args[0][0]._subparsers._group_actions
+    return {
+        name: [
+            f"{flag} {action.nargs} {choice}"
+            for action in command._actions
+            for flag in action.option_strings or [action.dest]
+            for choice in action.choices or [""]
+        ]
+        for name, command in commands.choices.items()
+    }
+
+
+def describe():
+    with warnings.catch_warnings(action="ignore"):
+        names = {name: _parameters(name, member) for name, member in _public()}
+        return {"names": names, "columns": _columns(), "flags": _flags()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(describe(), indent=1))

@@ -1,0 +1,49 @@
+"""The shapes in the sampler's annotations hold. Tracing checks them, and nothing is compiled."""
+
+from tests.helpers import python
+
+CODE = """
+import typing, warnings
+import jax, jaxtyping, numpy as np, pytest
+from beartype.door import die_if_unbearable
+jaxtyping.install_import_hook(["jaxrank.mcmc", "jaxrank.model.cells"], "beartype.beartype")
+from jaxrank.mcmc.record import record
+from jaxrank.mcmc.start import start
+from jaxrank.mcmc.sweep import sweep
+from jaxrank.model.cells import explained
+from jaxrank.model.specification import Specification
+from jaxrank.model.state import State
+from jaxrank.model.variables import recorded
+from tests.mcmc import joint
+
+def traced(keys, number, problem):
+    state = sweep(keys, number, start(keys, problem), problem)
+    with jaxtyping.jaxtyped("context"):
+        for field, hint in typing.get_type_hints(State).items():
+            die_if_unbearable(getattr(state, field), hint)
+    return record(state, problem)
+
+for design, model, moves, covariates in [
+    ("unanimous", "bar", "all", 0),
+    ("subsets", "barc", "plain", 2),
+    ("partial", "barcw", "all", 2),
+    ("grouped", "barcm", "all", 1),
+    ("subsets", "barcmw", "all", 2),
+    ("complete", "barcmw", "paper", 0),
+]:
+    lists = joint.DESIGNS[design]._data.lists
+    x = joint.covariates(lists.n_items)[:, :covariates]
+    problem = joint.warped_problem(lists, x, Specification(model, joint.PRIOR, moves, 3), 3, 3)
+    draw = jax.eval_shape(traced, joint.keys_for(2, 7), np.int32(0), problem)
+    assert {key: (one.shape, one.dtype) for key, one in draw.items()} == {
+        one.key: ((*one.shape(problem.sizes), 7), one.dtype(problem.real))
+        for one in recorded(problem.parts)
+    }
+
+with pytest.raises(jaxtyping.TypeCheckError):
+    explained(jax.numpy.ones((3, 7)), problem)
+"""
+
+
+def test_every_model_has_the_shapes_that_it_states():
+    python(CODE)

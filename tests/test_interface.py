@@ -1,0 +1,44 @@
+"""A program written against a release keeps working."""
+
+import copy
+import json
+
+import pytest
+
+from tests import interface
+from tests.helpers import DATA
+
+RELEASED = json.loads((DATA / "interface_0edbe18.json").read_text(encoding="utf-8"))
+
+
+def breaks(old, new):
+    for name, parameters in old["names"].items():
+        if (now := new["names"].get(name)) is None:
+            yield name
+            continue
+        yield from (f"{name}({key})" for key in parameters if now.get(key) != parameters[key])
+        yield from (f"{name}({key})" for key in now.keys() - parameters if not now[key]["default"])
+    for kind in ("columns", "flags"):
+        for name, entries in old[kind].items():
+            yield from (f"{name}: {one}" for one in entries if one not in new[kind].get(name, []))
+
+
+def test_the_released_interface_holds():
+    assert list(breaks(RELEASED, interface.describe())) == []
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda now: now["names"].pop("Fit.tiers"),
+        lambda now: now["names"]["fit"]["draws"].update(default="2000"),
+        lambda now: now["names"]["plot.traces"]["ax"].update(place=None),
+        lambda now: now["names"]["load"].update(mode={"place": 1, "default": None}),
+        lambda now: now["columns"]["ranking"].remove("score_sd"),
+        lambda now: now["flags"]["fit"].pop(),
+    ],
+)
+def test_a_break_is_found(change):
+    changed = copy.deepcopy(RELEASED)
+    change(changed)
+    assert len(list(breaks(RELEASED, changed))) == 1
