@@ -132,7 +132,9 @@ def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> 
         prior=_hyperparameters(specification.prior),
         knots=knots,
         blocks=blocks if ordered_blocks else None,
-        timetable=make_timetable(specification, design, slots, ordered_blocks, knots is not None),
+        timetable=make_timetable(
+            specification, design, x, slots, ordered_blocks, knots is not None
+        ),
         start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
         parts=specification.parts(x.shape[1]),
         slots=slots,

@@ -19,7 +19,7 @@ Index = Int[Array, "some"]
 Scores = Float[Array, "item slot chain"]
 Coefficients = Float[Array, "covariate slot chain"]
 ItemPrecision = Float[Array, "#item slot #chain"]
-ItemColumns = Float[Array, "item column slot #chain"]
+ItemColumns = Float[Array, "item column #slot #chain"]
 ItemRows = Float[Array, "item *rest"]
 Gram = Float[Array, "column column slot chain"]
 

@@ -15,6 +15,8 @@ NEVER = 0
 _WARP_PERIODS = {60: 6, 15: 12, 0: 48}  # by the least stiffness
 # The collapsed variances' cost follows the scores, so it is slight beside this many cells each.
 _CELLS_PER_SCORE = 16
+# Beyond this F statistic the data fix α well enough for its variance to mix given α.
+_CLEAR_ALPHA = 5
 
 
 class Timetable(NamedTuple):
@@ -35,7 +37,12 @@ def shortest_warped(lists: Lists) -> int:
 
 
 def make_timetable(
-    specification: Specification, design: Design, slots: int, ordered_blocks: int, warped: bool
+    specification: Specification,
+    design: Design,
+    x: np.ndarray,
+    slots: int,
+    ordered_blocks: int,
+    warped: bool,
 ) -> Timetable:
     size = np.asarray(design.list_size, float)
     length = (size**2).sum() / size.sum()  # of the list that a random cell is in
@@ -49,17 +56,32 @@ def make_timetable(
         block_shift=block_period if ordered_blocks else NEVER,
         block_stretch=1 if 3 * ordered_blocks > design.n_items else NEVER,
         warp=warp if warped else NEVER,
-        variances=2 if cheap else 4,
+        variances=NEVER if alpha_signal(design, x) >= _CLEAR_ALPHA else 2 if cheap else 4,
         rankers=2 if specification.mixture else 1 if specification.weighted else NEVER,
         regroup=5 if specification.mixture else NEVER,
         visits=8,
     )
 
 
+def _analyse(design: Design) -> tuple[np.ndarray, np.ndarray, float]:
+    """Of the normal scores: each item's count and mean, and the variance within items."""
+    item, score = np.asarray(design.item), np.asarray(design.normal_score, float)
+    cells = np.bincount(item, minlength=design.n_items)
+    means = np.bincount(item, score, design.n_items) / cells.clip(1)
+    within = score - means[item]
+    return cells, means, float(within @ within / max(len(item) - np.count_nonzero(cells), 1))
+
+
 def agreement(design: Design) -> float:
     """The share of the normal scores' variance that lies between items; 1 without repeats."""
-    item, score = np.asarray(design.item), np.asarray(design.normal_score, float)
-    cells = np.bincount(item)
-    within = score - (np.bincount(item, score) / cells.clip(1))[item]
-    repeats = max(len(item) - np.count_nonzero(cells), 1)
-    return max(1 - float(within @ within / repeats / score.var()), 0)
+    return max(1 - _analyse(design)[2] / float(np.var(np.asarray(design.normal_score, float))), 0)
+
+
+def alpha_signal(design: Design, x: np.ndarray) -> float:
+    """The F statistic of the items' differences beyond the covariates, for a typical item."""
+    cells, means, within = _analyse(design)
+    columns, freedom = np.column_stack([np.ones(len(x)), x]), len(x) - 1 - x.shape[1]
+    if freedom < 5 or cells.min() < 5:
+        return 0.0
+    residual = means - columns @ np.linalg.lstsq(columns, means)[0]
+    return float(residual @ residual / freedom * np.median(cells) / max(within, 1e-12))

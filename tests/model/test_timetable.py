@@ -45,5 +45,6 @@ def test_block_moves_follow_the_unanimous_cuts():
 
 
 def test_collapsed_variances_run_more_often_beside_many_cells():
-    few, many = (make_problem(noisy(10, rankers, 1)).timetable.variances for rankers in (5, 50))
-    assert many < few
+    few, many = (make_problem(noisy(10, rankers, 30)).timetable.variances for rankers in (5, 50))
+    assert NEVER < many < few
+    assert make_problem(noisy(10, 50, 1)).timetable.variances == NEVER
