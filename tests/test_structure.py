@@ -15,7 +15,7 @@ LAYERS = [
     *("numerics", "model", "likelihood", "mcmc", "runtime", "runs", "camps", "answers"),
     *("figures", "report", "api", "plot", "baselines", "studies", "__init__", "cli", "__main__"),
 ]
-OF_PYTHON = {"_replace", "_asdict", "_fields", "_getframe"}
+NOT_OURS = {"_replace", "_asdict", "_fields", "_getframe", "_lowering"}  # Python's and JAX's
 PACKAGE = ROOT / "jaxrank"
 SOURCES = {
     path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8")
@@ -64,7 +64,7 @@ def faults(sources):
                 if target != layer(name):
                     yield from ((name, one.name) for one in node.names if is_private(one.name))
             private = isinstance(node, ast.Attribute) and is_private(node.attr)
-            if private and node.attr not in own[layer(name)] | OF_PYTHON:
+            if private and node.attr not in own[layer(name)] | NOT_OURS:
                 yield name, node.attr
 
 

@@ -21,13 +21,14 @@ class _Direct:
     loaded: Any
     device: Any
     out_info: Any  # the results' shapes and types
+    constants: list[Any]  # jax 0.12 passes a function's own arrays as its first arguments
 
     def __call__(self, *arguments: Any) -> Any:
         leaves = [
             leaf
             if isinstance(leaf, jax.Array) and leaf.devices() == {self.device}
             else jax.device_put(leaf, self.device)
-            for leaf in jax.tree.leaves(arguments)
+            for leaf in jax.tree.leaves((self.constants, arguments))
         ]
         results = self.loaded.execute_sharded(leaves).disassemble_into_single_device_arrays()
         return jax.tree.unflatten(jax.tree.structure(self.out_info), [one for (one,) in results])
@@ -36,13 +37,14 @@ class _Direct:
 def _compile_directly(lowered: Any, device: Any, chosen: dict[str, Any]) -> _Direct:
     from jax.extend.backend import get_compile_options
 
+    constants = [np.asarray(one) for one in lowered._lowering.const_args]
     usual = get_compile_options(
         1, 1, np.array([[device.id]]), env_options_overrides=chosen, backend=device.client
     )
     options = type(usual).ParseFromString(compiler.without_unrolling(usual.SerializeAsString()))
     loaded = device.client.compile_and_load(lowered.as_text(), [device], options)
     shapes = jax.tree.map(lambda one: jax.ShapeDtypeStruct(one.shape, one.dtype), lowered.out_info)
-    return _Direct(loaded, device, shapes)
+    return _Direct(loaded, device, shapes, constants)
 
 
 def build(lowered: Any, device: Any) -> Any:
@@ -60,16 +62,15 @@ def build(lowered: Any, device: Any) -> Any:
 def dumps(executable: Any) -> bytes | None:
     if isinstance(executable, _Direct):
         code = executable.device.client.serialize_executable(executable.loaded)
-        return pickle.dumps((code, executable.out_info))
+        return pickle.dumps((True, code, executable.out_info, executable.constants))
     if jax.config.values["jax_compilation_cache_dir"]:
         return None  # it may have come from JAX's cache, and then cannot be stored again
-    return pickle.dumps(serialize_executable.serialize(executable))
+    return pickle.dumps((False, *serialize_executable.serialize(executable)))
 
 
 def loads(content: bytes, device: Any) -> Any:
     compiler.prepare_to_load(content)
-    code, *rest = pickle.loads(content)
-    if len(rest) == 1:
-        return _Direct(device.client.deserialize_executable(code, [device]), device, rest[0])
-    takes, gives = rest
-    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
+    direct, code, first, second = pickle.loads(content)
+    if direct:
+        return _Direct(device.client.deserialize_executable(code, [device]), device, first, second)
+    return serialize_executable.deserialize_and_load(code, first, second, device.client, [device])

@@ -63,7 +63,7 @@ def test_diagnostics_are_computed_once_and_find_the_worst_of_many(monkeypatch):
     monkeypatch.setattr(diagnostics, "_EXAMINED", 4 * 32 * 200)
     screened = quiet_fit(*NFL, draws=200).diagnostics()
     pd.testing.assert_series_equal(screened["ess_bulk"], whole["ess_bulk"], rtol=0.1)
-    monkeypatch.setattr(diagnostics, "diagnostics", None)
+    monkeypatch.setattr(diagnostics, "_library", None)
     fit.diagnostics()["r_hat"] = 9
     pd.testing.assert_frame_equal(fit.diagnostics(), whole)
 

@@ -17,7 +17,7 @@ TRACED, X = [], np.arange(3, dtype=np.float32)
 
 def scaled(x, *, by):
     TRACED.append(by)
-    return by * x
+    return by * x * (x[0] * 0 + np.ones(1000, np.float32))[: len(x)]  # with an array of its own
 
 
 def factor(matrices):

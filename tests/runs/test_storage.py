@@ -15,6 +15,7 @@ import xarray as xr
 import jaxrank
 from jaxrank import InputError
 from jaxrank.runs import storage
+from jaxrank.runtime import driver
 from jaxrank.runtime.driver import Runner
 from tests.helpers import DATA, quiet_fit, three_camps
 
@@ -84,6 +85,7 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Runner, "run", interrupted)
+        patch.setattr(driver, "CHUNK_SECONDS", 0.001)
         partial = quiet_fit(*NFL)
     assert partial.partial and "interrupted" in partial.warnings[0] and "(partial)" in repr(partial)
     rest = partial.extend(1000 - partial.posterior.sizes["draw"], progress=False)
@@ -149,3 +151,13 @@ def test_version_1_checkpoint_resumes(tmp_path):
     with pytest.raises(InputError, match="no draws yet"):
         jaxrank.load(path)
     assert quiet_fit(*NFL, chains=1, checkpoint=path).ranking().index[0] == "Andrew Luck"
+
+
+@pytest.mark.portable
+def test_version_2_fit_opens_whole():
+    fit = jaxrank.load(DATA / "fit_v2.nc")
+    assert (fit.settings["clusters"], set(fit.posterior)) == (
+        2,
+        {"score", "sigma_alpha", "cluster", "n_clusters"},
+    )
+    assert fit.camps()["best"].tolist() == ["a", "c"]
