@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
-from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
+from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood, tally_of
 from jaxrank.runs.run import Run, pooled
 
 _LEAST_DRAWS = 100
@@ -18,7 +18,8 @@ def _leave_one_out(name: str, run: Run) -> tuple[np.ndarray, np.ndarray, float]:
     """By ranker: the log predictive probability and Pareto's k. Then the largest k to trust."""
     from arviz_stats.base import array_stats  # takes a second to import
 
-    values = pooled(ranker_log_likelihood(run, likelihood_step(run, None))).T
+    tally = tally_of(run)  # rankers of one kind are predicted equally well
+    values = pooled(ranker_log_likelihood(run, likelihood_step(run, None), tally.first)).T
     if values.shape[1] < _LEAST_DRAWS:
         raise InputError(
             f"The fit {quote(name)} has too few draws to compare. Extend it to {_LEAST_DRAWS} or "
@@ -29,7 +30,7 @@ def _leave_one_out(name: str, run: Run) -> tuple[np.ndarray, np.ndarray, float]:
     with warnings.catch_warnings(action="ignore"):  # compare words its own warning
         log_weights[varies], k[varies] = array_stats.psislw(values[varies])
     elpd = logsumexp(log_weights + values, axis=1) - logsumexp(log_weights, axis=1)
-    return elpd, k, min(1 - 1 / np.log10(values.shape[1]), 0.7)
+    return elpd[tally.kind], k[tally.kind], min(1 - 1 / np.log10(values.shape[1]), 0.7)
 
 
 def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:

@@ -7,15 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from jaxrank._errors import count, name_some, quote
-from jaxrank.runs.run import Run, once
+from jaxrank.camps import partitions
+from jaxrank.camps.account import REAL_SHARE, camps_of
+from jaxrank.runs.run import Run, cluster_sizes, once
 from jaxrank.runtime.trace import STARTS
 
 MOST_R_HAT, LEAST_ESS = 1.05, 400
 MANY_CHAINS, SHORT_CHAINS = 4 * STARTS, 100
 _EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
 _BATCHES = 10
+_CROWD = 1000  # rankers
 
 
 class _Variable(NamedTuple):
@@ -36,6 +40,10 @@ def _variables(run: Run) -> Iterator[_Variable]:
             values, floor = values.astype(np.float32), 0.3
         labels = run.labels[one.dims[0]] if one.dims else None
         yield _Variable(one.name, values.reshape(*values.shape[:2], -1), labels, floor)
+    if (clusters := run.job.specification.clusters or 1) > 1:  # in place of the number of clusters
+        largest = cluster_sizes(run.values("cluster"), clusters).max(2, keepdims=True)
+        m = len(run.job.data.rankers)
+        yield _Variable("largest_share", largest / m, None, 0.3 / m)
 
 
 def _library() -> Any:
@@ -136,6 +144,22 @@ def _short_chain_problems(run: Run) -> list[str]:
     ]
 
 
+def _camps_cannot_settle(run: Run) -> bool:
+    """Whether a run of a fair length is held back by many uncertain labels."""
+    specification, sweeps = run.job.specification, run.trace.sweeps
+    unknown = (
+        specification.mixture and specification.clusters is None and specification.moves == "all"
+    )
+    crowd = len(run.job.data.rankers) >= _CROWD and sweeps >= 1000
+    return unknown and crowd and not camps_of(run).sharp
+
+
+def _pressed_by_camps(run: Run) -> float:
+    """The share of draws at the ceiling in which even the smallest cluster is more than strays."""
+    m, smallest = len(run.job.data.rankers), partitions.sizes(run).min(1)
+    return float(((smallest > max(2, 0.01 * m)) | (smallest >= REAL_SHARE * m)).mean())
+
+
 def _mixing_problems(run: Run) -> list[str]:
     schedule, draws = run.job.schedule, run.trace.n_draws
     if len(run.chains) >= MANY_CHAINS and draws < SHORT_CHAINS:
@@ -162,6 +186,15 @@ def _mixing_problems(run: Run) -> list[str]:
     cure = f"Raise warmup and draws (try warmup={max(4 * schedule.warmup, 500)}, draws={4 * draws})"
     if run.job.specification.moves != "all":
         cure += ', or use moves="all"'
+    if (worst[0] > MOST_R_HAT or least[0] < LEAST_ESS) and _camps_cannot_settle(run):
+        fault = f"the effective sample size is only {least[0]:.0f} for {least[1]}"
+        if worst[0] > MOST_R_HAT:
+            fault = f"R-hat is {worst[0]:.2f} for {worst[1]}"
+        return [
+            f"The camps have not settled: {fault}. Among this many rankers a longer run hardly "
+            "helps. Fit a few numbers of camps, with clusters=2, clusters=3 and so on, and set "
+            "them side by side with jaxrank.compare."
+        ]
     if worst[0] > MOST_R_HAT and worst[1] == "n_clusters":
         return [
             f"The chains disagree on the number of camps: R-hat is {worst[0]:.2f}. Read the camps "
@@ -184,7 +217,9 @@ def _without_rationed_chains(run: Run) -> Run:
     if run.modes is None:
         return run
     mode, kept = run.modes.chain_mode, run.modes.kept
-    rationed = kept & (mode > 0) & np.isin(mode, mode[~kept])
+    held = np.bincount(mode[kept & (mode >= 0)], minlength=len(run.modes.partitions))
+    deserved = softmax(run.modes.log_evidence) * kept.sum()  # NaN where there is no evidence
+    rationed = kept & (mode > 0) & (np.isin(mode, mode[~kept]) | (held <= 2 * deserved + 1)[mode])
     if not 0 < rationed.sum() <= kept.sum() / 4:
         return run
     return replace(run, modes=replace(run.modes, kept=kept & ~rationed))
@@ -208,9 +243,9 @@ def problems(run: Run) -> list[str]:
             "lists. The summaries use the other chains."
         )
     ceiling = job.specification.max_clusters
-    if job.specification.mixture and 1 < ceiling < job.data.lists.n_rankers:
+    if "process" in job.specification.parts(0) and 1 < ceiling < len(job.data.rankers):
         full = float((run.values("n_clusters") == ceiling).mean())
-        if full > 0.01:
+        if _pressed_by_camps(run) > 0.01:
             found.append(
                 f"{full:.0%} of the draws reach the ceiling of {ceiling} clusters, which cuts off "
                 f"the posterior. Raise max_clusters (try {min(2 * ceiling, 120)})."

@@ -25,12 +25,12 @@ def best_first(scores: np.ndarray) -> np.ndarray:
     return np.argsort(-scores.mean(0, dtype=float), kind="stable")
 
 
-def _tails(level: float) -> list[float]:
+def tails(level: float) -> list[float]:
     return [(1 - check_level(level)) / 2, (1 + level) / 2]
 
 
 def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
-    lower, upper = np.quantile(ranks(scores), _tails(level), axis=0, method="inverted_cdf")
+    lower, upper = np.quantile(ranks(scores), tails(level), axis=0, method="inverted_cdf")
     order = best_first(scores)
     columns = {
         "rank": np.argsort(order) + 1,
@@ -43,7 +43,7 @@ def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
 
 
 def coefficients(beta: np.ndarray, covariates: Covariates, level: float) -> pd.DataFrame:
-    lower, upper = np.quantile(beta.astype(float), _tails(level), axis=0)
+    lower, upper = np.quantile(beta.astype(float), tails(level), axis=0)
     columns = {"mean": beta.mean(0, dtype=float), "lower": lower, "upper": upper}
     columns |= {f"{name}_per_unit": values / covariates.sd for name, values in columns.items()}
     return pd.DataFrame(columns, covariates.names.rename("covariate"))

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxrank._errors import InputError, check_whole, name_some
 from jaxrank.answers import summaries
 from jaxrank.camps import partitions
+from jaxrank.camps.account import camp_draws, camps_of
 from jaxrank.camps.modes import evidence_of_modes
 from jaxrank.runs.run import Modes, Run, pooled
 
@@ -22,9 +23,12 @@ def draws(run: Run, cluster: int | None = None) -> tuple[np.ndarray, ...]:
     """Scores, coefficients and σ_α, by draw."""
     if cluster is None:
         return tuple(pooled(run.values(name)) for name in ("score", "beta", "sigma_alpha"))
-    partition = modes_of(run, "cluster=").partitions[0]
-    camp = check_whole("cluster", cluster, 1, int(partition.max()) + 1) - 1
-    return partitions.camp_draws(run, partition, camp)
+    modes_of(run, "cluster=")
+    return camp_draws(run, check_whole("cluster", cluster, 1, n_camps(run)) - 1)
+
+
+def n_camps(run: Run) -> int:
+    return 1 if run.modes is None else len(camps_of(run))
 
 
 def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
@@ -54,11 +58,24 @@ def rankers(run: Run) -> pd.DataFrame:
     if run.job.specification.weighted:
         table["weight"] = run.values("weight").mean((0, 1), dtype=float)
     if run.modes is not None:
-        table["cluster"] = run.modes.partitions[0].astype(int) + 1
-        table["cluster_probability"] = partitions.membership_probability(
-            run, run.modes.partitions[0]
-        )
+        table["cluster"] = camps_of(run).camp + 1
+        table["cluster_probability"] = camps_of(run).certainty
     return table
+
+
+def camps(run: Run, level: float = 0.95) -> pd.DataFrame:
+    modes_of(run, "camps")
+    found = camps_of(run)
+    lower, upper = np.quantile(found.share, summaries.tails(level), axis=0)
+    best = [camp_draws(run, camp)[0].mean(0, dtype=float).argmax() for camp in range(len(found))]
+    columns = {
+        "rankers": np.bincount(found.camp, minlength=len(found)),
+        "share": found.share.mean(0),
+        "share_lower": lower,
+        "share_upper": upper,
+        "best": run.job.data.items[best].to_numpy(),
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(found) + 1, name="camp"))
 
 
 def modes(run: Run) -> pd.DataFrame:
@@ -72,7 +89,8 @@ def modes(run: Run) -> pd.DataFrame:
         "draw_share": found.draw_share,
         "partition": [tuple(row) for row in (found.partitions + 1).tolist()],
     }
-    return pd.DataFrame(columns, pd.Index(number + 1, name="mode"))
+    table = pd.DataFrame(columns).sort_values("log_evidence", ascending=False, kind="stable")
+    return table.set_axis(pd.Index(number + 1, name="mode"))
 
 
 def co_clustering(run: Run) -> pd.DataFrame:

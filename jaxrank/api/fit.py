@@ -17,6 +17,7 @@ from jaxrank._errors import (
 from jaxrank._files import PathLike, write_text
 from jaxrank.answers import diagnostics, predictive, tables
 from jaxrank.camps.modes import with_modes
+from jaxrank.camps.restarts import restarts
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.report import summary
 from jaxrank.runs import sampling, storage
@@ -78,11 +79,21 @@ class Fit:
         """
         return tables.rankers(self._run)
 
+    def camps(self, level: float = 0.95) -> pd.DataFrame:
+        """By camp, largest first: its `share` with a credible interval, and its `best` item.
+
+        `rankers` counts those whose most probable camp it is. Where labels are uncertain, a camp is
+        a cluster that holds 5% of the rankers or more, so the shares may add up to less than 1.
+        """
+        return tables.camps(self._run, level)
+
     def modes(self) -> pd.DataFrame:
         """The partitions of the rankers that the chains found, best first.
 
         `log_evidence` is log P(partition, rankings). `chain_share` is the share of chains that
         were mostly there, and `draw_share` that of draws; both count chains that were set aside.
+        Where labels are uncertain, each partition is one of very many and has next to no
+        probability: read `camps()` instead.
         """
         return tables.modes(self._run)
 
@@ -160,7 +171,7 @@ class Fit:
         job, trace = self._run.job, self._run.trace
         total = trace.n_draws + check_whole("draws", draws, 1)
         longer = replace(job, schedule=checked_schedule(*job.schedule._replace(draws=total)))
-        return Fit(sampling.sample(longer, progress, resume=trace))._warned()
+        return Fit(sampling.sample(longer, progress, restarts, resume=trace))._warned()
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""

@@ -7,6 +7,7 @@ from typing import Any
 from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
 from jaxrank._files import PathLike
 from jaxrank.api.fit import Fit
+from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
 from jaxrank.rankings.rankings import Rankings, data_of
@@ -45,6 +46,7 @@ def fit(
     seed: int = 0,
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
+    clusters: int | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -63,14 +65,15 @@ def fit(
         seed: The same seed gives the same draws on the same machine.
         moves: "all"; "paper", the published sampler; or "plain", that without its scale move.
         max_clusters: The ceiling on a mixture's clusters.
+        clusters: The number of a mixture's camps. By default it is learned from the data.
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
-    specification = Specification(model, prior, moves, max_clusters)
+    specification = Specification(model, prior, moves, max_clusters, clusters)
     job = _job(rankings, covariates, specification, chains, (warmup, draws, thin), seed)
-    return Fit(sample(job, progress, checkpoint))._warned()
+    return Fit(sample(job, progress, restarts, checkpoint))._warned()
 
 
 def fit_many(
@@ -85,13 +88,17 @@ def fit_many(
     seed: int | Sequence[int] = 0,
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
+    clusters: int | None = None,
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
 
     The options are those of `fit`. Data set i gets the seed `seed + i`, or `seed[i]`.
     """
-    specification, pairs = Specification(model, prior, moves, max_clusters), list(datasets)
+    specification, pairs = (
+        Specification(model, prior, moves, max_clusters, clusters),
+        list(datasets),
+    )
     seeds: Any = seed
     if isinstance(seed, numbers.Integral) or not isinstance(seed, Iterable):
         seeds = [check_whole("seed", seed, 0, 2**63) + index for index in range(len(pairs))]
@@ -111,7 +118,7 @@ def fit_many(
             )
         except InputError as error:
             raise InputError(f"Data set {index}: {error}") from None
-    fits = [Fit(run) for run in sample_many(jobs, progress)]
+    fits = [Fit(run) for run in sample_many(jobs, progress, restarts)]
     if troubled := [index for index, one in enumerate(fits) if one.warnings]:
         warn(
             f"{len(troubled)} of {len(fits)} fits have warnings (data set {name_some(troubled)}); "

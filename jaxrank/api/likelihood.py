@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError
 from jaxrank.likelihood.lists import Likelihood
+from jaxrank.likelihood.tally import Tally
 from jaxrank.rankings.covariates import match_labels
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import unique_labels
@@ -25,7 +26,7 @@ def log_likelihood(rankings: Rankings, scores: Any) -> Any:
     [-1.79]
     """
     data = data_of(rankings)
-    likelihood, items = Likelihood(data.lists), data.items
+    items = data.items
     labelled = isinstance(scores, pd.Series | dict)
     if labelled:
         series = pd.Series(scores)
@@ -33,12 +34,13 @@ def log_likelihood(rankings: Rankings, scores: Any) -> Any:
     if np.shape(scores) != (len(items),):
         raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
     if isinstance(scores, jax.core.Tracer):
-        return likelihood.traced(scores.astype(float))
+        return Likelihood(data.lists).traced(scores.astype(float))
     numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
     for bad in items[~np.isfinite(numbers)][:1]:
         raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
-    values = likelihood.by_ranker(numbers[None])[0]
-    likelihood.warn_if_loose()
+    tally = Tally(data.lists)
+    values = tally.by_kind(numbers[None])[0, tally.kind]
+    tally.likelihood.warn_if_loose()
     if labelled:
         return pd.Series(values, data.rankers.rename("ranker"), name="log_likelihood")
     return jnp.asarray(values)

@@ -87,23 +87,19 @@ def _minorise_maximise(lists: Lists, pseudo: float) -> Callable[[np.ndarray], np
 
 
 def thurstone(data: Data) -> np.ndarray:
-    from jaxrank.likelihood.lists import Likelihood  # only this method needs JAX
+    from jaxrank.likelihood.tally import Tally  # only this method needs JAX
     from jaxrank.numerics.minimise import minimise
 
     remedy = f"The scores were given a normal prior with standard deviation {_PRIOR_SD:g}."
     ridge = _needs_remedy(data, remedy) / _PRIOR_SD**2
-    distinct, times = np.unique(data.lists.first_alike, return_counts=True)
-    lists = data.lists.select(distinct)
-    likelihood, every = Likelihood(lists), np.arange(len(lists.size))
-    scale = 1 / np.sqrt(1 + np.bincount(lists.item, times[lists.cell_ranker], lists.n_items))
+    tally = Tally(data.lists)
+    scale = 1 / np.sqrt(1 + np.bincount(data.lists.item, minlength=len(data.items)))
 
     def loss(y: np.ndarray) -> tuple[float, np.ndarray]:
         scores = scale * y
-        values, slopes = likelihood.evaluate(scores[None], 0 * every, every, gradient=True)
-        slope = ridge * scores - slopes.T @ times[lists.ranker]
-        value = ridge * scores @ scores / 2 - values @ times[lists.ranker]
-        return float(value), scale * slope
+        value, slope = tally.total(scores)
+        return float(ridge * scores @ scores / 2 - value), scale * (ridge * scores - slope)
 
-    scores = scale * minimise(loss, np.zeros(lists.n_items), 1e-4)
-    likelihood.warn_if_loose()
+    scores = scale * minimise(loss, np.zeros(len(scale)), 1e-4)
+    tally.likelihood.warn_if_loose()
     return scores - scores.mean()

@@ -5,6 +5,7 @@ two variances and the concentration are summed over grids.
 """
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
@@ -12,12 +13,14 @@ from scipy.special import gammaln, logsumexp, softmax
 
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.model.prior import Prior, weight_log_prior
+from jaxrank.model.specification import DIRICHLET
 from jaxrank.numerics.minimise import minimise
 from jaxrank.runs.run import Job
 
 _NUDGE = 0.02
 _CURVATURE_CELLS = 12  # of an item: enough for the curvature, when long lists make it costly
 _GRID = np.linspace(-5, 5, 51)  # in log variance, about the chains' value
+_UNDER_WAY: "WeakKeyDictionary[Job, Evidence]" = WeakKeyDictionary()
 
 
 class _Peak(NamedTuple):
@@ -29,11 +32,21 @@ class _Peak(NamedTuple):
     curvature: np.ndarray
 
 
+def evidence_for(
+    job: Job, variance: np.ndarray, spread: float, *, last: bool = False
+) -> "Evidence":
+    """What a job's warm-up has scored serves again after its run, which is the `last` use."""
+    evidence = _UNDER_WAY.pop(job, None) or Evidence(job, variance.astype(float), spread)
+    if not last:
+        _UNDER_WAY[job] = evidence
+    return evidence
+
+
 class Evidence:
     def __init__(self, job: Job, variance: np.ndarray, spread: float) -> None:
         """Takes typical posterior values: of σ_α² and σ_β², and of the range of the scores."""
         self.prior, self.x, self.variance = job.specification.prior, job.covariates.values, variance
-        lists = job.data.lists
+        lists, self.clusters = job.data.lists, job.specification.clusters
         distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
         self.likelihood = Likelihood(lists.select(distinct), spread)
         self.roots, self.log_prior = np.ones(1), np.zeros(1)
@@ -56,7 +69,7 @@ class Evidence:
             grid = grid + self._clusters[times.tobytes()]
         of_alpha, of_beta = (self._variance_grid(which)[1] for which in (0, 1))
         of_lists = logsumexp(grid + of_alpha[:, None] + of_beta)
-        return float(of_lists) + _log_partition_prior(sizes, self.prior)
+        return float(of_lists) + _log_partition_prior(sizes, self.prior, self.clusters)
 
     def _peak(self, times: np.ndarray, guess: np.ndarray) -> _Peak:
         """`times` counts the cluster's rankers of each kind."""
@@ -175,7 +188,12 @@ class _Cluster:
         return np.diag(hessian.sum(1)) - hessian
 
 
-def _log_partition_prior(sizes: np.ndarray, prior: Prior) -> float:
+def _log_partition_prior(sizes: np.ndarray, prior: Prior, clusters: int | None) -> float:
+    if clusters is not None:
+        numberings = gammaln(clusters + 1) - gammaln(clusters - len(sizes) + 1)
+        of_all = gammaln(clusters * DIRICHLET) - gammaln(clusters * DIRICHLET + sizes.sum())
+        return float(numberings + of_all + (gammaln(sizes + DIRICHLET) - gammaln(DIRICHLET)).sum())
+
     def given(gamma: Any) -> Any:
         return len(sizes) * np.log(gamma) + gammaln(gamma) - gammaln(gamma + sizes.sum())
 

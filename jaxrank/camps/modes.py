@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrank.camps.evidence import Evidence
+from jaxrank.camps.evidence import evidence_for
 from jaxrank.camps.partitions import by_first_member, by_size, overlap
-from jaxrank.runs.likelihood import ranker_log_likelihood
+from jaxrank.runs.likelihood import ranker_log_likelihood, tally_of
 from jaxrank.runs.run import Modes, Run, once, pooled
 
 _CANDIDATES, _VAGUE_CANDIDATES = 32, 3
@@ -22,7 +22,10 @@ def _usual_partition(labels: np.ndarray, seen: Counter[bytes]) -> tuple[bytes, f
     partition, times = seen.most_common(1)[0]
     if times > 1 and times >= _FREQUENT * len(labels):
         return partition, float(np.log(len(labels) / times))
-    late = labels[len(labels) // 2 :]
+    # Slots change between draws, so each cluster takes the number of its like in the last draw.
+    late = labels[len(labels) // 2 :: max(1, len(labels) // 200)]
+    like = overlap(late, late[-1], int(late.max()) + 1).argmax(1)
+    late = np.take_along_axis(like, late, 1)
     votes = np.stack([(late == slot).mean(0) for slot in range(late.max() + 1)])
     partition = by_first_member(votes.argmax(0)[None]).tobytes()
     return partition, float(-np.log(votes.max(0)).sum())
@@ -46,14 +49,16 @@ def find_modes(run: Run) -> Modes:
     found = list(dict.fromkeys(found[:_CANDIDATES] + vague[:_VAGUE_CANDIDATES]))
     partitions = np.stack([by_size(np.frombuffer(p, np.int8)) for p in found])
 
-    evidence = np.full(1, np.nan) if len(found) == 1 else log_evidence(run, partitions)
+    # No evidence is needed to choose a lone mode, or among partitions that each mean little.
+    undecided = len(found) > 1 and len(sharp) > 0
+    evidence = log_evidence(run, partitions) if undecided else np.full(len(found), np.nan)
     order = np.argsort(-evidence, kind="stable")
     found, evidence = [found[i] for i in order], evidence[order]
     chain_mode = np.array([found.index(p) if p in found else -1 for p in usual])
     share = np.array([visits[p] / n_draws for p in found])
     number = {partition: mode for mode, partition in enumerate(found)}
     paths = np.array([[number.get(partition, -1) for partition in chain] for chain in drawn])
-    kept = chains_to_keep(evidence, chain_mode, surprise, paths)
+    kept = chains_to_keep(evidence, chain_mode, surprise, paths) if undecided else plausible
     kept = kept & plausible if (kept & plausible).any() else kept
     return Modes(partitions[order], evidence, share, chain_mode, kept)
 
@@ -67,7 +72,8 @@ def _plausible(run: Run, vague: np.ndarray) -> np.ndarray:
     if not vague.any() or len(vague) == 1:
         return np.ones(len(vague), bool)
     lists = run.job.data.lists
-    fits = ranker_log_likelihood(run, run.step_for(8 * len(vague))).sum(2)
+    tally = tally_of(run)
+    fits = ranker_log_likelihood(run, run.step_for(8 * len(vague)), tally.first) @ tally.count
     clusters = run.values("n_clusters").mean(1)
     penalty = (clusters - clusters[:, None]).clip(0) * lists.n_items / 2 * np.log(lists.n_rankers)
     noise = 3 * np.hypot(fits.std(1), fits.std(1)[:, None])
@@ -116,7 +122,7 @@ def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:
     step = run.step_for(400)
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
     spread = np.median(np.take_along_axis(np.ptp(scores, axis=1), labels, 1))
-    evidence = Evidence(run.job, variance, float(spread))
+    evidence = evidence_for(run.job, variance, float(spread), last=True)
     values = []
     for partition in partitions:
         # Start from the draws that look most like the partition.
@@ -130,7 +136,7 @@ def log_evidence(run: Run, partitions: np.ndarray) -> np.ndarray:
 
 @once
 def evidence_of_modes(run: Run) -> np.ndarray:
-    """Choosing a lone mode did not need its evidence, so that is computed only when asked for."""
+    """Where `find_modes` did not need it, it is computed only when asked for."""
     assert run.modes is not None
     known = run.modes.log_evidence
     return log_evidence(run, run.modes.partitions) if np.isnan(known).any() else known

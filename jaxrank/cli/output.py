@@ -21,6 +21,7 @@ _FILES = (
     "coefficients.csv",
     "rankers.csv",
     "camps.csv",
+    "camp_shares.csv",
     "diagnostics.csv",
 )
 _RANKERS_SHOWN = 40
@@ -44,10 +45,9 @@ def _tables(fit: "Fit") -> dict[str, pd.DataFrame]:
         "rankers": fit.rankers(),
     }
     if "n_clusters" in fit.posterior:
-        camps = {
-            k: fit.ranking(cluster=k) for k in range(1, tables["rankers"]["cluster"].max() + 1)
-        }
+        camps = {k: fit.ranking(cluster=k) for k in fit.camps().index}
         tables["camps"] = pd.concat(camps, names=["cluster"])
+        tables["camp_shares"] = fit.camps()
     return tables
 
 
@@ -74,12 +74,13 @@ def show_fit(fit: "Fit", form: str) -> None:
         )
     if len((rankers := summary.ranker_table(run)).columns):
         sections.append(f"Rankers\n{text_table(rankers, _RANKERS_SHOWN)}")
-    if "cluster" in rankers and rankers["cluster"].max() > 1:
+    if "cluster" in rankers and len(fit.camps()) > 1:
         members = [f"Camp {k}: {name_some(own.index, 8)}" for k, own in rankers.groupby("cluster")]
         sections.append(
             "\n".join(
                 [
                     "Camps, with each one's ranks and 95% intervals",
+                    text_table(fit.camps()),
                     *members,
                     text_table(summary.camp_table(run)),
                 ]
@@ -112,8 +113,8 @@ def write_results(fit: "Fit", folder: Path) -> None:
         # The byte-order mark has Excel read the labels as UTF-8.
         text = csv_text(table)
         write_text(folder / f"{name}.csv", text if text.isascii() else "\ufeff" + text)
-    if "camps" not in tables:
-        (folder / "camps.csv").unlink(missing_ok=True)  # from the results that these replace
+    for name in {"camps", "camp_shares"} - set(tables):  # from the results that these replace
+        (folder / f"{name}.csv").unlink(missing_ok=True)
     fit.report(folder / "report.html")
     print(f"Wrote the report, tables and fit to {printable(folder)}", file=sys.stderr)
 

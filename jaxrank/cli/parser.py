@@ -43,6 +43,7 @@ FITTING: dict[str, dict[str, Any]] = {
     "seed": {"type": int, "help": "(0)"},
     "moves": {"help": "all (the default), paper or plain"},
     "max_clusters": {"type": int, "help": "the ceiling on a mixture's clusters (10)"},
+    "clusters": {"type": int, "help": "the number of a mixture's camps, if you want to fix it"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
     "progress": {**_SWITCH, "help": "show a progress bar"},
 }

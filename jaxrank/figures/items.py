@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from jaxrank._errors import InputError
 from jaxrank.answers import summaries, tables
+from jaxrank.camps.account import camps_of
 from jaxrank.figures import canvas
 from jaxrank.runs.run import Run
 
@@ -56,8 +57,10 @@ def pairwise(
 
 def camp_names(run: Run) -> dict[int, str]:
     tables.modes_of(run, "A figure by cluster")
-    sizes = tables.rankers(run)["cluster"].value_counts().sort_index()
-    return {camp: f"camp {camp} (n = {size:,})" for camp, size in sizes.items()}
+    table = tables.camps(run)
+    if camps_of(run).sharp:
+        return {camp: f"camp {camp} (n = {size:,})" for camp, size in table["rankers"].items()}
+    return {camp: f"camp {camp} ({share:.0%})" for camp, share in table["share"].items()}
 
 
 def coefficients(

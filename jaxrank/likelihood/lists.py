@@ -89,16 +89,6 @@ class Likelihood:
             total = total.at[self.lists.ranker[batch.lists]].add(value)
         return total
 
-    def by_ranker(self, table: np.ndarray) -> np.ndarray:
-        """[row, ranker] for scores [row, item]."""
-        n_lists, step = len(self.lists.size), max(int(4e6 // len(self.lists.item)), 1)
-        owners = self.owners()
-        parts = []
-        for rows in np.split(table, range(step, len(table), step)):
-            values, _ = self.evaluate(rows, *np.divmod(np.arange(len(rows) * n_lists), n_lists))
-            parts.append((owners @ values.reshape(len(rows), n_lists).T).T)
-        return np.concatenate(parts)
-
     def owners(self) -> csr_array:
         """[ranker, list]: sums lists into rankers."""
         n = len(self.lists.size)

@@ -15,11 +15,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrank.mcmc.problem import sampler_problem
 from jaxrank.mcmc.record import record
 from jaxrank.mcmc.start import start
 from jaxrank.mcmc.sweep import sweep
 from jaxrank.model.prior import Prior
-from jaxrank.model.problem import Problem, build_problem
+from jaxrank.model.problem import Problem
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
 from jaxrank.model.state import State
 from jaxrank.model.variables import DETAILS
@@ -41,12 +42,13 @@ def make_problem(
     prior: Prior = Prior(),
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
+    clusters: int | None = None,
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
-    specification = Specification(model, prior, moves, max_clusters)
+    specification = Specification(model, prior, moves, max_clusters, clusters)
     data = data_of(rankings)
     x = prepare(data, covariates, specification).values
-    return jax.device_put(build_problem(data.lists, x, specification))
+    return jax.device_put(sampler_problem(data.lists, x, specification))
 
 
 def init(key: Array, problem: Problem) -> _Chain:

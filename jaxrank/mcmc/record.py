@@ -24,12 +24,13 @@ def record(state: State, problem: Problem) -> dict[str, Array]:
     }
     if problem.weighted:
         draw["weight_level"] = weight_level(state, problem).astype(jnp.int8)
-    if state.cluster is not None and state.concentration is not None:
+    if state.concentration is not None:
+        draw["concentration"] = state.concentration
+    if state.cluster is not None:
         draw |= {
             "cluster": state.cluster.astype(jnp.int8),
             "cluster_score": mu,
             "cluster_beta": beta,
             "n_clusters": (sizes > 0).sum(0, dtype=jnp.int32),
-            "concentration": state.concentration,
         }
     return draw

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 
+from jaxrank.mcmc.moves.on_tally import start_at_optimum
 from jaxrank.model.cells import shares
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Keys
@@ -12,6 +13,8 @@ from jaxrank.numerics.random import Rng
 
 def start(key: Keys, problem: Problem) -> State:
     """Dispersed: each chain has its own scale, variances, weights, partition and noise in α."""
+    if problem.summed is not None:
+        return start_at_optimum(Rng(key), problem)
     rng, design, prior = Rng(key), problem.design, problem.prior
     spread = jnp.exp(2 * rng.uniform(5) - 1)
     weight = cluster = concentration = None
@@ -20,6 +23,7 @@ def start(key: Keys, problem: Problem) -> State:
     if problem.mixture:
         clusters = take(problem.start_clusters, rng.index(len(problem.start_clusters)))
         cluster = rng.index(clusters, design.n_rankers)
+    if problem.process:
         drawn = spread[3] * prior.a_gamma / prior.b_gamma
         concentration = jnp.where(prior.concentration > 0, prior.concentration, drawn)
     state = State(

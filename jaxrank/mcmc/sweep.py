@@ -7,8 +7,10 @@ from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
 from jaxrank.mcmc.moves.concentration import update_concentration
 from jaxrank.mcmc.moves.each_ranker import update_rankers
 from jaxrank.mcmc.moves.latent import update_latent
+from jaxrank.mcmc.moves.on_tally import update_on_tally
 from jaxrank.mcmc.moves.regroup import regroup
 from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
+from jaxrank.mcmc.moves.shares import update_shares
 from jaxrank.mcmc.moves.variances import update_variances
 from jaxrank.mcmc.moves.warp import warp
 from jaxrank.mcmc.moves.weights import update_weights
@@ -23,6 +25,8 @@ def sweep(
     key: Keys, number: Count, state: State, problem: Problem, *, batched: bool = False
 ) -> State:
     run = Scheduler(key, number, problem, batched)
+    if problem.summed is not None:
+        return _without_latent(run, state)
     return (_tuned if problem.tuned else _paper)(run, state, problem)
 
 
@@ -32,6 +36,7 @@ def _paper(run: Scheduler, state: State, problem: Problem) -> State:
         state = run(update_weights, state)
     if problem.mixture:
         state = run(scan_labels, state)
+    if problem.process:
         state = run(update_concentration, state)
     state = run(update_scores, state, item_means(state, problem))
     return run(update_variances, state)
@@ -46,6 +51,7 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
         shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
     )
     state = run(stretch_blocks, state, every=period.block_stretch)
+    state = run(update_shares, state, every=period.shares)
     state = run(update_rankers, state, every=period.rankers)
 
     # With the scores integrated out, which leaves them stale.
@@ -57,4 +63,9 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
 
     # Fresh scores, and the variances given them.
     state = run(update_scores, state, items, last_noise)
+    return run(update_variances, state)
+
+
+def _without_latent(run: Scheduler, state: State) -> State:
+    state = run(update_on_tally, state)
     return run(update_variances, state)

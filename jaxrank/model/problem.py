@@ -76,6 +76,7 @@ class Problem:
     parts: tuple[str, ...] = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
     moves: str = field(metadata={"static": True})
+    summed: Any = None  # a `Summed`, where the sampler works on the tally and has no Z
 
     @property
     def tuned(self) -> bool:
@@ -96,6 +97,11 @@ class Problem:
     @property
     def mixture(self) -> bool:
         return "mixture" in self.parts
+
+    @property
+    def process(self) -> bool:
+        """Whether the number of clusters is unknown."""
+        return "process" in self.parts
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -122,7 +128,7 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
 
 def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
     mixture, moves = specification.mixture, specification.moves
-    slots = min(specification.max_clusters, lists.n_rankers) if mixture else 1
+    slots = specification.slots(lists.n_rankers)
     design, blocks = make_design(lists, entries=mixture), make_blocks(lists)
     ordered_blocks = len(np.unique(blocks.head)) if blocks.n_colours > 1 else 0
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
@@ -135,7 +141,9 @@ def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> 
         timetable=make_timetable(
             specification, design, x, slots, ordered_blocks, knots is not None
         ),
-        start_clusters=as_index(start_clusters(lists.n_rankers, slots)),
+        start_clusters=as_index(
+            [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, slots)
+        ),
         parts=specification.parts(x.shape[1]),
         slots=slots,
         moves=moves,

@@ -12,6 +12,7 @@ from jaxrank.rankings.describe import connection_notes
 MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
 MOVES = ("all", "paper", "plain")
 MAX_CLUSTERS = 10
+DIRICHLET = 4.0  # with a given number of camps, their shares are Dirichlet(4, …, 4)
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Specification:
     prior: Prior
     moves: str
     max_clusters: int
+    clusters: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
@@ -32,6 +34,27 @@ class Specification:
                 f"prior must be a jaxrank.Prior, such as Prior(tau_alpha=2), not a "
                 f"{type(self.prior).__name__}."
             )
+        if self.clusters is not None:
+            object.__setattr__(self, "clusters", check_whole("clusters", self.clusters, 1, 120))
+            self._check_clusters()
+
+    def _check_clusters(self) -> None:
+        if not self.mixture:
+            raise InputError('clusters= needs a mixture. Add model="barcm" or "barcmw".')
+        process = {
+            "max_clusters=": self.max_clusters != MAX_CLUSTERS,
+            "the prior's concentration": self.prior.concentration is not None,
+            "the prior's a_gamma": self.prior.a_gamma != Prior.a_gamma,
+            "the prior's b_gamma": self.prior.b_gamma != Prior.b_gamma,
+        }
+        for name in (name for name, given in process.items() if given):
+            raise InputError(
+                f"clusters= fixes the number of camps, so {name} has no use. Leave out one of them."
+            )
+
+    def slots(self, n_rankers: int) -> int:
+        """The most clusters that there can be."""
+        return self.clusters or (min(self.max_clusters, n_rankers) if self.mixture else 1)
 
     @property
     def weighted(self) -> bool:
@@ -47,7 +70,7 @@ class Specification:
             "covariates": n_covariates > 0,
             "weights": self.weighted,
             "mixture": self.mixture,
-            "process": self.mixture,
+            "process": self.mixture and self.clusters is None,
         }
         return tuple(part for part, present in has.items() if present)
 
@@ -56,6 +79,11 @@ def prepare(data: Data, covariates: Any, specification: Specification) -> Covari
     """Check the data against the model, and warn of items that no list places."""
     if specification.model == "bar" and covariates is not None:
         raise InputError('The model "bar" takes no covariates. Leave them out, or use "barc".')
+    if (specification.clusters or 0) > len(data.rankers):
+        raise InputError(
+            f"clusters={specification.clusters} is more than the {len(data.rankers):,} rankers. "
+            "Ask for fewer camps."
+        )
     prepared = prepare_covariates(covariates, data.items)
     for note in connection_notes(data.lists, data.items):
         warn(note)

@@ -17,6 +17,8 @@ _WARP_PERIODS = {60: 6, 15: 12, 0: 48}  # by the least stiffness
 _CELLS_PER_SCORE = 16
 # Beyond this F statistic the data fix α well enough for its variance to mix given α.
 _CLEAR_ALPHA = 5
+# Scores drawn from the prior can suit a ranker who judges this many items, and so open a cluster.
+_SHORT = 16
 
 
 class Timetable(NamedTuple):
@@ -26,6 +28,7 @@ class Timetable(NamedTuple):
     block_stretch: int
     warp: int
     variances: int
+    shares: int  # shares, births and deaths with the labels summed out; then the labels
     rankers: int  # weights and labels, given the scores
     regroup: int  # split–merge, the collapsed labels and γ
     visits: int  # the rankers whose collapsed labels one turn draws
@@ -52,15 +55,30 @@ def make_timetable(
     cheap = design.n_cells >= _CELLS_PER_SCORE * design.n_items * slots
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
     block_period = 1 if 2 * ordered_blocks > design.n_items else 2
+    short = specification.mixture and _items_per_ranker(design) <= _SHORT
     return Timetable(
         block_shift=block_period if ordered_blocks else NEVER,
         block_stretch=1 if 3 * ordered_blocks > design.n_items else NEVER,
         warp=warp if warped else NEVER,
         variances=NEVER if alpha_signal(design, x) >= _CLEAR_ALPHA else 2 if cheap else 4,
-        rankers=2 if specification.mixture else 1 if specification.weighted else NEVER,
+        shares=1 if short else NEVER,
+        rankers=_ranker_period(specification, design, short),
         regroup=5 if specification.mixture else NEVER,
-        visits=8,
+        visits=int(np.clip(design.n_rankers // 4, 8, 32 if short else None)),
     )
+
+
+def _items_per_ranker(design: Design) -> float:
+    pairs = np.asarray(design.ranker, np.int64) * design.n_items + np.asarray(design.item)
+    return len(np.unique(pairs)) / design.n_rankers
+
+
+def _ranker_period(specification: Specification, design: Design, short: bool) -> int:
+    if not specification.mixture:
+        return 1 if specification.weighted else NEVER
+    # Few cells do not pin a label, so the shares' move has drawn the labels well enough.
+    done = short and design.n_cells <= _SHORT * design.n_rankers and not specification.weighted
+    return NEVER if done else 2
 
 
 def _analyse(design: Design) -> tuple[np.ndarray, np.ndarray, float]:

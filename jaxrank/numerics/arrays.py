@@ -46,8 +46,8 @@ def total(values: Array) -> Array:
     """The sum over the first axis. A CPU vectorises this as a product, but not as a reduction."""
     if 0 < len(values) <= FEW:
         return settle(reduce(jnp.add, values))
-    if len(values) * math.prod(values.shape[1:-1]) <= _TINY:
-        return values.sum(0)
+    if len(values) * math.prod(values.shape[1:-1]) <= _TINY or values.dtype.kind != "f":
+        return values.sum(0, dtype=values.dtype)
 
     def as_product(values: Array) -> Array:
         ones, values = settle(jnp.ones(len(values), values.dtype)), settle(values)

@@ -144,8 +144,12 @@ def _to_normal(uniform: Array) -> Array:
 
 def categorical(u: Array, log_weights: Array) -> Array:
     """The option along the first axis that the uniform `u` chooses."""
-    weights = settle(jnp.exp(log_weights - largest(log_weights)))
-    n = len(weights)
+    return choose(u, jnp.exp(log_weights - largest(log_weights)))
+
+
+def choose(u: Array, weights: Array) -> Array:
+    """The same for weights that are no logarithms."""
+    weights, n = settle(weights), len(weights)
     if n <= _IN_TURN:
         sums = list(itertools.accumulate(weights))
         passed = [(one < u * sums[-1]).astype(jnp.int32) for one in sums]

@@ -1,6 +1,6 @@
 """Lists as flat integer arrays: the form in which every other layer takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -92,6 +92,10 @@ class Lists:
         """The cells of the chosen lists, and the position in `chosen` of each one's list."""
         size = self.size[chosen]
         return ranges(self.start[chosen], size), np.repeat(np.arange(len(chosen)), size)
+
+    def apart(self) -> "Lists":
+        """The same lists, each with a ranker of its own."""
+        return replace(self, n_rankers=len(self.size), ranker=np.arange(len(self.size)))
 
     def select(self, rankers: np.ndarray) -> "Lists":
         """The lists of these rankers, renumbered in the order given. A ranker may repeat."""

@@ -16,6 +16,7 @@ from jaxrank._tables import html_table
 from jaxrank._version import __version__
 from jaxrank.answers import tables
 from jaxrank.answers.diagnostics import diagnostics, problems
+from jaxrank.camps.account import camps_of
 from jaxrank.figures import canvas, checks, items, rankers
 from jaxrank.rankings.describe import connection_notes
 from jaxrank.report import sentences, summary
@@ -40,7 +41,7 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85
 
 
 def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
-    specification, n_camps = run.job.specification, tables.rankers(run)["cluster"].max()
+    specification, n_camps = run.job.specification, tables.n_camps(run)
     yield (
         partial(items.rank_intervals, top=60),
         "A dot is the consensus rank. Its line spans the ranks that the data allow.",
@@ -63,7 +64,7 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
         )
     if specification.mixture:
         yield rankers.co_clustering, "Dark blocks are camps."
-        if len(tables.modes_of(run, "modes").partitions) > 1:
+        if camps_of(run).sharp and len(tables.modes_of(run, "modes").partitions) > 1:
             yield rankers.modes, "Three log units make a partition twenty times less probable."
     yield (
         checks.predictive_check,
@@ -101,7 +102,8 @@ def _tables(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
             tier=tables.tiers(run), chance_of_best=tables.top_k(run, 1).round(3)
         ),
     )
-    if tables.rankers(run)["cluster"].max() > 1:
+    if tables.n_camps(run) > 1:
+        yield "Camps", tables.camps(run)
         yield "Ranks in each camp", summary.camp_table(run)
     yield "Covariates", tables.coefficients(run)
     yield "Rankers", summary.ranker_table(run)

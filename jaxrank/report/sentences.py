@@ -4,6 +4,7 @@ import pandas as pd
 
 from jaxrank._errors import count, shorten
 from jaxrank.answers import tables
+from jaxrank.camps.account import REAL_SHARE, camps_of
 from jaxrank.runs.run import Run
 
 
@@ -51,18 +52,35 @@ def answer(run: Run) -> list[str]:
     rankers = tables.rankers(run)
     if run.job.specification.weighted:
         sentences.append(_of_weights(rankers["weight"], run.job.settings["prior"].weights))
-    if run.modes is not None:
-        sizes = rankers["cluster"].value_counts().sort_index()
-        chance = tables.n_clusters(run).get(len(sizes), 0)
-        said = f"that number of camps has probability {_percent(chance)}"
-        if len(sizes) == 1:
-            return [*sentences, f"The rankers form one camp; {said}."]
+    return sentences + (_of_camps(run) if run.modes is not None else [])
+
+
+def _of_camps(run: Run) -> list[str]:
+    camps, table = camps_of(run), tables.camps(run)
+    number = "one camp" if len(camps) == 1 else f"{len(camps)} camps"
+    if run.job.specification.clusters:
+        lead = f"The rankers are divided into {number}, as asked."
+    else:
+        real = "" if camps.sharp else f" of {REAL_SHARE:.0%} or more"
+        chance = _percent(camps.probability)
+        lead = f"The rankers form {number}{real}; that number of camps has probability {chance}."
+    if (rest := 1 - table["share"].sum()) >= 0.005 and not camps.sharp:
+        lead += f" Smaller groups hold the other {rest:.0%}."
+    if len(camps) == 1:
+        return [lead]
+    sentences = [f"{lead} The ranking above is their average."]
+    for camp, row in table.iterrows():
+        size = count(row["rankers"], "ranker")
+        if not camps.sharp:
+            size = (
+                f"{row['share']:.0%}, between {row['share_lower']:.0%} and {row['share_upper']:.0%}"
+            )
+        sentences.append(f"Camp {camp} ({size}) puts {shorten(table['best'][camp], 50)} first.")
+    if not camps.sharp:
         sentences.append(
-            f"The rankers form {len(sizes)} camps; {said}. The ranking above is their average."
+            "A ranker's own camp is uncertain: the likeliest has probability "
+            f"{_percent(camps.certainty.mean())} on average."
         )
-        for camp, size in sizes.items():
-            best = tables.ranking(run, cluster=camp).index[:1]
-            sentences.append(f"Camp {camp} ({count(size, 'ranker')}) puts {_join(best)} first.")
     return sentences
 
 

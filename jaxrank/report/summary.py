@@ -26,7 +26,7 @@ def ranker_table(run: Run) -> pd.DataFrame:
 def camp_table(run: Run) -> pd.DataFrame:
     """By item, best first overall: its rank and interval in each camp."""
     table = tables.ranking(run)[["rank"]].rename(columns={"rank": "overall"})
-    for camp in range(1, tables.rankers(run)["cluster"].max() + 1):
+    for camp in range(1, tables.n_camps(run) + 1):
         own = tables.ranking(run, cluster=camp).astype(str)
         table[f"camp {camp}"] = (
             own["rank"] + " (" + own["rank_lower"] + "–" + own["rank_upper"] + ")"

@@ -122,3 +122,8 @@ def once(function: Callable[[Run], T]) -> Callable[[Run], T]:
 def pooled(values: np.ndarray) -> np.ndarray:
     """Chains and draws as one axis."""
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def cluster_sizes(labels: np.ndarray, slots: int) -> np.ndarray:
+    """[..., slot] for labels [..., ranker]."""
+    return np.stack([np.count_nonzero(labels == slot, axis=-1) for slot in range(slots)], axis=-1)

@@ -2,18 +2,21 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 import jax
+import numpy as np
 
 from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, printable
 from jaxrank._files import PathLike
 from jaxrank._progress import progress_bar
-from jaxrank.model.problem import Problem, build_problem
+from jaxrank.mcmc.problem import sampler_problem
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
 from jaxrank.runs import storage
 from jaxrank.runs.run import Job, Run
 from jaxrank.runtime.driver import Runner
@@ -24,9 +27,13 @@ CHECKPOINT_SECONDS = 2.0  # the least time between checkpoints
 _CHECKPOINT_PATIENCE = 20  # and at least this many times as long as the last one took
 
 
+# From a job, its problem and its chains' state in warm-up: the chain that each is to go on from.
+Restarts = Callable[[Job, Problem, State], np.ndarray]
+
+
 def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
     """The job's problem, and the job with its number of chains settled."""
-    problem = build_problem(job.data.lists, job.covariates.values, job.specification)
+    problem = sampler_problem(job.data.lists, job.covariates.values, job.specification)
     chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
@@ -38,7 +45,11 @@ def _saved(checkpoint: PathLike | None) -> Run | None:
 
 
 def sample(
-    job: Job, progress: bool, checkpoint: PathLike | None = None, resume: Trace | None = None
+    job: Job,
+    progress: bool,
+    restarts: Restarts,
+    checkpoint: PathLike | None = None,
+    resume: Trace | None = None,
 ) -> Run:
     saved = _saved(checkpoint)
     # The default follows the device and its free memory, which may have changed since.
@@ -50,7 +61,9 @@ def sample(
                 "the call that made it, or name another file."
             )
         resume = saved.trace
-    runner = Runner([problem], [job.seed], job.schedule, resume)
+    runner = Runner(
+        [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
+    )
 
     with collector_paused():
         import_module("xarray")  # for `Fit.posterior`, while another thread compiles or loads
@@ -80,7 +93,7 @@ def sample(
     return Run(job, runner.trace())
 
 
-def sample_many(jobs: Sequence[Job], progress: bool) -> list[Run]:
+def sample_many(jobs: Sequence[Job], progress: bool, restarts: Restarts) -> list[Run]:
     prepared, groups = [_prepared(job, len(jobs)) for job in jobs], defaultdict(list)
     jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
@@ -89,9 +102,13 @@ def sample_many(jobs: Sequence[Job], progress: bool) -> list[Run]:
     runs: dict[int, Run] = {}
     with progress_bar(len(jobs), "data set", progress) as bar:
         for members in groups.values():
-            seeds = [jobs[index].seed for index in members]
             runner = Runner(
-                [problems[index] for index in members], seeds, jobs[members[0]].schedule
+                [problems[index] for index in members],
+                [jobs[index].seed for index in members],
+                jobs[members[0]].schedule,
+                restarts=lambda at, now, own=members: restarts(
+                    jobs[own[at]], problems[own[at]], now
+                ),
             )
             for _ in runner.run():
                 bar.update(len(runs) + len(members) * runner.sweeps // runner.total_sweeps - bar.n)

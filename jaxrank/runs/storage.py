@@ -22,7 +22,7 @@ from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runtime.trace import Schedule, Trace
 
-FORMAT, VERSION = "jaxrank-fit", 1
+FORMAT, VERSION = "jaxrank-fit", 2
 _LIST_ARRAYS = ("ranker", "size", "item", "level", "edges")
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
@@ -175,6 +175,7 @@ def read_run(path: PathLike) -> Run:
             Prior(**settings["prior"]),
             settings["moves"],
             settings["max_clusters"],
+            settings.get("clusters"),  # version 1 has none
         ),
         Schedule(*(settings[name] for name in Schedule._fields)),
         settings["seed"],

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +22,7 @@ from jaxrank.runtime.layout import plan
 from jaxrank.runtime.trace import STARTS, Schedule, Trace, detail_stride, draw_bytes, host_bytes
 
 CHUNK_SECONDS = 0.5
+_REVIEW, _LEAST_WARMUP = 0.6, 50  # stuck chains restart after this share of the warm-up
 _BUFFER_BYTES, _BUFFER_DRAWS = 4e6, 1024
 
 
@@ -43,7 +44,10 @@ class Runner:
         seeds: Sequence[int],
         schedule: Schedule,
         resume: Trace | None = None,
+        restarts: Callable[..., np.ndarray] | None = None,
     ) -> None:
+        """Once in a mixture's warm-up, `restarts(dataset, state)` names each chain's successor."""
+        self.restarts = restarts if problems[0].mixture and problems[0].tuned else None
         self.problems, self.seeds, self.schedule = problems, seeds, schedule
         self.layout = plan(problems[0], schedule.chains, len(problems))
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
@@ -153,16 +157,21 @@ class Runner:
         """Advance to the end, pausing after each chunk."""
         warmup, thin, sweeps = self.schedule.warmup, self.schedule.thin, 1
         wide = jax.config.values["jax_enable_x64"]
+        review = int(_REVIEW * warmup) if self.restarts and warmup >= _LEAST_WARMUP else -1
         self.wait_for_compiler()
         with ThreadPoolExecutor(self.layout.threads) as pool:
             while self.sweeps < self.total_sweeps:
-                counts = np.array([self.sweeps, 1, min(sweeps, warmup - self.sweeps)], np.int32)
+                pause = review if self.sweeps < review else warmup
+                counts = np.array([self.sweeps, 1, min(sweeps, pause - self.sweeps)], np.int32)
+                # The restarted states replace the old ones only with the next chunk, like any
+                # other, so a run that is resumed here restarts once too.
+                states = self._restarted() if self.sweeps == review else self._reached[1]
                 if self.sweeps >= warmup:
                     left = self.schedule.draws - self.n_draws
                     counts[1:] = min(max(sweeps // thin, 1), self.capacity, left), thin
                 began = time.perf_counter()
                 work = functools.partial(self._chunk, wide, counts)
-                states = list(pool.map(work, self.blocks, self._reached[1]))
+                states = list(pool.map(work, self.blocks, states))
                 done = int(counts[1] * counts[2])
                 self._reached = (self.sweeps + done, states)
                 pace = (time.perf_counter() - began) / done
@@ -187,18 +196,36 @@ class Runner:
             target[...] = values[: target.shape[0], : target.shape[1]]
         return state
 
-    def trace(self, dataset: int = 0) -> Trace:
-        """What has been drawn so far, and the state from which to go on."""
-        sweeps, states = self._reached
-        position, problem = dataset % self.layout.datasets, self.problems[dataset]
+    def _state_of(self, dataset: int, states: list[State]) -> State:
+        """All chains of one data set, on the host."""
+        position = dataset % self.layout.datasets
         own = [s for b, s in zip(self.blocks, states, strict=True) if dataset in b.datasets]
 
         def join(*parts: Array) -> np.ndarray:
             rows = [np.asarray(p)[position] if self.layout.datasets > 1 else p for p in parts]
             return np.concatenate(rows, axis=-1)[..., : self.schedule.chains]
 
-        state = {k: v for k, v in jax.tree.map(join, *own)._asdict().items() if v is not None}
-        state["latent"] = state["latent"][np.asarray(problem.design.place)]
+        return jax.tree.map(join, *own)
+
+    def _restarted(self) -> list[State]:
+        assert self.restarts is not None
+        now = [self._state_of(dataset, self._reached[1]) for dataset in range(len(self.problems))]
+        sources = [self.restarts(dataset, state) for dataset, state in enumerate(now)]
+
+        def of_block(block: _Block, *leaves: np.ndarray) -> Array:
+            rows = [leaves[d][..., sources[d][block.chains]] for d in block.datasets]
+            return jax.device_put(np.stack(rows) if len(rows) > 1 else rows[0], block.device)
+
+        return [jax.tree.map(functools.partial(of_block, block), *now) for block in self.blocks]
+
+    def trace(self, dataset: int = 0) -> Trace:
+        """What has been drawn so far, and the state from which to go on."""
+        (sweeps, states), problem = self._reached, self.problems[dataset]
+        state = {
+            k: v for k, v in self._state_of(dataset, states)._asdict().items() if v is not None
+        }
+        if problem.summed is None:
+            state["latent"] = state["latent"][np.asarray(problem.design.place)]
         state["rotation"] = np.asarray(problem.basis.rotation)
         kept = dict.fromkeys(DETAILS, -(-self.n_draws // self.stride))
         draws = {
@@ -210,7 +237,12 @@ class Runner:
 
 def _restore(trace: Trace, problem: Problem) -> State:
     saved, rotation = dict(trace.state), np.asarray(problem.basis.rotation)
-    saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
+    if problem.summed is not None:
+        saved["latent"] = saved["latent"][:0]
+    elif len(saved["latent"]):
+        saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
+    else:
+        raise InputError("This fit was sampled on the tally, which is not used here. Fit it again.")
     if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
         saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
     state = State(*(saved.get(name) for name in State._fields))  # type: ignore[arg-type]

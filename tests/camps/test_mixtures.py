@@ -10,6 +10,7 @@ from jaxrank.camps.modes import chains_to_keep, log_evidence
 from jaxrank.metrics import kendall_distance, rand_index
 from jaxrank.model import problem
 from jaxrank.model.specification import Specification
+from jaxrank.runtime import driver
 from tests.helpers import nfl_fit, quiet_fit, three_camps
 from tests.mcmc import joint
 
@@ -59,16 +60,20 @@ def test_camps_are_found_from_one_cluster_and_none_are_invented(monkeypatch):
     assert alike.rankers()["cluster"].max() == 1
 
 
-def test_nfl_is_one_camp_and_stuck_chains_do_not_count():
+def test_nfl_is_one_camp_and_stuck_chains_restart(monkeypatch):
     fit = nfl_fit("barcm")
     modes = fit.modes().set_index("sizes")["log_evidence"]
     assert modes.index[:2].tolist() == [(13,), (11, 2)]
     assert 2 < modes.iloc[0] - modes.iloc[1] < 5
     assert fit.n_clusters()[1] > 0.9
-    assert len(fit.posterior.chain) < fit.settings["chains"]
-    assert [message[:9] for message in fit.warnings] == ["Set aside"]
+    assert len(fit.posterior.chain) >= fit.settings["chains"] - 2
+    monkeypatch.setattr(driver, "_LEAST_WARMUP", 10**6)
+    stuck = quiet_fit(*jaxrank.datasets.nfl(), model="barcm")
+    assert len(stuck.posterior.chain) < len(fit.posterior.chain) and stuck.n_clusters()[1] > 0.9
+    assert [message[:9] for message in stuck.warnings] == ["Set aside"]
 
 
+@pytest.mark.slow
 def test_modes_against_enumeration_and_the_ceiling_warning():
     rankings, x = joint.DESIGNS["complete"], joint.covariates(4)
     x[:] = (x - x.mean(0)) / x.std(0, ddof=1)

@@ -42,10 +42,11 @@ def test_agrees_with_simulation(design):
     z = scores[lists.item, None] + rng.normal(size=(len(lists.item), n))
     holds, owner = z[pairs[:, 0]] > z[pairs[:, 1]], lists.cell_ranker[pairs[:, 0]]
     share = np.array([holds[owner == j].all(0).mean() for j in range(lists.n_rankers)])
-    likelihood = Likelihood(lists)
-    ours = likelihood.by_ranker(scores[None])[0]
+    likelihood, every = Likelihood(lists), np.arange(len(lists.size))
+    ours = likelihood.owners() @ likelihood.evaluate(scores[None], 0 * every, every)[0]
     error = np.sqrt((1 - share) / (share * n) + likelihood.largest_error**2)
-    assert (abs(ours - np.log(share)) <= 4.5 * error).all()
+    for values in (ours, log_likelihood(DESIGNS[design], scores)):  # the second by the tally
+        assert (abs(values - np.log(share)) <= 4.5 * error + 1e-9).all()
 
 
 def test_a_contrary_list_does_not_underflow():

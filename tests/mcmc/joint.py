@@ -13,7 +13,7 @@ import pandas as pd
 
 from jaxrank import Prior, Rankings
 from jaxrank.model.problem import KNOTS, build_problem, make_blocks, make_knots
-from jaxrank.model.specification import Specification
+from jaxrank.model.specification import DIRICHLET, Specification
 from jaxrank.model.state import State
 from jaxrank.model.timetable import NEVER
 from jaxrank.numerics import compiler
@@ -24,7 +24,11 @@ LIMIT = 4.5  # standard errors; with 200 statistics a right move fails once in 7
 PRIOR = Prior(
     tau_beta=1, nu_alpha=5, nu_beta=4, a_gamma=3, b_gamma=3, weight_probabilities=(0.3, 0.5, 0.2)
 )
-PRIORS = {"free": PRIOR, "fixed": replace(PRIOR, nu_alpha=math.inf, concentration=0.7)}
+PRIORS = {
+    "free": PRIOR,
+    "fixed": replace(PRIOR, nu_alpha=math.inf, concentration=0.7),
+    "finite": replace(PRIOR, a_gamma=2, b_gamma=4),
+}
 
 
 def _pairs(text, **options):
@@ -49,6 +53,7 @@ DESIGNS = {
     # A zigzag, and an order that needs three colours.
     "partial": _pairs("ca cb db | ab bc cd ae ed | ad"),
     "independent": _pairs("ab ab ba bc | ac cb | ab", independent=True),
+    "crowd": Rankings.from_ranks([[1, 2, 3], [1, 2, 3], [3, 2, 1], [1, 2, 2], [2, 2, 1]]),
     # 0 always wins, 3 and 4 always lose, and 1 and 2 swap.
     "unanimous": Rankings.from_ranks([[1, 2, 3, 4, 4], [1, 3, 2, 4, 4]]),
 }
@@ -60,10 +65,7 @@ def covariates(n):
 
 def from_prior(rng, n, n_rankers, x, specification):
     """Parameters with the draw as the last axis, and whether each respects the ceiling."""
-    prior, slots = (
-        specification.prior,
-        min(specification.max_clusters, n_rankers) if specification.mixture else 1,
-    )
+    prior, slots = specification.prior, specification.slots(n_rankers)
     variance = np.array(
         [
             tau**2 * (np.ones(n) if nu == math.inf else nu / rng.chisquare(nu, n))
@@ -85,6 +87,9 @@ def from_prior(rng, n, n_rankers, x, specification):
     for j in range(1, n_rankers if specification.mixture else 0):
         joins = cluster[rng.integers(j, size=n), np.arange(n)]
         cluster[j] = np.where(rng.random(n) < gamma / (gamma + j), cluster[:j].max(0) + 1, joins)
+    if specification.clusters:
+        ends = rng.dirichlet([DIRICHLET] * slots, n).cumsum(1).T
+        cluster = (rng.random((n_rankers, 1, n)) > ends[:-1]).sum(1)
     allowed = cluster.max(0) < slots
     return State(np.zeros((0, n)), alpha, beta, variance, weight, cluster % slots, gamma), allowed
 
@@ -101,7 +106,9 @@ def as_sampler_state(state, problem):
     if not problem.weighted:
         state = state._replace(weight=None)
     if not problem.mixture:
-        state = state._replace(cluster=None, concentration=None)
+        state = state._replace(cluster=None)
+    if not problem.process:
+        state = state._replace(concentration=None)
     return jax.tree.map(lambda a: a.astype(np.float32 if a.dtype.kind == "f" else np.int32), state)
 
 
@@ -145,7 +152,10 @@ def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
 
 def exact_case(design, model, moves="all", slots=3, prior="free", draws=10_000):
     lists = DESIGNS[design]._data.lists
-    specification = Specification(model, PRIORS[prior], moves, slots)
+    if prior == "finite":  # `slots` is then the number of camps
+        specification = Specification(model, PRIORS[prior], moves, 10, slots)
+    else:
+        specification = Specification(model, PRIORS[prior], moves, slots)
     problem = warped_problem(lists, covariates(lists.n_items), specification, knots=3, shortest=3)
     state = _posterior_draws(design, replace(specification, moves="all"), draws)
     return problem, as_sampler_state(state, problem)
@@ -184,11 +194,9 @@ def statistics(state, problem):
     ]
     if state.cluster is not None:
         together = [cluster[a] == cluster[b] for a, b in itertools.combinations(range(m), 2)]
-        rows += [
-            *together,
-            np.mean(together, 0),
-            np.log(state.concentration) * [together[0], ~together[0]],
-        ]
+        rows += [*together, np.mean(together, 0)]
+    if state.concentration is not None:
+        rows.append(np.log(state.concentration) * [together[0], ~together[0]])
     return np.vstack(rows).astype(float)
 
 
@@ -219,7 +227,7 @@ def run_once():
     return compiler.options(jax.default_backend()) | quicker
 
 
-def drift(move, problem, state, times=16):
+def drift(move, problem, state, times=16, statistics=statistics):
     """Apply `move(rng, state, problem, turn)` to exact draws, and measure how far they drift."""
     program = jax.jit(functools.partial(repeat, move, times=times), compiler_options=run_once())
     after = program(keys_for(2, state.latent.shape[-1]), state, problem)

@@ -1,7 +1,12 @@
 """Each move leaves the joint distribution unchanged, and a wrong variant of it does not."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
+from jaxrank.likelihood import mixture
+from jaxrank.likelihood.optimum import summed_out
 from jaxrank.mcmc.marginal import Marginal
 from jaxrank.mcmc.moves import (
     all_weights,
@@ -11,8 +16,10 @@ from jaxrank.mcmc.moves import (
     concentration,
     each_ranker,
     latent,
+    on_tally,
     parallel_labels,
     rescale,
+    shares,
     split_merge,
     variances,
     warp,
@@ -24,7 +31,7 @@ from jaxrank.mcmc.moves import scores as gaussian
 from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
 from jaxrank.model.cells import item_means
 from jaxrank.numerics import truncated_normal
-from tests.mcmc.joint import LIMIT, drift, exact_case, mutated
+from tests.mcmc.joint import DESIGNS, LIMIT, drift, exact_case, mutated, statistics
 
 INDEPENDENT = True
 pytestmark = pytest.mark.slow
@@ -75,6 +82,7 @@ def collapsed_labels(rng, state, problem, turn):
 
 
 LATENT, RANKERS = plainly(latent.update_latent), plainly(each_ranker.update_rankers)
+SHARES = plainly(shares.update_shares)
 MORE_DRAWS = ("all", 3, "free", 30_000)  # for the wrong variants that are only slightly wrong
 
 # name: the move, its case (design, model, moves, ceiling, prior), and wrong variants
@@ -217,6 +225,40 @@ MOVES = {
         (split_merge.split_or_merge, "~splitting | empty.any(0)", "True"),
     ),
     "regroup-subsets": (regroup, ("subsets", "barcm")),
+    "shares": (
+        SHARES,
+        ("crowd", "barcm", "all", 5),
+        (shares._scan, "2 * (vacant + dies)", "2"),
+        (shares._scan, "- (new - old)", ""),
+        (shares._draw_masses, "arrival < expected", "arrival < 0"),
+    ),
+    "shares-ceiling": (
+        SHARES,
+        ("independent", "barcmw", "all", 2, "free", 30_000),
+        (shares.update_shares, "products.ee * ranker_precision(state, problem)", "products.ee"),
+        (shares.update_shares, " & valid", ""),
+    ),
+    "shares-subsets": (SHARES, ("subsets", "barcm", "all", 4)),
+    "shares-finite": (
+        SHARES,
+        ("grouped", "barcm", "all", 3, "finite"),
+        (shares._scan, "DIRICHLET * step", "step"),
+    ),
+    "parallel-labels-finite": (
+        RANKERS,
+        ("crowd", "barcm", "all", 2, "finite"),
+        (parallel_labels.reassign, "sizes + DIRICHLET", "sizes + 0.01 + (sizes == 0)"),
+    ),
+    "labels-finite": (
+        collapsed_labels,
+        ("complete", "barcm", "all", 3, "finite"),
+        (labels.update_labels, "sizes + DIRICHLET", "sizes + 1"),
+    ),
+    "split-merge-finite": (
+        split_or_merge,
+        ("complete", "barcm", "all", 3, "finite"),
+        (split_merge.split_or_merge, "jnp.log(spare) + ", ""),
+    ),
     "concentration": (
         plainly(concentration.update_concentration),
         ("complete", "barcm", "all", 2),
@@ -233,3 +275,47 @@ def test_move_keeps_the_joint_distribution(name):
     for variant in wrong_variants:
         with mutated(*variant):
             assert drift(move, problem, state) > LIMIT, f"not caught: {variant[1:]}"
+
+
+def statistics_without_latent(state, problem):
+    """Z is gone after the move, so a constant stands in for it."""
+    stand_in = np.zeros((problem.design.n_cells, state.variance.shape[-1]), np.float32)
+    return statistics(state._replace(latent=stand_in), problem)
+
+
+@pytest.mark.parametrize(
+    ("design", "model", "wrong_variants"),
+    [
+        (
+            "crowd",
+            "barcm",
+            [
+                (
+                    on_tally.update_on_tally,
+                    "log_density[-1] - log_density[0]",
+                    "-log_density[0] + log_density[1]",
+                ),
+                (mixture.log_density, " - (precision * mean**2).sum(0)", ""),
+            ],
+        ),
+        (
+            "partial",
+            "barcmw",
+            [(mixture.log_joint, " + mixture.weight_log_prior[:, None, None]", "")],
+        ),
+    ],
+    ids=["crowd", "partial"],
+)
+def test_the_move_on_the_tally_keeps_the_posterior(design, model, wrong_variants):
+    problem, state = exact_case(design, model, "all", 2, "finite", 4000)
+    problem = replace(problem, summed=summed_out(DESIGNS[design]._data.lists, problem, least=1))
+    assert problem.summed is not None
+
+    def moved():
+        move = plainly(on_tally.update_on_tally)
+        return drift(move, problem, state, 4, statistics_without_latent)
+
+    assert moved() < LIMIT
+    for variant in wrong_variants:
+        with mutated(*variant):
+            assert moved() > LIMIT, f"not caught: {variant[1:]}"

@@ -1,5 +1,7 @@
 """The shapes in the sampler's annotations hold. Tracing checks them, and nothing is compiled."""
 
+import pytest
+
 from tests.helpers import python
 
 CODE = """
@@ -45,5 +47,6 @@ with pytest.raises(jaxtyping.TypeCheckError):
 """
 
 
+@pytest.mark.slow
 def test_every_model_has_the_shapes_that_it_states():
     python(CODE)

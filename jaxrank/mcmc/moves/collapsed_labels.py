@@ -6,7 +6,8 @@ Target: ranker j joins cluster k in proportion to
 
     (size_k, or gamma for one empty slot) · p(z_j | the cells of k's other rankers).
 
-Minus twice the log of that density is together.log_det − apart.log_det + products.ee, where
+With a given number of camps the first factor is size_k + 4.
+Minus twice the log of the second is together.log_det − apart.log_det + products.ee, where
 `together` and `apart` are k's marginals with and without j. The tuned move also scales z_j by r, so
 that the quadratic term is products.energy(r), and takes rescale.py's step.
 """
@@ -23,6 +24,7 @@ from jaxrank.model.cells import cluster_sizes, ranker_precision, shares
 from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ClusterMarks, Clusters, Count, Rankers
+from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import divide, one_hot, take_or
 from jaxrank.numerics.random import Rng, fold_in
@@ -48,7 +50,7 @@ def update_labels(
     rng: Rng, state: State, problem: Problem, first: Count, visits: int
 ) -> tuple[State, Rankers]:
     """Visit rankers in turn from `first`. Returns the factor by which to scale each one's cells."""
-    assert state.cluster is not None and state.concentration is not None
+    assert state.cluster is not None
     design, flat, key = problem.design, lists_are_centred(problem), rng.split()
     weights, concentration = ranker_precision(state, problem), state.concentration
     share, read = shares(state, problem), _ranker_reader(design, state.latent)
@@ -80,8 +82,11 @@ def update_labels(
             gram[0, 1] + (link * z * (z - mean)).sum(0) + repeats,
             gram[1, 1] + (link * (z - mean) ** 2).sum(0) + repeats - apart.quadratic(mean),
         )
-        fresh = jnp.where((own & (sizes == 0)).any(0), own, first_empty(sizes))
-        log_prior = jnp.log(sizes + fresh * concentration)
+        if concentration is None:
+            log_prior = jnp.log(sizes + DIRICHLET)
+        else:
+            fresh = jnp.where((own & (sizes == 0)).any(0), own, first_empty(sizes))
+            log_prior = jnp.log(sizes + fresh * concentration)
         log_prior -= (together.log_det() - apart.log_det()) / 2
         if problem.tuned:
             label, r = Proposal(products, freedom[j], jnp.ones((1, 1)), log_prior).move(

@@ -3,7 +3,8 @@
 Given: the scores, the weights, and each ranker's centred cells up to a scale r.
 Integrated out: the lists' means.
 Target: draw share_k ~ Gamma(size_k), given which the labels are independent. A ranker's label and
-r then have rescale.py's density, with share_k as the prior.
+r then have rescale.py's density, with share_k as the prior. With a given number of camps the shape
+is size_k + 4.
 
 No cluster may empty. So the rankers are put in a random order, the first of each cluster stays, and
 the rest may join only clusters whose first comes before them. The firsts are then the same after
@@ -17,6 +18,7 @@ from jaxrank.mcmc.moves.rescale import Products, Proposal
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Labels, Rankers
+from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import one_hot, take_per_chain
 from jaxrank.numerics.random import Rng
@@ -26,7 +28,7 @@ def reassign(
     rng: Rng, state: State, problem: Problem, products: Products, cluster: Labels
 ) -> tuple[Labels, Rankers]:
     m, sizes = problem.design.n_rankers, cluster_sizes(state, problem)
-    share, succeeded = rng.gamma(jnp.maximum(sizes, 1))
+    share, succeeded = rng.gamma(jnp.maximum(sizes, 1) if problem.process else sizes + DIRICHLET)
     order = (jnp.arange(m)[:, None] + rng.index(m)) % m
     own = one_hot(cluster, problem.slots).swapaxes(0, 1)
     first = jnp.where(own, order, m).min(1)

@@ -28,4 +28,4 @@ def regroup(rng: Rng, state: State, problem: Problem, turn: Count) -> State:
         state = restore_lists(rng, state, problem, state.latent, r, 0.0)
     else:
         state = state._replace(latent=state.latent * take(r, design.ranker))
-    return update_concentration(rng, state, problem)
+    return update_concentration(rng, state, problem) if problem.process else state

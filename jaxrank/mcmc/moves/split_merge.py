@@ -11,8 +11,11 @@ Acceptance: a split into sides of n₁ and n₂ rankers has the log ratio
               + log p(z | two sides) − log p(z | their union) − log_proposal,
 
 where log_proposal is the log chance of the sides under the odds. A merge has minus that. A split
-needs an empty slot.
+needs an empty slot. With a given number of camps, the first line is instead the log of
+spare · Γ(n₁ + 4) Γ(n₂ + 4) / (Γ(n₁ + n₂ + 4) Γ(4)), with `spare` the merged state's empty slots.
 """
+
+import math
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +26,7 @@ from jaxrank.mcmc.moves.collapsed_labels import first_empty, lists_are_centred
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, ItemPrecision, PerChain, RankerMarks, Rankers, Scores, Sides
+from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import divide, take, take_per_chain, total
 from jaxrank.numerics.compiler import settle
@@ -32,7 +36,7 @@ _ROUNDS = 3
 
 
 def split_or_merge(rng: Rng, state: State, problem: Problem) -> State:
-    assert state.cluster is not None and state.concentration is not None
+    assert state.cluster is not None
     m, cluster = problem.design.n_rankers, state.cluster
     i = rng.index(m)
     j = (i + 1 + rng.index(m - 1)) % m
@@ -51,9 +55,15 @@ def split_or_merge(rng: Rng, state: State, problem: Problem) -> State:
 
     sides = jnp.stack([union & ~second, second], axis=1).astype(float)
     sizes = sides.sum(0)
-    for_split = jnp.log(state.concentration) + gammaln(sizes).sum(0) - gammaln(sizes.sum(0))
+    occupied = cluster_sizes(state, problem)
+    if state.concentration is None:
+        spare = (occupied == 0).sum(0) + ~splitting  # empty slots, where the two are merged
+        for_split = jnp.log(spare) + gammaln(sizes + DIRICHLET).sum(0) - math.lgamma(DIRICHLET)
+        for_split -= gammaln(sizes.sum(0) + DIRICHLET)
+    else:
+        for_split = jnp.log(state.concentration) + gammaln(sizes).sum(0) - gammaln(sizes.sum(0))
     for_split += _log_likelihood_ratio(state, problem, sides) - log_proposal
-    empty = first_empty(cluster_sizes(state, problem))
+    empty = first_empty(occupied)
     accept = jnp.log(u[2]) < jnp.where(splitting, for_split, -for_split)
     accept &= ~splitting | empty.any(0)
     slot = jnp.where(empty, jnp.arange(problem.slots, dtype=cluster.dtype)[:, None], 0).max(0)

@@ -1,0 +1,62 @@
+"""In warm-up, restart the chains that are stuck in poor partitions from those in good ones.
+
+Long lists pin their labels, so a chain seldom leaves the partition that it first found. Each
+partition keeps as many chains as its evidence deserves.
+"""
+
+from collections import Counter
+
+import numpy as np
+from scipy.special import softmax
+
+from jaxrank.camps.evidence import evidence_for
+from jaxrank.camps.partitions import by_first_member
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
+from jaxrank.model.timetable import NEVER
+from jaxrank.runs.run import Job
+
+_JUDGED = 24  # partitions
+
+
+def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
+    """By chain: the chain whose state it is to go on from."""
+    labels = np.asarray(state.cluster).T
+    drawn = [row.tobytes() for row in by_first_member(labels)]
+    common = Counter(drawn).most_common(_JUDGED)
+    # Where no two chains share a partition, labels are uncertain, and no partition holds a chain.
+    uncertain = common[0][1] == 1 and (len(drawn) > 4 or problem.timetable.shares != NEVER)
+    if len(common) == 1 or uncertain or _labels_roam(problem):
+        return np.arange(len(drawn))
+    mode = np.array([next((m for m, (p, _) in enumerate(common) if p == own), -1) for own in drawn])
+    scores = np.asarray(state.alpha) + np.tensordot(problem.basis.x, np.asarray(state.beta), 1)
+    scores = (scores - scores.mean(0)).transpose(2, 1, 0)  # [chain, slot, item]
+    spread = np.median(np.take_along_axis(np.ptp(scores, axis=2), labels, 1))
+    evidence, values = evidence_for(job, np.median(state.variance, axis=1), float(spread)), []
+    for partition, _ in common:
+        chain, own = drawn.index(partition), np.frombuffer(partition, np.int8)
+        slots = labels[chain, np.unique(own, return_index=True)[1]]
+        values.append(evidence.of(own, scores[chain, slots].astype(float)))
+    return reallot(mode, np.array(values))
+
+
+def _labels_roam(problem: Problem) -> bool:
+    """With so few cells a ranker, the shares' move carries chains between partitions."""
+    return (
+        problem.timetable.shares != NEVER and problem.design.n_cells <= 8 * problem.design.n_rankers
+    )
+
+
+def reallot(mode: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    """Move each mode's surplus of chains to the modes that have too few. Mode -1 stays."""
+    source, held = np.arange(len(mode)), np.bincount(mode[mode >= 0])
+    deserved = softmax(evidence) * held.sum()
+    for surplus in (
+        c for m in range(len(held)) for c in np.flatnonzero(mode == m)[round(deserved[m]) :]
+    ):
+        held[mode[surplus]] -= 1
+        needy = int((deserved - held).argmax())
+        donors = np.flatnonzero(mode == needy)
+        source[surplus] = surplus if needy == mode[surplus] else donors[held[needy] % len(donors)]
+        held[needy] += 1
+    return source

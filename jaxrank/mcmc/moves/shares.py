@@ -1,0 +1,148 @@
+"""Resize, open and close clusters with the labels summed out, and then draw every label.
+
+The Dirichlet process is a Poisson process of atoms, whose masses have the intensity
+gamma · exp(−mass) / mass and whose scores come from the prior. Given the labels, a cluster's mass
+is Gamma(size), and the atoms that nobody chose are that process again. Those of at least `LEAST`
+mass are finitely many. They are put in the empty slots, and the move is skipped if they do not
+fit. A cluster of less mass sits the move out, with its rankers.
+
+Given: the centred cells, the weights, the variances, gamma, and every slot's scores.
+Integrated out: the lists' means and the labels, both drawn afresh at the end.
+Target: with fit_kj the density of ranker j's centred cells in slot k, and `vacant` the number of
+slots without an atom,
+
+    vacant! · Π over atoms (gamma · exp(−mass_k) / mass_k) · Π over rankers Σ_k mass_k · fit_kj.
+
+In random order, each slot takes a Metropolis step: a birth with log mass uniform between `LEAST`
+and `_MOST_BORN`, a death, or a normal step in log mass. The chance of each stays about the same
+however many rankers there are. With a given number of camps every slot holds an atom, whose prior
+is Gamma(4), and there are only steps in log mass.
+"""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import exp1
+
+from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
+from jaxrank.model.cells import cluster_sizes, ranker_precision, scores
+from jaxrank.model.problem import Problem
+from jaxrank.model.shapes import ClusterMarks, Clusters, RankerMarks
+from jaxrank.model.specification import DIRICHLET
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import contract, largest, one_hot, pick, take, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng, choose
+
+LEAST, _MOST_BORN = 0.4, 20.0
+_ROUNDS = 3
+_UNLIKELY = 70.0  # keeps every fit above zero in float32
+
+
+def update_shares(rng: Rng, state: State, problem: Problem) -> State:
+    assert state.cluster is not None
+    design, sizes = problem.design, cluster_sizes(state, problem)
+    mass, valid = _draw_masses(rng, state, problem, sizes)
+    fresh = rng.normal(design.n_items + problem.n_covariates, problem.slots)
+    sd = jnp.sqrt(state.variance)
+    alpha = jnp.where(sizes > 0, state.alpha, fresh[: design.n_items] * sd[0])
+    beta = jnp.where(sizes > 0, state.beta, fresh[design.n_items :] * sd[1])
+
+    place = _random_places(rng, problem.slots)
+    source = total(one_hot(place, problem.slots) * jnp.arange(problem.slots)[:, None, None])
+    alpha, beta, mass = (
+        pick(jnp.moveaxis(values, -2, 0)[..., None, :], source) for values in (alpha, beta, mass)
+    )
+    cluster = pick(place[:, None], state.cluster)
+    state = state._replace(alpha=alpha, beta=beta, cluster=cluster)
+
+    resting = (mass > 0) & (mass < LEAST) & problem.process
+    free = settle(~pick(resting[:, None], cluster) & valid)
+    centred = design.centre(state.latent)
+    products, list_means = products_by_cluster(centred, scores(state, problem), problem)
+    energy = products.ee * ranker_precision(state, problem) / 2
+    fit = settle(jnp.exp(jnp.maximum(-energy - largest(-energy), -_UNLIKELY)))
+    mass = _scan(rng, state, jnp.where(resting, 0, mass), ~resting, fit, free)
+
+    drawn = choose(rng.uniform(design.n_rankers), mass[:, None] * fit)
+    state = state._replace(cluster=jnp.where(free, drawn, cluster))
+    means = pick(list_means, take(jnp.where(free, drawn, cluster), design.list_ranker))
+    return restore_lists(rng, state, problem, centred, jnp.ones_like(fit[0]), means)
+
+
+def _random_places(rng: Rng, slots: int) -> Array:
+    """[slot, chain]: a uniform permutation."""
+    u, number = rng.uniform(slots), jnp.arange(slots)[:, None]
+    before = (u[:, None] < u) | ((u[:, None] == u) & (number[:, None] < number))
+    return total(before.astype(jnp.int32))
+
+
+@functools.cache
+def _mass_polynomial() -> np.polynomial.Chebyshev:
+    """The mass beyond which lies a share exp(−y) of the atoms above `LEAST`, to within 1e-6."""
+    mass = LEAST * np.geomspace(1, 45, 4000)
+    return np.polynomial.Chebyshev.fit(np.log(exp1(LEAST) / exp1(mass)), mass, 28)
+
+
+def mass_at(y: Array) -> Array:
+    series = _mass_polynomial()
+    x, later, last = jnp.clip(2 * y / float(series.domain[1]) - 1, -1, 1), 0.0 * y, 0.0 * y
+    for coefficient in series.coef[:0:-1].tolist():  # Clenshaw's recurrence
+        later, last = coefficient + 2 * x * later - last, later
+    return jnp.maximum(float(series.coef[0]) + x * later - last, LEAST)
+
+
+def _draw_masses(
+    rng: Rng, state: State, problem: Problem, sizes: Clusters
+) -> tuple[Clusters, Array]:
+    """Every slot's mass, 0 without an atom, and by chain whether the move may go on."""
+    mass, succeeded = rng.gamma(jnp.maximum(sizes, 1) if problem.process else sizes + DIRICHLET)
+    if state.concentration is None:
+        return mass, succeeded.all(0)
+    # The unchosen atoms, heaviest first, are the arrivals of a unit Poisson process.
+    expected, gaps = state.concentration * float(exp1(LEAST)), -jnp.log(rng.uniform(len(sizes) + 1))
+    arrival = contract("ab,bc->ac", jnp.tri(len(sizes)), jnp.where(sizes == 0, gaps[:-1], 0))
+    unchosen = jnp.where(arrival < expected, mass_at(jnp.log(expected / arrival)), 0)
+    all_fit = arrival[-1] + gaps[-1] > expected
+    return settle(jnp.where(sizes > 0, mass, unchosen)), succeeded.all(0) & all_fit
+
+
+def _scan(
+    rng: Rng, state: State, mass: Clusters, usable: ClusterMarks, fit: Array, free: RankerMarks
+) -> Clusters:
+    slots, m = fit.shape[:2]
+    u_kind, u_size, u_accept = rng.uniform(3, _ROUNDS, slots)
+    # Steps range from what suits a camp of all rankers to what suits a lone one.
+    step = 2 * rng.normal(_ROUNDS, slots) * (4 * m) ** (-u_size / 2)
+    span = math.log(_MOST_BORN / LEAST)
+    numbers = settle(
+        jnp.stack([u_kind, LEAST * jnp.exp(span * u_size), step, jnp.log(u_accept)], axis=2)
+    )
+
+    def one_round(mass: Array, numbers: Array) -> tuple[Array, None]:
+        # The other slots' sum is built from both sides, since a subtraction could cancel.
+        later = contract("ab,bmc->amc", 1 - jnp.tri(slots), mass[:, None] * fit)
+
+        def one_slot(carry: tuple[Array, Array], slot: tuple[Array, ...]) -> tuple[Any, Array]:
+            (earlier, vacant), (old, usable, fit, later, (kind, born, step, log_u)) = carry, slot
+            new, log_prior = old * jnp.exp(step), DIRICHLET * step
+            if state.concentration is not None:
+                dies = (old > 0) & (kind < 0.5)
+                for_birth = jnp.log(state.concentration * span / (2 * (vacant + dies)))
+                new = jnp.where(old > 0, jnp.where(dies, 0, new), born)
+                log_prior = jnp.where(old > 0, jnp.where(dies, -for_birth, 0), for_birth)
+                usable &= jnp.where(dies, old <= _MOST_BORN, new >= LEAST)
+            new, others = settle(new), earlier + later
+            rise = jnp.where(free, jnp.log((others + new * fit) / (others + old * fit)), 0)
+            new = jnp.where(usable & (log_u < total(rise) - (new - old) + log_prior), new, old)
+            return (earlier + new * fit, vacant + (old > 0) - (new > 0)), new
+
+        start = jnp.zeros_like(fit[0]), (usable & (mass == 0)).sum(0, dtype=mass.dtype)
+        return jax.lax.scan(one_slot, start, (mass, usable, fit, later, numbers))[1], None
+
+    return jax.lax.scan(one_round, mass, numbers)[0]
