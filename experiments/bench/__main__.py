@@ -1,7 +1,7 @@
 import argparse
 import platform
 
-from experiments.bench import gpu, kernels, mixing, mixtures, moves, rivals, scaling, tools
+from experiments.bench import camps, gpu, kernels, mixing, mixtures, moves, rivals, scaling, tools
 from experiments.bench.common import CheckFailed, isolated
 
 SECTIONS = {
@@ -13,6 +13,7 @@ SECTIONS = {
     "growth": scaling.report_growth,
     "sparse": scaling.report_sparse,
     "mixtures": mixtures.report,
+    "camps": camps.report,
     "recovery": mixtures.report_recovery,
     "starts": tools.report_starts,
     "reading": tools.report_reading,
@@ -28,7 +29,8 @@ parser.add_argument(
     default=[name for name in SECTIONS if name != "gpu"],
     help=", ".join(SECTIONS),
 )
-parser.add_argument("--ballots", help="a large file of top-k ballots, for the mixtures section")
+parser.add_argument("--ballots", help="a file of a few hundred top-k ballots, for `camps`")
+parser.add_argument("--election", help="a file of thousands of top-k ballots, for `camps`")
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
@@ -36,7 +38,7 @@ print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")
 failures = []
 for section in arguments.sections:
     try:
-        SECTIONS[section](*[arguments.ballots] * (section == "mixtures"))
+        SECTIONS[section](*(arguments.ballots, arguments.election) * (section == "camps"))
     except CheckFailed as error:
         failures.append(str(error))
 if failures:

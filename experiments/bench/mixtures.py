@@ -25,17 +25,7 @@ def scenario_two() -> dict:
     return {"whole": whole, "ratio": sweeps[1] / sweeps[0]}
 
 
-def ballots(path: str) -> dict:
-    rankings = jaxrank.read_rankings(path, unranked="below")
-    fit, seconds = timed(lambda: jaxrank.fit(rankings, model="barcm", progress=False))
-    text = (
-        f"{len(rankings.rankers):,} ballots, {fit.settings['chains']} chains, "
-        f"{fit.rankers()['cluster'].max()} camps"
-    )
-    return {"seconds": seconds, "text": text, "warnings": fit.warnings}
-
-
-def report(path: str | None) -> None:
+def report() -> None:
     result = isolated(scenario_two)
     rows = [
         ["Scenario II: a BARCM sweep over a BARC sweep", f"{result['ratio']:.1f}"],
@@ -44,15 +34,6 @@ def report(path: str | None) -> None:
             f"{result['whole']:.0f} s, {result['peak_gb']:.1f} GB",
         ],
     ]
-    if path:
-        result = isolated(ballots, path)
-        rows.append(
-            [
-                f"BARCM with the defaults: {result['text']}",
-                f"{result['seconds']:.0f} s, {result['peak_gb']:.1f} GB",
-            ]
-        )
-        rows += [["Its warning", message] for message in result["warnings"]]
     print_table("Mixtures", ["measure", "value"], rows)
 
 
@@ -61,16 +42,14 @@ def recovery() -> dict:
 
     rows = []
     for model in ("barcm", "barcmw"):
-        fits = (
-            jaxrank.fit(
-                *jaxrank.datasets.nfl(), model=model, chains=100, draws=300, seed=s, progress=False
-            )
-            for s in range(10)
-        )
+        data = jaxrank.datasets.nfl()
+        fits = [
+            jaxrank.fit(*data, model=model, chains=100, seed=s, progress=False) for s in range(3)
+        ]
         rows.append(
             [
-                f"NFL, {model}, 100 chains: seeds with one cluster",
-                f"{sum(f.rankers()['cluster'].max() == 1 for f in fits)} of 10",
+                f"NFL, {model}, 100 chains, three seeds: camps, and chains set aside",
+                "; ".join(f"{len(f.camps())}, {100 - len(f.posterior.chain)}" for f in fits),
             ]
         )
     for start in ("dispersed starts", "every chain from one cluster"):
