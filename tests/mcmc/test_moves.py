@@ -230,7 +230,7 @@ MOVES = {
         ("crowd", "barcm", "all", 5),
         (shares._scan, "2 * (vacant + dies)", "2"),
         (shares._scan, "- (new - old)", ""),
-        (shares._draw_masses, "arrival < expected", "arrival < 0"),
+        (shares._draw_masses, "float(exp1(LEAST))", "3.0"),
     ),
     "shares-ceiling": (
         SHARES,
@@ -292,8 +292,8 @@ def statistics_without_latent(state, problem):
             [
                 (
                     on_tally.update_on_tally,
-                    "log_density[-1] - log_density[0]",
-                    "-log_density[0] + log_density[1]",
+                    "value - (arrived**2).sum(0) / 2",
+                    "value",
                 ),
                 (mixture.log_density, " - (precision * mean**2).sum(0)", ""),
             ],
