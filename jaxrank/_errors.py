@@ -1,7 +1,9 @@
 """The package's exception and warnings, and the checks and phrases that their messages share."""
 
+import contextlib
 import difflib
 import numbers
+import os
 import re
 import sys
 import warnings
@@ -27,9 +29,9 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
-    package, level = str(Path(__file__).parent), 1
+    package, level = f"{Path(__file__).parent}{os.sep}", 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -82,6 +84,12 @@ def check_whole(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int
     if int(value) > most:
         raise InputError(f"{name} is {int(value):,}, but must be at most {most:,}.")
     return int(value)
+
+
+def check_switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} is {quote(value)}, but must be True or False.")
+    return bool(value)
 
 
 def check_level(level: Any) -> float:

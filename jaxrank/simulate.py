@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrank._errors import InputError, check_choice, check_whole, quote
 from jaxrank.rankings.lists import check_cells
 from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.tables import wide_data
 
 __all__ = ["Simulation", "mixture", "scenario"]
 
@@ -124,7 +125,7 @@ def _ranked(
     latent = scores.T[cluster] + sd[:, None] * rng.normal(size=(m, n))
     group = dict(zip(items, rng.permutation(n) % groups, strict=True))
     return Simulation(
-        Rankings.from_ranks(pd.DataFrame(-latent, rankers, items), groups=group),
+        Rankings(wide_data(pd.DataFrame(-latent, rankers, items), None, group)),
         pd.DataFrame(x, items, [f"x{k + 1}" for k in range(size)]),
         pd.Series(scores.T[cluster].mean(0), items, name="score"),
         pd.Series(sd, rankers, name="noise"),

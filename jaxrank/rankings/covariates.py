@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest, warn
-from jaxrank.rankings.validation import as_table, unique_labels
+from jaxrank.rankings.validation import as_table, is_table, unique_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def _as_frame(table: Any) -> pd.DataFrame:
         table = table.to_frame()
     elif hasattr(table, "ndim") and table.ndim == 1:
         table = np.asarray(table)[:, None]
-    frame = as_table(table, "covariates")
+    frame = as_table(table, "covariates", labelled=True)
     unique_labels(frame.columns, "covariate")
     return frame
 
@@ -92,7 +92,9 @@ def match_labels(have: pd.Index, items: pd.Index, what: str) -> np.ndarray:
 
 def _join(table: Any, items: pd.Index) -> pd.DataFrame:
     frame = _as_frame(table)
-    if not isinstance(table, pd.DataFrame | pd.Series | dict):
+    if isinstance(table, dict) or is_table(table):
+        frame = _by_its_labels(frame, items, indexed=isinstance(table, pd.DataFrame))
+    elif not isinstance(table, pd.Series):
         if len(frame) != len(items):
             raise InputError(
                 f"covariates has {count(len(frame), 'row')} for {len(items)} items. "
@@ -105,6 +107,30 @@ def _join(table: Any, items: pd.Index) -> pd.DataFrame:
         spare = name_some(have.delete(rows.tolist()))
         warn(f"Passed over the covariates of {spare}: not among the rankings' items.")
     return frame.iloc[rows].set_axis(items)
+
+
+def _by_its_labels(frame: pd.DataFrame, items: pd.Index, indexed: bool) -> pd.DataFrame:
+    """A table whose index only numbers its rows may have the items' labels in a column."""
+    if not isinstance(frame.index, pd.RangeIndex) or frame.index.start:
+        return frame
+    wanted = set(map(str, items))
+    holders = [
+        name for name, own in frame.items() if own.is_unique and wanted <= set(map(str, own))
+    ]
+    by_number = wanted <= set(map(str, frame.index))
+    if len(holders) == 1 and not (indexed and by_number):
+        if indexed:
+            warn(
+                f"Joined the covariates by their column {quote(holders[0])}, which holds the items."
+            )
+        return frame.set_index(holders[0])
+    if by_number and (holders or not indexed):
+        cure = f"index the table by {quote(holders[0])}" if holders else "add a column of labels"
+        warn(
+            "The covariates were joined by position: row 0 is item 0, and so on. If that is wrong, "
+            f"{cure}."
+        )
+    return frame
 
 
 def _check_complete(values: pd.Series) -> None:

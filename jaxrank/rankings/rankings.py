@@ -1,4 +1,4 @@
-"""`Rankings` and its four constructors."""
+"""`Rankings` and its constructors."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote, suggest
-from jaxrank.rankings import graphs, validation
+from jaxrank._errors import InputError, check_switch, count, name_some, quote, suggest, warn
+from jaxrank.rankings import graphs, tables, validation
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_ordering, check_size
@@ -47,20 +47,22 @@ class Rankings:
         Equal numbers are ties, gaps are fine and NaN is unranked. `groups` maps each item to its
         group when ranks hold within groups only.
         """
-        frame = validation.as_table(table, "The table of ranks")
-        items = validation.unique_labels(frame.columns, "item")
-        rankers = validation.unique_labels(
-            frame.index, "ranker", " For several lists from one ranker, use a long table."
-        )
-        n = len(items)
-        rank = validation.as_ranks(
-            frame.to_numpy().ravel(),
-            lambda at: f"Item {quote(items[at % n])} of ranker {quote(rankers[at // n])}",
-        )
-        group = np.zeros(n, int) if groups is None else validation.as_groups(groups, items)
-        ranker, item = np.divmod(np.flatnonzero(~np.isnan(rank)), max(n, 1))
-        judged = Judgements(items, rankers, ranker, group[item], item, rank[~np.isnan(rank)])
-        return cls(repeated(judged.data(np.stack([group, np.arange(n)], axis=1), unranked), counts))
+        ranks = tables.wide_numbers(table, "rank")
+        data = repeated(tables.wide_data(ranks, unranked, groups), counts)
+        if doubt := tables.wide_doubt(ranks, groups is not None):
+            warn(doubt)
+        return cls(data)
+
+    @classmethod
+    def from_scores(
+        cls, table: Any, *, higher_is_better: bool = True, unranked: str | None = None
+    ) -> "Rankings":
+        """From a table of scores with a row per ranker and a column per item.
+
+        Only the order within each row is kept. Equal scores tie, and NaN is unranked.
+        """
+        sign = -1 if check_switch("higher_is_better", higher_is_better) else 1
+        return cls(tables.wide_data(sign * tables.wide_numbers(table, "score"), unranked))
 
     @classmethod
     def from_orderings(
@@ -75,7 +77,9 @@ class Rankings:
 
         An inner list, tuple or set is a tie. `items` names all items, if some are in no list.
         """
-        if isinstance(lists, pd.DataFrame | str) or not isinstance(lists, Iterable):
+        if isinstance(lists, np.ma.MaskedArray) and lists.ndim == 2:
+            lists = [row.compressed() for row in lists]
+        if isinstance(lists, str) or validation.is_table(lists) or not isinstance(lists, Iterable):
             raise InputError(
                 "lists must be a sequence of lists or a mapping of ranker to list, not a "
                 f"{type(lists).__name__}. For a table of ranks, use Rankings.from_ranks."
@@ -97,7 +101,13 @@ class Rankings:
         judged = Judgements(
             validation.label_index(codes), rankers, ranker_code, np.zeros_like(item), item, rank
         )
-        return cls(repeated(judged.data(None, unranked), counts))
+        data = repeated(judged.data(None, unranked), counts)
+        if items is None and (padding := _padding(judged)) is not None:
+            warn(
+                f"{padding} only ever ends a list, but was taken as an item. If it marks an "
+                "empty place, leave it out."
+            )
+        return cls(data)
 
     @classmethod
     def from_long(
@@ -115,19 +125,11 @@ class Rankings:
         `group` tells one ranker's lists apart. A list then counts as complete if it has every
         item that anyone lists under the same group.
         """
-        frame = validation.as_table(table, "The long table")
-        who, rankers = validation.encode(validation.label_column(frame, ranker, "ranker"))
-        what, items = validation.encode(validation.label_column(frame, item, "item"))
-        where = np.zeros_like(what)
-        if group is not None:
-            where = validation.encode(validation.label_column(frame, group, "group"))[0]
-        ranks = validation.as_ranks(
-            validation.column(frame, rank, "rank").to_numpy(),
-            lambda at: f"Item {quote(items[what[at]])} of ranker {quote(rankers[who[at]])}",
-        )
-        members = np.stack(np.divmod(np.unique(where * len(items) + what), max(len(items), 1)), 1)
-        judged = Judgements(items, rankers, who, where, what, ranks)
-        return cls(judged.data(None if group is None else members, unranked, every_group=False))
+        judged = tables.long_judgements(table, ranker, item, rank, group)
+        data = tables.long_data(judged, group is not None, unranked)
+        if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
+            warn(doubt)
+        return cls(data)
 
     @classmethod
     def from_pairs(
@@ -169,7 +171,7 @@ class Rankings:
         keys, edges = np.unique(np.repeat(who, 2) * len(items) + item, return_inverse=True)
         owner, item = np.divmod(keys, len(items))
         if cycle := graphs.find_cycle(len(keys), edges.reshape(-1, 2)):
-            raise InputError(
+            raise validation.CycleError(
                 f"Ranker {quote(rankers[owner[cycle[0]]])} has a cycle: "
                 f"{' > '.join(quote(items[item[cell]]) for cell in cycle)}. Correct a pair, or "
                 "pass independent=True to treat each row as a fresh judgement."
@@ -225,6 +227,18 @@ def data_of(rankings: object) -> Data:
             "Rankings.from_ranks, from_orderings, from_long or from_pairs, or with read_rankings."
         )
     return rankings._data
+
+
+def _padding(judged: Judgements) -> int | None:
+    """−1 or 0 among item numbers, if it comes last wherever it comes and some list lacks it."""
+    last = np.append(judged.ranker[1:] != judged.ranker[:-1], True)
+    for mark in (
+        mark for mark in (-1, 0) if judged.items.dtype.kind in "if" and mark in judged.items
+    ):
+        own = judged.item == judged.items.get_loc(mark)
+        if last[own].all() and (mark < 0 or 1 < own.sum() < len(judged.rankers)):
+            return mark
+    return None
 
 
 def _places(ranker: Hashable, ordering: Any) -> Iterable[tuple[int, Hashable]]:

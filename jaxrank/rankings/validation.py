@@ -13,6 +13,10 @@ class UnrankedError(InputError):
     """A list leaves an item out, and nobody has said what that means."""
 
 
+class CycleError(InputError):
+    """A ranker's pairs contradict each other."""
+
+
 def label_index(labels: Iterable[Hashable]) -> pd.Index:
     if isinstance(labels, pd.Index | pd.Series) and not isinstance(labels, pd.MultiIndex):
         index = pd.Index(labels).rename(None)
@@ -31,9 +35,35 @@ def unique_labels(labels: Iterable[Hashable], noun: str, cure: str = "") -> pd.I
     return index
 
 
-def as_table(table: Any, what: str) -> pd.DataFrame:
+def is_table(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) or _foreign(table) is not None
+
+
+def _foreign(table: Any) -> Any:
+    """A table of polars, Arrow or their like, through narwhals."""
+    if type(table).__module__.split(".")[0] in ("builtins", "numpy", "pandas"):
+        return None
+    import narwhals
+
+    frame = narwhals.from_native(table, pass_through=True)
+    frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
+    return frame if isinstance(frame, narwhals.DataFrame) else None
+
+
+def as_table(table: Any, what: str, *, labelled: bool = False) -> pd.DataFrame:
+    """With `labelled`, a table that has no index gets its first column as one, if that is text."""
     if isinstance(table, pd.DataFrame):
         return table
+    if isinstance(table, np.ma.MaskedArray):
+        table = (
+            np.where(table.mask, None, table.data.astype(object))
+            if table.mask.any()
+            else table.data
+        )
+    if (foreign := _foreign(table)) is not None:
+        frame = pd.DataFrame({name: foreign[name].to_list() for name in foreign.columns})
+        named = labelled and frame.size and pd.api.types.is_string_dtype(frame.iloc[:, 0])
+        return frame.set_index(frame.columns[0]) if named else frame
     try:
         if isinstance(table, Mapping) or np.ndim(table) == 2:
             return pd.DataFrame(table if isinstance(table, Mapping | list) else np.asarray(table))
@@ -71,7 +101,7 @@ def encode(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
     return codes, label_index(labels)
 
 
-def as_ranks(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+def as_ranks(values: np.ndarray, place: Callable[[int], str], what: str = "rank") -> np.ndarray:
     """A flat array as floats, with NaN for blanks. `place` words a position for the error."""
     if values.dtype.kind in "iuf":
         ranks = values.astype(float)
@@ -84,8 +114,9 @@ def as_ranks(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     if bad.any():
         where = int(np.flatnonzero(bad)[0])
         raise InputError(
-            f"{place(where)} has the rank {quote(values[where])}, which is not a finite number. "
-            "Use a number (1 is best), or leave it blank for an unranked item."
+            f"{place(where)} has the {what} {quote(values[where])}, which is not a finite number. "
+            f"Use a number{' (1 is best)' * (what == 'rank')}, or leave it blank for an unranked "
+            "item. A column of names belongs in the index."
         )
     return ranks
 

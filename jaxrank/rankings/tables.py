@@ -1,0 +1,98 @@
+"""From wide and long tables of numbers to `Data`, with any doubt that the numbers are ranks."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import quote
+from jaxrank.rankings import shape, validation
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.judgements import Judgements
+
+
+def wide_numbers(table: Any, what: str) -> pd.DataFrame:
+    """Ranker × item as floats, with checked labels."""
+    frame = validation.as_table(table, f"The table of {what}s", labelled=True)
+    items = validation.unique_labels(frame.columns, "item")
+    rankers = validation.unique_labels(
+        frame.index, "ranker", " For several lists from one ranker, use a long table."
+    )
+    n = len(items)
+    numbers = validation.as_ranks(
+        frame.to_numpy().ravel(),
+        lambda at: f"Item {quote(items[at % n])} of ranker {quote(rankers[at // n])}",
+        what,
+    )
+    return pd.DataFrame(numbers.reshape(frame.shape), rankers, items)
+
+
+def wide_data(ranks: pd.DataFrame, unranked: str | None, groups: Any = None) -> Data:
+    items, rank, n = ranks.columns, ranks.to_numpy().ravel(), ranks.shape[1]
+    group = np.zeros(n, int) if groups is None else validation.as_groups(groups, items)
+    ranker, item = np.divmod(np.flatnonzero(~np.isnan(rank)), max(n, 1))
+    judged = Judgements(items, ranks.index, ranker, group[item], item, rank[~np.isnan(rank)])
+    return judged.data(np.stack([group, np.arange(n)], axis=1), unranked)
+
+
+def wide_doubt(ranks: pd.DataFrame, grouped: bool) -> str | None:
+    values = ranks.to_numpy()
+    if not grouped and (columns := shape.intruders(values)):
+        return shape.intruder_note(ranks.columns[columns].tolist())
+
+    def place(row: int, column: int) -> str:
+        return f"Item {quote(ranks.columns[column])} of ranker {quote(ranks.index[row])}"
+
+    if grouped and values.size and np.nanmin(values) >= 0 and not (2 * values % 1 > 0).any():
+        values = np.where(values > values.shape[1], values, np.nan)  # each group starts anew
+    return shape.doubt(values, values.shape[1], place, "use Rankings.from_scores")
+
+
+def long_judgements(
+    table: Any, ranker: Hashable, item: Hashable, rank: Hashable, group: Hashable | None
+) -> Judgements:
+    frame = validation.as_table(table, "The long table")
+    who, rankers = validation.encode(validation.label_column(frame, ranker, "ranker"))
+    what, items = validation.encode(validation.label_column(frame, item, "item"))
+    where = np.zeros_like(what)
+    if group is not None:
+        where = validation.encode(validation.label_column(frame, group, "group"))[0]
+    ranks = validation.as_ranks(
+        validation.column(frame, rank, "rank").to_numpy(),
+        lambda at: f"Item {quote(items[what[at]])} of ranker {quote(rankers[who[at]])}",
+    )
+    return Judgements(items, rankers, who, where, what, ranks)
+
+
+def long_data(judged: Judgements, grouped: bool, unranked: str | None) -> Data:
+    n = max(len(judged.items), 1)
+    members = np.stack(np.divmod(np.unique(judged.group * n + judged.item), n), 1)
+    return judged.data(members if grouped else None, unranked, every_group=False)
+
+
+def long_doubt(judged: Judgements, cure: str) -> str | None:
+    """Lists are laid out as rows, as far as a million cells go."""
+    owner = pd.factorize(judged.ranker * (judged.group.max() + 1) + judged.group)[0]
+    column = pd.Series(owner).groupby(owner).cumcount().to_numpy()
+    width = int(column.max()) + 1
+    odd = np.flatnonzero(
+        (judged.rank <= 0) | (judged.rank > len(judged.items)) | (2 * judged.rank % 1 > 0)
+    )
+    first = np.unique(
+        np.append(np.arange(min(owner.max() + 1, 10**6 // width + 1)), owner[odd[:1]])
+    )
+    chosen = np.flatnonzero(np.isin(owner, first))
+    entry = np.full((len(first), width), -1)
+    entry[np.searchsorted(first, owner[chosen]), column[chosen]] = chosen
+
+    def place(row: int, column: int) -> str:
+        at = entry[row, column]
+        return (
+            f"Item {quote(judged.items[judged.item[at]])} of ranker "
+            f"{quote(judged.rankers[judged.ranker[at]])}"
+        )
+
+    return shape.doubt(
+        np.where(entry < 0, np.nan, judged.rank[entry]), len(judged.items), place, cure
+    )
