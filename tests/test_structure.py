@@ -15,7 +15,16 @@ LAYERS = [
     *("numerics", "model", "likelihood", "mcmc", "runtime", "runs", "camps", "answers"),
     *("figures", "report", "api", "plot", "baselines", "studies", "__init__", "cli", "__main__"),
 ]
-NOT_OURS = {"_replace", "_asdict", "_fields", "_getframe", "_lowering"}  # Python's and JAX's
+# Python's, JAX's and openpyxl's.
+NOT_OURS = {
+    "_replace",
+    "_asdict",
+    "_fields",
+    "_getframe",
+    "_lowering",
+    "_archive",
+    "_worksheet_path",
+}
 PACKAGE = ROOT / "jaxrank"
 SOURCES = {
     path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8")

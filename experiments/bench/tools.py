@@ -67,20 +67,54 @@ def reading(layout: str, rows: int) -> dict:
             }
         ),
     }
+    tables["goals"] = lambda: pd.DataFrame(
+        np.hstack([names[orders[:, :2]], orders[:, 2:4]]), columns=["home", "away", "FTHG", "FTAG"]
+    )
+    tables["best-worst"] = lambda: pd.DataFrame(
+        names[orders[:, [1, 0, 2, 0, 2]]], columns=["item1", "item2", "item3", "best", "worst"]
+    )
+
+    def ballots(line: str, labels: np.ndarray, mark: str) -> str:
+        return "".join(line.format(mark.join(row)) for row in labels[orders].tolist())
+
+    numbers = np.array(list("12345"))
+    writers = {
+        "JSON": lambda path: tables["pairs"]().to_json(path, orient="records"),
+        "JSON Lines": lambda path: tables["pairs"]().to_json(path, orient="records", lines=True),
+        "Parquet": lambda path: tables["pairs"]().to_parquet(path),
+        "BLT": lambda path: path.write_text(
+            "5 1\n" + ballots("1 {} 0\n", numbers, " ") + '0\n"A" "B" "C" "D" "E"'
+        ),
+        "ABIF": lambda path: path.write_text(ballots("1:{}\n", names, ">")),
+    }
+    write = writers.get(layout, lambda path: tables[layout]().to_csv(path, index=False))
+    options = {"independent": layout in ("pairs", "JSON", "JSON Lines", "Parquet")}
     with tempfile.TemporaryDirectory() as folder:
-        tables[layout]().to_csv(path := Path(folder, "data.csv"), index=False)
+        write(path := Path(folder, "data"))
         read = jaxrank.read_rankings
-        return {"seconds": timed(lambda: read(path, independent=layout == "pairs"))[1]}
+        return {"seconds": timed(lambda: read(path, **options))[1]}
 
 
 def report_reading() -> None:
-    sizes = (250_000, 500_000, 1_000_000)
+    sizes = (1_000_000,)
     rows = (
         [layout, *(f"{isolated(reading, layout, size)['seconds']:.1f}" for size in sizes)]
-        for layout in ("long", "pairs", "ranks", "orderings")
+        for layout in (
+            "long",
+            "pairs",
+            "ranks",
+            "orderings",
+            "goals",
+            "best-worst",
+            "JSON",
+            "JSON Lines",
+            "Parquet",
+            "BLT",
+            "ABIF",
+        )
     )
     print_table(
-        "Seconds to read a CSV file of five items",
+        "Seconds to read a file of five items",
         ["layout", *(f"{n:,} rows" for n in sizes)],
         rows,
     )

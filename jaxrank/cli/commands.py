@@ -4,6 +4,8 @@ Each takes the flags that were given, and returns the exit code.
 """
 
 import re
+import sys
+import tempfile
 import warnings
 from contextlib import ExitStack
 from dataclasses import fields
@@ -21,6 +23,7 @@ from jaxrank.rankings.covariates import prepare_covariates
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.rankings import data_of
 from jaxrank.rankings.validation import UnrankedError
+from jaxrank.readers.source import MAX_BYTES
 
 _Options = dict[str, Any]
 
@@ -100,7 +103,11 @@ def aggregate(options: _Options) -> int:
 
 
 def check(options: _Options) -> int:
-    with warnings.catch_warnings(action="ignore"):  # the notes below hold them all
+    with warnings.catch_warnings(action="ignore"), ExitStack() as stack:  # the notes hold them all
+        if options["file"] == "-":  # it may have to be read twice
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "standard input")
+            copy.write_bytes(sys.stdin.buffer.read(MAX_BYTES + 1))
+            options = options | {"file": copy}
         try:
             rankings, advice = _rankings(options), []
         except UnrankedError as error:

@@ -12,7 +12,8 @@ _ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left"
 
 READING: dict[str, dict[str, Any]] = {
     "layout": {
-        "help": "ranks, ranks-by-item, orderings, orderings-by-place, long, pairs or preflib"
+        "help": "ranks, ranks-by-item, orderings, orderings-by-place, long, pairs, best-worst, "
+        "preflib, blt or abif"
     },
     "unranked": {"help": "items that a list leaves out are 'below' the rest, or 'unknown'"},
     "question": {"help": "the name or number of a survey's ranking question"},
@@ -20,6 +21,7 @@ READING: dict[str, dict[str, Any]] = {
     "encoding": {"help": "such as cp1252"},
     "header": {**_SWITCH, "help": "whether a first row of numbers is a header"},
     "independent": {"action": "store_true", "help": "each pair is a fresh judgement"},
+    "higher_is_better": {"action": "store_true", "help": "the numbers are scores, not ranks"},
     **{role: {"metavar": "COLUMN", "help": f"the {role} column"} for role in _ROLES},
 }
 COVARIATES: dict[str, dict[str, Any]] = {

@@ -8,12 +8,18 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank.rankings import shape
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells, ranges
 from jaxrank.rankings.rankings import Rankings, repeated
+from jaxrank.rankings.tables import wide_data
 from jaxrank.rankings.validation import label_index, unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.source import Notes
+
+LAST = 1e300  # the rank of those who did not finish
+SCORES_CURE = "pass higher_is_better=True"
+_UNANSWERED = -99  # Qualtrics' code for a question that was seen and left
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Options:
     header: bool | None
     independent: bool
     columns: dict[str, str]  # the columns that the user named, by role
+    higher_is_better: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,22 +71,57 @@ def counts_in(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return counts
 
 
-def checked_ranks(cells: np.ndarray, where: Callable[..., str]) -> np.ndarray:
+def checked_ranks(
+    cells: np.ndarray, where: Callable[..., str], options: Options, notes: Notes
+) -> np.ndarray:
+    """Numbers of which the lowest is best, with `LAST` for those who did not finish."""
     ranks = words.rank_values(cells)
-    for at in np.argwhere(np.isinf(ranks))[:1]:
-        raise InputError(
-            f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a rank. Use a number (1 is "
-            "best), or leave it blank for an unranked item."
+    odd = np.isinf(ranks)
+    if odd.any():
+        plain = np.array([text.casefold().rstrip(".") for text in cells[odd]], object)
+        retired, absent = (
+            pd.Series(plain).isin(kind).to_numpy() for kind in (words.RETIRED, words.ABSENT)
         )
+        last = -LAST if options.higher_is_better else LAST
+        ranks[odd] = np.select([retired, absent], [last, np.nan], np.inf)
+        for marked, fate in ((retired, "Ranked last, and tied:"), (absent, "Left without a rank:")):
+            if marked.any():
+                kinds = name_some(pd.unique(cells[odd][marked]))
+                notes.flag(f"{fate} {count(int(marked.sum()), 'result')} marked {kinds}.")
+    for at in np.argwhere(np.isinf(ranks))[:1]:
+        number = "a number" if options.higher_is_better else "a number (1 is best)"
+        raise InputError(
+            f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a "
+            f"{'score' if options.higher_is_better else 'rank'}. Use {number}, or leave it blank "
+            "for an unranked item."
+        )
+    if options.higher_is_better:
+        return -ranks
+    if (unanswered := ranks == _UNANSWERED).any() and not (ranks[~unanswered] <= 0).any():
+        notes.flag(f"Read {count(int(unanswered.sum()), 'cell')} of {_UNANSWERED} as blank.")
+        ranks[unanswered] = np.nan
     for at in np.argwhere(ranks <= 0)[:1]:
         raise InputError(
             f"{where(*at)} has the rank {cells[tuple(at)]}, which could mean the best or unranked. "
-            "Count ranks from 1, and leave unranked items blank."
+            f"Count ranks from 1, and leave unranked items blank. For scores, {SCORES_CURE}."
         )
     return ranks
 
 
-def _answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
+def heed(doubt: str | None, ranks: np.ndarray, title: str, options: Options, notes: Notes) -> None:
+    """Numbers that may be times or gapped ranks get a warning, and plain scores a refusal."""
+    if doubt is None:
+        return
+    plainly_scores = words.has_role(title, "score") or np.nanmax(ranks) <= 1
+    if plainly_scores and options.layout is None:
+        raise InputError(
+            f"The numbers look like scores, not ranks. If higher is better, {SCORES_CURE}. "
+            "If lower is better, insist with layout=."
+        )
+    notes.flag(doubt)
+
+
+def answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
     if given.all():
         return answers
     if not given.any():
@@ -95,64 +137,33 @@ def _answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
 def from_ranks(
     answers: Answers, options: Options, notes: Notes, groups: Sequence[str] | None = None
 ) -> Rankings:
-    ranks = checked_ranks(answers.cells, answers.where)
+    ranks = checked_ranks(answers.cells, answers.where, options, notes)
     items = unique_labels((title or None for title in answers.titles), "item")
     given = ~np.isnan(ranks).all(1)
-    if (ranks > len(items)).any():
-        at = np.argwhere(ranks > len(items))[0]
-        notes.flag(
-            f"{answers.where(*at)} has the rank {answers.cells[tuple(at)]}, among {len(items)} "
-            "items. "
-            "Check that every column holds ranks, where 1 is best, and not scores or ids."
+    if not options.higher_is_better and given.any():
+        finished = np.where(ranks == LAST, np.nan, ranks)
+        if groups is not None and not (2 * finished % 1 > 0).any():
+            finished = np.where(finished > len(items), finished, np.nan)  # each group starts anew
+        heed(
+            shape.doubt(finished, len(items), answers.where, SCORES_CURE),
+            finished,
+            "",
+            options,
+            notes,
         )
-    answers = _answered(answers, given, notes)
-    return Rankings.from_ranks(
-        pd.DataFrame(ranks[given], answers.rankers, items),
-        unranked=options.unranked,
-        groups=None if groups is None else dict(zip(items, groups, strict=True)),
-        counts=answers.counts,
+    answers = answered(answers, given, notes)
+    table = pd.DataFrame(ranks[given], _rankers(answers), items)
+    by_item = None if groups is None else dict(zip(items, groups, strict=True))
+    return Rankings(repeated(wide_data(table, options.unranked, by_item), answers.counts))
+
+
+def _rankers(answers: Answers) -> pd.Index:
+    return unique_labels(
+        answers.rankers, "ranker", " For several lists from one ranker, use a long table."
     )
 
 
-def empty_places(cells: np.ndarray) -> np.ndarray:
-    """Blank or 0; among item numbers, "NA" and the like too. Among names those are labels."""
-    codes, distinct = pd.factorize(cells.ravel())
-    blank = np.array([text.casefold() in words.BLANKS for text in distinct])
-    if not all(re.fullmatch(r"\d+(\.0)?", text) for text in distinct[~blank]):
-        blank = np.isin(distinct, ["", "-", "--"])
-    return (blank | np.isin(distinct, ["0", "0.0"]))[codes].reshape(cells.shape)
-
-
-def from_places(answers: Answers, options: Options, notes: Notes) -> Rankings:
-    """Each row lists items, best first unless the titles number the places otherwise."""
-    place = words.places(answers.titles)
-    order = np.arange(len(answers.titles)) if place is None else np.argsort(place)
-    cells = answers.cells[:, order]
-    empty, zero = empty_places(cells), cells == "0"
-    skipped = empty & (np.cumsum(~empty[:, ::-1], axis=1)[:, ::-1] > 0)
-    if (skipped & zero).any() and zero.sum(1).max() == 1:
-        if not zero.any(1).all():
-            row, column = np.argwhere(skipped & zero)[0]
-            raise InputError(
-                f"{answers.where(row, order[column])} has 0 before another item, so it could be an "
-                "item or an empty place. Number the items from 1, and leave empty places blank."
-            )
-        notes.flag("Every list has one 0, so it was read as an item, not as an empty place.")
-        empty, skipped = empty & ~zero, skipped & ~zero
-    if skipped.any():
-        notes.flag(f"Closed up the empty places inside {count(int(skipped.any(1).sum()), 'list')}.")
-    given = np.asarray(~empty.all(1))
-    ranker, rank = np.nonzero(~empty[given])
-    item, items = pd.factorize(cells[~empty])
-    if all(re.fullmatch(r"\d+(\.0)?", text) for text in items):  # pandas writes 3.0 beside blanks
-        merged, items = pd.factorize(np.array([text.removesuffix(".0") for text in items], object))
-        item = merged[item]
-    return _from_cells(
-        _answered(answers, given, notes), items.tolist(), ranker, item, rank, options
-    )
-
-
-def _from_cells(
+def from_cells(
     answers: Answers,
     items: list[str],
     ranker: np.ndarray,
@@ -163,9 +174,7 @@ def _from_cells(
     if all(re.fullmatch(r"\d{1,18}", label, re.ASCII) for label in items):
         order = np.argsort([int(label) for label in items], kind="stable")
         items, item = [items[at] for at in order], np.argsort(order)[item]
-    rankers = unique_labels(
-        answers.rankers, "ranker", " For several lists from one ranker, use a long table."
-    )
+    rankers = _rankers(answers)
     judged = Judgements(label_index(items), rankers, ranker, np.zeros_like(item), item, rank)
     return Rankings(repeated(judged.data(None, options.unranked), answers.counts))
 
@@ -179,33 +188,3 @@ def expand(
     table = np.array([cell for cells in parsed for cell in cells], int).reshape(-1, 2)
     item, rank = table[ranges((np.cumsum(size) - size)[codes], size[codes])].T
     return np.repeat(np.arange(len(codes)), size[codes]), item, rank
-
-
-def from_sentences(answers: Answers, options: Options, notes: Notes) -> Rankings:
-    """One column of whole orderings, such as "A;B;C;" or "A > B = C"."""
-    codes, distinct = pd.factorize(answers.cells[:, 0])
-    arrows = sum(">" in text for text in distinct) >= sum(";" in text for text in distinct)
-    if arrows and (
-        backwards := [at for at, text in enumerate(distinct) if "<" in text or ">=" in text]
-    ):
-        raise InputError(
-            f"{answers.where(int(np.argmax(codes == backwards[0])), 0)} has '<' or '>='. Write "
-            "orderings best first, with '>' and '=' alone."
-        )
-    items: dict[str, int] = {}
-    parsed = [
-        [
-            (items.setdefault(label.strip(), len(items)), place)
-            for place, tie in enumerate(text.split(">" if arrows else ";"))
-            for label in (tie.split("=") if arrows else [tie])
-            if label.strip()
-        ]
-        for text in distinct
-    ]
-    given = np.array([bool(cells) for cells in parsed], bool)[codes]
-    return _from_cells(
-        _answered(answers, given, notes),
-        list(items),
-        *expand(parsed, codes[given]),
-        options=options,
-    )

@@ -15,9 +15,16 @@ from jaxrank.readers.build import labels_in
 from jaxrank.readers.grid import Grid, read_grid
 from jaxrank.readers.source import Notes, reading
 
-_DECORATED = re.compile(
-    r"(\()?([+-]?)[$€£¥]? ?([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,3})? ?(%)?[$€£¥]?(?(1)\))", re.ASCII
+_CURRENCY = (
+    r"[A-Z]{0,2}[$€£¥₹₩₽₺₪₫฿]|USD|[Ee]UR|GBP|CHF|JPY|CNY|CAD|AUD|INR|S[Ee]K|NOK|DKK|PLN|BRL|"
+    r"[kK]r\.?|zł|Kč|Ft|Fr\.|Rs\.?"
 )
+_DECORATED = re.compile(
+    rf"(\()?([+-]?)(?:{_CURRENCY})? ?([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{{1,3}})? ?"
+    rf"(%)?(?:{_CURRENCY})?(?(1)\))",
+    re.ASCII,
+)
+_NUMBER_INSIDE = re.compile(r"\d|\S{1,4} ?\d+[.,]\d|[A-Z]{3} \d|[^\w\s] ?\d")
 _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’E", "--   'e")
 
 
@@ -137,7 +144,7 @@ def read_covariates(
                 f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a number. Correct it."
             )
         doubtful = ~numeric & np.array(
-            [[text == "NA" or text[0].isdigit() for text in row] for row in cells]
+            [[text == "NA" or bool(_NUMBER_INSIDE.match(text)) for text in row] for row in cells]
         ).any(0)
         if doubtful.any():
             notes.flag(

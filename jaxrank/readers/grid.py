@@ -1,11 +1,9 @@
-"""CSV, TSV and xlsx as a grid of trimmed text, without title rows or empty rows and columns."""
+"""Any file that holds a table, as a grid of trimmed text without titles or empty rows."""
 
 import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -14,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
-from jaxrank.readers import words
-from jaxrank.readers.source import MAX_BYTES, Notes, decode
+from jaxrank.readers import structured, words
+from jaxrank.readers.source import Notes, decode
+from jaxrank.readers.workbook import sheet_rows
 
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
-_SHEET_COLUMNS, _SHEET_ROWS = 16_384, 1_048_576  # Excel's own limits
 _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 
 
@@ -26,7 +24,10 @@ _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 class Grid:
     cells: np.ndarray  # [row, column] of str
     lines: np.ndarray  # each row's number in the file
-    delimiter: str  # empty for a workbook
+    delimiter: str  # empty unless the file is delimited text
+    ranked: frozenset[int] = (
+        frozenset()
+    )  # columns known to hold items' ranks, whatever their titles
 
     @property
     def header(self) -> list[str]:
@@ -60,10 +61,29 @@ def read_grid(data: bytes, sheet: str | None, encoding: str | None, notes: Notes
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if is_workbook(data):
-        return _trim(_workbook(data, sheet, notes), notes)
+        return _trim(_assemble(sheet_rows(data, sheet, notes), ""), notes)
     if sheet is not None:
-        raise InputError("sheet= is for xlsx workbooks, and this is a text file. Leave it out.")
-    text, skipped = decode(data, encoding, notes), 0
+        raise InputError("sheet= is for xlsx workbooks, and this is none. Leave it out.")
+    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data):
+        return _of_records(structured.parquet_cells(data, notes))
+    text = decode(data, encoding, notes)
+    if structured.looks_like_json(text):
+        return _of_records(structured.json_cells(text, notes))
+    # One cell may hold a whole list. The csv module's limit is global, so it is put back.
+    usual = csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    try:
+        return _of_text(text, notes)
+    finally:
+        csv.field_size_limit(usual)
+
+
+def _of_records(cells: np.ndarray) -> Grid:
+    """Lines count the records from 1."""
+    return Grid(cells, np.arange(len(cells)), "")
+
+
+def _of_text(text: str, notes: Notes) -> Grid:
+    skipped = 0
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text, re.IGNORECASE):
         delimiter, text, skipped = declared.group(1), text[declared.end() :], 1
     else:
@@ -155,16 +175,34 @@ def _trim(grid: Grid, notes: Notes) -> Grid:
     grid = _without_empties(grid)
     if not grid.cells.size:
         raise InputError("The file is empty. Check that it was saved.")
-    if words.has_role(last := grid.cells[-1, 0], "summary") and last not in grid.cells[:-1]:
-        raise InputError(
-            f"Line {grid.lines[-1]} looks like a summary ({quote(last)}). Remove or rename it."
-        )
+    for row in range(max(len(grid.cells) - 3, 0), len(grid.cells)):
+        label = grid.cells[row, np.argmax(grid.cells[row] != "")]
+        if row and words.has_role(label, "summary") and label not in grid.cells[:row]:
+            raise InputError(
+                f"Line {grid.lines[row]} looks like a summary ({quote(label)}). Remove or "
+                "rename it."
+            )
+    grid = _without_remarks(grid, notes)
     titles = 0
     while titles < min(len(grid.cells) - 1, 20) and _is_title(grid.cells[titles : titles + 2000]):
         titles += 1
     if titles:
         notes.flag(f"Passed over {count(titles, 'title row')}, from {quote(grid.cells[0, 0])}.")
     return _without_empties(grid.rows(slice(titles, None))) if titles else grid
+
+
+def _without_remarks(grid: Grid, notes: Notes) -> Grid:
+    """Lines such as "# checked by Bo" or "Source: …", alone in a row below the first."""
+    alone = np.flatnonzero((grid.cells[:, 1:] == "").all(1)) if grid.cells.shape[1] > 1 else []
+    remark = r"#\s+\S|//\s|(notes?|source|comments?|remarks?)\s*:"
+    rows = [row for row in alone if row and re.match(remark, grid.cells[row, 0], re.IGNORECASE)]
+    if not rows:
+        return grid
+    notes.flag(
+        f"Passed over {count(len(rows), 'remark')}, from {quote(grid.cells[rows[0], 0])} on line "
+        f"{grid.lines[rows[0]]}."
+    )
+    return grid.rows(np.delete(np.arange(len(grid.cells)), rows))
 
 
 def _without_empties(grid: Grid) -> Grid:
@@ -180,81 +218,3 @@ def _is_title(rows: np.ndarray) -> bool:
     if re.match(r"#\s*\w", rows[0, 0]) and filled[-1] < width - 1:
         return True
     return filled[-1] < min(2, width - 1) and not set(rows[0, filled]) & set(rows[1:].ravel())
-
-
-def _workbook(data: bytes, sheet: str | None, notes: Notes) -> Grid:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(
-                f"The workbook unpacks to over {MAX_BYTES / 1e9:g} GB. Save it as CSV."
-            )
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-                for only in (True, False)
-            )
-            name = _choose_sheet(values, sheet)
-            notes.say(f"Read the sheet {quote(name)}.")
-            return _assemble(_sheet_records(values[name], formulas[name]), "")
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive fails in many ways
-        raise InputError(
-            "This is not a readable xlsx workbook. Save it again as xlsx or CSV."
-        ) from error
-
-
-def _choose_sheet(book: Any, sheet: str | None) -> str:
-    for page in book.worksheets:
-        if (page.max_column or 0) > _SHEET_COLUMNS or (page.max_row or 0) > _SHEET_ROWS:
-            raise InputError(
-                f"The sheet {quote(page.title)} claims {page.max_row:,} rows and "
-                f"{page.max_column:,} "
-                "columns, which Excel cannot hold. Copy the table to a new workbook."
-            )
-        page.reset_dimensions()  # they are often wrong
-    names = [page.title for page in book.worksheets]
-    if sheet is not None:
-        found = [name for name in names if name.casefold() == str(sheet).casefold()]
-        if not found:
-            raise InputError(
-                f"There is no sheet {quote(sheet)}. Pass one of {name_some(names, 20)} as sheet=."
-            )
-        return found[0]
-    used = [
-        page.title
-        for page in book.worksheets
-        if any(value is not None for row in page.iter_rows(values_only=True) for value in row)
-    ]
-    if len(used) > 1:
-        raise InputError(
-            f"The workbook has the sheets {name_some(used, 20)}. Choose one with sheet=."
-        )
-    return (used or names)[0]
-
-
-def _sheet_records(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
-    formulas.reset_dimensions()
-    rows = zip(
-        values.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=True
-    )
-    for line, (row, typed) in enumerate(rows, 1):
-        if any(value is not None for value in typed):
-            for column, (value, formula) in enumerate(zip(row, typed, strict=True), 1):
-                if value is None and formula is not None and '""' not in str(formula):
-                    raise InputError(
-                        f"Row {line}, column {column} has a formula without a saved result. Open "
-                        "the workbook in a spreadsheet and save it."
-                    )
-            last = max(at for at, value in enumerate(typed) if value is not None)
-            yield line, [_sheet_text(value) for value in row[: last + 1]]
-        elif line > _SHEET_ROWS:
-            raise InputError("The sheet has more rows than Excel can hold. Save it as CSV.")
-
-
-def _sheet_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else str(value)

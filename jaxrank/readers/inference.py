@@ -6,9 +6,10 @@ Headers narrow the choice, and values must settle it.
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, shorten
-from jaxrank.readers import build, words
-from jaxrank.readers.wide import DESCRIPTIONS, SAMPLE, Wide, answers_of
+from jaxrank._errors import InputError, quote, shorten
+from jaxrank.rankings import shape
+from jaxrank.readers import build, orderings, words
+from jaxrank.readers.wide import DESCRIPTIONS, SAMPLE, Wide, answers_of, strangers
 
 _BY_ROW, _BY_COLUMN = {"ranks", "orderings"}, {"ranks-by-item", "orderings-by-place"}
 
@@ -53,8 +54,8 @@ def _fit(cells: np.ndarray, layout: str, groups: np.ndarray | None) -> float:
             if groups is None
             else [ranks[:, groups == group] for group in pd.unique(groups)]
         )
-        return float(np.mean([words.well_formed(part) for part in parts]))
-    empty = build.empty_places(cells)
+        return float(np.mean([shape.well_formed(part) for part in parts]))
+    empty = orderings.empty_places(cells)
     codes = np.sort(
         np.where(empty, -1, pd.factorize(cells.ravel())[0].reshape(cells.shape)), axis=1
     )
@@ -63,10 +64,41 @@ def _fit(cells: np.ndarray, layout: str, groups: np.ndarray | None) -> float:
     return float(np.mean(~repeats & ~(empty[:, :-1] & ~empty[:, 1:]).any(1)))
 
 
-def infer_layout(wide: Wide) -> str:
+def _check_evidence(wide: Wide) -> None:
+    """Names are orderings only if they recur between columns, or the titles are places."""
+    apart = strangers(wide.cells[:SAMPLE])
+    titled = (wide.titles and words.places(wide.titles) is not None) or words.has_role(
+        wide.corner or "", "rank"
+    )
+    first = wide.cells[:SAMPLE, 0]
+    varies = (wide.cells[:SAMPLE] != wide.cells[0]).any(0)
+    # In long lists of rare items a column may well be apart, but it does not then repeat itself.
+    leads = apart[0] and len(set(first)) < len(first)
+    if titled or not (leads or (apart.any() and (apart | ~varies).all())):
+        return
+    name = quote(wide.titles[apart.argmax()]) if wide.titles else f"{apart.argmax() + 1}"
+    raise InputError(
+        f"No value of column {name} occurs in another, so the columns do not look like places of "
+        "a ranking. Remove the columns that are none, or name the roles: for a row per judgement "
+        "ranker=, item= and rank=; for a row per comparison winner= and loser=, or left=, right= "
+        'and winner=. To insist on places, pass layout="orderings".'
+    )
+
+
+def infer_layout(wide: Wide, higher_is_better: bool = False) -> str:
     sample = words.rank_values(wide.cells[:SAMPLE])
     numeric = np.isfinite(sample).sum() > np.isinf(sample).sum()
     allowed = [layout for layout in DESCRIPTIONS if layout in _allowed_by_headers(wide, numeric)]
+    if higher_is_better:
+        allowed = [layout for layout in allowed if layout.startswith("ranks")] or allowed[:1]
+        if len(allowed) != 1:
+            raise InputError(
+                'Scores do not show which way round a table is. Pass layout="ranks" for a row per '
+                'ranker, or layout="ranks-by-item" for a row per item.'
+            )
+        return allowed[0]
+    if not numeric:
+        _check_evidence(wide)
     if len(allowed) == 1:
         only, n_items = allowed[0], wide.cells.shape[allowed[0] == "ranks"]
         if only.startswith("orderings") or not (sample[np.isfinite(sample)] > n_items).any():
@@ -87,7 +119,7 @@ def infer_layout(wide: Wide) -> str:
         "ranks" in possible
         and unnamed
         and len(sample) > sample.shape[1]
-        and words.untied(sample) >= 0.8
+        and shape.untied(sample) >= 0.8
     ):
         possible = [layout for layout in possible if layout != "ranks-by-item"]
     if len(possible) == 1 and best >= 0.8:
@@ -97,12 +129,14 @@ def infer_layout(wide: Wide) -> str:
         possible = allowed
         opening = (
             "The values do not look like ranks that count from 1, or like orderings. Remove any "
-            "column of ids or scores, or insist on a reading."
+            f"column of ids. For scores, {build.SCORES_CURE}. Or insist on a reading."
         )
     readings = [
         f'  layout="{name}" ({DESCRIPTIONS[name]}): {_first_ranker(wide, name)}'
         for name in possible
     ]
+    if wide.cells.shape[1] == 2 and not numeric:
+        readings.append("  winner= and loser= (pairs, a row per comparison)")
     raise InputError("\n".join([f"{opening} Choose by the first ranker:", *readings]))
 
 
@@ -110,7 +144,7 @@ def _first_ranker(wide: Wide, layout: str) -> str:
     answers = answers_of(wide, layout)
     cells = answers.cells[:1]
     if layout.startswith("orderings"):
-        names = cells[~build.empty_places(cells)].tolist()
+        names = cells[~orderings.empty_places(cells)].tolist()
         signs = [">"] * len(names)
     else:
         ranks = words.rank_values(cells[0])

@@ -1,4 +1,4 @@
-"""PrefLib's soc, soi, toc and toi files, in the current format and that before September 2022."""
+"""PrefLib's soc, soi, toc, toi and cat files, in today's format and that before 2022."""
 
 import re
 
@@ -12,7 +12,7 @@ from jaxrank.rankings.validation import label_index
 from jaxrank.readers.build import expand, numbered
 from jaxrank.readers.source import Notes
 
-SUFFIXES = (".soc", ".soi", ".toc", ".toi")
+SUFFIXES = (".soc", ".soi", ".toc", ".toi", ".cat")
 _NUMBER = r"\d{1,18}"
 _PLACE = rf"(?:{_NUMBER}|\{{(?:{_NUMBER}(?:,{_NUMBER})*)?\}})"
 _BALLOT = re.compile(rf"({_NUMBER})[:,]((?:{_PLACE}(?:,{_PLACE})*)?),?", re.ASCII)
@@ -35,8 +35,15 @@ def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
     names, voters, ballots = (_current if current else _old)(lines)
     notes.say(f"Layout: PrefLib, in the {'current' if current else 'old'} format.")
     code = {number: at for at, number in enumerate(names)}
-    counts, parsed = [], []
+    counts: list[int] = []
+    parsed: list[list[tuple[int, int]]] = []
+    known: dict[str, int] = {}
     for line, ballot in ballots:
+        if ballot in known:
+            counts.append(counts[known[ballot]])
+            parsed.append(parsed[known[ballot]])
+            continue
+        known[ballot] = len(counts)
         match = _BALLOT.fullmatch(re.sub(r"\s*([:,{}])\s*", r"\1", ballot))
         if not match:
             raise InputError(
@@ -87,7 +94,8 @@ def _current(lines: _Lines) -> tuple[dict[int, str], int | None, _Lines]:
             match := re.fullmatch(r"#\s*DATA TYPE\s*:\s*(\w+)", line)
         ) and f".{match[1].lower()}" not in SUFFIXES:
             raise InputError(
-                f"The PrefLib type {quote(match[1])} holds no orders. Use soc, soi, toc or toi."
+                f"The PrefLib type {quote(match[1])} holds no orders. Use soc, soi, toc, toi "
+                "or cat."
             )
     return names, voters, [entry for entry in lines if not entry[1].startswith("#")]
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,11 +48,14 @@ def reading(path: PathLike) -> Iterator[tuple[bytes, Notes]]:
         raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
     name, notes = printable(path), Notes()
     try:
-        file = Path(path).expanduser()
-        too_large = file.stat().st_size > MAX_BYTES
-        with file.open("rb") as stream:
-            data = b"" if too_large else stream.read(MAX_BYTES + 1 if not file.is_file() else -1)
-    except (OSError, ValueError) as error:
+        if path == "-":
+            name, too_large, data = "standard input", False, sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            file = Path(path).expanduser()
+            too_large = file.stat().st_size > MAX_BYTES
+            with file.open("rb") as stream:
+                data = b"" if too_large else stream.read(-1 if file.is_file() else MAX_BYTES + 1)
+    except (AttributeError, OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {name}: {reason}. Check the path.") from None
     if too_large or len(data) > MAX_BYTES:

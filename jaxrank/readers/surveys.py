@@ -3,20 +3,22 @@
 import itertools
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers import build, words
+from jaxrank.readers import build, orderings, words
 from jaxrank.readers.build import Answers, Options
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.records import find_column
 from jaxrank.readers.source import Notes
 
 _SAMPLE = 2000  # rows that decide what a question is
+_LIMESURVEY = {"submitdate", "lastpage", "startlanguage"}
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,15 @@ def find_survey(grid: Grid) -> Survey | None:
     imported = len(grid.cells) > 2 and any('"ImportId"' in cell for cell in grid.cells[2])
     if imported or (header[0].casefold(), second[0].casefold()) == ("startdate", "start date"):
         for column, title in enumerate(header):
-            if match := re.fullmatch(r"(.+)_\d+", title):
-                groups[match[1]].append((column, second[column]))
+            match = re.fullmatch(r"(.+)_\d+(_RANK)?", title)
+            # A display order is as clean a permutation as any ranking.
+            if (
+                match
+                and not re.search(r"(^|_)DO(_|$)", title)
+                and "Display Order" not in second[column]
+            ):
+                text = second[column].removesuffix(" - Rank") if match[2] else second[column]
+                groups[match[1]].append((column, text))
         return Survey("a Qualtrics export", 2 + imported, _questions(groups, cut_prefix=True))
     if not second[0] and (words.is_survey_id(header[0]) or "Response" in second) and "" in header:
         name = ""
@@ -52,16 +61,32 @@ def find_survey(grid: Grid) -> Survey | None:
         if match := re.fullmatch(r"([^\[]*?)\s*\[(.+)\]", title, re.DOTALL):
             groups[match[1]].append((column, match[2].strip()))
     if questions := _questions(groups):
+        if _LIMESURVEY & {title.casefold() for title in header}:
+            return Survey("a LimeSurvey export", 1, [_as_places(one) for one in questions])
         return Survey("a Google Forms export", 1, questions)
+    if questions := _named_places(header):
+        return Survey("ballots, with a column for each place", 1, questions)
+    places = [c for c, title in enumerate(header) if words.places([title]) is not None]
+    places = places if len(places) > 1 else []  # a tie in one of several places is no whole list
     forms = any(title.casefold() == "completion time" for title in header)
     questions = [
         _Question(title, [column], [title])
         for column, title in enumerate(header)
-        if _holds_orderings(grid.cells[min(1, len(grid.cells) - 1) : _SAMPLE, column], forms)
+        if column not in places
+        and not words.has_role(title, "aside")
+        and _holds_orderings(grid.cells[min(1, len(grid.cells) - 1) : _SAMPLE, column], forms)
     ]
-    if not questions and not forms:
+    if forms:
+        questions += _grids(grid)
+    elif not questions:
         return None
-    headless = any(re.search("[>;]", question.name) for question in questions) and not forms
+    marks = (
+        orderings.separator(grid.cells[:_SAMPLE, one.columns[0]].tolist()) for one in questions
+    )
+    headless = not forms and any(
+        re.search("[>;]", one.name) or (mark in (",", "|") and mark in one.name)
+        for one, mark in zip(questions, marks, strict=True)
+    )
     return Survey(
         "a Microsoft Forms export" if forms else "orderings, each in one cell",
         int(not headless),
@@ -82,6 +107,37 @@ def _questions(
     return questions
 
 
+def _as_places(question: _Question) -> _Question:
+    """LimeSurvey numbers a ranking's places, and their cells hold the items' codes."""
+    if question.titles != [str(n) for n in range(1, len(question.titles) + 1)]:
+        return question
+    return replace(question, titles=[f"place {title}" for title in question.titles])
+
+
+def _named_places(header: list[str]) -> list[_Question]:
+    """Titles such as "Mayor Choice 2". Plain ones such as "Choice 2" are a table of orderings."""
+    groups: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for column, title in enumerate(header):
+        if (found := words.place_inside(title)) and found[0]:
+            groups[found[0]].append((column, f"place {found[1]}"))
+    return [one for one in _questions(groups) if words.places(one.titles) is not None]
+
+
+def _grids(grid: Grid) -> list[_Question]:
+    """Microsoft Forms titles a grid's columns by its rows alone, so a grid is a run of ranks."""
+    ranks = words.rank_values(grid.cells[1:_SAMPLE])
+    holds = np.isfinite(ranks).any(0) & ~np.isinf(ranks).any(0)
+    holds &= [not words.has_role(title, "label") for title in grid.header]
+    runs = (list(run) for held, run in itertools.groupby(range(len(holds)), holds.item) if held)
+    return [
+        _Question(
+            f"{grid.header[run[0]]} to {grid.header[run[-1]]}", run, [grid.header[c] for c in run]
+        )
+        for run in runs
+        if len(run) > 1
+    ]
+
+
 def _shared_start(titles: list[str]) -> str:
     letters = zip(*titles, strict=False)
     return "".join(same[0] for same in itertools.takewhile(lambda own: len(set(own)) == 1, letters))
@@ -92,17 +148,16 @@ def _holds_orderings(cells: np.ndarray, forms: bool) -> bool:
     if forms:  # a ranking has every option; a multiple choice, written alike, does not
         options = {frozenset(filter(None, cell.split(";"))) for cell in given}
         return len(options) == 1 and len(options.pop()) > 1
-    return (
-        sum(bool(re.search(r"\S\s*[>;=]\s*\S", cell)) and "://" not in cell for cell in given)
-        > len(given) / 3
-    )
+    return orderings.separator(given) is not None
 
 
-def _kind(question: _Question, body: np.ndarray) -> str | None:
+def _kind(question: _Question, body: np.ndarray, options: Options) -> str | None:
     """What a question's cells hold: "sentences", "places", "ranks", other "numbers", or None."""
     if len(question.columns) == 1:
         return "sentences"
-    cells = body[(body[:, question.columns] != "").any(1)][:_SAMPLE, question.columns]
+    cells = body[:, question.columns]
+    cells = np.where(cells == "-99", "", cells)
+    cells = cells[(cells != "").any(1)][:_SAMPLE]
     ranks = words.rank_values(cells)
     if not len(cells):
         return None
@@ -113,11 +168,13 @@ def _kind(question: _Question, body: np.ndarray) -> str | None:
         return "places" if numbered else None
     if words.places(question.titles) is not None:
         return "places"
+    if options.higher_is_better:
+        return "ranks"
     # Ratings are numbers too, but they repeat and skip values.
-    distinct = words.untied(ranks)
+    distinct = shape.untied(ranks)
     return (
         "ranks"
-        if distinct >= 0.8 or (words.well_formed(ranks).mean() >= 0.9 and distinct >= 0.3)
+        if distinct >= 0.8 or (shape.well_formed(ranks).mean() >= 0.9 and distinct >= 0.3)
         else "numbers"
     )
 
@@ -160,7 +217,7 @@ def _choose(
 def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> Rankings:
     body = grid.rows(slice(survey.header_rows, None))
     question, kind = _choose(
-        [(q, _kind(q, body.cells)) for q in survey.questions], options.question
+        [(q, _kind(q, body.cells, options)) for q in survey.questions], options.question
     )
     if options.layout is not None and kind != "sentences":
         kind = "ranks" if options.layout == "ranks" else "places"
@@ -195,12 +252,14 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
         for c, (title, second) in enumerate(zip(grid.header, grid.cells[:2][-1], strict=True))
         if c not in used
     ]:
-        notes.flag(f"Passed over {count(len(rest), 'other column')}: {name_some(rest, 4)}.")
+        notes.flag(f"Passed over {count(len(rest), 'other column')}: {name_some(rest, 12)}.")
 
     def where(row: int, column: int) -> str:
         return f"Line {body.lines[row]}, column {quote(question.titles[column])}"
 
     answers = Answers(body.cells[:, question.columns], question.titles, rankers, where, counts)
     if kind == "sentences":
-        return build.from_sentences(answers, options, notes)
-    return (build.from_places if kind == "places" else build.from_ranks)(answers, options, notes)
+        return orderings.from_sentences(answers, options, notes)
+    return (orderings.from_places if kind == "places" else build.from_ranks)(
+        answers, options, notes
+    )

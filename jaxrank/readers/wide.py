@@ -1,13 +1,14 @@
 """Tables of ranks or orderings, either way round: parting labels from answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote
+from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers import build, words
+from jaxrank.readers import build, orderings, words
 from jaxrank.readers.build import Answers, Options
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.records import find_column
@@ -83,32 +84,67 @@ def _first_column_labels(corner: str | None, cells: np.ndarray) -> bool:
         return untitled and distinct and min(rest.shape) > 1 and not set(first) & set(rest.ravel())
     if np.isinf(values[:, 0]).mean() > 0.5:
         return True
-    if not distinct or np.isinf(values).any() or words.well_formed(values).all():
+    if not distinct or np.isinf(values).any() or shape.well_formed(values).all():
         return False
     if len(first) > 1 and words.places(first.tolist()) is not None:
         return words.places(rest[:, 0].tolist()) is None
     # Numbers that never repeat are ids if the rows are rankings only without them.
     better_without = (
-        words.well_formed(values[:, 1:]).mean() >= 0.9 > words.well_formed(values).mean() + 0.3
+        shape.well_formed(values[:, 1:]).mean() >= 0.9 > shape.well_formed(values).mean() + 0.3
     )
     is_place = corner is not None and words.places([corner]) is not None
-    return better_without and not is_place and not words.well_formed(values.T).all()
+    return better_without and not is_place and not shape.well_formed(values.T).all()
 
 
-def _label_column(header: list[str], sample: np.ndarray, free: list[int]) -> int | None:
+def _label_column(
+    header: list[str], sample: np.ndarray, free: list[int], ranked: frozenset[int]
+) -> int | None:
     known = [
         c
         for c in free
-        if any(words.has_role(header[c], role) for role in ("ranker", "item", "rank"))
+        if c not in ranked
+        and any(words.has_role(header[c], role) for role in ("ranker", "item", "rank"))
     ]
     if len(known) == 1:
         return known[0]
     free = [c for c in free if not words.has_role(header[c], "aside")]
     return (
         free[0]
-        if len(free) > 1 and _first_column_labels(header[free[0]], sample[:, free])
+        if len(free) > 1
+        and free[0] not in ranked
+        and _first_column_labels(header[free[0]], sample[:, free])
         else None
     )
+
+
+def _count_from_one(header: list[str], places: list[int]) -> bool:
+    return sorted(words.rank_value(header[c]) for c in places) == list(range(1, len(places) + 1))
+
+
+def strangers(cells: np.ndarray) -> np.ndarray:
+    """By column: whether it varies, and yet none of its values occurs in another column."""
+    codes, distinct = pd.factorize(cells.ravel())
+    codes = codes.reshape(cells.shape)
+    seen = np.unique(codes * cells.shape[1] + np.arange(cells.shape[1]))
+    value, column = np.divmod(
+        seen[~orderings.empty_places(distinct)[seen // cells.shape[1]]], cells.shape[1]
+    )
+    shared = np.bincount(column, np.bincount(value)[value] > 1, cells.shape[1])
+    return (shared == 0) & (np.bincount(column, minlength=cells.shape[1]) > 1)
+
+
+def _no_places(header: list[str], sample: np.ndarray, columns: list[int]) -> list[int]:
+    """Titled columns of a table of names that share no value with the rest, which do share."""
+    apart = strangers(sample[:, columns])
+    rest = sample[:, columns][:, ~apart]
+    named = rest[~orderings.empty_places(rest)] if rest.size else rest
+    if (~apart).sum() < 2 or 2 * len(set(named.ravel())) > named.size + 1:
+        return []
+    return [
+        c
+        for c, own in zip(columns, apart, strict=True)
+        if own and not words.are_neutral([header[c]])
+    ]
 
 
 def _other_columns(
@@ -116,7 +152,7 @@ def _other_columns(
 ) -> list[int]:
     """The columns that hold something else than answers: times, ids, comments."""
     places = [c for c in free if words.places([header[c]]) is not None]
-    if len(places) > 1 and len(places) >= len(free) / 3:
+    if len(places) > 1 and (len(places) >= len(free) / 3 or _count_from_one(header, places)):
         return [c for c in free if c not in places]
     values = words.rank_values(sample)
     has_ranks = np.isfinite(values).any(0)
@@ -134,13 +170,62 @@ def _other_columns(
         and not set(sample[:, text].ravel()) & set(sample[:, answers].ravel()) - {""}
     ):
         other += text
+    elif len(text) > len(answers):
+        other += _no_places(header, sample, [c for c in free if c not in other])
     return sorted(other)
+
+
+def ranked_columns(grid: Grid) -> frozenset[int]:
+    """The columns of a table of clean ranks under a header, if it is one. They are items."""
+    ranks = words.rank_values(grid.cells[1:SAMPLE])
+    numeric = np.flatnonzero(np.isfinite(ranks).any(0) & ~np.isinf(ranks).any(0))
+    for columns in (numeric, numeric[1:]):  # the first may number the rankers
+        own = ranks[:, columns]
+        if len(columns) > 2 and len(own) > 1 and shape.strict(own).all() and np.nanmax(own) > 2:
+            # Counts of 3, 3 and 3 beside ranks of two items are clean by chance.
+            last = own[:, -1]
+            if len(columns) > 3 or (last != last[0]).any():
+                return frozenset(columns.tolist())
+    return frozenset()
+
+
+def _count_column(header: list[str], sample: np.ndarray, ranked: frozenset[int]) -> int | None:
+    """Titles that may mean a count, or an item or ranker: their values and neighbours decide."""
+    if header[-1] == "n" and "m" not in header and len(header) - 1 not in ranked:
+        return len(header) - 1
+    values = words.rank_values(sample)
+    if np.isinf(values).sum() < np.isfinite(values).sum() and not any(
+        map(words.place_inside, header)
+    ):
+        return None
+    for at, title in enumerate(header):
+        whole = np.isfinite(values[:, at]).all() and (values[:, at] % 1 == 0).all()
+        ids = (
+            (np.diff(values[:, at]) > 0).all() and title.casefold() in ("voters", "ballots")
+            if whole
+            else False
+        )
+        if whole and not ids and title.casefold() in ("n", "voters", "ballots", "weight", "times"):
+            return at
+    return None
 
 
 def split(grid: Grid, options: Options, notes: Notes) -> Wide:
     if grid.cells.shape[1] < 2:
         raise InputError(
             "There is only one column. Separate the cells with commas, semicolons or tabs."
+        )
+    across, down = grid.header[1:], grid.cells[1 : len(grid.header), 0].tolist()
+    named = np.isinf(words.rank_values(grid.cells[0, 1:])).all()
+    if (
+        len(grid.cells) == len(grid.header) > 3
+        and named
+        and set(across) == set(down)
+        and np.isfinite(words.rank_values(grid.cells[1:, 1:])).mean() > 0.4
+    ):
+        raise InputError(
+            "Rows and columns have the same labels, so this is a table of wins and not of ranks. "
+            "Give a row for each pair, with the columns winner, loser and count."
         )
     if not _has_header(grid, options):
         notes.say("There is no header row.")
@@ -151,20 +236,20 @@ def split(grid: Grid, options: Options, notes: Notes) -> Wide:
     if not len(body.cells):
         raise InputError("There is a header but no data. Check that the whole file was saved.")
     group, counts = (find_column(grid, options, role) for role in ("group", "counts"))
-    if counts is None and header[-1] == "n" and "m" not in header:
-        counts = len(header) - 1
+    if counts is None:
+        counts = _count_column(header, body.cells[:SAMPLE], grid.ranked)
     free, sample = [c for c in range(len(header)) if c not in (group, counts)], body.cells[:SAMPLE]
     role = next((role for role in ("ranker", "item") if role in options.columns), None)
     label = (
         grid.column_named(options.columns[role], role)
         if role
-        else _label_column(header, sample, free)
+        else _label_column(header, sample, free, grid.ranked)
     )
     other = _other_columns(header, sample, [c for c in free if c != label], label)
     answers = [c for c in free if c != label and c not in other]
-    _check_answers(header, body, answers, label)
+    _check_answers(header, body, answers, label, grid.ranked)
     if other:
-        notes.flag(f"Passed over the columns {name_some((header[c] for c in other), 8)}.")
+        notes.flag(f"Passed over the columns {name_some((header[c] for c in other), 12)}.")
     return Wide(
         body.cells[:, answers],
         body.lines,
@@ -178,7 +263,9 @@ def split(grid: Grid, options: Options, notes: Notes) -> Wide:
     )
 
 
-def _check_answers(header: list[str], body: Grid, answers: list[int], label: int | None) -> None:
+def _check_answers(
+    header: list[str], body: Grid, answers: list[int], label: int | None, ranked: frozenset[int]
+) -> None:
     if not answers:
         raise InputError(
             f"None of the columns {name_some(header)} holds ranks or items. Check the file."
@@ -188,7 +275,8 @@ def _check_answers(header: list[str], body: Grid, answers: list[int], label: int
             f"Line {body.lines[np.argmax(body.cells[:, c] != '')]} has a value in column {c + 1}, "
             "which has no header. Give it one, or quote labels that hold the delimiter."
         )
-    for title in [header[answers[-1]], *([] if label is None else [body.cells[-1, label]])]:
+    labels = [] if label is None else [*body.cells[:SAMPLE, label], body.cells[-1, label]]
+    for title in [*(header[c] for c in answers if c not in ranked), *labels]:
         if words.has_role(title, "summary"):
             raise InputError(
                 f"{quote(title)} looks like a summary, not a ranker or an item. Remove or rename "
@@ -224,6 +312,38 @@ def answers_of(wide: Wide, layout: str) -> Answers:
     return Answers(wide.cells.T, names, rankers, lambda row, column: where(column, row))
 
 
+def without_intruders(wide: Wide, options: Options, notes: Notes) -> Wide:
+    """Pass over the titled columns that break otherwise clean ranks, such as ids and codes."""
+    values = words.rank_values(wide.cells[:SAMPLE])
+    by_row = options.layout in (None, "ranks") and not words.has_role(wide.corner or "", "item")
+    if not by_row or options.higher_is_better or wide.titles is None or np.isinf(values).any():
+        return wide
+    found = shape.intruders(values)
+    titles = [wide.titles[c] for c in found]
+    maybe_by_item = (
+        not words.has_role(wide.corner or "", "ranker") and shape.well_formed(values.T).all()
+    )
+    if not found or (options.layout is None and maybe_by_item):
+        return wide
+    if len(values) < 4 and shape.well_formed(values).all():  # a few rows may tie so by chance
+        notes.flag(shape.intruder_note(list(titles)))
+        return wide
+    notes.flag(f"Passed over the columns {name_some(titles)}: without them, each row is a ranking.")
+    kept = [c for c in range(len(wide.titles)) if c not in found]
+    return replace(wide, cells=wide.cells[:, kept], titles=[wide.titles[c] for c in kept])
+
+
+def _flag_codes(answers: Answers, notes: Notes) -> None:
+    """Among rankers without ties, one with little else may be a column of codes."""
+    ranks = words.rank_values(answers.cells[:, :SAMPLE])
+    clean = shape.strict(ranks)
+    if clean.sum() >= max(2, len(clean) - 3) and not clean.all() and len(answers.titles) <= SAMPLE:
+        notes.flag(
+            f"Only {name_some(answers.rankers[~clean])} has ties or gaps. If it is no ranker, "
+            "remove that column."
+        )
+
+
 def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankings:
     notes.say(
         f"Layout: {DESCRIPTIONS[layout]}{', within groups' if wide.groups is not None else ''}."
@@ -238,8 +358,10 @@ def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankin
             "lists a ranker."
         )
     answers = answers_of(wide, layout)
+    if layout == "ranks-by-item" and wide.groups is None and not options.higher_is_better:
+        _flag_codes(answers, notes)
     if layout.startswith("orderings"):
-        return build.from_places(answers, options, notes)
+        return orderings.from_places(answers, options, notes)
     return build.from_ranks(
         answers, options, notes, None if wide.groups is None else wide.groups.tolist()
     )

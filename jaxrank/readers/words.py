@@ -29,29 +29,28 @@ BLANKS = frozenset(
     ]
 )
 
-_ORDINALS = [
-    "first",
-    "second",
-    "third",
-    "fourth",
-    "fifth",
-    "sixth",
-    "seventh",
-    "eighth",
-    "ninth",
-    "tenth",
-    "eleventh",
-    "twelfth",
-    "thirteenth",
-    "fourteenth",
-    "fifteenth",
-    "sixteenth",
-    "seventeenth",
-    "eighteenth",
-    "nineteenth",
-    "twentieth",
-]
-_PLACE = "rank|ranking|place|position|pos|choice|pref|preference|pick"
+# What a ballot may hold in place of a name.
+SKIPPED = re.compile(
+    r"[(\[]?(under ?-?vote|skip(ped)?|blank|no (selection|choice|preference|vote)|unranked)[)\]]?"
+)
+OVERVOTE = re.compile(r"[(\[]?over ?-?vote[)\]]?")
+# In a race: those who started and have no place, and those who did not start.
+RETIRED = frozenset(["dnf", "dsq", "dq", "ret", "retired", "disqualified", "nc", "did not finish"])
+ABSENT = frozenset(["dns", "dnq", "dnp", "wd", "abs", "absent", "did not start"])
+
+_ORDINALS = (
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
+    "fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
+).split()
+_PLACE = (
+    "rank|ranking|place|position|pos|choice|pref|preference|pick|"
+    "rang|rangfolge|platz|wahl|classement|choix|clasificación|puesto|posición|classifica|"
+    "posizione|classificação|posição|plaats|keuze|ranga|pozycja|sija|ранг|место|排名"
+)
+_PLACE_INSIDE = re.compile(
+    rf"(?<![^\W_])(?:(?:{_PLACE})[ _.#-]*(\d{{1,4}})(?!\d)|"
+    rf"(?:(\d{{1,4}})(?:st|nd|rd|th|\.)|({'|'.join(_ORDINALS)}))[ _-]*(?:{_PLACE})(?![^\W_]))"
+)
 _RANK = re.compile(
     rf"(?:(?:{_PLACE})[ _.]*|#|=)?(?:([+-]?\d{{1,15}}(?:[.,]\d{{1,20}})?(?:e[+-]?\d\d?)?)(?:st|nd|"
     rf"rd|th|\.|=)?|({'|'.join(_ORDINALS)}))"
@@ -68,18 +67,28 @@ _ROLES = {
     "ranker": rf"({_RANKER})s?( ?(id|name|no|number))?",
     "item": rf"({_ITEM})s?( ?(id|name|label))?",
     "rank": r"rank|ranking|place|position|placing",
-    "group": r"group|list|block|group id|list id",
-    "counts": r"counts?|freq|frequency",
+    "group": r"(group|list|block)( id)?",
+    "set": r"(block|set|task|screen|question|trial|group|list)( ?(id|no|number))?",
+    "counts": (
+        r"counts?|freq|frequency|votes|(vote|ballot) count|"
+        r"(n|no|num|number|count)( of)? ?(votes|voters|ballots)"
+    ),
     "winner": r"winner|top item|preferred|better|chosen|outcome|result",
     "loser": r"loser|bottom item|worse|rejected",
-    "left": rf"left( item)?|({_ITEM}) ?a",
-    "right": rf"right( item)?|({_ITEM}) ?b",
+    "left": rf"left( item)?|({_ITEM}) ?a|home( ?team)?|white( player)?",
+    "right": rf"right( item)?|({_ITEM}) ?b|(away|visitors?|visiting)( ?team)?|black( player)?",
+    "home": r"home( ?team)?",
+    "game": r"(home|white|team|player)( ?(team|player|1|a))?",
+    "score": r".*\b(scores?|accuracy|acc|auc|f1|ratings?|stars|points|reward|precision|recall)\b.*",
     "label": r"|id|name|label|index|row|#|unnamed: 0",
     "aside": (
         r"timestamp|date|time|(start|end|completion) ?(time|date)|e ?mail( address)?|comments?|"
         r"notes?|remarks?"
     ),
-    "summary": r"(grand )?totals?:?|sum|mean|average",
+    "summary": (
+        r"((grand |sub)?totals?|sum|mean|average|avg|median)"
+        r"(( of)? (ranks?|scores?|votes|points|place|position|ballots))?:?"
+    ),
 }
 
 
@@ -119,6 +128,19 @@ def rank_value(text: str) -> float:
     return float(match[1].replace(",", ".")) if match[1] else _ORDINALS.index(match[2]) + 1.0
 
 
+def plain_numbers(cells: np.ndarray) -> np.ndarray:
+    """With scores such as ".93", "93%" or "−2" written as `rank_value` takes them."""
+
+    def plain(text: str) -> str:
+        match = re.fullmatch(r"([+−-]?)(\d{0,15}[.,]?\d{1,20}) ?%?", text, re.ASCII)
+        if not match or np.isfinite(rank_value(text)):
+            return text
+        return match[1].replace("−", "-") + "0" * (not match[2][0].isdigit()) + match[2]
+
+    codes, distinct = pd.factorize(cells.ravel())
+    return np.array([plain(text) for text in distinct], object)[codes].reshape(cells.shape)
+
+
 def rank_values(cells: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells.ravel())
     return np.array([rank_value(text) for text in distinct], float)[codes].reshape(cells.shape)
@@ -133,6 +155,16 @@ def places(titles: list[str]) -> np.ndarray | None:
     )
 
 
+def place_inside(title: str) -> tuple[str, int] | None:
+    """The question and the place in a title such as "Mayor Choice 2 (11)" or "Your first pick"."""
+    plain = " ".join(title.casefold().split())
+    if not (match := _PLACE_INSIDE.search(plain)):
+        return None
+    rest = re.sub(r"\(\d+\)", "", f"{plain[: match.start()]} {plain[match.end() :]}")
+    place = _ORDINALS.index(match[3]) + 1 if match[3] else int(match[1] or match[2])
+    return " ".join(rest.split()).strip(" -:_.?"), place
+
+
 def are_neutral(titles: list[str]) -> bool:
     """Titles such as V1 or 1, which number the columns without saying what they hold."""
     return all(
@@ -145,22 +177,3 @@ def are_numbered(titles: list[str], role: str) -> bool:
     """Titles such as "expert_1" or "Judge B"."""
     stem = _RANKER if role == "ranker" else _ITEM
     return all(re.fullmatch(rf"({stem})( ?\d+| \w)", _plain(title)) for title in titles[:100])
-
-
-def untied(ranks: np.ndarray) -> float:
-    """The share of rows without a tie."""
-    ordered = np.sort(ranks, axis=1)
-    return float((ordered[:, 1:] != ordered[:, :-1]).all(1).mean())
-
-
-def well_formed(ranks: np.ndarray) -> np.ndarray:
-    """By row: whether it counts from 1 without gaps, under some convention for ties."""
-    ordered = np.sort(np.where(ranks == 0, np.nan, ranks), axis=1)
-    blank, place = np.isnan(ordered), np.arange(1, ranks.shape[1] + 1)
-    opens = np.ones_like(blank)
-    opens[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    low = np.maximum.accumulate(np.where(opens, place, 0), axis=1)
-    closes = np.roll(opens, -1, axis=1)
-    high = np.minimum.accumulate(np.where(closes, place, len(place))[:, ::-1], axis=1)[:, ::-1]
-    conventions = (low, opens.cumsum(1), (low + high) / 2, high)
-    return np.any([((ordered == expected) | blank).all(1) for expected in conventions], axis=0)

@@ -92,7 +92,7 @@ def test_particular_lists(save, text, options, lists):
         ("judge,A,B|x,1,2|y,2,1,3", "Line 3 has a value in column 4"),
         ("judge,A,B|x,1,2|x,2,1", "'x' appears twice"),
         ('judge,A,B|"x,1,2', "quotation marks"),
-        ("judge,item,score|x,A,3.5|x,B,2", "turn scores into ranks"),
+        ("judge,item,score|x,A,3.5|x,B,2", "also pass higher_is_better=True"),
         ("left,right,winner|A,B,left|A,C,skip", "Line 3 has the outcome 'skip'"),
         ("t,P [A],P [B],Q [A],Q [B]|0,1,2,2,1", "question=: 1. 'P'; 2. 'Q'"),
         ("# ALTERNATIVE NAME 1: A|# ALTERNATIVE NAME 2: B|1000000000000: 1,2", "limit"),

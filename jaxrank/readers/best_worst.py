@@ -1,0 +1,168 @@
+"""The best and the worst of a few items: MaxDiff, wide or long, and tricot trials.
+
+Each choice is a list: the best, then the rest tied, then the worst.
+"""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank.rankings.judgements import Judgements
+from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.tables import long_data
+from jaxrank.rankings.validation import encode
+from jaxrank.readers import words
+from jaxrank.readers.build import Options, labels_in, numbered
+from jaxrank.readers.grid import Grid
+from jaxrank.readers.records import candidates, find_columns, missing, take_columns
+from jaxrank.readers.source import Notes
+
+_SAMPLE = 2000  # rows
+_ENDS = ("best|most|pos", "worst|least|neg")
+
+
+def _words(title: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z\d])|[\s_.\-]+", " ", title).casefold().strip()
+
+
+def _questions(grid: Grid) -> dict[str, tuple[int, int]]:
+    """By trait, such as "overall": its columns for the best and the worst."""
+    ends: list[dict[str, int]] = [{}, {}]
+    for at, title in enumerate(map(_words, grid.header)):
+        for end, pattern in zip(ends, _ENDS, strict=True):
+            trait, found = re.subn(rf"\b({pattern})\b", "", title)
+            if found and at not in grid.ranked:
+                end[" ".join(trait.split())] = at
+    return {trait: (at, ends[1][trait]) for trait, at in ends[0].items() if trait in ends[1]}
+
+
+def _shown(grid: Grid) -> list[int]:
+    """The columns of the items on offer: one stem, lettered or numbered, and no repeat in a row."""
+    stems = defaultdict(list)
+    for at, title in enumerate(map(_words, grid.header)):
+        if match := re.fullmatch(r"(.+) (\d{1,2}|[a-z])", title):
+            stems[match[1]].append((match[2].zfill(2), at))
+    for columns in ([at for _, at in sorted(members)] for members in stems.values()):
+        rows = [[cell for cell in row if cell] for row in grid.cells[1:_SAMPLE, columns].tolist()]
+        if len(columns) > 2 and rows and np.mean([len(set(row)) == len(row) for row in rows]) > 0.9:
+            return columns
+    return []
+
+
+def _coded(grid: Grid) -> int | None:
+    """The column of 1 for the best, −1 for the worst and 0 for the rest."""
+    for at, cells in enumerate(grid.cells[1:_SAMPLE].T):
+        if {"1", "-1"} <= {cell.removesuffix(".0") for cell in cells} <= {"1", "-1", "0", ""}:
+            return at
+    return None
+
+
+def is_best_worst(grid: Grid, options: Options) -> bool:
+    if _questions(grid) and _shown(grid):
+        return True
+    return _coded(grid) is not None and bool(candidates(grid, options, "set"))
+
+
+def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
+    notes.say("Layout: the best and the worst of each set, with the rest tied between them.")
+    if options.unranked == "below":
+        raise InputError(
+            'Items outside a set were not judged, so unranked="below" cannot hold. Leave it out.'
+        )
+    if _questions(grid) and (shown := _shown(grid)):
+        return _wide(grid, shown, options, notes)
+    if (coded := _coded(grid)) is None:
+        raise InputError(
+            "Best–worst data need columns such as item1, item2, item3, best and worst, or a row "
+            "for each item of a set with 1, −1 or 0. Check the header."
+        )
+    return _long(grid, coded, options, notes)
+
+
+def _ranker_column(grid: Grid, options: Options) -> dict[str, int]:
+    ids = [
+        at for at, title in enumerate(grid.header) if re.fullmatch("(.* )?id|farmer", _words(title))
+    ]
+    ids = [at for at in ids if not words.has_role(grid.header[at], "set")]
+    return find_columns(grid, options, ("ranker",)) or ({"ranker": ids[0]} if ids else {})
+
+
+def _wide(grid: Grid, shown: list[int], options: Options, notes: Notes) -> Rankings:
+    questions = _questions(grid)
+    wanted = str(options.question or "").casefold()
+    chosen = [t for n, t in enumerate(questions, 1) if not wanted or wanted in (t, str(n))]
+    if len(chosen) != 1:
+        raise InputError(f"Pick one of the traits {name_some(questions, 20)} with question=.")
+    at = _ranker_column(grid, options) | dict(
+        zip(("best", "worst"), questions[chosen[0]], strict=True)
+    )
+    columns = take_columns(grid, at | {f"item {n}": c for n, c in enumerate(shown, 1)}, notes)
+    offered, lines = grid.cells[1:, shown], grid.lines[1:]
+    best, worst = (_picked(columns[end], offered, lines) for end in ("best", "worst"))
+    usable = ~(best & worst).any(1) & (best | worst).any(1)
+    if not usable.all():
+        notes.flag(
+            f"Set aside {count(int((~usable).sum()), 'set')} with no answer, or with one item as "
+            f"both best and worst; the first is on line {lines[~usable][0]}."
+        )
+    row, column = np.nonzero((offered != "") & usable[:, None])
+    rankers = columns["ranker"] if "ranker" in columns else numbered(len(lines)).to_numpy()
+    rank = 2.0 - best[row, column] + worst[row, column]
+    return _rankings(rankers[row], row, offered[row, column], rank)
+
+
+def _picked(picks: np.ndarray, offered: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """[row, item on offer]. Picks are all labels, or all letters or numbers of columns."""
+    codes, distinct = pd.factorize(picks)
+    blank = np.array([text.casefold() in words.BLANKS for text in distinct], bool)[codes]
+    n = offered.shape[1]
+    position = {mark: at for at in range(n) for mark in (str(at + 1), f"{at + 1}.0", chr(97 + at))}
+    by_position = np.array([position.get(text.casefold(), -1) for text in distinct], int)[codes]
+    readings = [(offered == picks[:, None]) & (offered != ""), by_position[:, None] == np.arange(n)]
+    unread = [~reading.any(1) & ~blank for reading in readings]
+    if not any(map(np.any, unread)) and (readings[0] != readings[1])[~blank].any():
+        raise InputError(
+            "The picks could be items or the places of items. Use names for the items."
+        )
+    better = int(unread[1].sum() < unread[0].sum())
+    for row in np.flatnonzero(unread[better])[:1]:
+        raise InputError(
+            f"Line {lines[row]} picks {quote(picks[row])}, which is not among its items "
+            f"{name_some(offered[row])}. Correct it."
+        )
+    return readings[better]
+
+
+def _long(grid: Grid, coded: int, options: Options, notes: Notes) -> Rankings:
+    at = _ranker_column(grid, options) | {"choice": coded}
+    named = find_columns(grid, options, ("group" if "group" in options.columns else "set",))
+    at |= dict(zip(["group"], named.values(), strict=False)) | find_columns(
+        grid, options, ("item",)
+    )
+    rest = [column for column in range(len(grid.header)) if column not in at.values()]
+    at |= {"item": rest[0]} if "item" not in at and len(rest) == 1 else {}
+    for role in (role for role in ("ranker", "group", "item") if role not in at):
+        raise missing(grid, role)
+    columns, lines = take_columns(grid, at, notes), grid.lines[1:]
+    choice = np.nan_to_num(words.rank_values(columns["choice"]), nan=0, posinf=9)
+    for row in np.flatnonzero(~np.isin(choice, (-1, 0, 1)))[:1]:
+        raise InputError(
+            f"Line {lines[row]} has {quote(columns['choice'][row])}. Use 1 for the best, −1 for "
+            "the worst and 0 for the rest."
+        )
+    group = pd.factorize(labels_in(columns["group"], lines, "set"))[0]
+    return _rankings(columns["ranker"], group, columns["item"], 2 - choice)
+
+
+def _rankings(
+    ranker: np.ndarray, group: np.ndarray, item: np.ndarray, rank: np.ndarray
+) -> Rankings:
+    (who, rankers), (what, items) = (
+        encode(pd.Series(own, dtype=own.dtype)) for own in (ranker, item)
+    )
+    # Each set is a group of its own, so no list leaves anything out.
+    own = pd.factorize(who * (group.max(initial=0) + 1) + group)[0]
+    return Rankings(long_data(Judgements(items, rankers, who, own, what, rank), True, "unknown"))
