@@ -9,7 +9,8 @@ import pandas as pd
 from jaxrank._errors import InputError, quote, shorten
 from jaxrank.rankings import shape
 from jaxrank.readers import build, orderings, words
-from jaxrank.readers.wide import DESCRIPTIONS, SAMPLE, Wide, answers_of, strangers
+from jaxrank.readers.columns import SAMPLE, strangers
+from jaxrank.readers.wide import DESCRIPTIONS, Wide, answers_of
 
 _BY_ROW, _BY_COLUMN = {"ranks", "orderings"}, {"ranks-by-item", "orderings-by-place"}
 

@@ -12,6 +12,7 @@ from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import UnrankedError, check_unranked
 from jaxrank.readers import ballots, best_worst, pairs, preflib, records, surveys, wide, words
 from jaxrank.readers.build import Options
+from jaxrank.readers.columns import ranked_columns
 from jaxrank.readers.grid import Grid, read_grid
 from jaxrank.readers.inference import infer_layout
 from jaxrank.readers.source import Notes, decode, reading
@@ -147,7 +148,7 @@ def _read_table(grid: Grid, options: Options, notes: Notes) -> Rankings:
     if options.higher_is_better:
         grid = replace(grid, cells=np.vstack([grid.cells[:1], words.plain_numbers(grid.cells[1:])]))
     if layout not in _RECORDS:
-        grid = replace(grid, ranked=wide.ranked_columns(grid))
+        grid = replace(grid, ranked=ranked_columns(grid))
     layout = layout or next((k for k, (fits, _) in _RECORDS.items() if fits(grid, options)), None)
     if layout in _RECORDS:
         _check_used(options, layout)
