@@ -16,14 +16,16 @@ from jaxrank.model.state import State
 from jaxrank.model.timetable import NEVER
 from jaxrank.runs.run import Job
 
-_JUDGED = 24  # partitions
+# Scoring a partition costs by the lists' squared lengths, so large data have fewer scored.
+_MOST_JUDGED, _BUDGET = 24, 2e5
 
 
 def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
     """By chain: the chain whose state it is to go on from."""
     labels = np.asarray(state.cluster).T
     drawn = [row.tobytes() for row in by_first_member(labels)]
-    common = Counter(drawn).most_common(_JUDGED)
+    affordable = _BUDGET / (job.data.lists.size**2.0).sum()
+    common = Counter(drawn).most_common(int(np.clip(affordable, 2, _MOST_JUDGED)))
     # Where no two chains share a partition, labels are uncertain, and no partition holds a chain.
     uncertain = common[0][1] == 1 and (len(drawn) > 4 or problem.timetable.shares != NEVER)
     if len(common) == 1 or uncertain or _labels_roam(problem):

@@ -18,10 +18,13 @@ from jaxrank.numerics.truncated_normal import reflect, truncated_normal
 
 def update_latent(rng: Rng, state: State, problem: Problem) -> State:
     latent, start = state.latent, 0
+    # One gather a colour stays in the cache, but a mixture first lays out all its means.
+    means = cell_means(state, problem) if problem.mixture else None
     for colour in problem.design.colours:
         size = len(colour.below.single)
         cells = slice(start, start + size)
-        mean, variance = cell_means(state, problem, cells), cell_variances(state, problem, cells)
+        mean = cell_means(state, problem, cells) if means is None else means[cells]
+        variance = cell_variances(state, problem, cells)
         floor, ceiling = colour.below.highest(latent), colour.above.lowest(latent)
         u, jitter = rng.uniform_pair(size)
         if problem.tuned:
