@@ -27,9 +27,13 @@ def posterior(run: Run) -> xr.Dataset:
     coords = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)} | _labels(run)
     attrs = {"inference_library": "jaxrank", "inference_library_version": __version__}
     attrs |= {"model": run.job.specification.model}
+    # The copies keep a user's changes out of later summaries.
     # Plain arrays would have xarray import Dask, if it is installed, which takes a second.
     return xr.Dataset(
-        {name: xr.Variable(*parts, fastpath=True) for name, parts in variables.items()},
+        {
+            name: xr.Variable(dims, values.copy(), fastpath=True)
+            for name, (dims, values) in variables.items()
+        },
         {
             dim: pd.Index(at, dtype=at.dtype, tupleize_cols=False)
             for dim, at in coords.items()

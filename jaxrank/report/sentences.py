@@ -1,5 +1,7 @@
 """A run's answer in plain words."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from jaxrank._errors import count, shorten
@@ -28,31 +30,44 @@ def headline(run: Run) -> str:
 
 
 def answer(run: Run) -> list[str]:
-    """Who is on top and how surely, and what the covariates and the rankers show."""
-    first, tiers = tables.top_k(run, 1), tables.tiers(run)
-    sentences = [
-        f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
-        "being the best."
-    ]
-    if len(rivals := tiers.index[tiers == 1][1:]):
-        sentences.append(f"The data do not clearly put it above {_join(rivals)}.")
-    else:
-        sentences.append(f"Next come{'s' if len(first) == 2 else ''} {_join(first.index[1:3])}.")
-    if len(effects := tables.coefficients(run)):
-        sides = {
-            "higher": effects.index[effects["lower"] > 0],
-            "lower": effects.index[effects["upper"] < 0],
-        }
-        clear = [f"{side} with more {_join(names)}" for side, names in sides.items() if len(names)]
-        sentences.append(
-            f"Items score {', and '.join(clear)} (95% intervals that exclude zero)."
-            if clear
-            else "No covariate has a clear effect: every 95% interval includes zero."
-        )
-    rankers = tables.rankers(run)
+    """Who is on top and how surely, and what the covariates and the rankers show.
+
+    Several camps come first, since most rankers may reject their average.
+    """
+    of_weights = []
     if run.job.specification.weighted:
-        sentences.append(_of_weights(rankers["weight"], run.job.settings["prior"].weights))
-    return sentences + (_of_camps(run) if run.modes is not None else [])
+        levels = run.job.specification.prior.weights
+        of_weights = [_of_weights(tables.rankers(run)["weight"], levels)]
+    of_camps = _of_camps(run) if run.modes is not None else []
+    lead, rivals = _of_the_top(run)
+    if tables.n_camps(run) > 1:
+        return [*of_camps, *of_weights, f"Averaged over all rankers, {lead}", rivals]
+    return [lead, rivals, *_of_effects(run, None), *of_weights, *of_camps]
+
+
+def _of_the_top(run: Run) -> tuple[str, str]:
+    first, tiers = tables.top_k(run, 1), tables.tiers(run)
+    lead = (
+        f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
+        "leading the rankers' consensus."
+    )
+    if len(rivals := tiers.index[tiers == 1][1:]):
+        return lead, f"The data do not clearly put it above {_join(rivals)}."
+    return lead, f"Next come{'s' if len(first) == 2 else ''} {_join(first.index[1:3])}."
+
+
+def _of_effects(run: Run, camp: int | None) -> list[str]:
+    if not len(effects := tables.coefficients(run, cluster=camp)):
+        return []
+    sides = {
+        "higher": effects.index[effects["lower"] > 0],
+        "lower": effects.index[effects["upper"] < 0],
+    }
+    clear = [f"{side} with more {_join(names)}" for side, names in sides.items() if len(names)]
+    text = "no covariate has a clear effect: every 95% interval includes zero."
+    if clear:
+        text = f"items score {', and '.join(clear)} (95% intervals that exclude zero)."
+    return [f"There, {text}" if camp else text[0].upper() + text[1:]]
 
 
 def _of_camps(run: Run) -> list[str]:
@@ -68,14 +83,15 @@ def _of_camps(run: Run) -> list[str]:
         lead += f" Smaller groups hold the other {rest:.0%}."
     if len(camps) == 1:
         return [lead]
-    sentences = [f"{lead} The ranking above is their average."]
+    sentences = [lead]
     for camp, row in table.iterrows():
         size = count(row["rankers"], "ranker")
         if not camps.sharp:
             size = (
                 f"{row['share']:.0%}, between {row['share_lower']:.0%} and {row['share_upper']:.0%}"
             )
-        sentences.append(f"Camp {camp} ({size}) puts {shorten(table['best'][camp], 50)} first.")
+        favourite = f"Camp {camp} ({size}) puts {shorten(table['best'][camp], 50)} first."
+        sentences.append(" ".join([favourite, *_of_effects(run, camp)]))
     if not camps.sharp:
         sentences.append(
             "A ranker's own camp is uncertain: the likeliest has probability "
@@ -84,7 +100,7 @@ def _of_camps(run: Run) -> list[str]:
     return sentences
 
 
-def _of_weights(weight: pd.Series, levels: tuple[float, ...]) -> str:
+def _of_weights(weight: pd.Series, levels: Sequence[float]) -> str:
     weight, span = weight.sort_values(ascending=False), max(levels) - min(levels)
     if weight.max() - weight.min() <= span / 3:
         return "The rankers are about equally reliable."

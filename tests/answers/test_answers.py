@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import jaxrank
 from jaxrank import ConvergenceWarning, InputError
-from tests.helpers import nfl_fit, quiet_fit, three_camps
+from tests.helpers import DATA, nfl_fit, quiet_fit, three_camps
 
 
 def test_tables_follow_from_the_draws():
@@ -160,3 +160,10 @@ def test_arviz_reads_the_fit():
     arviz.plot_trace(tree, var_names=["sigma_alpha"])
     assert pyplot.gcf().axes[-1].lines
     pyplot.close("all")
+
+
+def test_changing_the_posterior_changes_no_summary():
+    fit = jaxrank.load(DATA / "fit_v1.nc")
+    before = fit.ranking()
+    fit.posterior["score"].values *= -1
+    pd.testing.assert_frame_equal(fit.ranking(), before)

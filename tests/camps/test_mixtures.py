@@ -36,6 +36,8 @@ def test_three_camps_are_found_and_summarised():
     for summary, column in ((fit.ranking, "score"), (fit.coefficients, "mean")):
         mixed = sum(share * summary(cluster=k)[column] for k, share in shares.items())
         assert (mixed - summary()[column]).abs().max() < 0.02
+    lines = repr(fit).splitlines()
+    assert lines[1].startswith("The rankers form 3 camps") and "There, items score" in lines[2]
     with pytest.raises(InputError, match="at most 3"):
         fit.ranking(cluster=4)
 
@@ -62,15 +64,15 @@ def test_camps_are_found_from_one_cluster_and_none_are_invented(monkeypatch):
 
 def test_nfl_is_one_camp_and_stuck_chains_restart(monkeypatch):
     fit = nfl_fit("barcm")
-    modes = fit.modes().set_index("sizes")["log_evidence"]
-    assert modes.index[:2].tolist() == [(13,), (11, 2)]
-    assert 2 < modes.iloc[0] - modes.iloc[1] < 5
-    assert fit.n_clusters()[1] > 0.9
+    assert fit.n_clusters()[1] > 0.9 and len(fit.camps()) == 1
     assert len(fit.posterior.chain) >= fit.settings["chains"] - 2
     monkeypatch.setattr(driver, "_LEAST_WARMUP", 10**6)
     stuck = quiet_fit(*jaxrank.datasets.nfl(), model="barcm")
     assert len(stuck.posterior.chain) < len(fit.posterior.chain) and stuck.n_clusters()[1] > 0.9
     assert [message[:9] for message in stuck.warnings] == ["Set aside"]
+    modes = stuck.modes().set_index("sizes")["log_evidence"]
+    assert modes.index[:2].tolist() == [(13,), (11, 2)]
+    assert 2 < modes.iloc[0] - modes.iloc[1] < 5
 
 
 @pytest.mark.slow
