@@ -81,9 +81,11 @@ def _fit_and_show(
         else None
     )
     result = jaxrank.fit(rankings, covariates, **settings)
-    if folder is not None:
-        output.write_results(result, folder)
-    output.show_fit(result, options["format"])
+    try:
+        if folder is not None:
+            output.write_results(result, folder)
+    finally:  # a folder that fills up must not cost the answer too
+        output.show_fit(result, options["format"])
     return 130 if result.partial else 0
 
 

@@ -1,5 +1,6 @@
 """Run a command: results to standard output, and everything else to standard error."""
 
+import errno
 import gc
 import io
 import os
@@ -40,6 +41,15 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _say(
+            "error",
+            "Cannot write the output: the disk is full. Make room, or redirect it elsewhere.",
+        )
+        return 2
     return int(code)
 
 

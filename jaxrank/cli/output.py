@@ -1,7 +1,9 @@
 """What the commands print and write."""
 
+import io
 import json
 import sys
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +37,8 @@ def show_table(table: pd.DataFrame, form: str) -> None:
     if form == "json":
         print(json.dumps(_records(table), indent=1))
     else:
+        if form == "csv" and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # a code page would turn labels into escapes
         print(csv_text(table) if form == "csv" else text_table(table) + "\n", end="")
 
 
@@ -99,9 +103,10 @@ def claim(folder: Path, overwrite: bool) -> Path:
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(
-            f"Cannot make the folder {printable(folder)}: {error.strerror}. Name another."
+            f"Cannot write to the folder {printable(folder)}: {error.strerror}. Name another."
         ) from None
     return folder
 

@@ -86,6 +86,17 @@ _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     ),
     "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
 }
+_MODELS = """models:
+  bar     one consensus, from rankers who are alike
+  barc    the same, with the items' covariates if you give them
+  barcw   and a weight for each ranker, where some are noisier
+  barcm   and camps, where rankers hold different opinions
+  barcmw  both weights and camps
+
+example:
+  jaxrank check ballots.csv
+  jaxrank fit ballots.csv --unranked below --model barcw --out results
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -95,7 +106,10 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(arguments: list[str] | None) -> dict[str, Any]:
     parser = _Parser(
-        prog="jaxrank", description="Rankings in; a consensus with credible intervals out."
+        prog="jaxrank",
+        description="Rankings in; a consensus with credible intervals out.",
+        epilog=_MODELS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"jaxrank {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -104,6 +118,8 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
             name,
             help=purpose,
             description=purpose,
+            epilog=_MODELS if name == "fit" else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )

@@ -24,6 +24,8 @@ class Specification:
     clusters: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.model, str):
+            object.__setattr__(self, "model", self.model.lower())
         check_choice("model", self.model, MODELS)
         check_choice("moves", self.moves, MOVES)
         object.__setattr__(

@@ -1,14 +1,18 @@
 import inspect
 import io
 import json
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
 import jaxrank
-from jaxrank.cli import parser
+from jaxrank.cli import output, parser
 from jaxrank.cli.main import main
-from tests.helpers import ROOT, nfl_fit, python
+from jaxrank.model.specification import MODELS
+from tests.helpers import DATA, ROOT, nfl_fit, python
 
 NFL = [str(ROOT / "jaxrank/datasets/nfl_ranks.csv"), "--unranked", "below"]
 COVARIATES = ["--covariates", str(ROOT / "jaxrank/datasets/nfl_covariates.csv")]
@@ -137,3 +141,54 @@ def test_commands_that_do_not_sample_do_not_import_jax():
         f"main(['aggregate', *{NFL}]); print('jax' in sys.modules)"
     )
     assert python(code).endswith("False\n")
+
+
+@pytest.fixture
+def no_sampling(monkeypatch):
+    monkeypatch.setattr(
+        jaxrank, "fit", lambda *_, **__: jaxrank.load(DATA / "fit_v1.nc"), raising=False
+    )
+
+
+def refuse(*_, **__):
+    raise OSError(28, "No space left on device")
+
+
+def test_an_unwritable_folder_is_found_before_sampling(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(jaxrank, "fit", None, raising=False)
+    monkeypatch.setattr(output.tempfile, "TemporaryFile", refuse)
+    code, _, err = run("demo", "--out", tmp_path)
+    assert code == 2 and "Cannot write to the folder" in err
+
+
+def test_the_answer_is_printed_though_the_folder_fills_up(run, tmp_path, monkeypatch, no_sampling):
+    monkeypatch.setattr("os.fsync", refuse)
+    code, out, err = run("demo", "--out", tmp_path)
+    assert code == 2 and "ranks first" in out and "No space left" in err
+
+
+def command(*arguments, stdout, **environment):
+    line = [sys.executable, "-m", "jaxrank", *map(str, arguments)]
+    return subprocess.run(line, stdout=stdout, stderr=subprocess.PIPE, env=os.environ | environment)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_gets_one_line():
+    with open("/dev/full", "w") as full:
+        done = command("aggregate", *NFL, stdout=full)
+    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1) and b"disk is full" in done.stderr
+
+
+def test_redirected_csv_keeps_its_labels_under_a_code_page(tmp_path):
+    (tmp_path / "r.csv").write_text("judge,名前,B\nx,1,2\n", encoding="utf-8")
+    arguments = "aggregate", tmp_path / "r.csv", "--format", "csv"
+    done = command(*arguments, stdout=subprocess.PIPE, PYTHONIOENCODING="cp1252")
+    assert "名前,1" in done.stdout.decode()
+
+
+def test_help_explains_the_models_which_may_be_in_capitals(capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    shown = capsys.readouterr().out
+    assert "example:" in shown and all(f"\n  {model} " in shown for model in MODELS)
+    assert jaxrank.mcmc.make_problem(*jaxrank.datasets.nfl(), model="BARCW").weighted
