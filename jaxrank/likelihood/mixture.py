@@ -25,7 +25,7 @@ class Mixture(NamedTuple):
     entry_list: Links
     entry_kind: Links
     entry_times: Array
-    count: Array  # [kind]
+    rankers: Array  # [kind]
     root_weights: Array  # [level]; a lone 1 without weights
     weight_log_prior: Array
     basis: Basis
@@ -71,7 +71,7 @@ def log_density(
     otherwise round too coarsely.
     """
     joint, scores = log_joint(mixture, point), point[:-1] - point[:-1].mean(0)
-    of_data = contract("m,mc->c", mixture.count, jax.nn.logsumexp(joint, 1) - origin[:, None])
+    of_data = contract("m,mc->c", mixture.rankers, jax.nn.logsumexp(joint, 1) - origin[:, None])
     mean, precision = beta_given_scores(mixture.basis, scores, variance)
     energy = (scores**2).sum(0) / variance[0] - (precision * mean**2).sum(0)
     return of_data + (DIRICHLET * jax.nn.log_softmax(point[-1], 0) - energy / 2).sum(0), joint

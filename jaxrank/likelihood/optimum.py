@@ -64,7 +64,7 @@ def _climb(mixture: Mixture, points: Array, variance: Array) -> tuple[Array, Arr
     """L-BFGS for every start. A step that does not rise is shortened and tried again."""
     import optax  # slow to import, and seldom needed
 
-    method, origin = optax.scale_by_lbfgs(memory_size=20), jnp.zeros_like(mixture.count)
+    method, origin = optax.scale_by_lbfgs(memory_size=20), jnp.zeros_like(mixture.rankers)
 
     def step(now: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
         point, value, slope, _joint, memory, length = now

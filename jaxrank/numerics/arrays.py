@@ -7,6 +7,7 @@ from functools import reduce
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxrank.numerics.compiler import settle
 
@@ -37,7 +38,7 @@ def one_hot(index: Array, size: int) -> Array:
     return index[..., None, :] == jnp.arange(size)[:, None]
 
 
-def contract(subscripts: str, *operands: Array) -> Array:
+def contract(subscripts: str, *operands: ArrayLike) -> Array:
     """einsum at full precision: GPUs would otherwise round float32 products to TF32."""
     return jnp.einsum(subscripts, *operands, precision="highest")
 

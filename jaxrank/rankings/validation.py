@@ -55,11 +55,7 @@ def as_table(table: Any, what: str, *, labelled: bool = False) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     if isinstance(table, np.ma.MaskedArray):
-        table = (
-            np.where(table.mask, None, table.data.astype(object))
-            if table.mask.any()
-            else table.data
-        )
+        table = table.tolist()  # a masked cell becomes None
     if (foreign := _foreign(table)) is not None:
         frame = pd.DataFrame({name: foreign[name].to_list() for name in foreign.columns})
         named = labelled and frame.size and pd.api.types.is_string_dtype(frame.iloc[:, 0])

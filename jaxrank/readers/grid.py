@@ -193,7 +193,7 @@ def _trim(grid: Grid, notes: Notes) -> Grid:
 
 def _without_remarks(grid: Grid, notes: Notes) -> Grid:
     """Lines such as "# checked by Bo" or "Source: …", alone in a row below the first."""
-    alone = np.flatnonzero((grid.cells[:, 1:] == "").all(1)) if grid.cells.shape[1] > 1 else []
+    alone = np.flatnonzero((grid.cells[:, 1:] == "").all(1) & (grid.cells.shape[1] > 1))
     remark = r"#\s+\S|//\s|(notes?|source|comments?|remarks?)\s*:"
     rows = [row for row in alone if row and re.match(remark, grid.cells[row, 0], re.IGNORECASE)]
     if not rows:

@@ -75,7 +75,7 @@ def _result(grid: Grid, options: Options, sides: dict[str, int]) -> dict[str, in
         at
         for at in free
         if np.mean(
-            [bool(outcomes.SCORE_LINE.fullmatch(c)) for c in grid.cells[1:_SAMPLE, at]] or [0]
+            [bool(outcomes.SCORE_LINE.fullmatch(c)) for c in grid.cells[1:_SAMPLE, at]] or [False]
         )
         > 0.5
         and not words.has_role(grid.header[at], "aside")
