@@ -35,10 +35,10 @@ def strict(ranks: np.ndarray) -> np.ndarray:
 
 
 def intruders(ranks: np.ndarray) -> list[int]:
-    """The few columns without which all rows would be clean ranks, where most are not."""
+    """The few columns without which all rows would be clean ranks, where hardly any is."""
     ranks = ranks[~np.isnan(ranks).all(1)][:200]
     n = ranks.shape[1]
-    if len(ranks) < 2 or strict(ranks).mean() > 0.5:
+    if len(ranks) < 2 or strict(ranks).mean() > 0.1:
         return []
     found: list[int] = []
     suspects = list(range(n)) if n <= 40 else [*range(10), *range(n - 10, n)]

@@ -73,9 +73,10 @@ def _check_evidence(wide: Wide) -> None:
     )
     first = wide.cells[:SAMPLE, 0]
     varies = (wide.cells[:SAMPLE] != wide.cells[0]).any(0)
-    # In long lists of rare items a column may well be apart, but it does not then repeat itself.
+    # One column is apart where lists differ in one place alone. In long lists of rare items several
+    # may be, but they do not then repeat themselves.
     leads = apart[0] and len(set(first)) < len(first)
-    if titled or not (leads or (apart.any() and (apart | ~varies).all())):
+    if titled or apart.sum() < 2 or not (leads or (apart | ~varies).all()):
         return
     name = quote(wide.titles[apart.argmax()]) if wide.titles else f"{apart.argmax() + 1}"
     raise InputError(

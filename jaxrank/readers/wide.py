@@ -158,7 +158,7 @@ def without_intruders(wide: Wide, options: Options, notes: Notes) -> Wide:
     )
     if not found or (options.layout is None and maybe_by_item):
         return wide
-    if len(values) < 4 and shape.well_formed(values).all():  # a few rows may tie so by chance
+    if (len(values) < 4 or len(found) > 1) and shape.well_formed(values).all():  # or true ties
         notes.flag(shape.intruder_note(list(titles)))
         return wide
     notes.flag(f"Passed over the columns {name_some(titles)}: without them, each row is a ranking.")

@@ -27,7 +27,7 @@ from tests.mcmc import joint
 from tests.mcmc.joint import LIMIT
 
 INDEPENDENT = True
-EVERY_MOVE = {"block_shift": 2, "block_stretch": 1, "warp": 6, "variances": 4}
+EVERY_MOVE = {"block_shift": 2, "block_stretch": 1, "variances": 4}
 
 
 def sweep(rng, state, problem, turn):

@@ -49,6 +49,7 @@ READINGS = {
         ["P > Q > R", "Q > P > R", "R > Q > P", "P > R > Q"],
         "'region'",
     ),
+    "lists that differ in one place": ("P,Q¶P,Q¶P,R", UNKNOWN, ["P > Q", "P > Q", "P > R"], ""),
     "items named like roles": (
         "who,Place,Team,Count,Group¶x,1,2,3,4¶y,4,3,1,2",
         {},
