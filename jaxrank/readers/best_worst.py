@@ -25,7 +25,8 @@ _ENDS = ("best|most|pos", "worst|least|neg")
 
 
 def _words(title: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z\d])|[\s_.\-]+", " ", title).casefold().strip()
+    breaks = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?i:(?<=^best)|(?<=^worst))|[\s_.\-]+"
+    return " ".join(re.sub(breaks, " ", title).casefold().split())
 
 
 def _questions(grid: Grid) -> dict[str, tuple[int, int]]:

@@ -137,6 +137,12 @@ READINGS = {
         ["Q > R = S > P"],
         "both best and worst",
     ),
+    "maxdiff in capitals": (
+        "ITEM1,ITEM2,ITEM3,BESTITEM,WORSTITEM¶P,Q,R,R,Q",
+        {},
+        ["R > P > Q"],
+        "",
+    ),
     "tricot": (
         "package_a,package_b,package_c,yield_pos,yield_neg,taste_pos,taste_neg¶P,Q,R,A,B,C,A",
         {"question": "taste"},
