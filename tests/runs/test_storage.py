@@ -80,7 +80,7 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
     def interrupted(self):
         for _ in run(self):
             if self.n_draws:
-                signal.raise_signal(signal.SIGINT)
+                signal.default_int_handler(signal.SIGINT, None)  # a background job ignores it
             yield
 
     with monkeypatch.context() as patch:
