@@ -24,8 +24,10 @@ def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
     """By chain: the chain whose state it is to go on from."""
     labels = np.asarray(state.cluster).T
     drawn = [row.tobytes() for row in by_first_member(labels)]
-    affordable = _BUDGET / (job.data.lists.size**2.0).sum()
-    common = Counter(drawn).most_common(int(np.clip(affordable, 2, _MOST_JUDGED)))
+    affordable = int(_BUDGET / (job.data.lists.size**2.0).sum())
+    if affordable < 3:  # too few to matter; the stuck chains are set aside after the run
+        return np.arange(len(drawn))
+    common = Counter(drawn).most_common(min(affordable, _MOST_JUDGED))
     # Where no two chains share a partition, labels are uncertain, and no partition holds a chain.
     uncertain = common[0][1] == 1 and (len(drawn) > 4 or problem.timetable.shares != NEVER)
     if len(common) == 1 or uncertain or _labels_roam(problem):

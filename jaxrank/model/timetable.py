@@ -56,6 +56,7 @@ def make_timetable(
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
     block_period = 1 if 2 * ordered_blocks > design.n_items else 2
     short = specification.mixture and _items_per_ranker(design) <= _SHORT
+    pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
     return Timetable(
         block_shift=block_period if ordered_blocks else NEVER,
         block_stretch=1 if 3 * ordered_blocks > design.n_items else NEVER,
@@ -64,7 +65,7 @@ def make_timetable(
         shares=1 if short else NEVER,
         rankers=_ranker_period(specification, design, short),
         regroup=5 if specification.mixture else NEVER,
-        visits=int(np.clip(design.n_rankers // 4, 8, 32 if short else None)),
+        visits=int(np.clip(design.n_rankers // (8 if pinned else 4), 8, 32 if short else None)),
     )
 
 
