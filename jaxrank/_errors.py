@@ -7,12 +7,14 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_NOTED: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 class InputError(ValueError):
@@ -29,11 +31,29 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
+    if category is DataWarning:
+        note(message)
     package, level = f"{Path(__file__).parent}{os.sep}", 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def note(message: str) -> None:
+    for noted in _NOTED.get():
+        noted.append(message)
+
+
+@contextlib.contextmanager
+def noting() -> Iterator[list[str]]:
+    """Collect the data warnings that are given meanwhile, whatever the user's filters hide."""
+    noted: list[str] = []
+    token = _NOTED.set((*_NOTED.get(), noted))
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 def printable(label: object) -> str:
@@ -59,8 +79,12 @@ def name_some(labels: Iterable[object], most: int = 5) -> str:
     return ", ".join(map(quote, every[:most])) + rest
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -41,7 +41,7 @@ def mean_and_error(draws):
 
 def said(rankings):
     """Every list in words, such as "A > B = C"."""
-    lists = rankings._data.lists
+    lists = rankings._data.lists.expanded()
     return [
         list_in_words(lists, rankings._data.items, index, 1000) for index in range(len(lists.size))
     ]

@@ -25,6 +25,11 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
     """
     data = data_of(rankings)
     check_choice("method", method, METHODS)
+    if data.lists.drawn is not None or data.context:
+        if not len(data.plain.lists.size):
+            raise InputError(f"Every match was drawn, and {method} takes no draws. Use fit.")
+        warn(f"{method} takes neither draws nor context, so they were set aside. fit uses both.")
+    data = data.plain
     lists, items = data.lists, data.items
     if len(items) > _MOST_ITEMS.get(method, len(items)):
         raise InputError(

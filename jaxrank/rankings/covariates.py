@@ -1,13 +1,17 @@
-"""Covariates: joined to the items by label, coded and standardised."""
+"""Covariates: joined to the items or the rankers by label, coded and standardised."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote, suggest, warn
+from jaxrank._errors import InputError, capital, count, name_some, note, quote, suggest, warn
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.validation import as_table, is_table, unique_labels
+
+READ_WITH = "jaxrank_warnings"  # in the `attrs` of a table from a file
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +23,11 @@ class Covariates:
     categories: list[tuple[Any, list[str]]]  # by categorical column: every category
     mean: np.ndarray
     sd: np.ndarray
-    values: np.ndarray  # [item, covariate]
+    values: np.ndarray  # [item or ranker, covariate]
 
     def code(self, table: Any) -> tuple[pd.Index, np.ndarray]:
         """The labels and standardised rows of new items."""
-        frame = _as_frame(table)
+        frame = _as_frame(table).rename_axis("item")
         labels = unique_labels(frame.index, "new item")
         for name in dict.fromkeys(source for source, _ in self.sources):
             if name not in frame.columns:
@@ -41,9 +45,82 @@ class Covariates:
                     )
         return labels, (_raw(frame, self.sources) - self.mean) / self.sd
 
+    def of_one(self, given: Any) -> np.ndarray:
+        """The standardised row of a ranker with these values, and the rest at their means."""
+        if not isinstance(given, Mapping | pd.Series):
+            raise InputError('given must map covariates to values, such as {"age": 40}.')
+        row, known = np.zeros(len(self.names)), dict.fromkeys(name for name, _ in self.sources)
+        for name, value in given.items():
+            if name not in known:
+                raise InputError(
+                    f"given names {quote(name)}, which is not among the ranker covariates "
+                    f"{name_some(known, 10)}.{suggest(name, known)}"
+                )
+            levels = dict(self.categories).get(name)
+            number = pd.to_numeric(pd.Series([value], dtype=object), errors="coerce").iloc[0]
+            if str(value) not in levels if levels else not np.isfinite(float(number)):
+                wanted = f"one of {name_some(levels, 10)}" if levels else "a finite number"
+                raise InputError(f"given has {quote(value)} for {quote(name)}. Use {wanted}.")
+            for at, (source, level) in enumerate(self.sources):
+                if source == name:
+                    raw = float(number if level is None else str(value) == level)
+                    row[at] = (raw - self.mean[at]) / self.sd[at]
+        return row
 
-def prepare_covariates(table: Any, items: pd.Index) -> Covariates:
-    frame = pd.DataFrame(index=items) if table is None else _join(table, items)
+
+def item_covariates(table: Any, data: Data) -> Covariates:
+    _check_not_swapped(
+        table, data.items, data.rankers, "covariates", "rankers", "ranker_covariates"
+    )
+    return prepare_covariates(table, data.items)
+
+
+def ranker_covariates(table: Any, data: Data) -> Covariates:
+    """Rankers that counts made share the row that was counted, unless each has its own."""
+    if table is None:
+        return prepare_covariates(None, data.rankers, "ranker")
+    if data.anonymous:
+        raise InputError(
+            "ranker_covariates= needs rankers, and these matches name none. Name their column with "
+            "ranker=."
+        )
+    _check_not_swapped(table, data.rankers, data.items, "ranker_covariates", "items", "covariates")
+    if data.copies is None:
+        return prepare_covariates(table, data.rankers, "ranker")
+    frame, (rows, row) = _as_frame(table), data.copies
+    if len(frame) != len(rows) and _holds(frame, data.rankers):
+        return prepare_covariates(table, data.rankers, "ranker")
+    counted, row = np.unique(row, return_inverse=True)
+    return _standardised(_join(table, rows[counted], "ranker").iloc[row])
+
+
+def _holds(frame: pd.DataFrame, labels: pd.Index) -> bool:
+    wanted = set(map(str, labels))
+    return any(
+        len(own) >= len(wanted) and wanted <= set(map(str, own))
+        for own in (frame.index, *(values for _, values in frame.items()))
+    )
+
+
+def _check_not_swapped(
+    table: Any, own: pd.Index, other: pd.Index, argument: str, noun: str, cure: str
+) -> None:
+    if table is None or not (is_table(table) or isinstance(table, pd.Series)):
+        return
+    frame = _as_frame(table)
+    if not _holds(frame, own) and len(frame) < 2 * len(other) and _holds(frame, other):
+        raise InputError(f"The table in {argument}= describes the {noun}. Pass it as {cure}=.")
+
+
+def prepare_covariates(table: Any, labels: pd.Index, noun: str = "item") -> Covariates:
+    """`noun` says whose labels these are."""
+    return _standardised(
+        pd.DataFrame(index=labels) if table is None else _join(table, labels, noun)
+    )
+
+
+def _standardised(frame: pd.DataFrame) -> Covariates:
+    """Here and below, the index's name is the noun for a row."""
     sources: list[tuple[Any, str | None]] = []
     categories, constant = [], []
     for name, values in frame.items():
@@ -57,7 +134,10 @@ def prepare_covariates(table: Any, items: pd.Index) -> Covariates:
         else:
             sources.append((name, None))
     if constant:
-        warn(f"Dropped the constant covariate {name_some(constant)}: it cannot tell items apart.")
+        warn(
+            f"Dropped the constant covariate {name_some(constant)}: it cannot tell "
+            f"{frame.index.name}s apart."
+        )
     names = unique_labels(
         (name if level is None else f"{name}[{level}]" for name, level in sources), "covariate"
     )
@@ -77,7 +157,7 @@ def _as_frame(table: Any) -> pd.DataFrame:
     return frame
 
 
-def match_labels(have: pd.Index, items: pd.Index, what: str) -> np.ndarray:
+def match_labels(have: pd.Index, items: pd.Index, what: str, noun: str = "item") -> np.ndarray:
     """Where each item stands in `have`. The label 7 matches "7", as files hold only text."""
     rows = have.get_indexer(items)
     as_text = pd.Index([str(label) for label in have])
@@ -85,27 +165,29 @@ def match_labels(have: pd.Index, items: pd.Index, what: str) -> np.ndarray:
         rows = np.where(rows < 0, as_text.get_indexer(pd.Index([str(i) for i in items])), rows)
     if (rows < 0).any():
         missing, spare = items[rows < 0], have.delete(rows[rows >= 0].tolist())
-        hint = suggest(missing[0], spare) or " Add it, and index the table by the items' labels."
-        raise InputError(f"The {what} have no row for item {name_some(missing, 3)}.{hint}")
+        hint = suggest(missing[0], spare) or f" Add it, and index the table by the {noun}s' labels."
+        raise InputError(f"The {what} have no row for {noun} {name_some(missing, 3)}.{hint}")
     return rows
 
 
-def _join(table: Any, items: pd.Index) -> pd.DataFrame:
-    frame = _as_frame(table)
+def _join(table: Any, items: pd.Index, noun: str) -> pd.DataFrame:
+    frame, items = _as_frame(table), items.rename(noun)
+    for message in getattr(table, "attrs", {}).get(READ_WITH, ()):
+        note(message)
     if isinstance(table, dict) or is_table(table):
         frame = _by_its_labels(frame, items, indexed=isinstance(table, pd.DataFrame))
     elif not isinstance(table, pd.Series):
         if len(frame) != len(items):
             raise InputError(
-                f"covariates has {count(len(frame), 'row')} for {len(items)} items. "
-                "Give a row per item, or a DataFrame indexed by item."
+                f"covariates has {count(len(frame), 'row')} for {len(items)} {noun}s. "
+                f"Give a row per {noun}, or a DataFrame indexed by {noun}."
             )
         return frame.set_axis(items)
     have = unique_labels(frame.index, "covariate row")
-    rows = match_labels(have, items, "covariates")
+    rows = match_labels(have, items, "covariates", noun)
     if len(rows) < len(have):
         spare = name_some(have.delete(rows.tolist()))
-        warn(f"Passed over the covariates of {spare}: not among the rankings' items.")
+        warn(f"Passed over the covariates of {spare}: not among the rankings' {noun}s.")
     return frame.iloc[rows].set_axis(items)
 
 
@@ -121,14 +203,15 @@ def _by_its_labels(frame: pd.DataFrame, items: pd.Index, indexed: bool) -> pd.Da
     if len(holders) == 1 and not (indexed and by_number):
         if indexed:
             warn(
-                f"Joined the covariates by their column {quote(holders[0])}, which holds the items."
+                f"Joined the covariates by their column {quote(holders[0])}, which holds the "
+                f"{items.name}s."
             )
         return frame.set_index(holders[0])
     if by_number and (holders or not indexed):
         cure = f"index the table by {quote(holders[0])}" if holders else "add a column of labels"
         warn(
-            "The covariates were joined by position: row 0 is item 0, and so on. If that is wrong, "
-            f"{cure}."
+            f"The covariates were joined by position: row 0 is {items.name} 0, and so on. If that "
+            f"is wrong, {cure}."
         )
     return frame
 
@@ -137,8 +220,8 @@ def _check_complete(values: pd.Series) -> None:
     if values.isna().any():
         item = values.index[values.isna()][0]
         raise InputError(
-            f"Item {quote(item)} has no value for the covariate {quote(values.name)}. "
-            "Fill it in, or drop the column."
+            f"{capital(values.index.name)} {quote(item)} has no value for the covariate "
+            f"{quote(values.name)}. Fill it in, or drop the column."
         )
 
 
@@ -156,8 +239,8 @@ def _categories(values: pd.Series) -> list[str]:
     levels = sorted(set(values.astype(str)))
     if len(levels) == len(values) > 4:
         warn(
-            f"The covariate {quote(values.name)} has another category for every item, so it "
-            "explains nothing. If it holds names, drop it."
+            f"The covariate {quote(values.name)} has another category for every "
+            f"{values.index.name}, so it explains nothing. If it holds names, drop it."
         )
     return levels
 
@@ -166,9 +249,9 @@ def _numbers(values: pd.Series) -> np.ndarray:
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
     for at in np.flatnonzero(~np.isfinite(numbers))[:1]:
         raise InputError(
-            f"Item {quote(values.index[at])} has {quote(values.iloc[at])} for the covariate "
-            f"{quote(values.name)}, which is not a finite number. Correct it, or make the column "
-            "categorical."
+            f"{capital(values.index.name)} {quote(values.index[at])} has {quote(values.iloc[at])} "
+            f"for the covariate {quote(values.name)}, which is not a finite number. Correct it, or "
+            "make the column categorical."
         )
     return numbers
 

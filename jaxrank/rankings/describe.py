@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import count, name_some, shorten
+from jaxrank._errors import capital, count, name_some, shorten
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.graphs import item_groups
+from jaxrank.rankings.graphs import item_groups, unanimous_blocks
 from jaxrank.rankings.lists import Lists
+
+_GLANCE = 500  # lists, which mostly hold a contradiction already
 
 
 def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> str:
@@ -16,6 +18,8 @@ def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> s
     def name(cell: int) -> str:
         return shorten(items[lists.item[cell]], 60)
 
+    if lists.drawn is not None and lists.drawn[index]:
+        return f"{name(start)} draws with {name(start + 1)}"
     if not lists.layered[index]:
         edges = lists.edges[lists.cell_list[lists.edges[:, 0]] == index]
         text = "; ".join(f"{name(a)} > {name(b)}" for a, b in edges[: most // 2])
@@ -44,6 +48,27 @@ def connection_notes(lists: Lists, items: pd.Index) -> list[str]:
     return notes
 
 
+def agreement_notes(lists: Lists) -> list[str]:
+    """A sentence if one order fits every list."""
+    if lists.drawn is not None:
+        return []
+    for some in (lists.take(np.arange(min(len(lists.size), _GLANCE))), lists):
+        if len(np.unique(unanimous_blocks(some)[0])) < lists.n_items:
+            return []
+    return [
+        "No result contradicts another, so the data give an order but no distances. The prior "
+        "alone sets the scores' scale, and with it the intervals and probabilities."
+    ]
+
+
+def extent(data: Data) -> str:
+    """Such as "24 items by 13 rankers"."""
+    items, by = count(len(data.items), "item"), f" by {count(len(data.rankers), 'ranker')}"
+    if not data.leaderboard:
+        return items + by
+    return f"{items} in {count(int(data.lists.repeats.sum()), 'match')}{by * (not data.anonymous)}"
+
+
 def summary_lines(data: Data, shown: int = 2) -> list[str]:
     lists, items, rankers = data.lists, data.items, data.rankers
     low, high = lists.size.min(), lists.size.max()
@@ -52,14 +77,20 @@ def summary_lines(data: Data, shown: int = 2) -> list[str]:
     kinds = f"{count(n_tied, 'list')} with ties" if n_tied else "no ties"
     if n_partial:
         kinds += f", {count(n_partial, 'other partial order')}"
+    sizes = low if low == high else f"{low} to {high}"
     lines = [
         f"Rankings of {count(len(items), 'item')} by {count(len(rankers), 'ranker')}: "
-        f"{count(len(lists.size), 'list')} of {low if low == high else f'{low} to {high}'} items, "
-        f"{kinds}"
+        f"{count(int(lists.repeats.sum()), 'list')} of {sizes} items, {kinds}"
     ]
+    if data.leaderboard:
+        draws = 0 if lists.drawn is None else int(lists.repeats[lists.drawn].sum())
+        lines = [f"{capital(extent(data))}, with {count(draws, 'draw') if draws else 'no draws'}"]
     for index in range(min(shown, len(lists.size))):
-        ranker = shorten(rankers[lists.ranker[index]], 40)
-        lines.append(f"{ranker}: {list_in_words(lists, items, index)}")
+        ranker = "" if data.anonymous else f"{shorten(rankers[lists.ranker[index]], 40)}: "
+        times = f" ({lists.repeats[index]:,} times)" if lists.repeats[index] > 1 else ""
+        lines.append(f"{ranker}{list_in_words(lists, items, index)}{times}")
+    if data.context:
+        lines.append(f"Context: {name_some(data.context, 12)}.")
     silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0
     if silent.any():
         lines.append(f"No item is put above another by ranker {name_some(rankers[silent])}.")

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrank._errors import InputError, count, quote
 from jaxrank.rankings import validation
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.lists import Lists, check_cells, lists_from_ranks, ranges
+from jaxrank.rankings.lists import Lists, check_cells, distinct_keys, lists_from_ranks, ranges
 
 
 def check_size(items: pd.Index, rankers: pd.Index) -> None:
@@ -35,6 +35,7 @@ class Judgements:
     group: np.ndarray
     item: np.ndarray
     rank: np.ndarray
+    context: pd.DataFrame | None = None  # a row for each entry
 
     def data(
         self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
@@ -50,10 +51,11 @@ class Judgements:
         group_size = np.bincount(members[:, 0])
         key = self.ranker * len(group_size) + self.group
         expected = every_group and unranked is None
-        keys = np.arange(len(self.rankers) * len(group_size)) if expected else np.unique(key)
+        keys = np.arange(len(self.rankers) * len(group_size)) if expected else distinct_keys(key)
         cell_list = np.searchsorted(keys, key)
         list_ranker, list_group = np.divmod(keys, len(group_size))
-        self._check_repeats(cell_list * n + self.item)
+        entries = pd.Index(cell_list * n + self.item)
+        self._check_repeats(entries)
 
         ranked = ~np.isnan(self.rank)
         cell_list, item, rank = cell_list[ranked], self.item[ranked], self.rank[ranked]
@@ -74,11 +76,21 @@ class Judgements:
             cell_list, item = np.append(cell_list, in_list), np.append(item, absent)
             rank = np.append(rank, np.full(len(absent), np.inf))
             notes = (f"Items left out of {count(len(short), 'list')} are below all listed ones.",)
-        lists = lists_from_ranks(n, len(self.rankers), list_ranker, cell_list, item, rank)
-        return Data(self.items, self.rankers, check_ordering(lists), notes)
+        context, names = None, ()
+        if self.context is not None:
+            names = tuple(self.context.columns)
+            context = self.context.reset_index(drop=True)
+            context = context.reindex(entries.get_indexer(cell_list * n + item)).to_numpy(float)
+            for cell, column in np.argwhere(~np.isfinite(context))[:1]:
+                who = self.rankers[list_ranker[cell_list[cell]]]
+                place = f"Item {quote(self.items[item[cell]])} of ranker {quote(who)}"
+                raise validation.no_context(place, names[column])
+        lists = lists_from_ranks(n, len(self.rankers), list_ranker, cell_list, item, rank, context)
+        return Data(self.items, self.rankers, check_ordering(lists), notes, names)
 
-    def _check_repeats(self, keys: np.ndarray) -> None:
-        for at in np.flatnonzero(pd.Index(keys).duplicated())[:1]:
+    def _check_repeats(self, entries: pd.Index) -> None:
+        if len(distinct_keys(entries.to_numpy())) < len(entries):
+            at = entries.duplicated().argmax()
             raise InputError(
                 f"Ranker {quote(self.rankers[self.ranker[at]])} has item "
                 f"{quote(self.items[self.item[at]])} twice in one list. Keep one of them, or tell "

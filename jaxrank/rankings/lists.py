@@ -1,9 +1,12 @@
 """Lists as flat integer arrays: the form in which every other layer takes them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxrank._errors import InputError
 
@@ -30,12 +33,28 @@ def changes(*keys: np.ndarray) -> np.ndarray:
     return new
 
 
+def distinct_keys(keys: np.ndarray) -> np.ndarray:
+    """np.unique, which hashes, and for millions of distinct integers is slower than this sort."""
+    ordered = np.sort(keys)
+    return ordered[changes(ordered)]
+
+
+def distinct_rows(columns: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each kind of row first stands, and every row's kind, in order of appearance."""
+    kind = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        kind = pd.factorize(kind * len(distinct) + codes)[0]
+    return np.flatnonzero(changes(np.maximum.accumulate(kind))), kind
+
+
 @dataclass(frozen=True, eq=False)
 class Lists:
     """Every list's cells, best first, with the lists in order of ranker.
 
     In a list without edges, a cell is above every cell of a later level. In a list with edges,
-    only the edges hold, and a level is a cell's depth. Every list orders at least one pair.
+    only the edges hold, and a level is a cell's depth. Every list orders at least one pair, unless
+    it is a drawn match. Only matches, which are lists of two, have `times` and `drawn`.
     """
 
     n_items: int
@@ -45,6 +64,29 @@ class Lists:
     item: np.ndarray  # [cell]
     level: np.ndarray  # [cell], 0 is best
     edges: np.ndarray  # [edge, 2]: the winner's cell and the loser's, sorted
+    times: np.ndarray | None = None  # [list]: how many matches it stands for
+    drawn: np.ndarray | None = None  # [list], if any is; the two levels then mean nothing
+    context: np.ndarray | None = None  # [cell, context covariate]
+
+    @cached_property
+    def paired(self) -> bool:
+        return len(self.item) == 2 * len(self.size)
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """By list: `times`, or 1."""
+        return np.ones(len(self.size), int) if self.times is None else self.times
+
+    @cached_property
+    def views(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The (ranker, item) pairs that occur, sorted: their rankers and items, and each cell's."""
+        keys, of_cell = np.unique(self.cell_ranker * self.n_items + self.item, return_inverse=True)
+        return *np.divmod(keys, self.n_items), of_cell
+
+    @property
+    def meets_twice(self) -> bool:
+        """Whether any ranker judges an item in more than one list."""
+        return len(self.views[0]) < len(self.item) or bool(self.repeats.max() > 1)
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -101,20 +143,46 @@ class Lists:
         """The lists of these rankers, renumbered in the order given. A ranker may repeat."""
         owned = np.bincount(self.ranker, minlength=self.n_rankers)
         chosen = ranges((np.cumsum(owned) - owned)[rankers], owned[rankers])
+        ranker = np.repeat(np.arange(len(rankers)), owned[rankers])
+        return replace(self.take(chosen), n_rankers=len(rankers), ranker=ranker)
+
+    def take(self, chosen: np.ndarray) -> "Lists":
+        """These lists, which may repeat."""
         size = self.size[chosen]
         cells = ranges(self.start[chosen], size)
         n_edges = np.bincount(self.cell_list[self.edges[:, 0]], minlength=len(self.size))
         edges = self.edges[ranges((np.cumsum(n_edges) - n_edges)[chosen], n_edges[chosen])]
         moved = np.repeat(np.cumsum(size) - size - self.start[chosen], n_edges[chosen])
-        return Lists(
-            self.n_items,
-            len(rankers),
-            np.repeat(np.arange(len(rankers)), owned[rankers]),
-            size,
-            self.item[cells],
-            self.level[cells],
-            edges + moved[:, None],
+        return replace(
+            self,
+            ranker=self.ranker[chosen],
+            size=size,
+            item=self.item[cells],
+            level=self.level[cells],
+            edges=edges + moved[:, None],
+            times=None if self.times is None else self.times[chosen],
+            drawn=None if self.drawn is None else self.drawn[chosen],
+            context=None if self.context is None else self.context[cells],
         )
+
+    def expanded(self) -> "Lists":
+        """With a list for every match."""
+        if self.times is None:
+            return self
+        check_cells(2.0 * self.times.sum(), "Check the counts, or scale them down.")
+        return replace(self.take(np.repeat(np.arange(len(self.size)), self.times)), times=None)
+
+    def tallied(self) -> "Lists":
+        """Matches with one list for all that are alike."""
+        columns = [self.ranker, self.item[::2], self.item[1::2]]
+        columns += [] if self.drawn is None else [self.drawn]
+        columns += [] if self.context is None else list((self.context[::2] - self.context[1::2]).T)
+        first, kind = distinct_rows(columns)
+        return replace(self.take(first), times=np.bincount(kind, self.repeats).astype(int))
+
+    def by_cell(self) -> "Lists":
+        """With an item for each cell, so that each may have a mean of its own."""
+        return replace(self, n_items=len(self.item), item=np.arange(len(self.item)))
 
     @cached_property
     def first_alike(self) -> np.ndarray:
@@ -140,9 +208,14 @@ def lists_from_ranks(
     cell_list: np.ndarray,
     item: np.ndarray,
     rank: np.ndarray,
+    context: np.ndarray | None = None,
 ) -> Lists:
     """Sort cells into lists, leaving out those that order nothing. `list_ranker` must ascend."""
-    order = np.lexsort((item, rank, cell_list))
+    place, ranks = pd.factorize(rank, sort=True)
+    if float(len(list_ranker)) * len(ranks) * n_items < 2**62:  # one key sorts several times faster
+        order = np.argsort((cell_list * len(ranks) + place) * n_items + item, kind="stable")
+    else:
+        order = np.lexsort((item, rank, cell_list))
     cell_list, item, rank = cell_list[order], item[order], rank[order]
     layer = np.cumsum(changes(cell_list, rank))
     start = np.flatnonzero(changes(cell_list))
@@ -152,4 +225,5 @@ def lists_from_ranks(
     kept = np.repeat(useful, size)
     ranker = list_ranker[cell_list[start[useful]]]
     no_edges = np.zeros((0, 2), int)
-    return Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
+    lists = Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
+    return lists if context is None else replace(lists, context=context[order][kept])

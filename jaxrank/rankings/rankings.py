@@ -1,18 +1,33 @@
 """`Rankings` and its constructors."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_switch, count, name_some, quote, suggest, warn
-from jaxrank.rankings import graphs, tables, validation
-from jaxrank.rankings.data import Data
+from jaxrank._errors import InputError, check_switch, count, name_some, noting, quote, suggest, warn
+from jaxrank.rankings import graphs, matches, tables, validation
+from jaxrank.rankings.data import NOBODY, Copies, Data, MatchColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_ordering, check_size
 from jaxrank.rankings.lists import Lists, check_cells
+
+_Arguments = ParamSpec("_Arguments")
+
+
+def keeping_warnings(build: Callable[_Arguments, "Rankings"]) -> Callable[_Arguments, "Rankings"]:
+    """Have the rankings remember what was warned of, for the fit and its report."""
+
+    @functools.wraps(build)
+    def built(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> "Rankings":
+        with noting() as noted:
+            rankings = build(*arguments, **options)
+        return type(rankings)(replace(rankings._data, warnings=tuple(noted)))
+
+    return built
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +54,7 @@ class Rankings:
         return self._data.rankers.tolist()
 
     @classmethod
+    @keeping_warnings
     def from_ranks(
         cls, table: Any, *, unranked: str | None = None, groups: Any = None, counts: Any = None
     ) -> "Rankings":
@@ -65,6 +81,7 @@ class Rankings:
         return cls(tables.wide_data(sign * tables.wide_numbers(table, "score"), unranked))
 
     @classmethod
+    @keeping_warnings
     def from_orderings(
         cls,
         lists: Any,
@@ -110,6 +127,7 @@ class Rankings:
         return cls(data)
 
     @classmethod
+    @keeping_warnings
     def from_long(
         cls,
         table: Any,
@@ -119,13 +137,15 @@ class Rankings:
         rank: Hashable = "rank",
         group: Hashable | None = None,
         unranked: str | None = None,
+        context: Any = None,
     ) -> "Rankings":
         """From a table with a row per judgement; the keywords name its columns.
 
         `group` tells one ranker's lists apart. A list then counts as complete if it has every
-        item that anyone lists under the same group.
+        item that anyone lists under the same group. `context` lists columns of numbers that say
+        what was true of the item in that list.
         """
-        judged = tables.long_judgements(table, ranker, item, rank, group)
+        judged = tables.long_judgements(table, ranker, item, rank, group, context)
         data = tables.long_data(judged, group is not None, unranked)
         if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
             warn(doubt)
@@ -152,7 +172,7 @@ class Rankings:
             validation.label_column(frame, loser, "loser").to_numpy(object),
         ]
         item, items = validation.encode(pd.Series(np.stack(sides, axis=1).ravel()).infer_objects())
-        who, rankers = np.zeros(len(frame), int), pd.Index(["all"])
+        who, rankers = np.zeros(len(frame), int), pd.Index([NOBODY])
         if ranker is not None:
             who, rankers = validation.encode(validation.label_column(frame, ranker, "ranker"))
         for row in np.flatnonzero(item[::2] == item[1::2])[:1]:
@@ -167,21 +187,50 @@ class Rankings:
             cells, level = item.reshape(-1, 2)[order].ravel(), np.tile([0, 1], len(who))
             size, no_edges = np.full(len(who), 2), np.zeros((0, 2), int)
             lists = Lists(len(items), len(rankers), who[order], size, cells, level, no_edges)
-            return cls(Data(items, rankers, lists, ("Each pair is an independent judgement.",)))
+            return cls(Data(items, rankers, lists, (matches.INDEPENDENT,)))
         keys, edges = np.unique(np.repeat(who, 2) * len(items) + item, return_inverse=True)
         owner, item = np.divmod(keys, len(items))
         if cycle := graphs.find_cycle(len(keys), edges.reshape(-1, 2)):
             raise validation.CycleError(
                 f"Ranker {quote(rankers[owner[cycle[0]]])} has a cycle: "
                 f"{' > '.join(quote(items[item[cell]]) for cell in cycle)}. Correct a pair, or "
-                "pass independent=True to treat each row as a fresh judgement."
+                "pass independent=True to treat each row as a fresh judgement, and fit with "
+                "tastes=True so that a ranker's judgements are not taken for many people's."
             )
         lists = graphs.lists_from_edges(len(items), len(rankers), owner, item, edges.reshape(-1, 2))
         return cls(Data(items, rankers, lists, ("Each ranker's pairs form one partial order.",)))
 
+    @classmethod
+    @keeping_warnings
+    def from_matches(
+        cls,
+        table: Any,
+        *,
+        left: Hashable = "left",
+        right: Hashable = "right",
+        winner: Hashable = "winner",
+        ranker: Hashable | None = None,
+        counts: Hashable | None = None,
+        context: Any = None,
+        advantage: bool = False,
+    ) -> "Rankings":
+        """From a table with a row per independent match; the keywords name its columns.
+
+        `winner` holds a side, a label, or a word for a draw such as "tie". Draws are kept.
+        `context` maps a name to `(left column, right column)`, or to one column of left minus
+        right.
+        `advantage=True` adds the context "left": 1 for the left item and 0 for the right.
+        """
+        columns = matches.context_columns(context, advantage)
+        sides = MatchColumns(left, right, ranker)
+        return cls(matches.table_data(table, sides, winner, counts, columns))
+
     def to_pairs(self) -> pd.DataFrame:
-        """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`."""
-        data = self._data
+        """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`.
+
+        A draw implies none.
+        """
+        data = self._data.plain
         winner, loser = graphs.implied_pairs(data.lists).T
         return pd.DataFrame(
             {
@@ -215,8 +264,12 @@ def repeated(data: Data, counts: Any) -> Data:
     note = f"Counts turn {count(len(times), 'row')} into {count(len(source), 'ranker')}"
     if not times.all():
         note += f"; the count is 0 for {name_some(data.rankers[times == 0])}"
-    return Data(
-        data.items, rankers, check_ordering(lists.select(source)), (*data.notes, note + ".")
+    return replace(
+        data,
+        rankers=rankers,
+        lists=check_ordering(lists.select(source)),
+        notes=(*data.notes, note + "."),
+        copies=Copies(data.rankers, source),
     )
 
 
@@ -224,7 +277,8 @@ def data_of(rankings: object) -> Data:
     if not isinstance(rankings, Rankings):
         raise InputError(
             f"rankings must be a jaxrank.Rankings, not a {type(rankings).__name__}. Build one with "
-            "Rankings.from_ranks, from_orderings, from_long or from_pairs, or with read_rankings."
+            "Rankings.from_ranks, from_orderings, from_long, from_pairs or from_matches, or with "
+            "read_rankings."
         )
     return rankings._data
 

@@ -98,6 +98,12 @@ def doubt(
     return None
 
 
+def beyond_groups(ranks: np.ndarray) -> np.ndarray:
+    """Each group starts anew, so of whole or half ranks only the too large can be doubted."""
+    plain = not ((2 * ranks % 1 > 0) | (ranks < 0)).any()
+    return np.where(ranks > ranks.shape[1], ranks, np.nan) if plain else ranks
+
+
 def intruder_note(titles: list[object]) -> str:
     named = " and ".join(map(quote, titles))
     return f"Without {named}, every row would be a clean ranking. If it is no item, remove it."

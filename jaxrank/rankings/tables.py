@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import quote
+from jaxrank._errors import InputError, quote
 from jaxrank.rankings import shape, validation
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
+from jaxrank.rankings.lists import distinct_keys
+from jaxrank.rankings.matches import context_columns
 
 
 def wide_numbers(table: Any, what: str) -> pd.DataFrame:
@@ -44,13 +46,17 @@ def wide_doubt(ranks: pd.DataFrame, grouped: bool) -> str | None:
     def place(row: int, column: int) -> str:
         return f"Item {quote(ranks.columns[column])} of ranker {quote(ranks.index[row])}"
 
-    if grouped and values.size and np.nanmin(values) >= 0 and not (2 * values % 1 > 0).any():
-        values = np.where(values > values.shape[1], values, np.nan)  # each group starts anew
+    values = shape.beyond_groups(values) if grouped else values
     return shape.doubt(values, values.shape[1], place, "use Rankings.from_scores")
 
 
 def long_judgements(
-    table: Any, ranker: Hashable, item: Hashable, rank: Hashable, group: Hashable | None
+    table: Any,
+    ranker: Hashable,
+    item: Hashable,
+    rank: Hashable,
+    group: Hashable | None,
+    context: Any = None,
 ) -> Judgements:
     frame = validation.as_table(table, "The long table")
     who, rankers = validation.encode(validation.label_column(frame, ranker, "ranker"))
@@ -62,12 +68,27 @@ def long_judgements(
         validation.column(frame, rank, "rank").to_numpy(),
         lambda at: f"Item {quote(items[what[at]])} of ranker {quote(rankers[who[at]])}",
     )
-    return Judgements(items, rankers, who, where, what, ranks)
+    columns = long_context(context)
+    values = {name: validation.context_numbers(frame, own) for name, own in columns.items()}
+    return Judgements(
+        items, rankers, who, where, what, ranks, pd.DataFrame(values) if values else None
+    )
+
+
+def long_context(context: Any) -> dict[Hashable, Hashable]:
+    """By name: its one column."""
+    columns = context_columns(context, False)
+    for name in (name for name, own in columns.items() if len(own) > 1):
+        raise InputError(
+            f"The context {quote(name)} names two columns, and a long table has a row for each "
+            "item. Name one."
+        )
+    return {name: own[0] for name, own in columns.items()}
 
 
 def long_data(judged: Judgements, grouped: bool, unranked: str | None) -> Data:
     n = max(len(judged.items), 1)
-    members = np.stack(np.divmod(np.unique(judged.group * n + judged.item), n), 1)
+    members = np.stack(np.divmod(distinct_keys(judged.group * n + judged.item), n), 1)
     return judged.data(members if grouped else None, unranked, every_group=False)
 
 

@@ -126,14 +126,18 @@ def as_counts(counts: Any, rankers: pd.Index) -> np.ndarray:
         counts = [by_label[ranker] for ranker in rankers]
     if np.shape(counts) != (len(rankers),):
         raise InputError(f"counts must hold one number for each of the {len(rankers)} rankers.")
-    given = pd.Series(list(counts), dtype=object)
-    numbers = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
-    bad = ~np.isfinite(numbers) | (numbers < 0) | (numbers != np.floor(numbers))
-    if bad.any():
-        where = int(np.flatnonzero(bad)[0])
+    given = pd.Series(list(counts), dtype=object).to_numpy()
+    return whole_counts(given, lambda at: f"Ranker {quote(rankers[at])}")
+
+
+def whole_counts(given: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+    numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(float, na_value=np.nan)
+    for at in np.flatnonzero(
+        ~np.isfinite(numbers) | (numbers < 0) | (numbers != np.floor(numbers))
+    )[:1]:
         raise InputError(
-            f"Ranker {quote(rankers[where])} has the count {quote(given[where])}. "
-            "A count must be a whole number, 0 or more."
+            f"{place(at)} has the count {quote(given[at])}. A count must be a whole number, 0 or "
+            "more."
         )
     return numbers
 
@@ -160,3 +164,18 @@ def unranked_error(ranker: Hashable, item: Hashable) -> InputError:
         'unranked="below" if items left out are worse than all listed ones (a top-k list), or '
         'unranked="unknown" if the ranker did not judge them (a subset).'
     )
+
+
+def no_context(place: str, name: Hashable) -> InputError:
+    return InputError(
+        f"{place} has no finite number for the context {quote(name)}. Give it one. "
+        "For categories, give a column of 0 and 1 for each but the first."
+    )
+
+
+def context_numbers(frame: pd.DataFrame, name: Hashable) -> np.ndarray:
+    """With NaN for what is no number."""
+    values = column(frame, name, "context")
+    if values.dtype.kind in "mMc":
+        return np.full(len(values), np.nan)
+    return pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)

@@ -1,0 +1,77 @@
+"""Context: how much each column varies within lists, and how much of that the items explain."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jaxrank._errors import name_some
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.lists import Lists
+
+_EXPLAINED = 1e-3  # the share of a column's variance that may be left
+_STEPS = 200
+
+
+class Standardised(NamedTuple):
+    used: np.ndarray  # the columns that vary within some list
+    scale: np.ndarray  # [used]: the root mean square over all cells, each less its list's mean
+    values: np.ndarray  # [cell, used], centred in each list and divided by the scale
+
+
+def centred(lists: Lists, values: np.ndarray) -> np.ndarray:
+    """[cell, ...]: each less the mean of its list."""
+    means = (np.add.reduceat(values, lists.start).T / lists.size).T
+    return values - np.repeat(means, lists.size, axis=0)
+
+
+def standardised(lists: Lists) -> Standardised:
+    given = np.zeros((len(lists.item), 0)) if lists.context is None else lists.context
+    size = abs(given).max(0).clip(1e-300)  # keeps the squares of huge and tiny units in range
+    values, times = centred(lists, given / size), np.repeat(lists.repeats, lists.size)
+    spread = np.sqrt(times @ values**2 / times.sum())
+    used = np.flatnonzero(spread > 1e-13)
+    return Standardised(used, (spread * size)[used], values[:, used] / spread[used])
+
+
+def explained_by(
+    lists: Lists, owner: np.ndarray, n: int, u: np.ndarray, ridge: float
+) -> np.ndarray:
+    """[owner, column]: the levels of the cells' owners that fit u best within lists."""
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+    cells = np.arange(len(owner))
+    sums = csr_array((np.ones(len(owner)), (owner, cells)), (n, len(owner)))
+    in_lists = csr_array((np.ones(len(owner)), (lists.cell_list, owner)), (len(lists.size), n))
+    diagonal = np.bincount(owner, minlength=n) + ridge
+    normal = LinearOperator(
+        (n, n), lambda a: diagonal * a - in_lists.T @ (in_lists @ a / lists.size), dtype=float
+    )
+    inverse = LinearOperator((n, n), lambda a: a / diagonal, dtype=float)
+    solved = [
+        cg(normal, column, rtol=1e-4, maxiter=_STEPS, M=inverse)[0] for column in (sums @ u).T
+    ]
+    return np.stack(solved, axis=1)
+
+
+def context_notes(data: Data) -> list[str]:
+    """Sentences on the columns of which the lists can say nothing."""
+    if not data.context:
+        return []
+    lists, (used, _, u), notes = data.lists, standardised(data.lists), []
+    if constant := [name for at, name in enumerate(data.context) if at not in used]:
+        notes.append(
+            f"Dropped the context {name_some(constant)}: it is the same for all items of each "
+            "list, so it cannot change an order. If it describes the ranker, pass it in "
+            "ranker_covariates=."
+        )
+    if len(used):
+        levels = explained_by(lists, lists.item, lists.n_items, u, 1e-9)
+        left = ((u - centred(lists, levels[lists.item])) ** 2).sum(0) / (u**2).sum(0)
+        if explained := [data.context[at] for at in used[left < _EXPLAINED]]:
+            notes.append(
+                f"The items already explain the context {name_some(explained)}, so only the prior "
+                "parts its effect from their scores. Leave it out, or pass it as a covariate of "
+                "the items."
+            )
+    return notes

@@ -1,0 +1,176 @@
+"""Independent matches, from a table with a row for each to one list for all that are alike."""
+
+import re
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, capital, check_switch, count, name_some, quote, warn
+from jaxrank.rankings import validation
+from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
+from jaxrank.rankings.judgements import check_size
+from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
+from jaxrank.rankings.outcomes import DRAW, RIGHT, UNPLAYED, by_outcome
+
+MOST_MATCHES = 1e12
+INDEPENDENT = "Each pair is an independent judgement."
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Matches as they were given. Every array has an entry for each row."""
+
+    left: np.ndarray
+    right: np.ndarray
+    side: np.ndarray  # who won, in the numbers of outcomes.py
+    times: np.ndarray
+    ranker: np.ndarray | None
+    context: np.ndarray  # [row, context]: left minus right
+    where: Callable[[int], str]  # words a row's place, such as "line 3"
+
+    def usable(self, flag: Callable[[str], None], *, draws: bool) -> "Rows":
+        """With a count of 0 for the rows that are set aside, which `flag` is told of."""
+        itself = self.left == self.right
+        reasons = [
+            (itself, "pair", " of an item with itself", ""),
+            ((self.side == UNPLAYED) & ~itself, "pair", " without an outcome", ""),
+            (
+                (self.side == DRAW) & ~itself & (not draws),
+                "drawn pair",
+                ", since a draw carries no order",
+                ' To fit draws too, pass ties="margin".',
+            ),
+        ]
+        times = self.times
+        for rows, noun, reason, cure in reasons:
+            if total := int(self.times[rows].sum()):
+                first = self.where(int((rows & (self.times > 0)).argmax()))
+                flag(f"Set aside {count(total, noun)}{reason}; the first is on {first}.{cure}")
+                times = np.where(rows, 0, times)
+        if times is not self.times:
+            used = times > 0
+            if lost := {*self.left, *self.right} - {*self.left[used], *self.right[used]}:
+                fate = "has no match with an outcome" if draws else "never won or lost"
+                flag(f"Left out {name_some(sorted(lost, key=str))}, which {fate}.")
+        return replace(self, times=times)
+
+    def data(self, names: tuple[Hashable, ...] = (), columns: MatchColumns | None = None) -> Data:
+        """The rows that count, in order of ranker. With `columns`, those alike become one."""
+        used = np.flatnonzero(self.times > 0)
+        check_cells(2.0 * len(used))
+        if self.times.sum() > MOST_MATCHES:
+            raise InputError(f"There are over {MOST_MATCHES:,.0f} matches. Check the counts.")
+        for row, column in np.argwhere(~np.isfinite(self.context[used]))[:1]:
+            raise validation.no_context(capital(self.where(used[row])), names[column])
+        swapped, drawn = self.side[used] == RIGHT, self.side[used] == DRAW
+        sides = np.stack([self.left[used], self.right[used]], axis=1)
+        if columns is None:  # plain pairs number their items from the winner on
+            sides, swapped = np.where(swapped[:, None], sides[:, ::-1], sides), swapped & False
+        item, items = validation.encode(pd.Series(sides.ravel()).infer_objects())
+        who, rankers = np.zeros(len(used), int), pd.Index([NOBODY])
+        if self.ranker is not None:
+            who, rankers = validation.encode(pd.Series(self.ranker[used]).infer_objects())
+        check_size(items, rankers)
+        item = item.reshape(-1, 2)
+        swapped |= drawn & (item[:, 0] > item[:, 1])
+        half = self.context[used] * np.where(swapped, -0.5, 0.5)[:, None] + 0.0  # no −0
+        lists = Lists(
+            len(items),
+            len(rankers),
+            who,
+            np.full(len(who), 2),
+            np.where(swapped[:, None], item[:, ::-1], item).ravel(),
+            np.tile([0, 1], len(who)),
+            np.zeros((0, 2), int),
+            self.times[used].astype(int),
+            drawn if drawn.any() else None,
+            np.stack([half, -half], axis=1).reshape(2 * len(who), -1) if names else None,
+        )
+        lists = lists if columns is None else lists.tallied()
+        if len(rankers) > 1:
+            lists = lists.take(np.argsort(lists.ranker, kind="stable"))
+        if lists.repeats.max() == 1:
+            lists = replace(lists, times=None)
+        return Data(items, rankers, lists, (INDEPENDENT,), names, columns)
+
+
+def context_columns(context: Any, advantage: bool) -> dict[Hashable, tuple[Hashable, ...]]:
+    """By name: the columns of `MatchColumns.context`. A list names columns after themselves."""
+    if isinstance(context, str):
+        context = [context]
+    if isinstance(context, list | tuple) and all(isinstance(one, str | int) for one in context):
+        context = dict(zip(validation.unique_labels(context, "context"), context, strict=True))
+    if not isinstance(context, Mapping | None):
+        raise InputError(
+            'context must list columns, or map names to them: {"length": ("chars_a", "chars_b")}.'
+        )
+    columns = {
+        name: tuple(own) if isinstance(own, list | tuple) else (own,)
+        for name, own in (context or {}).items()
+    }
+    for name in (name for name, own in columns.items() if len(own) not in (1, 2)):
+        raise InputError(
+            f"The context {quote(name)} names {len(columns[name])} columns. Give the left side's "
+            "and the right side's, or one that holds left minus right."
+        )
+    if check_switch("advantage", advantage) and ADVANTAGE in columns:
+        raise InputError(f'advantage=True adds the context "{ADVANTAGE}". Rename yours.')
+    return columns | {ADVANTAGE: ()} if advantage else columns
+
+
+def differences(
+    read: Callable[[Hashable], np.ndarray], columns: tuple[tuple[Hashable, ...], ...], rows: int
+) -> np.ndarray:
+    """[row, context]: left minus right, from a function that reads a column as numbers."""
+    values = np.ones((rows, len(columns)))
+    for at, own in enumerate(columns):
+        if own:
+            with np.errstate(invalid="ignore"):
+                values[:, at] = read(own[0]) - (read(own[1]) if len(own) > 1 else 0)
+    return values
+
+
+def table_data(
+    table: Any,
+    sides: MatchColumns,
+    winner: Hashable,
+    counts: Hashable | None,
+    context: dict[Hashable, tuple[Hashable, ...]],
+) -> Data:
+    frame = validation.as_table(table, "The table of matches")
+    named = {"left": sides.left, "right": sides.right, "ranker": sides.ranker}
+    given = {
+        role: validation.label_column(frame, name, role)
+        for role, name in named.items()
+        if name is not None or role != "ranker"
+    }
+    given["winner"] = validation.column(frame, winner, "winner")
+    columns = tuple(context.values())
+    gaps = differences(lambda name: validation.context_numbers(frame, name), columns, len(frame))
+    times = np.ones(len(frame))
+    if counts is not None:
+        numbers = validation.column(frame, counts, "counts").to_numpy()
+        times = validation.whole_counts(numbers, lambda row: f"Row {quote(frame.index[row])}")
+    first, kind = distinct_rows([*given.values(), *gaps.T])
+    own = {role: values.iloc[first].to_numpy(object) for role, values in given.items()}
+
+    def where(row: int) -> str:
+        return f"row {quote(frame.index[first[row]])}"
+
+    titles = [str(name) for name in (sides.left, sides.right, winner)]
+    left, right, outcome = (_texts(own[role]) for role in ("left", "right", "winner"))
+    lettered = re.search(r"(\b|_)[a1]$", titles[0], re.IGNORECASE)  # as in model_a
+    side = by_outcome(left, right, outcome, titles, where, letters_are_labels=not lettered)
+    times = np.bincount(kind, times, len(first))
+    rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where)
+    return rows.usable(warn, draws=True).data(tuple(context), sides._replace(context=columns))
+
+
+def _texts(labels: np.ndarray) -> np.ndarray:
+    """A blank among whole numbers makes floats of them, so 7.0 is "7"."""
+    codes, distinct = pd.factorize(labels)
+    whole = (int(one) if isinstance(one, float) and one.is_integer() else one for one in distinct)
+    return np.array([*map(str, whole), ""], object)[codes]
