@@ -7,7 +7,8 @@ import numpy as np
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.lists import check_cells
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers.build import Answers, Options, numbered
+from jaxrank.readers.build import Answers, Options, Parsed, numbered
+from jaxrank.readers.lines import Lines, by_places, split_lines
 from jaxrank.readers.orderings import from_parsed
 from jaxrank.readers.source import Notes
 
@@ -17,7 +18,7 @@ _ABIF_NAME = re.compile(
     r'\s*(?:\[([^\]]*)\]|"([^"]*)"|([^\s>=,/\[\]"#]+))\s*(?:/\s*(\d+)\s*)?([>=,]|$)'
 )
 
-_Parsed = list[list[tuple[int, int]]]
+_ABIF_WHOLE = re.compile(r'[,\["#]|(?:^|[>=])\s*>')  # such a ballot cannot be cut at each >
 
 
 def looks_like_blt(text: str) -> bool:
@@ -29,22 +30,23 @@ def looks_like_abif(text: str) -> bool:
     return re.match(r"\s*\d+\s*:\s*[^\s\d:,;][^\r\n,;]*>", head) is not None
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
-    lines = re.split(r"\r\n|\r|\n", text.replace("\xa0", " "))
-    return [(n, line) for n, line in enumerate(map(str.strip, lines), 1) if line and line[0] != "#"]
+def _lines(text: str) -> Lines:
+    lines = split_lines(text)
+    return lines.where(~lines.opening_with("#"))
 
 
 def _rankings(
     labels: list[str],
-    parsed: _Parsed,
-    codes: list[int],
+    parsed: Parsed,
+    codes: np.ndarray,
     counts: list[int],
     options: Options,
     notes: Notes,
 ) -> Rankings:
-    sizes = np.array([max(len(cells), 1) for cells in parsed], float)
-    check_cells(float(sizes[codes] @ np.array(counts, float)), "Check the counts.")
-    ballots = np.repeat(np.array(codes, int), counts)
+    """`counts` is by distinct line, and `codes` holds each line's place among those."""
+    times = np.array(counts, int)[codes]
+    check_cells(float(parsed.size[codes].clip(1) @ times.astype(float)), "Check the counts.")
+    ballots = np.repeat(codes, times)
     if not len(ballots):
         raise InputError("There are no ballots. Check that the whole file was saved.")
     answers = Answers(np.empty((0, 0), object), [], numbered(len(ballots)), lambda *_: "")
@@ -54,20 +56,22 @@ def _rankings(
 def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: BLT.")
     lines = _lines(text)
-    if not lines or not (head := re.fullmatch(r"(\d{1,9})\s+\d+(\s*#.*)?", lines[0][1], re.ASCII)):
+    opening = lines.texts[0] if len(lines.texts) else ""
+    if not (head := re.fullmatch(r"(\d{1,9})\s+\d+(\s*#.*)?", opening, re.ASCII)):
         raise InputError("A BLT file opens with its numbers of candidates and seats. Add them.")
     if (n := int(head[1])) > MAX_CANDIDATES:
         raise InputError(
             f"{n:,} candidates are over the limit of {MAX_CANDIDATES:,}. Check line 1."
         )
-    body = lines[1:]
-    withdrawn = set()
-    if body and re.fullmatch(r"(-\d{1,9}\s*)+", body[0][1], re.ASCII):
-        withdrawn = {-int(word) for word in re.findall(r"-\d+", body.pop(0)[1])}
-    end = next((at for at, (_, line) in enumerate(body) if line.split("#")[0].strip() == "0"), None)
+    body, withdrawn = lines.where(slice(1, None)), set()
+    if len(body.texts) and re.fullmatch(r"(-\d{1,9}\s*)+", body.texts[0], re.ASCII):
+        withdrawn = {-int(word) for word in re.findall(r"-\d+", body.texts[0])}
+        body = body.where(slice(1, None))
+    zeros = np.flatnonzero(body.opening_with("0"))
+    end = next((at for at in zeros if body.texts[at].split("#")[0].strip() == "0"), None)
     names = [
         name
-        for _, line in body[(end or 0) + 1 :]
+        for line in ([] if end is None else body.texts[end + 1 :])
         for name in (re.findall(r'"((?:[^"]|"")*)"', line) if line[0] == '"' else [line])
     ]
     if end is None or len(names) < n or len(set(names[:n])) < n:
@@ -79,25 +83,25 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
     if gone := [names[number - 1] for number in sorted(withdrawn) if 0 < number <= n]:
         notes.flag(f"Left out {name_some(gone)}, who withdrew.")
     code = {number: at for at, number in enumerate(running)}
-    known: dict[str, int] = {}
-    parsed: _Parsed = []
-    codes, counts, skipped = [], [], 0
-    for number, line in body[:end]:
-        if not (match := _BLT_BALLOT.fullmatch(line.split("#")[0].strip())):
+    (texts, numbers), codes = body.where(slice(end)).distinct()
+    counts, ballots = [], []
+    for number, line in zip(numbers.tolist(), texts, strict=True):
+        if not (match := _BLT_BALLOT.fullmatch(line.partition("#")[0].rstrip())):
             raise InputError(
                 f"Line {number} is {quote(line)}, not a whole count, candidates' numbers and 0."
             )
-        if match[2] not in known:
-            places = enumerate(re.findall(r"\d{1,18}", tie) for tie in match[2].split())
-            cells = [(int(word), place) for place, tie in places for word in tie]
-            for unknown, _ in (cell for cell in cells if not 0 < cell[0] <= n):
-                raise InputError(f"Line {number} has candidate {unknown}, of {n}. Correct it.")
-            known[match[2]] = len(parsed)
-            parsed.append([(code[who], place) for who, place in cells if who in code])
-        codes.append(known[match[2]])
         counts.append(int(match[1]))
-        skipped += counts[-1] * ("-" in match[2])
-    if skipped:
+        ballots.append(" ".join(match[2].split()))
+
+    def parse(tie: str, ballot: int) -> list[tuple[int, int]]:
+        named = [int(word) for word in re.findall(r"\d{1,18}", tie)]
+        for unknown in (who for who in named if not 0 < who <= n):
+            raise InputError(f"Line {numbers[ballot]} has candidate {unknown}, of {n}. Correct it.")
+        return [(code[who], 0) for who in named if who in code]
+
+    parsed = by_places(ballots, " ", parse)
+    gapped = np.array(["-" in ballot for ballot in ballots]) * np.array(counts, float)
+    if skipped := int(gapped[codes].sum()):
         notes.flag(f"Closed up the empty places inside {count(skipped, 'list')}.")
     labels = [names[number - 1].replace('""', '"') for number in running]
     return _rankings(labels, parsed, codes, counts, options, notes)
@@ -105,29 +109,32 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
 
 def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: ABIF.")
-    lines = [entry for entry in _lines(text) if entry[1][0] != "{"]
+    lines = _lines(text)
     declared = (
         re.fullmatch(r'=\s*(\S+?)\s*:\s*[\["]?(.*?)[\]"]?\s*(#.*)?', line)
-        for _, line in lines
-        if line[0] == "="
+        for line in lines.texts[lines.opening_with("=")]
     )
     names = {match[1]: match[2] for match in declared if match}
     items = {name: at for at, name in enumerate(dict.fromkeys(names.values()))}
-    known: dict[str, int] = {}
-    parsed: _Parsed = []
-    codes, counts = [], []
-    for number, line in (entry for entry in lines if entry[1][0] != "="):
+    (texts, numbers), codes = lines.where(~lines.opening_with("={")).distinct()
+    counts, ballots = [], []
+    for number, line in zip(numbers.tolist(), texts, strict=True):
         times, colon, ballot = line.partition(":")
-        if not colon or not re.fullmatch(r"\d{1,18}\s*", times, re.ASCII):
+        if not (
+            colon and (times := times.rstrip()).isascii() and times.isdigit() and len(times) < 19
+        ):
             raise InputError(
                 f"Line {number} is {quote(line)}, not a count and a ballot such as '3:A>B=C'."
             )
-        if ballot not in known:
-            known[ballot] = len(parsed)
-            cells = _abif_ballot(ballot, number)
-            parsed.append([(items.setdefault(names.get(n, n), len(items)), p) for n, p in cells])
-        codes.append(known[ballot])
         counts.append(int(times))
+        ballots.append(ballot if _ABIF_WHOLE.search(ballot) else ballot.replace(">", "\n"))
+
+    def parse(part: str, ballot: int) -> list[tuple[int, int]]:
+        cells = _abif_ballot(part, numbers[ballot])
+        rank = {place: at for at, place in enumerate(sorted({place for _, place in cells}))}
+        return [(items.setdefault(names.get(n, n), len(items)), rank[place]) for n, place in cells]
+
+    parsed = by_places(ballots, "\n", parse)
     return _rankings(list(items), parsed, codes, counts, options, notes)
 
 

@@ -24,15 +24,10 @@ _SAMPLE = 2000  # rows
 _ENDS = ("best|most|pos", "worst|least|neg")
 
 
-def _words(title: str) -> str:
-    breaks = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?i:(?<=^best)|(?<=^worst))|[\s_.\-]+"
-    return " ".join(re.sub(breaks, " ", title).casefold().split())
-
-
 def _questions(grid: Grid) -> dict[str, tuple[int, int]]:
     """By trait, such as "overall": its columns for the best and the worst."""
     ends: list[dict[str, int]] = [{}, {}]
-    for at, title in enumerate(map(_words, grid.header)):
+    for at, title in enumerate(map(words.in_words, grid.header)):
         for end, pattern in zip(ends, _ENDS, strict=True):
             trait, found = re.subn(rf"\b({pattern})\b", "", title)
             if found and at not in grid.ranked:
@@ -43,7 +38,7 @@ def _questions(grid: Grid) -> dict[str, tuple[int, int]]:
 def _shown(grid: Grid) -> list[int]:
     """The columns of the items on offer: one stem, lettered or numbered, and no repeat in a row."""
     stems = defaultdict(list)
-    for at, title in enumerate(map(_words, grid.header)):
+    for at, title in enumerate(map(words.in_words, grid.header)):
         if match := re.fullmatch(r"(.+) (\d{1,2}|[a-z])", title):
             stems[match[1]].append((match[2].zfill(2), at))
     for columns in ([at for _, at in sorted(members)] for members in stems.values()):
@@ -85,7 +80,9 @@ def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
 
 def _ranker_column(grid: Grid, options: Options) -> dict[str, int]:
     ids = [
-        at for at, title in enumerate(grid.header) if re.fullmatch("(.* )?id|farmer", _words(title))
+        at
+        for at, title in enumerate(grid.header)
+        if re.fullmatch("(.* )?id|farmer", words.in_words(title))
     ]
     ids = [at for at in ids if not words.has_role(grid.header[at], "set")]
     return find_columns(grid, options, ("ranker",)) or ({"ranker": ids[0]} if ids else {})
@@ -101,28 +98,35 @@ def _wide(grid: Grid, shown: list[int], options: Options, notes: Notes) -> Ranki
         zip(("best", "worst"), questions[chosen[0]], strict=True)
     )
     columns = take_columns(grid, at | {f"item {n}": c for n, c in enumerate(shown, 1)}, notes)
-    offered, lines = grid.cells[1:, shown], grid.lines[1:]
-    best, worst = (_picked(columns[end], offered, lines) for end in ("best", "worst"))
+    offered, labels = pd.factorize(grid.cells[1:, shown].ravel())
+    offered, lines = offered.reshape(-1, len(shown)), grid.lines[1:]
+    best, worst = (_picked(columns[end], offered, labels, lines) for end in ("best", "worst"))
     usable = ~(best & worst).any(1) & (best | worst).any(1)
     if not usable.all():
         notes.flag(
             f"Set aside {count(int((~usable).sum()), 'set')} with no answer, or with one item as "
             f"both best and worst; the first is on line {lines[~usable][0]}."
         )
-    row, column = np.nonzero((offered != "") & usable[:, None])
+    row, column = np.nonzero((labels != "")[offered] & usable[:, None])
     rankers = columns["ranker"] if "ranker" in columns else numbered(len(lines)).to_numpy()
     rank = 2.0 - best[row, column] + worst[row, column]
-    return _rankings(rankers[row], row, offered[row, column], rank)
+    who, rankers = _encoded(rankers[usable])
+    what, used = pd.factorize(offered[row, column])
+    who = who[(np.cumsum(usable) - 1)[row]]
+    return _rankings(Judgements(_encoded(labels[used])[1], rankers, who, row, what, rank))
 
 
-def _picked(picks: np.ndarray, offered: np.ndarray, lines: np.ndarray) -> np.ndarray:
+def _picked(
+    picks: np.ndarray, offered: np.ndarray, labels: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
     """[row, item on offer]. Picks are all labels, or all letters or numbers of columns."""
     codes, distinct = pd.factorize(picks)
     blank = np.array([text.casefold() in words.BLANKS for text in distinct], bool)[codes]
     n = offered.shape[1]
     position = {mark: at for at in range(n) for mark in (str(at + 1), f"{at + 1}.0", chr(97 + at))}
     by_position = np.array([position.get(text.casefold(), -1) for text in distinct], int)[codes]
-    readings = [(offered == picks[:, None]) & (offered != ""), by_position[:, None] == np.arange(n)]
+    by_label = np.where(distinct == "", -1, pd.Index(labels).get_indexer(distinct))[codes]
+    readings = [offered == by_label[:, None], by_position[:, None] == np.arange(n)]
     unread = [~reading.any(1) & ~blank for reading in readings]
     if not any(map(np.any, unread)) and (readings[0] != readings[1])[~blank].any():
         raise InputError(
@@ -132,7 +136,7 @@ def _picked(picks: np.ndarray, offered: np.ndarray, lines: np.ndarray) -> np.nda
     for row in np.flatnonzero(unread[better])[:1]:
         raise InputError(
             f"Line {lines[row]} picks {quote(picks[row])}, which is not among its items "
-            f"{name_some(offered[row])}. Correct it."
+            f"{name_some(labels[offered[row]])}. Correct it."
         )
     return readings[better]
 
@@ -155,15 +159,15 @@ def _long(grid: Grid, coded: int, options: Options, notes: Notes) -> Rankings:
             "the worst and 0 for the rest."
         )
     group = pd.factorize(labels_in(columns["group"], lines, "set"))[0]
-    return _rankings(columns["ranker"], group, columns["item"], 2 - choice)
-
-
-def _rankings(
-    ranker: np.ndarray, group: np.ndarray, item: np.ndarray, rank: np.ndarray
-) -> Rankings:
-    (who, rankers), (what, items) = (
-        encode(pd.Series(own, dtype=own.dtype)) for own in (ranker, item)
-    )
-    # Each set is a group of its own, so no list leaves anything out.
+    (who, rankers), (what, items) = _encoded(columns["ranker"]), _encoded(columns["item"])
     own = pd.factorize(who * (group.max(initial=0) + 1) + group)[0]
-    return Rankings(long_data(Judgements(items, rankers, who, own, what, rank), True, "unknown"))
+    return _rankings(Judgements(items, rankers, who, own, what, 2 - choice))
+
+
+def _encoded(labels: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+    return encode(pd.Series(labels, dtype=labels.dtype))
+
+
+def _rankings(judged: Judgements) -> Rankings:
+    """Each set is a group of its own, so no list leaves anything out."""
+    return Rankings(long_data(judged, True, "unknown"))

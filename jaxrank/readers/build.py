@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,14 @@ class Options:
     independent: bool
     columns: dict[str, str]  # the columns that the user named, by role
     higher_is_better: bool = False
+    ties: str | None = None
+    context: Any = None
+    advantage: bool = False
+
+    @property
+    def of_matches(self) -> bool:
+        """Whether pairs are to keep their draws or their sides."""
+        return self.ties is not None or self.advantage or self.context is not None
 
 
 @dataclass(frozen=True)
@@ -142,8 +151,7 @@ def from_ranks(
     given = ~np.isnan(ranks).all(1)
     if not options.higher_is_better and given.any():
         finished = np.where(ranks == LAST, np.nan, ranks)
-        if groups is not None and not (2 * finished % 1 > 0).any():
-            finished = np.where(finished > len(items), finished, np.nan)  # each group starts anew
+        finished = finished if groups is None else shape.beyond_groups(finished)
         heed(
             shape.doubt(finished, len(items), answers.where, SCORES_CURE),
             finished,
@@ -179,12 +187,23 @@ def from_cells(
     return Rankings(repeated(judged.data(None, options.unranked), answers.counts))
 
 
-def expand(
-    parsed: Sequence[Sequence[tuple[int, int]]], codes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rankers, items and ranks, where ranker j gave the (item, rank) pairs parsed[codes[j]]."""
-    size = np.array([len(cells) for cells in parsed], int)
-    check_cells(float(size[codes].sum()))
-    table = np.array([cell for cells in parsed for cell in cells], int).reshape(-1, 2)
-    item, rank = table[ranges((np.cumsum(size) - size)[codes], size[codes])].T
-    return np.repeat(np.arange(len(codes)), size[codes]), item, rank
+class Parsed(NamedTuple):
+    """Distinct lists, one after another."""
+
+    size: np.ndarray
+    item: np.ndarray
+    rank: np.ndarray
+
+
+def flattened(lists: Sequence[Sequence[tuple[int, int]]]) -> Parsed:
+    """From each list's (item, rank) pairs."""
+    item, rank = np.array([cell for cells in lists for cell in cells], int).reshape(-1, 2).T
+    return Parsed(np.array([len(cells) for cells in lists], int), item, rank)
+
+
+def expand(parsed: Parsed, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rankers, items and ranks, where ranker j gave the list codes[j]."""
+    size = parsed.size[codes]
+    check_cells(float(size.sum()))
+    cells = ranges((np.cumsum(parsed.size) - parsed.size)[codes], size)
+    return np.repeat(np.arange(len(codes)), size), parsed.item[cells], parsed.rank[cells]

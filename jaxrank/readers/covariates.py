@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_choice, name_some, quote
+from jaxrank._errors import InputError, check_choice, name_some, noting, quote
 from jaxrank._files import PathLike
+from jaxrank.rankings.covariates import READ_WITH
 from jaxrank.rankings.validation import unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.build import labels_in
@@ -83,7 +84,7 @@ def read_covariates(
     item: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file with a row per item, into a DataFrame indexed by item.
+    """Read a CSV, TSV or xlsx file with a row per item or ranker, into a DataFrame indexed by it.
 
     The labels are in the first column, or in the one that `item` names. Columns of text become
     categories, and percentages become fractions. `decimal` is "." or ",", for files whose numbers
@@ -91,7 +92,7 @@ def read_covariates(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    with reading(path) as (data, notes):
+    with noting() as noted, reading(path) as (data, notes):
         grid = read_grid(data, sheet, encoding, notes)
         header, lines = grid.header, grid.lines[1:]
         if len(header) < 2 or not len(lines):
@@ -120,9 +121,10 @@ def read_covariates(
         items = unique_labels(labels_in(grid.cells[1:, label], lines, "item"), "item")
         names = unique_labels((header[at] or None for at in others), "covariate")
         cells = grid.cells[1:, others]
+        noun = "ranker" if words.has_role(header[label], "ranker") else "item"
 
         def where(row: int, column: int) -> str:
-            return f"Line {lines[row]} (item {quote(items[row])}), column {quote(names[column])}"
+            return f"Line {lines[row]} ({noun} {quote(items[row])}), column {quote(names[column])}"
 
         codes, distinct = pd.factorize(cells.ravel())
         values = {
@@ -156,4 +158,7 @@ def read_covariates(
             name: numbers[:, at] if numeric[at] else pd.Categorical(cells[:, at])
             for at, name in enumerate(names)
         }
-    return pd.DataFrame(columns, items.rename(header[label] or None))
+    table = pd.DataFrame(columns, items.rename(header[label] or None))
+    if noted:
+        table.attrs[READ_WITH] = tuple(noted)
+    return table

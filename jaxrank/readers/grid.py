@@ -5,18 +5,22 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
+from jaxrank.rankings.lists import changes
 from jaxrank.readers import structured, words
 from jaxrank.readers.source import Notes, decode
 from jaxrank.readers.workbook import sheet_rows
 
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
+_LARGE, _HEAD, _TITLES = 1_000_000, 50_000, 30  # two in characters, and one in lines
 _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 
 
@@ -25,16 +29,17 @@ class Grid:
     cells: np.ndarray  # [row, column] of str
     lines: np.ndarray  # each row's number in the file
     delimiter: str  # empty unless the file is delimited text
-    ranked: frozenset[int] = (
-        frozenset()
-    )  # columns known to hold items' ranks, whatever their titles
+    # The columns known to hold items' ranks, whatever their titles.
+    ranked: frozenset[int] = frozenset()
+    times: np.ndarray | None = None  # by row, where one stands for all lines like it
 
     @property
     def header(self) -> list[str]:
         return self.cells[0].tolist()
 
     def rows(self, chosen: Any) -> "Grid":
-        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
+        times = None if self.times is None else self.times[chosen]
+        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen], times=times)
 
     def columns(self, chosen: Any) -> "Grid":
         return replace(self, cells=self.cells[:, chosen])
@@ -57,7 +62,14 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_grid(data: bytes, sheet: str | None, encoding: str | None, notes: Notes) -> Grid:
+def read_grid(
+    data: bytes,
+    sheet: str | None,
+    encoding: str | None,
+    notes: Notes,
+    countable: Callable[[Grid], bool] | None = None,
+) -> Grid:
+    """`countable` tells from a large text's first rows whether equal lines may become one."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if is_workbook(data):
@@ -72,7 +84,7 @@ def read_grid(data: bytes, sheet: str | None, encoding: str | None, notes: Notes
     # One cell may hold a whole list. The csv module's limit is global, so it is put back.
     usual = csv.field_size_limit(max(len(text), csv.field_size_limit()))
     try:
-        return _of_text(text, notes)
+        return _of_text(text, notes, countable)
     finally:
         csv.field_size_limit(usual)
 
@@ -82,13 +94,41 @@ def _of_records(cells: np.ndarray) -> Grid:
     return Grid(cells, np.arange(len(cells)), "")
 
 
-def _of_text(text: str, notes: Notes) -> Grid:
+def _of_text(text: str, notes: Notes, countable: Callable[[Grid], bool] | None) -> Grid:
     skipped = 0
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text, re.IGNORECASE):
         delimiter, text, skipped = declared.group(1), text[declared.end() :], 1
     else:
         delimiter = max("\t;,|", key=lambda candidate: _regularity(text[:200_000], candidate))
-    return _trim(_assemble(_records(text, delimiter, skipped), delimiter), notes)
+
+    def parsed(text: str) -> Grid:
+        return _assemble(_records(text, delimiter, skipped), delimiter)
+
+    if countable and len(text) > _LARGE and _plain_lines(head := text[:_HEAD].rpartition("\n")[0]):
+        with suppress(InputError):  # the whole text then gives the error that fits
+            if countable(_trim(parsed(head), Notes())) and (merged := _distinct_lines(text)):
+                grid, line, times = parsed(merged[0]), merged[1], merged[2]
+                at = grid.lines - skipped - 1
+                return _trim(replace(grid, lines=line[at] + skipped + 1, times=times[at]), notes)
+    return _trim(parsed(text), notes)
+
+
+def _plain_lines(text: str) -> bool:
+    """Whether each line is a row: none ends inside quotation marks, or with a lone return."""
+    if not text or text.count("\r") > text.count("\r\n") + text.endswith("\r"):
+        return False
+    return '"' not in text or not any(line.count('"') % 2 for line in text.split("\n"))
+
+
+def _distinct_lines(text: str) -> tuple[str, np.ndarray, np.ndarray] | None:
+    """The text with each line once, where each first stands, and how often it does."""
+    lines = np.array(text.split("\n"), object)
+    kind = pd.factorize(lines)[0]
+    # Titles and the header stay rows of their own, even if they come again.
+    kind = np.append(np.arange(min(_TITLES, len(kind))), _TITLES + pd.factorize(kind[_TITLES:])[0])
+    first = np.flatnonzero(changes(np.maximum.accumulate(kind)))
+    merged = "\n".join(lines[first])
+    return (merged, first, np.bincount(kind)) if _plain_lines(merged) else None
 
 
 def _reader(text: str, delimiter: str, strict: bool) -> Any:

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank.rankings.lists import distinct_keys
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.readers import words
-from jaxrank.readers.build import Answers, Options, answered, expand, from_cells
+from jaxrank.readers.build import Answers, Options, Parsed, answered, expand, flattened, from_cells
+from jaxrank.readers.lines import by_places
 from jaxrank.readers.source import Notes
 
 _TIE = re.compile(r"\s*[=|/]\s*")
@@ -69,23 +71,24 @@ def _once_each(
     ranker: np.ndarray, item: np.ndarray, rank: np.ndarray, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cells come best first."""
-    again = pd.Index(ranker * (item.max(initial=0) + 1) + item).duplicated()
-    if again.any():
-        lists = count(len(np.unique(ranker[again])), "list")
-        notes.flag(f"An item was named twice in {lists}; its best place counts.")
+    if len(distinct_keys(keys := ranker * (item.max(initial=0) + 1) + item)) == len(keys):
+        return ranker, item, rank
+    again = pd.Index(keys).duplicated()
+    lists = count(len(np.unique(ranker[again])), "list")
+    notes.flag(f"An item was named twice in {lists}; its best place counts.")
     return ranker[~again], item[~again], rank[~again]
 
 
 def from_parsed(
     answers: Answers,
     items: list[str],
-    parsed: list[list[tuple[int, int]]],
+    parsed: Parsed,
     codes: np.ndarray,
     options: Options,
     notes: Notes,
 ) -> Rankings:
-    """Ranker j gave the (item, place) pairs parsed[codes[j]]."""
-    given = np.array([bool(cells) for cells in parsed], bool)[codes]
+    """Ranker j gave the list codes[j]."""
+    given = parsed.size[codes] > 0
     cells = _once_each(*expand(parsed, codes[given]), notes)
     return from_cells(answered(answers, given, notes), items, *cells, options=options)
 
@@ -124,7 +127,7 @@ def from_places(answers: Answers, options: Options, notes: Notes) -> Rankings:
             f"Read {count(int(shared[item].sum()), 'place')} with several names as ties, such as "
             f"{quote(items[shared][0])}."
         )
-        cell, item, _ = expand(parsed, item)
+        cell, item, _ = expand(flattened(parsed), item)
         ranker, rank = ranker[cell], rank[cell]
     return from_cells(
         answered(answers, given, notes),
@@ -168,13 +171,10 @@ def from_sentences(answers: Answers, options: Options, notes: Notes) -> Rankings
             "orderings best first, with '>' and '=' alone."
         )
     items: dict[str, int] = {}
-    parsed = [
-        [
-            (items.setdefault(label.strip(), len(items)), place)
-            for place, tie in enumerate(text.split(mark))
-            for label in (tie.split("=") if arrows else [tie])
-            if label.strip()
-        ]
-        for text in distinct
-    ]
+
+    def parse(tie: str, _: int) -> list[tuple[int, int]]:
+        labels = map(str.strip, tie.split("=") if arrows else [tie])
+        return [(items.setdefault(label, len(items)), 0) for label in labels if label]
+
+    parsed = by_places(distinct.tolist(), mark, parse)
     return from_parsed(answers, list(items), parsed, codes, options, notes)

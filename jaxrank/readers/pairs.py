@@ -1,19 +1,28 @@
 """Tables with a row per comparison or match."""
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
-from jaxrank.rankings.lists import check_cells
+from jaxrank.rankings import matches, outcomes
+from jaxrank.rankings.data import MatchColumns
+from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import CycleError
-from jaxrank.readers import outcomes, words
+from jaxrank.readers import words
 from jaxrank.readers.build import Options, counts_in, labels_in
 from jaxrank.readers.grid import Grid
-from jaxrank.readers.outcomes import DRAW, LEFT, RIGHT, UNPLAYED
-from jaxrank.readers.records import candidates, find_columns, missing, take_columns
+from jaxrank.readers.records import (
+    candidates,
+    context_in,
+    context_roles,
+    find_columns,
+    missing,
+    take_columns,
+)
 from jaxrank.readers.source import Notes
 
 _SAMPLE = 2000  # rows
@@ -25,14 +34,14 @@ _MARKS = (
     ("a", "b"),
     ("h", "a"),
 )
+_DRAWN = r"(n |num |no )?(draws?|ties|drawn|tied)"
 _GOALS, _WINS = "scores?|goals?|points?|pts|runs|sets|ftg|g", "wins?|won|victories"
 _OUTCOME = re.compile(r"ftr?|res|(final |full ?time )?(score|result)|score ?line")
 
 
 def _split(title: str) -> str:
-    """ "HomeGoals", "home_goals" and "goals1" as words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Za-z])|[\s_.\-]+", " ", title)
-    return {"fthg": "h ftg", "ftag": "a ftg"}.get(spaced.casefold(), spaced.casefold()).strip()
+    spaced = words.in_words(title)
+    return {"fthg": "h ftg", "ftag": "a ftg"}.get(spaced, spaced)
 
 
 def _twins(grid: Grid, stem: str) -> list[tuple[int, int]]:
@@ -119,35 +128,64 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
         for r, c in find_columns(grid, options, ("ranker", "counts")).items()
         if c not in at.values()
     }
-    columns, lines = take_columns(grid, at, notes), grid.lines[1:]
+    drawn = [c for c, title in enumerate(grid.header) if re.fullmatch(_DRAWN, _split(title))]
+    if "left side's wins" in at and drawn and options.ties:
+        at["draws"] = drawn[0]
+    if options.advantage and not sides:
+        raise InputError(
+            "advantage=True needs the two sides of each match, and this file names a winner and a "
+            "loser. Give it columns such as left, right and winner."
+        )
+    context = matches.context_columns(options.context, options.advantage)
+    of_context = context_roles(grid, (title for own in context.values() for title in own))
+    rows = _rows(grid, at, take_columns(grid, at | of_context, notes), tuple(context.values()))
+    rows = rows.usable(notes.flag, draws=options.ties is not None)
+    if options.of_matches:
+        titles = [grid.header[at[role]] for role in list(at)[:2]]
+        ranker = grid.header[at["ranker"]] if "ranker" in at else None
+        columns = MatchColumns(titles[0], titles[1], ranker, tuple(context.values()))
+        return Rankings(rows.data(tuple(context), columns))
+    games = bool(sides) and ("winner" not in at or words.has_role(grid.header[at["left"]], "game"))
+    counted = "left side's wins" in at
+    return _rankings(rows, options.independent or counted or (games and "ranker" not in at), notes)
+
+
+def _rows(
+    grid: Grid,
+    at: dict[str, int],
+    columns: dict[str, np.ndarray],
+    context: tuple[tuple[Hashable, ...], ...],
+) -> matches.Rows:
+    lines = grid.lines[1:]
     times = counts_in(columns["counts"], lines) if "counts" in columns else np.ones(len(lines))
-    rows, games = np.arange(len(lines)), False
-    if not sides:
+    times = times if grid.times is None else times * grid.times[1:]
+    rows, sides = np.arange(len(lines)), ("left", "right")
+
+    def where(row: int) -> str:
+        return f"line {lines[rows[row]]}"
+
+    if "left" not in at:
         left, right = labels_in(columns["winner"], lines, "winner"), columns["loser"]
         side = np.full(len(lines), LEFT)
     else:
         left, right = columns["left"], columns["right"]
-        titles = [grid.header[column] for column in at.values()]
-        games = "winner" not in at or words.has_role(titles[0], "game")
         if "winner" in at:
-            side = outcomes.by_outcome(left, right, columns["winner"], titles, lines)
+            titles = [grid.header[at[role]] for role in (*sides, "winner")]
+            side = outcomes.by_outcome(left, right, columns["winner"], titles, where)
         elif "left side's goals" in at:
             side = outcomes.by_goals(*(_goals(columns[f"{s} side's goals"], lines) for s in sides))
         else:
-            wins = [counts_in(columns[f"{s} side's wins"], lines) * times for s in sides]
-            rows, side = np.repeat(rows, 2), np.tile([LEFT, RIGHT], len(rows))
-            left, right, times = left[rows], right[rows], np.stack(wins, axis=1).ravel()
-    times = _decided(left, right, side, times, lines[rows], notes)
-    check_cells(2 * times.sum(), "Check the counts.")
-    pairs = {
-        "winner": np.where(side == RIGHT, right, left),
-        "loser": np.where(side == RIGHT, left, right),
-    }
-    pairs |= {"ranker": columns["ranker"][rows]} if "ranker" in columns else {}
-    table = pd.DataFrame(pairs, lines[rows], dtype=object)
-    table = table.iloc[np.repeat(np.arange(len(rows)), times.astype(int))]
-    counted = "left side's wins" in at
-    return _rankings(table, options.independent or counted or (games and "ranker" not in at), notes)
+            kinds = [
+                kind for kind in ("left side's wins", "right side's wins", "draws") if kind in at
+            ]
+            times = np.stack([counts_in(columns[kind], lines) * times for kind in kinds], 1).ravel()
+            rows, side = (
+                np.repeat(rows, len(kinds)),
+                np.tile([LEFT, RIGHT, DRAW][: len(kinds)], len(rows)),
+            )
+    gaps = matches.differences(lambda title: context_in(grid, title), context, len(lines))
+    ranker = columns["ranker"][rows] if "ranker" in columns else None
+    return matches.Rows(left[rows], right[rows], side, times, ranker, gaps[rows], where)
 
 
 def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -159,50 +197,29 @@ def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return goals
 
 
-def _decided(
-    left: np.ndarray,
-    right: np.ndarray,
-    side: np.ndarray,
-    times: np.ndarray,
-    lines: np.ndarray,
-    notes: Notes,
-) -> np.ndarray:
-    """The times that each row counts, with 0 for those that order nothing."""
-    itself = left == right
-    reasons = [
-        (itself, "pair", " of an item with itself"),
-        ((side == UNPLAYED) & ~itself, "pair", " without an outcome"),
-        ((side == DRAW) & ~itself, "drawn pair", ", since a draw carries no order"),
-    ]
-    kept = times
-    for rows, noun, reason in reasons:
-        if total := int(times[rows].sum()):
-            notes.flag(
-                f"Set aside {count(total, noun)}{reason}; the first is on line {lines[rows][0]}."
-            )
-            kept = np.where(rows, 0, kept)
-    if kept is not times:
-        used = kept > 0
-        if lost := (set(left) | set(right)) - set(left[used]) - set(right[used]):
-            notes.flag(f"Left out {name_some(sorted(lost))}, which never won or lost.")
-    return kept
-
-
-def _rankings(table: pd.DataFrame, independent: bool, notes: Notes) -> Rankings:
-    ranker = "ranker" if "ranker" in table else None
-    if ranker is None:
+def _rankings(rows: matches.Rows, independent: bool, notes: Notes) -> Rankings:
+    if rows.ranker is None:
         notes.flag(
             "No column names the ranker, so all pairs count as one ranker's. To name one, pass "
             "ranker=."
         )
+    if independent:
+        return Rankings(rows.data())
+    used, swapped = rows.times > 0, rows.side == RIGHT
+    pairs = {
+        "winner": np.where(swapped, rows.right, rows.left),
+        "loser": np.where(swapped, rows.left, rows.right),
+    }
+    ranker = None if rows.ranker is None else "ranker"
+    table = pd.DataFrame(pairs | ({ranker: rows.ranker} if ranker else {}), dtype=object)[used]
     try:
-        rankings = Rankings.from_pairs(table, ranker=ranker, independent=independent)
+        rankings = Rankings.from_pairs(table, ranker=ranker)
     except CycleError:
         if ranker is not None:
             raise
         notes.flag("The results contradict each other, so each was taken as an independent game.")
-        return Rankings.from_pairs(table, ranker=None, independent=True)
-    if not independent and (repeats := int(table.duplicated().sum())):
+        return Rankings(rows.data())
+    if repeats := int(rows.times.sum()) - len(table.drop_duplicates()):
         notes.flag(
             f"Merged {count(repeats, 'repeated pair')}. To count each, pass independent=True."
         )

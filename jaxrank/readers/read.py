@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxrank._errors import InputError, check_choice, check_switch, quote
 from jaxrank._files import PathLike
-from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError, check_unranked
 from jaxrank.readers import ballots, best_worst, pairs, preflib, records, surveys, wide, words
 from jaxrank.readers.build import Options
@@ -18,10 +19,11 @@ from jaxrank.readers.inference import infer_layout
 from jaxrank.readers.source import Notes, decode, reading
 
 LAYOUTS = (*wide.DESCRIPTIONS, "long", "pairs", "best-worst", "preflib", "blt", "abif")
+_OF_MATCHES = ("ties", "context", "advantage")
 _ROLES = {
-    "long": {"ranker", "item", "rank", "group", "counts", "higher_is_better"},
+    "long": {"ranker", "item", "rank", "group", "counts", "higher_is_better", "context"},
     "best-worst": {"ranker", "item", "group", "question"},
-    "pairs": {"ranker", "winner", "loser", "left", "right", "counts", "independent"},
+    "pairs": {"ranker", "winner", "loser", "left", "right", "counts", "independent", *_OF_MATCHES},
     "survey": {"ranker", "counts", "question", "higher_is_better"},
     "wide": {"ranker", "item", "group", "counts", "header", "higher_is_better"},
     "preflib": set(),
@@ -30,6 +32,7 @@ _ROLES = {
 }
 
 
+@keeping_warnings
 def read_rankings(
     path: PathLike,
     *,
@@ -50,6 +53,9 @@ def read_rankings(
     left: str | None = None,
     right: str | None = None,
     higher_is_better: bool = False,
+    ties: str | None = None,
+    context: Any = None,
+    advantage: bool = False,
 ) -> Rankings:
     """Read a table (CSV, TSV, xlsx, JSON or Parquet), or ballots in PrefLib, BLT or ABIF.
 
@@ -68,15 +74,23 @@ def read_rankings(
         ranker, item, rank, group, counts, winner, loser, left, right: The column with that role,
             if its header is not a usual one.
         higher_is_better: The numbers are scores, of which the highest is best.
+        ties: "margin" keeps drawn matches, which are otherwise set aside.
+        context: Columns of context, as `Rankings.from_matches` and `from_long` take them.
+        advantage: Fit the advantage of a match's left side.
     """
     if layout is not None:
         check_choice("layout", layout, LAYOUTS)
     check_unranked(unranked)
+    if ties is not None:
+        check_choice("ties", ties, ("margin",))
     named = {"ranker": ranker, "item": item, "rank": rank, "group": group, "counts": counts}
     named |= {"winner": winner, "loser": loser, "left": left, "right": right}
     columns = {role: name for role, name in named.items() if name is not None}
     scores = check_switch("higher_is_better", higher_is_better)
     options = Options(layout, unranked, question, header, independent, columns, scores)
+    options = replace(
+        options, ties=ties, context=context or None, advantage=check_switch("advantage", advantage)
+    )
     with reading(path) as (content, notes):
 
         def read(options: Options, notes: Notes) -> Rankings:
@@ -118,7 +132,10 @@ def _read(
 ) -> Rankings:
     layout = options.layout or _ballot_format(content, suffix)
     if layout not in ("preflib", "blt", "abif"):
-        return _read_table(read_grid(content, sheet, encoding, notes), options, notes)
+        grid = read_grid(
+            content, sheet, encoding, notes, lambda head: _of_records(head, options)[1] == "pairs"
+        )
+        return _read_table(grid, options, notes)
     _check_used(options, layout)
     text = decode(content, encoding, notes)
     if layout == "preflib":
@@ -143,13 +160,21 @@ _RECORDS = {
 }
 
 
+def _of_records(grid: Grid, options: Options) -> tuple[Grid, str | None]:
+    """The grid with its ranks marked, and the layout if it is given or has a row per record."""
+    if options.layout not in _RECORDS:
+        grid = replace(grid, ranked=ranked_columns(grid))
+    fitting = (layout for layout, (fits, _) in _RECORDS.items() if fits(grid, options))
+    return grid, options.layout or next(fitting, None)
+
+
 def _read_table(grid: Grid, options: Options, notes: Notes) -> Rankings:
-    layout = options.layout
     if options.higher_is_better:
         grid = replace(grid, cells=np.vstack([grid.cells[:1], words.plain_numbers(grid.cells[1:])]))
-    if layout not in _RECORDS:
-        grid = replace(grid, ranked=ranked_columns(grid))
-    layout = layout or next((k for k, (fits, _) in _RECORDS.items() if fits(grid, options)), None)
+    if grid.times is None:
+        grid, layout = _of_records(grid, options)
+    else:  # only pairs have their lines counted
+        layout = "pairs"
     if layout in _RECORDS:
         _check_used(options, layout)
         return _RECORDS[layout][1](grid, options, notes)
@@ -168,6 +193,7 @@ def _check_used(options: Options, kind: str) -> None:
         "header": options.header is not None,
         "independent": options.independent,
         "higher_is_better": options.higher_is_better,
+        **{name: bool(getattr(options, name)) for name in _OF_MATCHES},
     }
     for name in sorted(
         {*options.columns, *(k for k, is_given in given.items() if is_given)} - _ROLES[kind]

@@ -1,5 +1,6 @@
 """Columns by their roles, and long tables, which have a row per judgement."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote
 from jaxrank.rankings.rankings import Rankings, data_of, repeated
-from jaxrank.rankings.tables import long_data, long_doubt, long_judgements
+from jaxrank.rankings.tables import long_context, long_data, long_doubt, long_judgements
 from jaxrank.readers import words
 from jaxrank.readers.build import (
     LAST,
@@ -20,6 +21,8 @@ from jaxrank.readers.build import (
 )
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.source import Notes
+
+_TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
 def candidates(grid: Grid, options: Options, role: str) -> list[int]:
@@ -51,7 +54,7 @@ def is_long(grid: Grid, options: Options) -> bool:
 
 def take_columns(grid: Grid, at: dict[str, int], notes: Notes) -> dict[str, np.ndarray]:
     """The cells of each role's column. Every other column is named in a warning."""
-    roles = (f"{quote(grid.header[column])} as the {role}" for role, column in at.items())
+    roles = (f"{quote(grid.header[c])} as the {role}" for role, c in at.items())
     notes.say(f"Columns: {', '.join(roles)}.")
     if rest := [title for column, title in enumerate(grid.header) if column not in at.values()]:
         notes.flag(f"Passed over the columns {name_some(rest, 12)}.")
@@ -59,6 +62,23 @@ def take_columns(grid: Grid, at: dict[str, int], notes: Notes) -> dict[str, np.n
     for role in columns.keys() & {"ranker", "item", "group", "counts", "left", "right", "loser"}:
         labels_in(columns[role], grid.lines[1:], role)
     return columns
+
+
+def context_in(grid: Grid, title: Hashable) -> np.ndarray:
+    """A column as numbers, with NaN for what is none."""
+    cells = grid.cells[1:, grid.column_named(str(title), "context")]
+    codes, distinct = pd.factorize(cells)
+    numbers = np.array(pd.to_numeric(pd.Series(distinct), errors="coerce"), float)
+    for at in np.flatnonzero(np.isnan(numbers)):
+        plain = distinct[at].casefold()
+        # In a file parted by commas, "1,234" may be thousands.
+        comma = plain.replace(",", ".") if grid.delimiter == ";" else plain
+        numbers[at] = _TRUTHS.get(plain, pd.to_numeric(comma, errors="coerce"))
+    return numbers[codes]
+
+
+def context_roles(grid: Grid, titles: Iterable[Hashable]) -> dict[str, int]:
+    return {f"context {n}": grid.column_named(str(t), "context") for n, t in enumerate(titles, 1)}
 
 
 def find_columns(grid: Grid, options: Options, roles: tuple[str, ...]) -> dict[str, int]:
@@ -82,7 +102,8 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         at |= {"rank": own[0]} if len(own := candidates(grid, options, "score")) == 1 else {}
     for role in (role for role in ("ranker", "item", "rank") if role not in at):
         raise missing(grid, role, f" For scores, also {SCORES_CURE}." * (role == "rank"))
-    columns = take_columns(grid, at, notes)
+    context = long_context(options.context)
+    columns = take_columns(grid, at | context_roles(grid, context.values()), notes)
     columns["rank"] = checked_ranks(
         columns["rank"], lambda row: f"Line {lines[row]}", options, notes
     )
@@ -90,6 +111,9 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         {role: pd.Series(values, dtype=values.dtype) for role, values in columns.items()}
     )
     judged = long_judgements(table, "ranker", "item", "rank", "group" if "group" in at else None)
+    if context:
+        values = {name: context_in(grid, title) for name, title in context.items()}
+        judged = replace(judged, context=pd.DataFrame(values))
     if not options.higher_is_better and len(table):
         finished = replace(judged, rank=np.where(judged.rank == LAST, np.nan, judged.rank))
         doubt = long_doubt(finished, SCORES_CURE)

@@ -16,7 +16,9 @@ MAX_NESTING, MAX_FIELDS, MAX_VALUES = 32, 1000, 100_000_000
 
 
 def looks_like_json(text: str) -> bool:
-    return re.match(r'\s*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:|\s*\[\s*\[', text[:10_000]) is not None
+    """Also below a comment or a code fence, so that the error names that line."""
+    start = re.sub(r"\A(\s*(#|//|```).*)+", "", text[:10_000])
+    return re.match(r'\s*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:|\s*\[\s*\[', start) is not None
 
 
 def json_cells(text: str, notes: Notes) -> np.ndarray:
@@ -59,6 +61,11 @@ def _json_lines(text: str) -> list[Any]:
 
 
 def _not_json(line: int, error: ValueError) -> InputError:
+    at = getattr(error, "pos", 0)
+    if getattr(error, "doc", "")[at:].startswith(("#", "//", "```")):
+        return InputError(
+            f"Line {line} has a comment or a code fence, which JSON does not allow. Remove it."
+        )
     return InputError(f"Line {line} is not valid JSON ({getattr(error, 'msg', error)}). Mend it.")
 
 

@@ -8,26 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import quote
-
-BLANKS = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "nan",
-        "null",
-        "none",
-        "<na>",
-    ]
-)
+from jaxrank.rankings.outcomes import BLANKS
 
 # What a ballot may hold in place of a name.
 SKIPPED = re.compile(
@@ -94,6 +75,14 @@ _ROLES = {
 
 def _plain(text: str) -> str:
     return re.sub(r"[\s_.\-]+", " ", text).strip().casefold()
+
+
+def in_words(title: str) -> str:
+    """Titles such as "HomeGoals", "home_goals", "goals1" and "BESTtaste", in plain words."""
+    breaks = (
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?i:(?<=^best)|(?<=^worst))"
+    )
+    return _plain(re.sub(breaks, " ", title))
 
 
 def has_role(title: str, role: str) -> bool:

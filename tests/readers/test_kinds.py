@@ -275,3 +275,13 @@ def test_public_sets(public, name):
     if "baseball" in name:
         ranking = jaxrank.aggregate(read_rankings(public / name))
         assert ranking.index[[0, -1]].tolist() == ["Milwaukee", "Baltimore"]
+
+
+@pytest.mark.parametrize("remark", ["# from the log", "```json"])
+@pytest.mark.parametrize("line", [1, 2])
+def test_a_comment_in_json_lines_is_named(remark, line, tmp_path):
+    lines = ['{"winner": "A", "loser": "B"}'] * 2
+    lines.insert(line - 1, remark)
+    (tmp_path / "log.jsonl").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"Line {line} has a comment or a code fence"):
+        read_rankings(tmp_path / "log.jsonl")
