@@ -37,7 +37,7 @@ def summed_out(lists: Lists, problem: Problem, least: int = _LEAST_RANKERS) -> S
     """For a given number of camps among many short lists; None where Z serves better."""
     if not problem.tuned or not problem.mixture or problem.process or lists.n_rankers < least:
         return None
-    if problem.design.n_groups > 1 or lists.n_items > _MOST_ITEMS:
+    if problem.shifted or problem.design.n_groups > 1 or lists.n_items > _MOST_ITEMS:
         return None
     tally = Tally(lists)
     if len(tally.count) > _MOST_KINDS or tally.short is None:

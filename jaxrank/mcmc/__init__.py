@@ -43,12 +43,14 @@ def make_problem(
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
     clusters: int | None = None,
+    ranker_covariates: Any = None,
+    tastes: bool = False,
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
-    specification = Specification(model, prior, moves, max_clusters, clusters)
+    specification = Specification(model, prior, moves, max_clusters, clusters, tastes)
     data = data_of(rankings)
-    x = prepare(data, covariates, specification).values
-    return jax.device_put(sampler_problem(data.lists, x, specification))
+    x, v, _ = prepare(data, covariates, ranker_covariates, specification)
+    return jax.device_put(sampler_problem(data.lists, x.values, specification, v.values))
 
 
 def init(key: Array, problem: Problem) -> _Chain:

@@ -1,9 +1,12 @@
 """The one definition of a cell's mean and precision: Z ~ N(`cell_means`, 1 / its ranker's weight).
 
+A mean is the item's score in the ranker's cluster, plus the cell's `offsets`: u·λ + v·δ + t.
 Moves read the model through these functions alone: cell by cell, under every cluster at once, or
 summed by item.
 """
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +14,7 @@ from jax import Array
 
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import (
+    Cells,
     CellsByCluster,
     Clusters,
     Coefficients,
@@ -20,6 +24,7 @@ from jaxrank.model.shapes import (
     Rankers,
     Scores,
     SomeCells,
+    Views,
 )
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import contract, divide, one_hot, take, take_per_chain, total, total_of
@@ -53,14 +58,56 @@ def in_own_cluster(
     return take_per_chain(values.reshape(-1, values.shape[-1]), index)
 
 
+def _columns_times(columns: Array, rows: Iterable[Array]) -> Array:
+    """Σ columns[:, k] · rows[k]. So few terms fuse into their reader, which a product would not."""
+    return reduce(jnp.add, (columns[:, k, None] * row for k, row in enumerate(rows)))
+
+
+def context_part(state: State, problem: Problem) -> Cells | float:
+    """u·λ."""
+    if problem.terms.context is None or state.context is None:
+        return 0.0
+    return _columns_times(problem.terms.context.u, state.context)
+
+
+def effects_part(state: State, problem: Problem) -> Views | float:
+    """v·δ."""
+    views, effects = problem.terms.views, problem.terms.effects
+    if views is None or effects is None or state.delta is None:
+        return 0.0
+    return settle(_columns_times(effects.of_views, (take(own, views.item) for own in state.delta)))
+
+
+def views_to_cells(values: Views, problem: Problem) -> Cells:
+    of_cell = problem.terms.views and problem.terms.views.of_cell
+    return values if of_cell is None else take(settle(values), of_cell)
+
+
+def offsets(state: State, problem: Problem) -> Cells:
+    """Only where `problem.shifted`."""
+    offset = jnp.asarray(context_part(state, problem))
+    if problem.terms.views is not None:
+        own = effects_part(state, problem) + (0 if state.taste is None else state.taste)
+        offset += views_to_cells(jnp.asarray(own), problem)
+    return offset
+
+
 def cell_means(state: State, problem: Problem, cells: slice = slice(None)) -> SomeCells:
     item, ranker = problem.design.item[cells], problem.design.ranker[cells]
-    return in_own_cluster(scores(state, problem), item, ranker, state, problem)
+    means = in_own_cluster(scores(state, problem), item, ranker, state, problem)
+    return means + offsets(state, problem)[cells] if problem.shifted else means
 
 
-def means_by_cluster(mu: Scores, problem: Problem) -> CellsByCluster:
+def means_by_cluster(state: State, problem: Problem) -> CellsByCluster:
     """Each cell's mean if its ranker were in each cluster."""
-    return take(mu, problem.design.item)
+    means = take(scores(state, problem), problem.design.item)
+    return means + offsets(state, problem)[:, None] if problem.shifted else means
+
+
+def match_gaps(state: State, problem: Problem) -> Array:
+    """[list, chain]: the first cell's mean less the second's, where all lists are pairs."""
+    n = problem.design.n_cells // 2
+    return settle(cell_means(state, problem, slice(n)) - cell_means(state, problem, slice(n, None)))
 
 
 def cell_variances(state: State, problem: Problem, cells: slice) -> Array:
@@ -104,6 +151,16 @@ class ItemMeans(NamedTuple):
 
 
 def item_means(state: State, problem: Problem) -> ItemMeans:
+    """Of Z less the offsets, with any tastes integrated out."""
+    if state.taste is not None:
+        return _without_tastes(state, problem)
+    if problem.shifted:
+        state = state._replace(latent=settle(state.latent - offsets(state, problem)))
+    return latent_means(state, problem)
+
+
+def latent_means(state: State, problem: Problem) -> ItemMeans:
+    """Of Z as it is."""
     design, share = problem.design, shares(state, problem)
     precision = design.item_precision(share)
     if design.balanced and not problem.mixture:  # one gather then serves both sums
@@ -116,3 +173,41 @@ def item_means(state: State, problem: Problem) -> ItemMeans:
     if share is None:
         return ItemMeans(mean, precision, total(squares)[None])
     return ItemMeans(mean, precision, total(share * design.ranker_sums(squares)[:, None]))
+
+
+def view_means(state: State, problem: Problem) -> Views:
+    """The mean of Z − u·λ over each view's cells."""
+    views, cells = problem.terms.views, state.latent - context_part(state, problem)
+    assert views is not None
+    return cells if views.cells is None else settle(views.cells.sum(settle(cells)) / views.size)
+
+
+def view_precision(state: State, problem: Problem, *, with_tastes: bool = True) -> Views:
+    """Of `view_means` about μ + v·δ. Tastes are part of the noise, unless they are given."""
+    views = problem.terms.views
+    assert views is not None
+    precision = (
+        views.size if state.weight is None else views.size * take(state.weight, views.ranker)
+    )
+    if state.taste_variance is None or not with_tastes:
+        return precision
+    return settle(precision / (1 + precision * state.taste_variance))
+
+
+def _without_tastes(state: State, problem: Problem) -> ItemMeans:
+    design, views = problem.design, problem.terms.views
+    assert views is not None and views.by_ranker is not None
+    of_views, precision = view_means(state, problem), view_precision(state, problem)
+    inside = (state.latent - context_part(state, problem) - views_to_cells(of_views, problem)) ** 2
+    inside *= 1 / cell_variances(state, problem, slice(None))
+    of_views -= effects_part(state, problem)
+    member = 1.0 if state.cluster is None else take(membership(state, problem), views.ranker)
+    summed = views.by_item.sum(settle(member * precision[:, None]))
+    mean = divide(views.by_item.sum(settle(member * (precision * of_views)[:, None])), summed)
+    about = of_views - in_own_cluster(mean, views.item, views.ranker, state, problem)
+    if state.cluster is None:
+        spread = (total(inside) + total(precision * about**2))[None]
+    else:
+        squares = design.ranker_sums(inside) + views.by_ranker.sum(precision * about**2)
+        spread = total(membership(state, problem) * squares[:, None])
+    return ItemMeans(mean, summed[: 1 if design.balanced else None], spread)

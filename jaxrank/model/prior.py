@@ -20,6 +20,8 @@ class Prior:
     σ_α² ~ ν_α τ_α² / χ²(ν_α), and likewise σ_β². `nu_*=math.inf` fixes a variance at `tau_*²`.
     A ranker's weight is one of `weights`, equally likely unless `weight_probabilities` is given.
     The concentration is Gamma(`a_gamma`, rate `b_gamma`), unless `concentration` fixes it.
+    A ranker covariate's σ_δ² and the tastes' σ² have priors of the first kind. A context's effect
+    is N(0, `tau_context`²) for its usual spread within a list, and the margin is half-normal.
 
     >>> Prior(tau_alpha=2, nu_alpha=math.inf).tau_alpha
     2.0
@@ -34,10 +36,16 @@ class Prior:
     weights: Sequence[float] = (0.5, 1, 2)
     weight_probabilities: Sequence[float] | None = None
     concentration: float | None = None
+    tau_context: float = 1
+    tau_delta: float = 0.25
+    nu_delta: float = 3
+    tau_taste: float = 1
+    nu_taste: float = 3
+    tau_margin: float = 1
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {"weights": _positives("weights", self.weights)}
-        for name in ("tau_alpha", "tau_beta", "nu_alpha", "nu_beta", "a_gamma", "b_gamma"):
+        for name in (name for name in vars(self) if name.startswith(("tau_", "nu_", "a_", "b_"))):
             clean[name] = _positive(name, getattr(self, name), name.startswith("nu_"))
         if self.concentration is not None:
             clean["concentration"] = _positive("concentration", self.concentration)

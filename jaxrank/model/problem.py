@@ -14,9 +14,11 @@ from jax import Array
 from jaxrank.model.design import Design, make_design
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.specification import Specification
+from jaxrank.model.terms import Terms, make_terms, variance_prior
 from jaxrank.model.timetable import Timetable, make_timetable, shortest_warped
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
+from jaxrank.rankings.context import standardised
 from jaxrank.rankings.lists import Lists, changes
 
 _CROWD = 1000
@@ -76,7 +78,18 @@ class Problem:
     parts: tuple[str, ...] = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
     moves: str = field(metadata={"static": True})
-    summed: Any = None  # a `Summed`, where the sampler works on the tally and has no Z
+    terms: Terms = field(default_factory=Terms)
+    # Where the sampler works on a tally and has no Z: a mixture's `Summed`, or the matches' `Peak`.
+    summed: Any = None
+
+    @property
+    def shifted(self) -> bool:
+        """Whether a cell's mean is more than its item's score."""
+        return self.terms.context is not None or self.terms.views is not None
+
+    @property
+    def margin(self) -> bool:
+        return "margin" in self.parts
 
     @property
     def tuned(self) -> bool:
@@ -105,12 +118,16 @@ class Problem:
 
     @property
     def sizes(self) -> dict[str, int]:
+        terms = self.terms
         return {
             "cell": self.design.n_cells,
             "item": self.design.n_items,
             "ranker": self.design.n_rankers,
             "covariate": self.n_covariates,
             "slot": self.slots,
+            "context_covariate": len(terms.context.scale) if terms.context else 0,
+            "ranker_covariate": terms.effects.v.shape[1] if terms.effects else 0,
+            "view": len(terms.views.item) if terms.views else 0,
         }
 
 
@@ -126,11 +143,23 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
     return np.linspace(-most + 2, most, 16).round().clip(1)
 
 
-def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
+def build_problem(
+    lists: Lists,
+    x: np.ndarray,
+    specification: Specification,
+    v: np.ndarray | None = None,
+    *,
+    latent: bool = True,
+) -> Problem:
+    """`v` holds the rankers' covariates. Only without `latent` may the lists have counts."""
+    v, context = np.zeros((lists.n_rankers, 0)) if v is None else v, standardised(lists)
+    margin = lists.drawn is not None
     mixture, moves = specification.mixture, specification.moves
     slots = specification.slots(lists.n_rankers)
     design, blocks = make_design(lists, entries=mixture), make_blocks(lists)
-    ordered_blocks = len(np.unique(blocks.head)) if blocks.n_colours > 1 else 0
+    ordered_blocks = (
+        len(np.unique(blocks.head)) if blocks.n_colours > 1 and latent and not margin else 0
+    )
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
     return Problem(
         design=design,
@@ -144,18 +173,16 @@ def build_problem(lists: Lists, x: np.ndarray, specification: Specification) -> 
         start_clusters=as_index(
             [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, slots)
         ),
-        parts=specification.parts(x.shape[1]),
+        parts=specification.parts(x.shape[1], len(context.used), v.shape[1], margin),
+        terms=make_terms(lists, np.asarray(design.place), context, v, specification, latent),
         slots=slots,
         moves=moves,
     )
 
 
 def _hyperparameters(prior: Prior) -> Hyperparameters:
-    nu = np.array([[prior.nu_alpha], [prior.nu_beta]])
     return Hyperparameters(
-        as_real(np.array([[prior.tau_alpha], [prior.tau_beta]]) ** 2),
-        as_real(np.where(np.isfinite(nu), nu, 2)),
-        np.isfinite(nu),
+        *variance_prior([[prior.tau_alpha], [prior.tau_beta]], [[prior.nu_alpha], [prior.nu_beta]]),
         as_real(np.array(prior.weights)),
         as_real(weight_log_prior(prior)),
         as_real(prior.a_gamma),

@@ -2,7 +2,20 @@
 
 from typing import NamedTuple
 
-from jaxrank.model.shapes import Cells, Coefficients, Labels, PerChain, Rankers, Scores, Variances
+from jaxrank.model.shapes import (
+    Cells,
+    Coefficients,
+    Context,
+    Effects,
+    EffectVariances,
+    Fit,
+    Labels,
+    PerChain,
+    Rankers,
+    Scores,
+    Variances,
+    Views,
+)
 
 
 class State(NamedTuple):
@@ -15,3 +28,10 @@ class State(NamedTuple):
     weight: Rankers | None
     cluster: Labels | None
     concentration: PerChain | None
+    context: Context | None = None  # λ, for columns of unit spread
+    delta: Effects | None = None
+    delta_variance: EffectVariances | None = None
+    taste: Views | None = None
+    taste_variance: PerChain | None = None
+    margin: PerChain | None = None
+    fit: Fit | None = None  # on a tally of matches: the log likelihood and its gradient here

@@ -55,7 +55,8 @@ def make_timetable(
     cheap = design.n_cells >= _CELLS_PER_SCORE * design.n_items * slots
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
     block_period = 1 if 2 * ordered_blocks > design.n_items else 2
-    short = specification.mixture and _items_per_ranker(design) <= _SHORT
+    # Tastes would hold a label in place, and only the shares' move integrates them out.
+    short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= _SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
     return Timetable(
         block_shift=block_period if ordered_blocks else NEVER,
@@ -75,6 +76,8 @@ def _items_per_ranker(design: Design) -> float:
 
 
 def _ranker_period(specification: Specification, design: Design, short: bool) -> int:
+    if specification.mixture and specification.tastes:
+        return 2 if specification.weighted else NEVER
     if not specification.mixture:
         return 1 if specification.weighted else NEVER
     # Few cells do not pin a label, so the shares' move has drawn the labels well enough.

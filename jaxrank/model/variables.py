@@ -40,6 +40,12 @@ VARIABLES = {
         Variable("beta", ("covariate",), "covariates"),
         Variable("sigma_alpha", checked="log"),
         Variable("sigma_beta", needs="covariates", checked="log"),
+        Variable("context", ("context_covariate",), "context"),
+        Variable("margin", needs="margin"),
+        Variable("delta", ("item", "ranker_covariate"), "effects"),
+        Variable("sigma_delta", ("ranker_covariate",), "effects", checked="log"),
+        Variable("sigma_taste", needs="tastes", checked="log"),
+        Variable("taste", ("view",), "tastes", detail=True, shown=False, checked=None),
         Variable("concentration", needs="process", checked="log"),
         Variable(
             "weight",

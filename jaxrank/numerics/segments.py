@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.numerics.arrays import fold, take, take_or, total, total_of
+from jaxrank.numerics.arrays import contract, fold, take, take_or, total, total_of
 
 _WASTE, _SLACK = 1.6, 256  # a table may have this many times its rows, plus this many
 
@@ -52,6 +52,17 @@ class Segments:
             for table in self.tables
         ]
         return self._collect(sums)
+
+    def products(self, columns: Array, values: Array) -> Array:
+        """[set, column, chain]: sums of the members' `columns` times their `values`."""
+        parts = []
+        for table in self.tables:
+            left, right = (
+                _rows(columns, table.T, self.padded, 0),
+                take(values, jnp.maximum(table.T, 0)),
+            )
+            parts.append(contract("smq,smc->sqc", left, right))
+        return self._collect(parts)
 
     def _collect(self, parts: list[Array]) -> Array:
         return parts[0] if self.position is None else take(jnp.concatenate(parts), self.position)

@@ -13,13 +13,23 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
+from jaxrank.mcmc.moves.on_matches import with_fit
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.model.variables import DETAILS, recorded
-from jaxrank.numerics.programs import program
+from jaxrank.numerics.programs import program, run
 from jaxrank.runtime import chunks, resources
 from jaxrank.runtime.layout import plan
-from jaxrank.runtime.trace import STARTS, Schedule, Trace, detail_stride, draw_bytes, host_bytes
+from jaxrank.runtime.trace import (
+    MANY_CHAINS,
+    STARTS,
+    Schedule,
+    Trace,
+    detail_stride,
+    draw_bytes,
+    host_bytes,
+    taste_stride,
+)
 
 CHUNK_SECONDS = 0.5
 _REVIEW, _LEAST_WARMUP = 0.6, 50  # stuck chains restart after this share of the warm-up
@@ -52,10 +62,18 @@ class Runner:
         self.layout = plan(problems[0], schedule.chains, len(problems))
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
         self.stride = max(self.stride, resume.stride if resume else 1)
+        self.taste_stride = taste_stride(problems[0], schedule.chains, schedule.draws, self.stride)
+        self.taste_stride = max(self.taste_stride, resume.taste_stride if resume else 1)
+        self._stride_of = Trace({}, self.stride, 0, {}, self.taste_stride).stride_of
         self.draws = self._allocate()
         per_draw = draw_bytes(problems[0], False) + draw_bytes(problems[0], True)
         per_draw *= self.layout.datasets * min(self.layout.width, 16)
         self.capacity = int(np.clip(_BUFFER_BYTES // per_draw, 1, _BUFFER_DRAWS))
+        self.midway = {
+            name: np.full_like(values[:, :, 0], np.nan, problems[0].real)
+            for name, values in self.draws.items()
+            if schedule.chains >= MANY_CHAINS and name not in DETAILS
+        }
         self.blocks = list(self._blocks())
         states = self._starts() if resume is None else self._resumed(resume)
         # One attribute, so that Ctrl-C can never part the states from their count of sweeps.
@@ -88,7 +106,7 @@ class Runner:
             one.key: np.empty(
                 (
                     *first,
-                    -(-draws // (self.stride if one.detail else 1)),
+                    -(-draws // self._stride_of(one.key)),
                     *one.shape(problem.sizes),
                 ),
                 one.dtype(problem.real),
@@ -139,8 +157,10 @@ class Runner:
 
     def _resumed(self, resume: Trace) -> list[State]:
         for name, values in resume.draws.items():
-            kept = values[:, :: self.stride // resume.stride] if name in DETAILS else values
+            kept = values[:, :: self._stride_of(name) // resume.stride_of(name)]
             self.draws[name][0, :, : kept.shape[1]] = kept
+        for name, values in resume.midway.items():
+            self.midway[name][0] = values
         state = _restore(resume, self.problems[0])
         states = [
             jax.device_put(jax.tree.map(lambda a, b=b: a[..., b.chains], state), b.device)
@@ -158,10 +178,12 @@ class Runner:
         warmup, thin, sweeps = self.schedule.warmup, self.schedule.thin, 1
         wide = jax.config.values["jax_enable_x64"]
         review = int(_REVIEW * warmup) if self.restarts and warmup >= _LEAST_WARMUP else -1
+        self._middle = (max(review, 0) + warmup) // 2  # a restart would look like drift
+        pauses = sorted({review, self._middle if self.midway else -1, warmup})
         self.wait_for_compiler()
         with ThreadPoolExecutor(self.layout.threads) as pool:
             while self.sweeps < self.total_sweeps:
-                pause = review if self.sweeps < review else warmup
+                pause = next((at for at in pauses if at > self.sweeps), warmup)
                 counts = np.array([self.sweeps, 1, min(sweeps, pause - self.sweeps)], np.int32)
                 # The restarted states replace the old ones only with the next chunk, like any
                 # other, so a run that is resumed here restarts once too.
@@ -183,17 +205,27 @@ class Runner:
             state, buffers = jax.block_until_ready(
                 self._advance[block.device](block.keys, state, block.problem, counts)
             )
+        datasets, chains = (slice(part[0], part[-1] + 1) for part in (block.datasets, block.chains))
+
+        def on_host(buffer: Array) -> np.ndarray:
+            """[data set, chain, draw, ...]."""
+            values = np.asarray(buffer) if self.layout.datasets > 1 else np.asarray(buffer)[None]
+            return np.moveaxis(values, -1, 1)[
+                : datasets.stop - datasets.start, : chains.stop - chains.start
+            ]
+
         if counts[0] < self.schedule.warmup:
+            for name in self.midway if counts[0] + counts[2] == self._middle else ():
+                self.midway[name][datasets, chains] = on_host(buffers[name])[:, :, 0]
             return state
         first = (counts[0] - self.schedule.warmup) // self.schedule.thin
-        datasets, chains = (slice(part[0], part[-1] + 1) for part in (block.datasets, block.chains))
         for name, buffer in buffers.items():
-            stride = self.stride if name in DETAILS else 1
-            values = np.asarray(buffer) if self.layout.datasets > 1 else np.asarray(buffer)[None]
-            values = np.moveaxis(values[:, -first % stride : counts[1] : stride], -1, 1)
-            start = -(-first // stride)
-            target = self.draws[name][datasets, chains, start : start + values.shape[2]]
-            target[...] = values[: target.shape[0], : target.shape[1]]
+            stride = self._stride_of(name)
+            values, start = (
+                on_host(buffer)[:, :, -first % stride : counts[1] : stride],
+                -(-first // stride),
+            )
+            self.draws[name][datasets, chains, start : start + values.shape[2]] = values
         return state
 
     def _state_of(self, dataset: int, states: list[State]) -> State:
@@ -227,12 +259,12 @@ class Runner:
         if problem.summed is None:
             state["latent"] = state["latent"][np.asarray(problem.design.place)]
         state["rotation"] = np.asarray(problem.basis.rotation)
-        kept = dict.fromkeys(DETAILS, -(-self.n_draws // self.stride))
         draws = {
-            name: values[dataset, :, : kept.get(name, self.n_draws)]
+            name: values[dataset, :, : -(-self.n_draws // self._stride_of(name))]
             for name, values in self.draws.items()
         }
-        return Trace(draws, self.stride, sweeps, state)
+        midway = {k: v[dataset] for k, v in self.midway.items() if not np.isnan(v[dataset]).any()}
+        return Trace(draws, self.stride, sweeps, state, self.taste_stride, midway)
 
 
 def _restore(trace: Trace, problem: Problem) -> State:
@@ -246,6 +278,9 @@ def _restore(trace: Trace, problem: Problem) -> State:
     if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
         saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
     state = State(*(saved.get(name) for name in State._fields))  # type: ignore[arg-type]
-    return jax.tree.map(
+    state = jax.tree.map(
         lambda a: a.astype(rotation.dtype if a.dtype.kind == "f" else np.int32), state
     )
+    if problem.summed is not None and not problem.mixture and state.fit is None:
+        return jax.device_get(run(with_fit, state, problem))  # stored before format version 3
+    return state

@@ -127,9 +127,10 @@ def posterior_draws(lists, x, specification, wanted):
             )
             own = pairs[lists.cell_ranker[pairs[:, 0]] == j]
             obeys = obeys & (z[own[:, 0]] > z[own[:, 1]]).all(0)
-            state, obeys = State(*(a.compress(obeys, -1) for a in state._replace(latent=z))), True
+            state = jax.tree.map(lambda a, at=obeys: a.compress(at, -1), state._replace(latent=z))
+            obeys = True
         kept.append(state)
-    return State(*(np.concatenate(parts, -1)[..., :wanted] for parts in zip(*kept, strict=True)))
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :wanted], *kept)
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Multiply all scores by c and redraw every weight, so that all can change level together.
+"""Multiply all means by c and redraw every weight, so that all can change level together.
 
 Given: the labels, the scores up to c, and each ranker's centred cells up to a scale r.
 Integrated out: the lists' means.
@@ -9,16 +9,13 @@ Acceptance: with `mass` a proposal's total over the weights,
 
     log ratio = Σ over rankers of log (after.mass / before.mass)
                                   + after.excess(weight′, r) − before.excess(weight, 1)
-              + Σ over alpha and beta of `along` if the variance is sampled, else `against`.
-
-`along` is the change in the variance's prior, as the scores' own cancels their Jacobian. `against`
-is the Jacobian, sizes · log c, less the rise in squares / (2 · variance).
+              + scaling.py's ratio of the prior.
 """
 
 import jax.numpy as jnp
 
 from jaxrank.mcmc.moves.rescale import Products
-from jaxrank.mcmc.moves.variances import log_prior_ratio, score_squares
+from jaxrank.mcmc.moves.scaling import scale_ratio, scaled
 from jaxrank.mcmc.moves.weights import weight_level, weight_proposal
 from jaxrank.model.cells import ranker_precision
 from jaxrank.model.problem import Problem
@@ -43,17 +40,8 @@ def reweight_all(
     log_ratio = log_total(after.log_mass) - log_total(before.log_mass)
     log_ratio += after.excess(level, r) - before.excess(weight_level(state, problem), 1.0)
 
-    # A variance that is sampled scales along, and a fixed one resists.
-    sizes, squares = score_squares(state, problem)
-    along = log_prior_ratio(problem, state.variance, log_c)
-    against = sizes * log_c - squares / state.variance * jnp.expm1(2 * log_c) / 2
-    free = prior.free & (sizes > 0)
-    accept = jnp.log(u[1]) < total(log_ratio) + jnp.where(free, along, against).sum(0)
+    accept = jnp.log(u[1]) < total(log_ratio) + scale_ratio(state, problem, log_c)
     c = jnp.where(accept, c, 1)
-    state = state._replace(
-        alpha=state.alpha * c,
-        beta=state.beta * c,
-        variance=jnp.where(free, state.variance * c * c, state.variance),
-        weight=jnp.where(accept, take(prior.weights, level), ranker_precision(state, problem)),
-    )
+    weight = jnp.where(accept, take(prior.weights, level), ranker_precision(state, problem))
+    state = scaled(state, problem, c)._replace(weight=weight)
     return state, jnp.where(accept, r, 1), c

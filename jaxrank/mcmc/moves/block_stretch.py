@@ -54,7 +54,7 @@ def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
     obeys = total((moved.latent < design.floor(moved.latent)).astype(float)) == 0
 
     log_ratio = (squares / state.variance - score_squares(moved, problem)[1] / moved.variance) / 2
-    log_ratio += jnp.where(free, log_prior_ratio(problem, state.variance, log_c) - sizes * log_c, 0)
+    log_ratio += jnp.where(free, log_prior_ratio(prior, state.variance, log_c) - sizes * log_c, 0)
     log_jacobian = (sizes.sum(0) - within_blocks) * log_c
     accept = obeys & (jnp.log(u[1]) < log_ratio.sum(0) + log_jacobian)
     return state._replace(

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.mcmc.moves.rescale import Products
-from jaxrank.model.cells import means_by_cluster, ranker_precision
+from jaxrank.model.cells import means_by_cluster, ranker_precision, scores
 from jaxrank.model.problem import Problem
-from jaxrank.model.shapes import Cells, ListMeans, ListMeansByCluster, Rankers, Scores
+from jaxrank.model.shapes import Cells, ListMeans, ListMeansByCluster, Rankers
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.random import Rng
@@ -33,19 +33,20 @@ def free_dimensions(problem: Problem) -> Array:
 
 
 def products_by_cluster(
-    centred: Cells, mu: Scores, problem: Problem
+    centred: Cells, state: State, problem: Problem
 ) -> tuple[Products, ListMeansByCluster]:
     """The products [cluster, ranker, chain], and the mean of each list's cell means."""
     design = problem.design
     zz = design.ranker_sums(centred**2)[None]
-    if design.balanced and problem.mixture:
+    if design.balanced and problem.mixture and not problem.shifted:
+        mu = scores(state, problem)
         sizes = design.items_by_group.sum(jnp.ones((design.n_items, 1, 1)))
         group_means = design.items_by_group.sum(mu) / sizes
         mu = mu - take(group_means, design.item_group)
         with_mu = contract("mnc,nkc->kmc", design.dense(centred), mu)
         products = Products(zz, zz - with_mu, zz - 2 * with_mu + (mu**2).sum(0)[:, None])
         return products, take(group_means, design.list_group).swapaxes(0, 1)
-    of_cells = means_by_cluster(mu, problem)
+    of_cells = means_by_cluster(state, problem)
     list_means = design.list_means(of_cells)
     residual = centred[:, None] - (of_cells - take(list_means, design.in_list))
     ze, ee = (design.ranker_sums(residual * v).swapaxes(0, 1) for v in (centred[:, None], residual))

@@ -1,6 +1,6 @@
 """One ranker's cluster at a time (Neal's algorithm 3).
 
-Given: z, the weights, the variances, gamma and the other labels.
+Given: z less its offsets, the weights, the variances, gamma and the other labels.
 Integrated out, and left stale: alpha and beta.
 Target: ranker j joins cluster k in proportion to
 
@@ -8,8 +8,8 @@ Target: ranker j joins cluster k in proportion to
 
 With a given number of camps the first factor is size_k + 4.
 Minus twice the log of the second is together.log_det − apart.log_det + products.ee, where
-`together` and `apart` are k's marginals with and without j. The tuned move also scales z_j by r, so
-that the quadratic term is products.energy(r), and takes rescale.py's step.
+`together` and `apart` are k's marginals with and without j. Without offsets, the tuned move also
+scales z_j by r, so that the quadratic term is products.energy(r), and takes rescale.py's step.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from jax import Array
 
 from jaxrank.mcmc.marginal import Marginal
 from jaxrank.mcmc.moves.rescale import Products, Proposal
-from jaxrank.model.cells import cluster_sizes, ranker_precision, shares
+from jaxrank.model.cells import cluster_sizes, offsets, ranker_precision, shares
 from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ClusterMarks, Clusters, Count, Rankers
@@ -43,7 +43,11 @@ def first_empty(sizes: Clusters) -> ClusterMarks:
 
 def scan_labels(rng: Rng, state: State, problem: Problem) -> State:
     """The paper's step: visit everyone."""
-    return update_labels(rng, state, problem, jnp.int32(0), problem.design.n_rankers)[0]
+    rest = (
+        state._replace(latent=state.latent - offsets(state, problem)) if problem.shifted else state
+    )
+    visited, _ = update_labels(rng, rest, problem, jnp.int32(0), problem.design.n_rankers)
+    return state._replace(cluster=visited.cluster)
 
 
 def update_labels(
@@ -88,7 +92,7 @@ def update_labels(
             fresh = jnp.where((own & (sizes == 0)).any(0), own, first_empty(sizes))
             log_prior = jnp.log(sizes + fresh * concentration)
         log_prior -= (together.log_det() - apart.log_det()) / 2
-        if problem.tuned:
+        if problem.tuned and not problem.shifted:
             label, r = Proposal(products, freedom[j], jnp.ones((1, 1)), log_prior).move(
                 rng, current
             )

@@ -6,24 +6,22 @@ Target, as a density of log variance, with a sum over clusters:
 
     −(Σ (marginal.quadratic + marginal.log_det) + nu · (log variance + tau² / variance)) / 2.
 
-An even grid in log variance is laid so that the present value is at a uniformly random place in
-it. Every point would lay that grid with the same chance, so choosing one by the target is Gibbs.
+Each takes the step of mcmc/grid.py.
 """
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrank.mcmc.grid import choose_point, lay_grid
 from jaxrank.mcmc.marginal import Marginal
 from jaxrank.model.cells import ItemMeans
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, PerChain, Variances
 from jaxrank.model.state import State
-from jaxrank.numerics.arrays import pick, total
+from jaxrank.numerics.arrays import total
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.random import Rng, categorical
-
-_WINDOW = 6
+from jaxrank.numerics.random import Rng
 
 
 def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: ItemMeans) -> State:
@@ -31,8 +29,7 @@ def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: 
     sizes = np.array([[len(state.alpha)], [len(state.beta)]])
     u_spacing, u_place, u_choice = rng.uniform(3, 2)
     spacing = (1 + 3 * u_spacing) * jnp.sqrt(2 / (sizes + prior.nu))
-    steps = jnp.arange(_WINDOW)[:, None, None] - jnp.floor(u_place * _WINDOW)
-    factors = settle(jnp.exp(spacing * steps))
+    factors = settle(jnp.exp(lay_grid(u_place, spacing)))
 
     def log_density(variance: Variances) -> PerChain:
         marginal = Marginal(problem, items.precision, variance, flat=True)
@@ -44,7 +41,6 @@ def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: 
         grid = variance * jnp.where((np.arange(2)[:, None] == which) & prior.free, factors, 1)
         density = jax.vmap(log_density)(grid)
         u = jnp.where(which == 0, u_choice[0], u_choice[1])
-        choice = categorical(u, jnp.where(jnp.isnan(density), -jnp.inf, density))
-        return pick(grid, choice)
+        return choose_point(u, grid, density)
 
     return state._replace(variance=jax.lax.fori_loop(0, n, update, state.variance))

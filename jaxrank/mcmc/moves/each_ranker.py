@@ -11,7 +11,6 @@ from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
 from jaxrank.mcmc.moves.parallel_labels import reassign
 from jaxrank.mcmc.moves.rescale import Products
 from jaxrank.mcmc.moves.weights import reweight
-from jaxrank.model.cells import scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import pick, take
@@ -19,9 +18,9 @@ from jaxrank.numerics.random import Rng
 
 
 def update_rankers(rng: Rng, state: State, problem: Problem) -> State:
-    design, mu = problem.design, scores(state, problem)
+    design = problem.design
     centred = design.centre(state.latent)
-    by_cluster, list_means = products_by_cluster(centred, mu, problem)
+    by_cluster, list_means = products_by_cluster(centred, state, problem)
     products = Products(*(values[0] for values in by_cluster))
     r = jnp.ones_like(products.zz)
     if state.cluster is not None:

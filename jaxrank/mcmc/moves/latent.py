@@ -19,7 +19,8 @@ from jaxrank.numerics.truncated_normal import reflect, truncated_normal
 def update_latent(rng: Rng, state: State, problem: Problem) -> State:
     latent, start = state.latent, 0
     # One gather a colour stays in the cache, but a mixture first lays out all its means.
-    means = cell_means(state, problem) if problem.mixture else None
+    means = cell_means(state, problem) if problem.mixture or problem.shifted else None
+    means = settle(means) if problem.shifted else means
     for colour in problem.design.colours:
         size = len(colour.below.single)
         cells = slice(start, start + size)

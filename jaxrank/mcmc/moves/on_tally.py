@@ -13,7 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.likelihood.mixture import beta_given_scores, log_joint, with_slope
+from jaxrank.likelihood.mixture import log_joint, with_slope
+from jaxrank.mcmc.moves.on_matches import part_scores
 from jaxrank.model.cells import cluster_sizes, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.specification import DIRICHLET
@@ -59,16 +60,13 @@ def update_on_tally(rng: Rng, state: State, problem: Problem) -> State:
 
 def _complete(rng: Rng, state: State, problem: Problem, point: Array, joint: Array) -> State:
     """Draw what the density has integrated out."""
-    centred, n = point[:-1] - point[:-1].mean(0), problem.design.n_items
-    mean, precision = beta_given_scores(problem.basis, centred, state.variance)
-    beta = mean + rng.normal(*mean.shape[:2]) * jax.lax.rsqrt(precision)
-    level = rng.normal(problem.slots) * jnp.sqrt(state.variance[0] / n)
-    alpha = centred - contract("ln,lkc->nkc", problem.basis.centred, beta) + level
+    centred = point[:-1] - point[:-1].mean(0)
+    state = part_scores(rng, state._replace(alpha=centred), problem)
     chances = jax.nn.softmax(joint, 1).swapaxes(0, 1)
     of_rankers = jnp.stack([take(option, problem.summed.kind) for option in chances])
     option = choose(rng.uniform(problem.design.n_rankers), of_rankers)
     weight = take(problem.prior.weights, option // problem.slots) if problem.weighted else None
-    return state._replace(alpha=alpha, beta=beta, weight=weight, cluster=option % problem.slots)
+    return state._replace(weight=weight, cluster=option % problem.slots)
 
 
 def start_at_optimum(rng: Rng, problem: Problem) -> State:

@@ -2,13 +2,14 @@
 
 In a balanced design both see each list centred, which integrates its mean out. The means are
 drawn again here, about 0, and the scores' move then draws each group's offset. alpha and beta are
-left stale.
+left stale. Both moves see z less its offsets.
 """
 
 from jaxrank.mcmc.moves.centred_lists import restore_lists
 from jaxrank.mcmc.moves.collapsed_labels import lists_are_centred, update_labels
 from jaxrank.mcmc.moves.concentration import update_concentration
 from jaxrank.mcmc.moves.split_merge import split_or_merge
+from jaxrank.model.cells import offsets
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count
 from jaxrank.model.state import State
@@ -18,6 +19,9 @@ from jaxrank.numerics.random import Rng
 
 def regroup(rng: Rng, state: State, problem: Problem, turn: Count) -> State:
     design, centred = problem.design, lists_are_centred(problem)
+    offset = offsets(state, problem) if problem.shifted else None
+    if offset is not None:
+        state = state._replace(latent=state.latent - offset)
     if centred:
         state = state._replace(latent=design.centre(state.latent))
     if design.n_rankers > 1:
@@ -28,4 +32,6 @@ def regroup(rng: Rng, state: State, problem: Problem, turn: Count) -> State:
         state = restore_lists(rng, state, problem, state.latent, r, 0.0)
     else:
         state = state._replace(latent=state.latent * take(r, design.ranker))
+    if offset is not None:
+        state = state._replace(latent=state.latent + offset)
     return update_concentration(rng, state, problem) if problem.process else state

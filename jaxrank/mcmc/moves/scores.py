@@ -11,17 +11,21 @@ Target, in the order drawn, with `freedom` the cluster's cells less its offsets:
 
 Here residual = scale · items.mean − x·beta + shift, and precision = items.precision + 1 / σ_α².
 The paper's moves have no shift, and "plain" has no scale either.
+Context, delta and the margin are shared, so with them or with tastes all clusters have one scale.
+It multiplies those three too: each of their numbers adds 1 to `freedom`, and half its square over
+its prior variance to the rate. Tastes are integrated out, and left stale.
 """
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
 from jaxrank.mcmc.marginal import Marginal
 from jaxrank.model.cells import ItemMeans, explained, in_own_cluster, membership
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Clusters, Scores
 from jaxrank.model.state import State
-from jaxrank.numerics.arrays import divide, take
+from jaxrank.numerics.arrays import divide, take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
@@ -46,10 +50,27 @@ def draw_scale(
     if marginal.flat:
         freedom = freedom - (marginal.group_precision() > 0).sum(0)
     energy = (items.spread + marginal.quadratic(items.mean)) / 2
+    if problem.shifted or problem.margin:
+        shared = _standardised_terms(state, problem)
+        freedom = freedom.sum(0, keepdims=True) + sum(len(values) for values in shared)
+        energy = energy.sum(0, keepdims=True) + sum(total(values**2) for values in shared) / 2
     # A lone pair has a single degree of freedom.
     below_one = problem.mixture or problem.design.n_cells <= 2
     gamma, succeeded = rng.gamma(jnp.maximum(freedom, 1) / 2, below_one=below_one)
-    return jnp.where(succeeded & (freedom > 0) & (energy > 0), jnp.sqrt(gamma / energy), 1)
+    scale = jnp.where(succeeded & (freedom > 0) & (energy > 0), jnp.sqrt(gamma / energy), 1)
+    return jnp.broadcast_to(scale, state.alpha.shape[1:])
+
+
+def _standardised_terms(state: State, problem: Problem) -> list[Array]:
+    terms, found = problem.terms, []
+    if terms.context and state.context is not None:
+        found.append(state.context * jax.lax.rsqrt(terms.context.variance))
+    if state.delta is not None and state.delta_variance is not None:
+        standard = state.delta * jax.lax.rsqrt(state.delta_variance)[:, None]
+        found.append(standard.reshape(-1, standard.shape[-1]))
+    if terms.matches and state.margin is not None:
+        found.append(state.margin[None] * jax.lax.rsqrt(terms.matches.margin_variance))
+    return found
 
 
 def update_scores(
@@ -77,6 +98,8 @@ def update_scores(
     alpha = (residual + marginal.by_item(shift)) * items.precision / precision
     alpha += of_alpha * jax.lax.rsqrt(precision)
 
+    shared = {name: getattr(state, name) for name in ("context", "delta", "margin")}
+    state = state._replace(**jax.tree.map(lambda values, c=scale[0]: values * c, shared))
     if problem.mixture or design.n_groups > 1:
         scale, shift = (
             take(in_own_cluster(values, rows, design.list_ranker, state, problem), design.in_list)

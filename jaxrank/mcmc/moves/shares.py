@@ -7,7 +7,8 @@ mass are finitely many. They are put in the empty slots, and the move is skipped
 fit. A cluster of less mass sits the move out, with its rankers.
 
 Given: the centred cells, the weights, the variances, gamma, and every slot's scores.
-Integrated out: the lists' means and the labels, both drawn afresh at the end.
+Integrated out: the labels, and the lists' means or else the tastes. All are drawn afresh at the
+end.
 Target: with fit_kj the density of ranker j's centred cells in slot k, and `vacant` the number of
 slots without an atom,
 
@@ -30,7 +31,8 @@ from jax import Array
 from scipy.special import exp1
 
 from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
-from jaxrank.model.cells import cluster_sizes, ranker_precision, scores
+from jaxrank.mcmc.moves.tastes import draw_tastes, energy_by_cluster, view_residuals
+from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import ClusterMarks, Clusters, RankerMarks
 from jaxrank.model.specification import DIRICHLET
@@ -63,14 +65,19 @@ def update_shares(rng: Rng, state: State, problem: Problem) -> State:
 
     resting = (mass > 0) & (mass < LEAST) & problem.process
     free = settle(~pick(resting[:, None], cluster) & valid)
-    centred = design.centre(state.latent)
-    products, list_means = products_by_cluster(centred, scores(state, problem), problem)
-    energy = products.ee * ranker_precision(state, problem) / 2
+    if state.taste is None:
+        centred = design.centre(state.latent)
+        products, list_means = products_by_cluster(centred, state, problem)
+        energy = products.ee * ranker_precision(state, problem) / 2
+    else:
+        energy = energy_by_cluster(state, problem)
     fit = settle(jnp.exp(jnp.maximum(-energy - largest(-energy), -_UNLIKELY)))
     mass = _scan(rng, state, jnp.where(resting, 0, mass), ~resting, fit, free)
 
     drawn = choose(rng.uniform(design.n_rankers), mass[:, None] * fit)
     state = state._replace(cluster=jnp.where(free, drawn, cluster))
+    if state.taste is not None:
+        return draw_tastes(rng, state, problem, view_residuals(state, problem))
     means = pick(list_means, take(jnp.where(free, drawn, cluster), design.list_ranker))
     return restore_lists(rng, state, problem, centred, jnp.ones_like(fit[0]), means)
 

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.cells import cluster_sizes
-from jaxrank.model.problem import Problem
-from jaxrank.model.shapes import PerChain, Variances
+from jaxrank.model.problem import Hyperparameters, Problem
+from jaxrank.model.shapes import Variances
 from jaxrank.model.state import State
+from jaxrank.model.terms import VariancePrior
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.random import Rng
 
@@ -24,17 +25,31 @@ def score_squares(state: State, problem: Problem) -> tuple[Array, Variances]:
     return sizes * used.sum(0), jnp.where(used, squares, 0).sum(1)
 
 
-def log_prior_ratio(problem: Problem, variance: Variances, log_c: PerChain) -> Variances:
+def log_prior_ratio(prior: Hyperparameters | VariancePrior, variance: Array, log_c: Array) -> Array:
     """The rise in each log variance's log prior when its standard deviation is multiplied by c."""
-    prior = problem.prior
     return -prior.nu * (log_c + prior.tau_squared / variance * jnp.expm1(-2 * log_c) / 2)
 
 
-def update_variances(rng: Rng, state: State, problem: Problem) -> State:
-    prior = problem.prior
-    sizes, squares = score_squares(state, problem)
-    # Without covariates σ_β is unused, and a vague prior could make it overflow.
-    free = prior.free & (sizes > 0)
-    gamma, succeeded = rng.gamma((prior.nu + sizes) / 2, below_one=problem.n_covariates == 1)
+def draw_variance(
+    rng: Rng,
+    prior: Hyperparameters | VariancePrior,
+    variance: Array,
+    sizes: Array | int,
+    squares: Array,
+    *,
+    below_one: bool,
+) -> Array:
+    """Without covariates σ_β is unused, and a vague prior could make it overflow. So it stays."""
+    gamma, succeeded = rng.gamma((prior.nu + sizes) / 2, below_one=below_one)
     drawn = (prior.nu * prior.tau_squared + squares) / (2 * gamma)
-    return state._replace(variance=jnp.where(free & succeeded, drawn, state.variance))
+    return jnp.where(prior.free & (sizes > 0) & succeeded, drawn, variance)
+
+
+def update_variances(rng: Rng, state: State, problem: Problem) -> State:
+    sizes, squares = score_squares(state, problem)
+    below_one = problem.n_covariates == 1
+    return state._replace(
+        variance=draw_variance(
+            rng, problem.prior, state.variance, sizes, squares, below_one=below_one
+        )
+    )

@@ -4,11 +4,12 @@ Cells of one random list are the knots, and segment k is stretched by s_k. The m
 of items that the list belongs to, in the cluster of its ranker. The cluster's other groups are
 scaled as one more segment.
 
-Given: each cell's segment and its relative place in it, the weights, labels and variances.
+Given: each cell's segment and its relative place in it, the weights, labels, variances and terms.
 Integrated out, and left stale: alpha, beta and the groups' offsets.
 Target: z is linear in s, so s has the density Π s_k^(counts_k − 1) · exp(−sᵀ q s / 2). `counts`
 holds the free cells in each segment, and q = within + marginal.gram is the quadratic form of the
-segments' parts of z.
+segments' parts of z. Offsets add pull·s to its logarithm, where `pull` is the same form between
+each part and the offsets.
 Proposal: a normal from Newton's step at s = 1, tested by Metropolis–Hastings against the same
 proposal from the new s back to 1.
 """
@@ -19,11 +20,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.mcmc.marginal import Marginal
-from jaxrank.model.cells import ItemMeans, ranker_precision
+from jaxrank.model.cells import ItemMeans, item_means, latent_means, offsets, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Items, ItemSegments, SegmentPairs, Segments
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import divide, one_hot, take, take_per_chain, total
+from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 from jaxrank.numerics.random import Rng
 
@@ -32,6 +34,8 @@ def warp(rng: Rng, now: tuple[State, ItemMeans], problem: Problem) -> tuple[Stat
     assert problem.knots is not None
     (state, items), knots = now, problem.knots
     design, latent = problem.design, state.latent
+    if problem.shifted:
+        items = latent_means(state, problem)
     choice = rng.index(len(knots.lists))
     chosen_list = take(knots.lists, choice)
     at = jnp.sort(take_per_chain(latent, take(knots.cells.T, choice).T), axis=0)
@@ -81,9 +85,21 @@ def warp(rng: Rng, now: tuple[State, ItemMeans], problem: Problem) -> tuple[Stat
         within += jnp.diag(jnp.arange(len(within)) == len(within) - 1)[..., None] * (
             squares * ~bent
         ).sum(0)
-        offsets = (marginal.group_precision() > 0).sum(0) - 1
-        counts = jnp.concatenate([counts, (cells * ~bent).sum(0) - offsets])
-    stretch = _draw_stretch(rng, within + marginal.gram(columns[:, :, None])[:, :, 0], counts)
+        levels = (marginal.group_precision() > 0).sum(0) - 1
+        counts = jnp.concatenate([counts, (cells * ~bent).sum(0) - levels])
+    if problem.shifted:
+        offset = settle(offsets(state, problem))
+        level = divide(item_sums(lambda o: o[..., None, :], weight, offset), precision[:, None])
+        offset -= take(level[:, 0], design.item)
+        pull = item_sums(lambda z, o: parts(z) * o[..., None, :], weight, latent, offset)
+        pull = total(pull * bent[:, None])
+        if design.n_groups > 1:
+            rest = item_sums(lambda e, o: (e * o)[..., None, :], weight, deviation, offset)
+            pull = jnp.concatenate([pull, total(rest * ~bent[:, None])])
+        gram = marginal.gram(jnp.concatenate([columns, level], axis=1)[:, :, None])[:, :, 0]
+        stretch = _draw_stretch(rng, within + gram[:-1, :-1], counts, pull + gram[-1, :-1])
+    else:
+        stretch = _draw_stretch(rng, within + marginal.gram(columns[:, :, None])[:, :, 0], counts)
 
     # Adding the parts in one order keeps the map increasing under rounding too.
     moved = at[0]
@@ -93,13 +109,16 @@ def warp(rng: Rng, now: tuple[State, ItemMeans], problem: Problem) -> tuple[Stat
         moved = jnp.where(take(bent, design.item), moved, latent * stretch[-1])
     if state.cluster is not None:
         moved = jnp.where(take(member, design.ranker), moved, latent)
+    state = state._replace(latent=moved)
+    if problem.shifted:
+        return state, item_means(state, problem)
     mean = (columns * stretch).sum(1) + at[0] * bent
     spread = (stretch[:, None] * within * stretch).sum((0, 1))
     items = items._replace(
         mean=jnp.where(focus, mean[:, None], items.mean),
         spread=jnp.where(focus, spread, items.spread),
     )
-    return state._replace(latent=moved), items
+    return state, items
 
 
 def _within_items(
@@ -118,7 +137,9 @@ def _within_items(
     return off_diagonal + jnp.eye(n)[..., None] * (row_sums - off_diagonal.sum(1))
 
 
-def _draw_stretch(rng: Rng, q: SegmentPairs, counts: Segments) -> Segments:
+def _draw_stretch(
+    rng: Rng, q: SegmentPairs, counts: Segments, pull: Segments | float = 0.0
+) -> Segments:
     n = len(counts)
     # Most steps are full Newton steps. Short ones free a chain that is far from the mode.
     u = rng.uniform(2)
@@ -128,7 +149,7 @@ def _draw_stretch(rng: Rng, q: SegmentPairs, counts: Segments) -> Segments:
     def newton(s: Segments) -> tuple[SegmentPairs, Segments]:
         curvature = q + jnp.eye(n)[..., None] * (jnp.maximum(counts, 1) / s**2)
         root = cholesky(curvature)
-        gradient = (counts - 1) / s - (q * s).sum(1)
+        gradient = (counts - 1) / s - (q * s).sum(1) + pull
         return root, (1 - keep) * solve_lower(root, gradient[:, None])[:, 0]
 
     noise = rng.normal(n)
@@ -138,6 +159,8 @@ def _draw_stretch(rng: Rng, q: SegmentPairs, counts: Segments) -> Segments:
     step = jnp.where(valid, step, 0)
     back_root, back_drift = newton(1 + step)
     back_noise = ((back_root * -step[:, None]).sum(0) - back_drift) / spread
-    log_ratio = ((counts - 1) * jnp.log1p(step) - step * (q * (1 + step / 2)).sum(1)).sum(0)
+    log_ratio = ((counts - 1) * jnp.log1p(step) - step * ((q * (1 + step / 2)).sum(1) - pull)).sum(
+        0
+    )
     proposals = half_log_det(back_root) - half_log_det(root) + (noise**2 - back_noise**2).sum(0) / 2
     return jnp.where(valid & (jnp.log(u[1]) < log_ratio + proposals), 1 + step, 1)

@@ -1,0 +1,25 @@
+"""A Gibbs step for one positive number whose density is cheap but of no known kind.
+
+An even grid in its logarithm is laid so that the present value is at a uniformly random place in
+it. Every point would lay that grid with the same chance, so choosing one by the target is Gibbs.
+The spacing may be random, but must not depend on the value.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.numerics.arrays import pick
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import categorical
+
+_WINDOW = 6
+
+
+def lay_grid(u: Array, spacing: Array) -> Array:
+    """[point, ...]: the logarithms of the factors that take the value to each point."""
+    steps = jnp.expand_dims(jnp.arange(_WINDOW), range(1, u.ndim + 1)) - jnp.floor(u * _WINDOW)
+    return settle(spacing * steps)
+
+
+def choose_point(u: Array, grid: Array, log_density: Array) -> Array:
+    return pick(grid, categorical(u, jnp.where(jnp.isnan(log_density), -jnp.inf, log_density)))

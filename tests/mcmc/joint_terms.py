@@ -1,0 +1,181 @@
+"""Exact draws with context, ranker effects, tastes and a margin, made without the sampler."""
+
+import functools
+import math
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrank import Rankings
+from jaxrank.model.problem import build_problem, make_blocks, make_knots
+from jaxrank.model.specification import Specification
+from jaxrank.rankings.graphs import implied_pairs
+from tests.mcmc import joint
+
+PRIOR = replace(
+    joint.PRIOR,
+    tau_context=0.8,
+    tau_delta=0.7,
+    nu_delta=6,
+    tau_taste=0.9,
+    nu_taste=5,
+    tau_margin=1.3,
+)
+PRIORS = {"free": PRIOR, "fixed": replace(PRIOR, nu_delta=math.inf, nu_taste=math.inf)}
+V = np.array([[1.1, 0.2], [0.3, -1.2], [-0.4, 0.9], [0.8, 0.5], [-1.0, -0.3]])
+
+
+def _matches(text):
+    rows = [
+        (ranker, match[0], match[2], {">": "left", "=": "tie"}[match[1]])
+        for ranker, own in enumerate(text.split("|"))
+        for match in own.split()
+    ]
+    table = pd.DataFrame(rows, columns=["ranker", "left", "right", "winner"])
+    return Rankings.from_matches(table, ranker="ranker")
+
+
+DESIGNS = joint.DESIGNS | {
+    "drawn": _matches("x>y x>y y=z | z>x x=y"),
+    "leagues": _matches("x>y x>y | p=q | y>x"),
+}
+
+
+def lists_of(design, context):
+    """Matches that are alike have the same context, so that they count as one row of a tally."""
+    lists = DESIGNS[design]._data.lists
+    u = np.random.default_rng(3).normal(size=(len(lists.item), 2)) + lists.item[:, None] * [1, 0]
+    return replace(lists, context=u if context else None).expanded()
+
+
+def _unit_context(lists):
+    u = (
+        lists.context
+        - pd.DataFrame(lists.context).groupby(lists.cell_list).transform("mean").values
+    )
+    return u / np.sqrt((u**2).mean(0))
+
+
+def _views(lists):
+    return np.unique(lists.cell_ranker * lists.n_items + lists.item, return_inverse=True)
+
+
+def _from_prior(rng, n, lists, x, v, specification):
+    prior = specification.prior
+    state, allowed = joint.from_prior(rng, n, lists.n_rankers, x, specification)
+
+    def variance(tau, nu, *shape):
+        return tau**2 * (
+            np.ones((*shape, n)) if nu == math.inf else nu / rng.chisquare(nu, (*shape, n))
+        )
+
+    def normal(*shape):
+        return rng.standard_normal((*shape, n), np.float32)
+
+    if lists.context is not None:
+        state = state._replace(context=prior.tau_context * normal(lists.context.shape[1]))
+    if v.shape[1]:
+        own = variance(prior.tau_delta, prior.nu_delta, v.shape[1])
+        delta = np.sqrt(own)[:, None] * normal(v.shape[1], lists.n_items)
+        state = state._replace(delta=delta, delta_variance=own)
+    if specification.tastes:
+        own = variance(prior.tau_taste, prior.nu_taste)
+        state = state._replace(
+            taste=np.sqrt(own) * normal(len(_views(lists)[0])), taste_variance=own
+        )
+    if lists.drawn is not None:
+        state = state._replace(margin=abs(prior.tau_margin * normal()))
+    return state, allowed
+
+
+def _offsets(state, u, v, item, view):
+    """`u` and `v` have a row for each cell."""
+    offset = 0 if state.context is None else u @ state.context
+    if state.delta is not None:
+        offset = offset + np.einsum("cp,pcn->cn", v, state.delta[:, item])
+    return offset + (0 if state.taste is None else state.taste[view])
+
+
+@functools.cache
+def _posterior_draws(design, context, n_effects, specification, wanted):
+    lists, rng, kept = lists_of(design, context), np.random.default_rng(1), []
+    x, v = joint.covariates(lists.n_items), V[: lists.n_rankers, :n_effects]
+    u, pairs = (
+        _unit_context(lists) if context else np.zeros((len(lists.item), 0)),
+        implied_pairs(lists),
+    )
+    while sum(state.variance.shape[-1] for state in kept) < wanted:
+        state, obeys = _from_prior(rng, 50_000, lists, x, v, specification)
+        for j in range(lists.n_rankers):
+            cells = np.flatnonzero(lists.cell_ranker == j)
+            item, ranker = lists.item[cells], lists.cell_ranker[cells]
+            z = joint.draw_latent(rng, state, x, item, ranker)
+            z = np.vstack(
+                [
+                    state.latent,
+                    z + _offsets(state, u[cells], v[ranker], item, _views(lists)[1][cells]),
+                ]
+            )
+            own = pairs[lists.cell_ranker[pairs[:, 0]] == j]
+            gap = (z[own[:, 0]] - z[own[:, 1]]) * np.sqrt(state.weight[j])
+            agrees = gap > 0
+            if lists.drawn is not None:
+                drawn = lists.drawn[lists.cell_list[own[:, 0]], None]
+                agrees = np.where(drawn, abs(gap) <= state.margin, gap > state.margin)
+            chosen, obeys = np.flatnonzero(obeys & agrees.all(0)), True
+            state = jax.tree.map(lambda a, at=chosen: a[..., at], state._replace(latent=z))
+        kept.append(state)
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :wanted], *kept)
+
+
+def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
+    """`terms` has u for context, v for the rankers' covariates and t for tastes."""
+    lists, n_effects = lists_of(design, "u" in terms), 2 * ("v" in terms)
+    specification = Specification(model, PRIORS[prior], moves, 3, None, "t" in terms)
+    state = _posterior_draws(
+        design, "u" in terms, n_effects, replace(specification, moves="all"), draws
+    )
+    x, v = joint.covariates(lists.n_items), V[: lists.n_rankers, :n_effects]
+    problem = build_problem(lists, x, specification, v)
+    knots = make_knots(lists, np.asarray(problem.design.place), 3, 3)
+    timetable = problem.timetable._replace(warp=0 if knots is None else 2)
+    problem = replace(problem, knots=knots, blocks=make_blocks(lists), timetable=timetable)
+    if "u" in terms:  # the sampler may add a constant to each list's context
+        added = problem.terms.context.u[problem.design.place] - _unit_context(lists)
+        assert abs(added - added[lists.start][lists.cell_list]).max() < 1e-4
+        state = state._replace(latent=state.latent + added @ state.context)
+    return problem, joint.as_sampler_state(state, problem), (lists, x, specification)
+
+
+def statistics(state, problem):
+    state, design, terms = jax.device_get(state), problem.design, problem.terms
+    rows, plain = [], []
+    if not len(state.latent):
+        state = state._replace(latent=np.zeros((design.n_cells, state.variance.shape[-1])))
+        rest = state
+    else:
+        u, v = terms.context and terms.context.u, terms.effects and terms.effects.v[design.ranker]
+        offset = _offsets(state, u, v, design.item, terms.views and terms.views.of_cell)
+        rest = state._replace(latent=state.latent - offset)
+        z = state.latent[design.place]
+        rows += [
+            np.tanh(z / 2),
+            np.tanh(np.diff(z, axis=0)) ** 2,
+            np.tanh(rest.latent) * np.tanh(offset),
+        ]
+    if state.context is not None:
+        plain.append(state.context)
+    if state.delta is not None:
+        standard = state.delta / np.sqrt(state.delta_variance)[:, None]
+        plain += [*standard, standard.mean(1)]
+        rows.append(np.log(state.delta_variance))
+    if state.taste is not None:
+        standard = state.taste / np.sqrt(state.taste_variance)
+        plain += [standard, standard.mean(0)]
+        rows += [np.log(state.taste_variance), (standard**2).mean(0)]
+    if state.margin is not None:
+        rows.append(np.log(state.margin))
+    rows += [*plain, *(values**2 for values in plain)]
+    return np.vstack([joint.statistics(rest, problem), *rows])
