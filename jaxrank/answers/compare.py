@@ -1,41 +1,117 @@
-"""Compare fits by how well each predicts a ranker that it has not seen."""
+"""Compare fits by how well each predicts a ranker, or a match, that it has not seen."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
-from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood, tally_of
+from jaxrank.likelihood.by_cell import CellLikelihood
+from jaxrank.rankings.data import outcome_keys
+from jaxrank.rankings.lists import Lists
+from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood
 from jaxrank.runs.run import Run, pooled
+from jaxrank.runs.terms import Draws, in_batches
 
 _LEAST_DRAWS = 100
+_STEADY = 0.1  # a match whose log chance has a smaller standard deviation needs no smoothing
 
 
-def _leave_one_out(name: str, run: Run) -> tuple[np.ndarray, np.ndarray, float]:
-    """By ranker: the log predictive probability and Pareto's k. Then the largest k to trust."""
+class _LeftOut(NamedTuple):
+    """Arrays are by ranker, or by distinct match."""
+
+    elpd: np.ndarray
+    times: np.ndarray
+    k: np.ndarray
+    limit: float  # the largest k to trust
+    mcse: float  # of the total
+    matches: Lists | None
+
+
+def _match_log_likelihood(lists: Lists, draws: Draws) -> Iterator[np.ndarray]:
+    """[draw, match], for some matches at a time."""
+    every = np.arange(len(draws))
+    for chosen in in_batches(len(lists.size), 2 * len(draws)):
+        own = lists.take(chosen)
+        means = draws["score"][:, own.item] + draws.context(own, every)
+        means *= draws.root_weights(own.cell_ranker[:1], every)
+        yield CellLikelihood(own).by_list(means, draws.margin)
+
+
+def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For [draw, unit]: each unit's elpd and Pareto's k, and each draw's influence on the elpd."""
     from arviz_stats.base import array_stats  # takes a second to import
 
-    tally = tally_of(run)  # rankers of one kind are predicted equally well
-    values = pooled(ranker_log_likelihood(run, likelihood_step(run, None), tally.first)).T
-    if values.shape[1] < _LEAST_DRAWS:
+    values = values.T.astype(float)
+    varies = values.std(1) > steady
+    log_weights, k = -values, np.zeros(len(values))
+    if varies.any():
+        with warnings.catch_warnings(action="ignore"):  # compare words its own warning
+            log_weights[varies], k[varies] = array_stats.psislw(values[varies])
+    shares, totals = [], []
+    for logs in (log_weights + values, log_weights):
+        weights = np.exp(logs - logs.max(1, keepdims=True))
+        shares.append(weights / weights.sum(1, keepdims=True))
+        totals.append(logs.max(1) + np.log(weights.sum(1)))
+    return totals[0] - totals[1], k, shares[0] - shares[1]
+
+
+def _leave_one_out(name: str, run: Run) -> _LeftOut:
+    data, step = run.job.data, likelihood_step(run, None)
+    chains, length = run.detailed("score", step).shape[:2]
+    if chains * length < _LEAST_DRAWS:
         raise InputError(
             f"The fit {quote(name)} has too few draws to compare. Extend it to {_LEAST_DRAWS} or "
             "more."
         )
-    varies = np.ptp(values, axis=1) > 1e-9
-    log_weights, k = np.zeros_like(values), np.zeros(len(values))
-    with warnings.catch_warnings(action="ignore"):  # compare words its own warning
-        log_weights[varies], k[varies] = array_stats.psislw(values[varies])
-    elpd = logsumexp(log_weights + values, axis=1) - logsumexp(log_weights, axis=1)
-    return elpd[tally.kind], k[tally.kind], min(1 - 1 / np.log10(values.shape[1]), 0.7)
+    matches, simulated = data.lists.tallied() if data.anonymous else None, 0.0
+    if matches is None:
+        first, unit, times = kinds_of(run)  # rankers of one kind are predicted equally well
+        values, error = ranker_log_likelihood(run, step, first)
+        blocks, simulated = iter([pooled(values)]), float(times @ error**2)
+    else:
+        unit, times = np.arange(len(matches.size)), matches.repeats
+        blocks = _match_log_likelihood(matches, Draws(run, step))
+    elpd, k, influence = np.zeros(len(times)), np.zeros(len(times)), np.zeros(chains * length)
+    done = 0
+    for values in blocks:
+        own = slice(done, done := done + values.shape[1])
+        elpd[own], k[own], each = _smoothed(values, 1e-9 if matches is None else _STEADY)
+        influence += times[own] @ each
+    # The chains' totals show any autocorrelation that thinning has left.
+    variance = max(influence @ influence, (influence.reshape(chains, -1).sum(1) ** 2).sum())
+    limit = min(1 - 1 / np.log10(chains * length), 0.7)
+    times = np.ones(len(unit), int) if matches is None else times
+    return _LeftOut(elpd[unit], times, k[unit], limit, np.sqrt(variance + simulated), matches)
+
+
+def _spread(values: np.ndarray, times: np.ndarray) -> float:
+    """The variance of the values' total."""
+    n = times.sum()
+    return float(times @ (values - times @ values / n) ** 2 * n / max(n - 1, 1))
+
+
+def _spread_of_difference(a: _LeftOut, b: _LeftOut) -> float:
+    if a.matches is None or b.matches is None:
+        return _spread(a.elpd - b.elpd, a.times)
+    keys = [outcome_keys(one) for one in (a.matches, b.matches)]
+    if np.array_equal(keys[0], keys[1]) and np.array_equal(a.times, b.times):
+        return _spread(a.elpd - b.elpd, a.times)
+    # Other context parts the matches differently, so they pair up only by their items and result.
+    means, within = [], 0.0
+    for one, own in zip((a, b), keys, strict=True):
+        kind = np.unique(own, return_inverse=True)[1]
+        times = np.bincount(kind, one.times)
+        means.append(np.bincount(kind, one.times * one.elpd) / times)
+        within += one.times @ (one.elpd - means[-1][kind]) ** 2
+    return _spread(means[0] - means[1], times) + within
 
 
 def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
     first, data = next((name, run.job.data) for name, run in runs.items())
-    if len(data.rankers) < 2:
+    if (data.lists.repeats.sum() if data.anonymous else len(data.rankers)) < 2:
         raise InputError("compare leaves out one ranker at a time, so it needs two or more.")
     for name, run in runs.items():
         if not data.same_as(run.job.data):
@@ -44,22 +120,27 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
                 "Fit every model to the same Rankings."
             )
     results = {name: _leave_one_out(name, run) for name, run in runs.items()}
-    best, rows = max((elpd for elpd, _, _ in results.values()), key=np.sum), {}
-    for name, (elpd, k, limit) in results.items():
-        doubtful = ~(k <= limit)
+    best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
+    for name, one in results.items():
+        doubtful = ~(one.k <= one.limit)
+        chance = 0 if one is best else one.mcse**2 + best.mcse**2
         rows[name] = {
-            "elpd": elpd.sum(),
-            "se": np.sqrt(len(elpd) * elpd.var(ddof=1)),
-            "elpd_diff": (elpd - best).sum(),
-            "diff_se": np.sqrt(len(elpd) * (elpd - best).var(ddof=1)),
-            "max_pareto_k": k.max(),
-            "unreliable": int(doubtful.sum()),
+            "elpd": one.times @ one.elpd,
+            "se": np.sqrt(_spread(one.elpd, one.times) + one.mcse**2),
+            "elpd_diff": one.times @ one.elpd - best.times @ best.elpd,
+            "diff_se": np.sqrt(_spread_of_difference(one, best) + chance),
+            "max_pareto_k": one.k.max(),
+            "unreliable": int(one.times @ doubtful),
+            "mcse": one.mcse,
         }
         if doubtful.any():
+            which = (
+                "matches" if data.anonymous else f"rankers ({name_some(data.rankers[doubtful], 3)})"
+            )
             warn(
-                f"Under {quote(name)}, Pareto's k is above {limit:.2f} for {doubtful.sum()} of "
-                f"{len(k)} rankers ({name_some(data.rankers[doubtful], 3)}): each sways the "
-                "fit too much to be left out by reweighting. Take its elpd as optimistic, or refit "
+                f"Under {quote(name)}, Pareto's k is above {one.limit:.2f} for "
+                f"{one.times @ doubtful:,} of {one.times.sum():,} {which}: each sways the fit too "
+                "much to be left out by reweighting. Take its elpd as optimistic, or refit "
                 "without each of them.",
                 ConvergenceWarning,
             )

@@ -47,27 +47,53 @@ def log_likelihood(run: Run, thin: int | None) -> xr.DataArray:
     step = likelihood_step(run, thin)
     draw = np.arange(0, run.trace.n_draws, step * run.trace.stride)
     coords = {"chain": run.chains, "draw": draw, "ranker": _labels(run)["ranker"]}
-    return xr.DataArray(
-        ranker_log_likelihood(run, step), coords, tuple(coords), name="log_likelihood"
-    )
+    values, error = ranker_log_likelihood(run, step)
+    attrs = {"standard_error": error} if run.job.specification.tastes else {}
+    return xr.DataArray(values, coords, tuple(coords), name="log_likelihood", attrs=attrs)
+
+
+def _storable(labels: np.ndarray) -> np.ndarray:
+    """netCDF takes text, numbers or times, of one kind. Other labels become their text."""
+    if labels.dtype != object:
+        return labels
+    texts = [
+        str(label).replace("\0", "\\0").encode(errors="backslashreplace").decode()
+        for label in labels
+    ]
+    return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
 
 
 def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
-    lists, labels = run.job.data.lists, _labels(run)
+    lists, labels = run.job.data.lists, {dim: _storable(own) for dim, own in _labels(run).items()}
+
+    def relabelled(data: Any) -> Any:
+        return data.assign_coords({dim: labels[dim] for dim in data.dims if dim in labels})
+
     cells = {
         "cell_ranker": labels["ranker"][lists.cell_ranker],
         "cell_item": labels["item"][lists.item],
         "cell_list": lists.cell_list,
         "level": lists.level + 1,
     }
+    if lists.drawn is not None:  # both sides of a draw are at level 1
+        cells["level"] = np.where(lists.drawn[lists.cell_list], 1, cells["level"])
+    if lists.times is not None:
+        cells["count"] = lists.times[lists.cell_list]
     groups = {
-        "posterior": posterior(run),
+        "posterior": relabelled(posterior(run)),
         "observed_data": xr.Dataset({name: ("cell", values) for name, values in cells.items()}),
     }
-    if len(labels["covariate"]):
-        dims = ("item", "covariate")
-        x = xr.DataArray(run.job.covariates.values, {dim: labels[dim] for dim in dims}, dims)
-        groups["constant_data"] = x.to_dataset(name="x")
+    job, constants = run.job, xr.Dataset()
+    u = np.zeros((0, 0)) if lists.context is None else lists.context[:, job.context.used]
+    for name, dims, values in (
+        ("x", ("item", "covariate"), job.covariates.values),
+        ("v", ("ranker", "ranker_covariate"), job.ranker_covariates.values),
+        ("u", ("cell", "context_covariate"), u),
+    ):
+        if values.size:
+            constants[name] = dims, values
+    if constants:
+        groups["constant_data"] = relabelled(constants)
     if log_likelihood is not None:
-        groups["log_likelihood"] = log_likelihood.to_dataset(name="lists")
+        groups["log_likelihood"] = relabelled(log_likelihood).to_dataset(name="lists")
     return xr.DataTree.from_dict(groups)

@@ -1,49 +1,24 @@
-"""Whether the chains can be trusted. Only quantities free of cluster labels are used."""
+"""Whether the chains can be trusted."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from jaxrank._errors import count, name_some, quote
+from jaxrank._errors import count, name_some
+from jaxrank.answers import short_chains
+from jaxrank.answers.checked import LEAST_ESS, MOST_R_HAT, Checked, checked, describe
 from jaxrank.camps import partitions
 from jaxrank.camps.account import REAL_SHARE, camps_of
-from jaxrank.runs.run import Run, cluster_sizes, once
-from jaxrank.runtime.trace import STARTS
+from jaxrank.runs.run import Run, once
+from jaxrank.runtime.trace import MANY_CHAINS, SHORT_CHAINS
 
-MOST_R_HAT, LEAST_ESS = 1.05, 400
-MANY_CHAINS, SHORT_CHAINS = 4 * STARTS, 100
 _EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
 _BATCHES = 10
 _CROWD = 1000  # rankers
-
-
-class _Variable(NamedTuple):
-    name: str
-    values: np.ndarray  # [chain, draw, element]
-    labels: pd.Index | None
-    floor: float  # spread that does not matter, for a discrete variable that seldom moves
-
-
-def _variables(run: Run) -> Iterator[_Variable]:
-    for one in (one for one in run.variables if one.checked):
-        values, floor = run.values(one.name), 0.0
-        if one.checked == "log":  # logarithms tame the tails, and leave ranks alone
-            values = np.log(values)
-        elif one.name == "weight":
-            floor = 0.1 * float(np.ptp(run.job.specification.prior.weights))
-        elif one.checked == "steps":
-            values, floor = values.astype(np.float32), 0.3
-        labels = run.labels[one.dims[0]] if one.dims else None
-        yield _Variable(one.name, values.reshape(*values.shape[:2], -1), labels, floor)
-    if (clusters := run.job.specification.clusters or 1) > 1:  # in place of the number of clusters
-        largest = cluster_sizes(run.values("cluster"), clusters).max(2, keepdims=True)
-        m = len(run.job.data.rankers)
-        yield _Variable("largest_share", largest / m, None, 0.3 / m)
 
 
 def _library() -> Any:
@@ -52,7 +27,7 @@ def _library() -> Any:
     return array_stats
 
 
-def _screen(variable: _Variable) -> tuple[np.ndarray, np.ndarray]:
+def _screen(variable: Checked) -> tuple[np.ndarray, np.ndarray]:
     """Split R-hat and a batch-means effective size, in one pass over the draws.
 
     ArviZ's estimates of every element would take longer than sampling a small problem does.
@@ -81,25 +56,17 @@ def _r_hat(values: np.ndarray) -> np.ndarray:
         return _library().rhat(values.astype(float), chain_axis=0, draw_axis=1)
 
 
-def _nested_r_hat(run: Run, values: np.ndarray) -> np.ndarray:
-    """Over the groups of chains that share a start (Margossian et al. 2024)."""
-    start = run.chains % STARTS
-    groups = [np.flatnonzero(start == s) for s in range(STARTS) if (start == s).sum() > 1]
-    size = min(map(len, groups))
-    chosen = np.concatenate([group[:size] for group in groups])
-    ids = np.repeat(np.arange(len(groups)), size)
-    return _library().rhat_nested(values[chosen], ids, method="identity", chain_axis=0, draw_axis=1)
-
-
 @once
 def diagnostics(run: Run) -> pd.DataFrame:
     rows, library = {}, _library()
-    for variable in _variables(run):
+    for variable in checked(run):
         moving = np.flatnonzero(np.ptp(variable.values, axis=(0, 1)) > 0)
         row: dict[str, Any] = dict.fromkeys(["r_hat", "ess_bulk", "ess_tail"], np.nan) | {
             "worst": ""
         }
         rows[variable.name] = row
+        if len(moving) and variable.values.shape[1] < 4 and len(run.chains) >= MANY_CHAINS:
+            row["ess_bulk"] = short_chains.effective_size(variable)[moving].min()
         if not len(moving) or variable.values.shape[1] < 4:
             continue
         if len(moving) > (most := max(_EXAMINED // variable.values[..., 0].size, 3)):
@@ -118,30 +85,9 @@ def diagnostics(run: Run) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
     if len(run.chains) >= MANY_CHAINS:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            nested = [np.nanmax(_nested_r_hat(run, v.values)) for v in _variables(run)]
+            nested = [np.nanmax(short_chains.nested_r_hat(run, v.values)) for v in checked(run)]
         table.insert(1, "nested_r_hat", nested)
     return table
-
-
-def _describe(variable: _Variable, element: int) -> str:
-    if variable.labels is None:
-        return variable.name
-    return f"the {variable.name} of {quote(variable.labels[element])}"
-
-
-def _short_chain_problems(run: Run) -> list[str]:
-    """Split R-hat means little for many short chains, so compare the groups with one start."""
-    variable = next(_variables(run))
-    nested = _nested_r_hat(run, variable.values)
-    # Settled groups differ by chance as much as their few chains allow.
-    allowed = np.sqrt(1.02 + 3 * STARTS / len(run.chains) / max(1, run.trace.n_draws / 20))
-    if nested.max() <= allowed:
-        return []
-    return [
-        f"The chains still depend on their starts: nested R-hat is {nested.max():.2f} for "
-        f"{_describe(variable, int(nested.argmax()))}. Raise warmup to "
-        f"{4 * max(run.job.schedule.warmup, 50)}."
-    ]
 
 
 def _camps_cannot_settle(run: Run) -> bool:
@@ -162,12 +108,16 @@ def _pressed_by_camps(run: Run) -> float:
 
 def _mixing_problems(run: Run) -> list[str]:
     schedule, draws = run.job.schedule, run.trace.n_draws
-    if len(run.chains) >= MANY_CHAINS and draws < SHORT_CHAINS:
-        return _short_chain_problems(run)
+    if (
+        schedule.chains >= MANY_CHAINS
+        and len(run.chains) >= MANY_CHAINS / 2
+        and draws < SHORT_CHAINS
+    ):
+        return short_chains.problems(run)
     if draws < 4:
         return [f"{count(draws, 'draw')} a chain cannot show convergence. Raise draws."]
-    worst, least = (MOST_R_HAT, ""), (float(LEAST_ESS), "")
-    for variable in _variables(run):
+    worst, least, failed = (MOST_R_HAT, ""), (float(LEAST_ESS), ""), list[str]()
+    for variable in checked(run):
         if variable.values.shape[1] < 4:
             continue
         r_hat, size = _screen(variable)
@@ -177,12 +127,21 @@ def _mixing_problems(run: Run) -> list[str]:
             if r_hat[0] > MOST_R_HAT and not variable.floor:  # a heavy tail can mislead the screen
                 r_hat = np.fmin(r_hat, _r_hat(variable.values[..., suspects]))
             worst = max(
-                worst, (float(r_hat.max()), _describe(variable, int(suspects[r_hat.argmax()])))
+                worst, (float(r_hat.max()), describe(variable, int(suspects[r_hat.argmax()])))
             )
+            failed += [variable.name] * bool(r_hat.max() > MOST_R_HAT)
         for element in np.argsort(size)[:3]:
             if size[element] < LEAST_ESS and variable.values.shape[1] == draws:
                 exact = float(_library().ess(variable.values[..., element].astype(float)))
-                least = min(least, (exact, _describe(variable, int(element))))
+                least = min(least, (exact, describe(variable, int(element))))
+                failed += [variable.name] * (exact < LEAST_ESS)
+    found, failed = _worded(run, worst, least), list(dict.fromkeys(failed))
+    return [f"{found[0]} These fail a check: {', '.join(failed)}."] if len(failed) > 1 else found
+
+
+def _worded(run: Run, worst: tuple[float, str], least: tuple[float, str]) -> list[str]:
+    """Of the largest R-hat and the least effective size, each with what has it."""
+    schedule, draws = run.job.schedule, run.trace.n_draws
     cure = f"Raise warmup and draws (try warmup={max(4 * schedule.warmup, 500)}, draws={4 * draws})"
     if run.job.specification.moves != "all":
         cure += ', or use moves="all"'
@@ -243,7 +202,7 @@ def problems(run: Run) -> list[str]:
             "lists. The summaries use the other chains."
         )
     ceiling = job.specification.max_clusters
-    if "process" in job.specification.parts(0) and 1 < ceiling < len(job.data.rankers):
+    if "process" in job.parts and 1 < ceiling < len(job.data.rankers):
         full = float((run.values("n_clusters") == ceiling).mean())
         if _pressed_by_camps(run) > 0.01:
             found.append(

@@ -1,5 +1,7 @@
 """Tables from draws of scores and coefficients. Draws are [draw, item or covariate]."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -42,11 +44,21 @@ def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns, items.rename("item")).iloc[order]
 
 
+def intervals(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    lower, upper = np.quantile(draws.astype(float), tails(level), axis=0)
+    return {"mean": draws.mean(0, dtype=float), "lower": lower, "upper": upper}
+
+
+def with_units(draws: np.ndarray, level: float, sd: np.ndarray) -> dict[str, np.ndarray]:
+    """For effects of one standard deviation."""
+    columns = intervals(draws, level)
+    return columns | {f"{name}_per_unit": values / sd for name, values in columns.items()}
+
+
 def coefficients(beta: np.ndarray, covariates: Covariates, level: float) -> pd.DataFrame:
-    lower, upper = np.quantile(beta.astype(float), tails(level), axis=0)
-    columns = {"mean": beta.mean(0, dtype=float), "lower": lower, "upper": upper}
-    columns |= {f"{name}_per_unit": values / covariates.sd for name, values in columns.items()}
-    return pd.DataFrame(columns, covariates.names.rename("covariate"))
+    return pd.DataFrame(
+        with_units(beta, level, covariates.sd), covariates.names.rename("covariate")
+    )
 
 
 def pairwise(scores: np.ndarray, items: pd.Index) -> pd.DataFrame:
@@ -67,12 +79,20 @@ def top_k(scores: np.ndarray, items: pd.Index, k: int) -> pd.Series:
     return chance.iloc[best_first(scores)]
 
 
-def tiers(scores: np.ndarray, items: pd.Index, level: float) -> pd.Series:
+def tiers(
+    scores: np.ndarray, items: pd.Index, level: float, rivals: int | None = None
+) -> pd.Series:
+    """With `rivals`, an item meets only so many of its tier: those most clearly above it."""
     level, order = check_level(level), best_first(scores)
     draws = np.ascontiguousarray(thinned(scores, 2e9 / len(items) ** 2)[:, order].T)
     opens, first = np.zeros(len(items), int), 0
+    mean, variance = draws.mean(1), draws.var(1) + 1e-30
     for place in range(1, len(items)):
-        if ((draws[first:place] > draws[place]).mean(1) >= level).any():
+        met: Any = slice(first, place)
+        if rivals and place - first > rivals:
+            lead = (mean[met] - mean[place]) / np.sqrt(variance[met] + variance[place])
+            met = first + np.argpartition(-lead, rivals)[:rivals]
+        if ((draws[met] > draws[place]).mean(1) >= level).any():
             opens[place], first = 1, place
     return pd.Series(1 + opens.cumsum(), items[order].rename("item"), name="tier")
 

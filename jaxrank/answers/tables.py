@@ -10,7 +10,9 @@ from jaxrank.answers import summaries
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camp_draws, camps_of
 from jaxrank.camps.modes import evidence_of_modes
-from jaxrank.runs.run import Modes, Run, pooled
+from jaxrank.runs.run import Modes, Run, once, pooled
+
+_RIVALS = 200
 
 
 def modes_of(run: Run, asked: str) -> Modes:
@@ -50,6 +52,12 @@ def top_k(run: Run, k: int, cluster: int | None = None) -> pd.Series:
 
 def tiers(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.Series:
     return summaries.tiers(draws(run, cluster)[0], run.job.data.items, level)
+
+
+@once
+def rough_tiers(run: Run) -> pd.Series:
+    """For the summaries, whose time must not grow with the square of the items."""
+    return summaries.tiers(draws(run)[0], run.job.data.items, 0.95, _RIVALS)
 
 
 def rankers(run: Run) -> pd.DataFrame:

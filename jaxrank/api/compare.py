@@ -14,7 +14,9 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     `elpd` sums the log probability of each ranker's lists given the others'. `elpd_diff` is the
     loss against the best fit, and is clear when beyond about twice `diff_se`. `unreliable` counts
-    the rankers whose Pareto k is too large for the estimate to be trusted.
+    the rankers whose Pareto k is too large for the estimate to be trusted. `mcse` is the Monte
+    Carlo error of `elpd`, which both standard errors include. Matches that name no rankers are left
+    out one at a time.
     """
     if (
         not isinstance(fits, Mapping)

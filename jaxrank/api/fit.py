@@ -1,5 +1,6 @@
 """`Fit`: the draws, and the answers that they give."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,14 @@ from jaxrank._errors import (
     ConvergenceWarning,
     InputError,
     check_level,
+    check_switch,
     check_whole,
     printable,
     warn,
 )
 from jaxrank._files import PathLike, write_text
-from jaxrank.answers import diagnostics, predictive, tables
+from jaxrank.answers import diagnostics, effects, matches, predictive, summaries, tables
+from jaxrank.answers.data_warnings import data_warnings, repetition_notes
 from jaxrank.camps.modes import with_modes
 from jaxrank.camps.restarts import restarts
 from jaxrank.rankings.rankings import Rankings
@@ -58,19 +61,64 @@ class Fit:
         return list(diagnostics.problems(self._run))
 
     @cached_property
+    def data_warnings(self) -> list[str]:
+        """What was dropped from the data, guessed of them, or cannot be learned from them."""
+        return list(data_warnings(self._run))
+
+    @cached_property
     def posterior(self) -> "xr.Dataset":
         """The draws, over `chain` and `draw`."""
         from jaxrank.answers import datatree
 
         return datatree.posterior(self._run)
 
-    def ranking(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
-        """By item, best first: `rank`, its credible interval, `score` and `score_sd`."""
-        return tables.ranking(self._run, level, cluster)
+    def ranking(
+        self,
+        level: float = 0.95,
+        cluster: int | None = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        ranker: Hashable | None = None,
+        elo: bool = False,
+    ) -> pd.DataFrame:
+        """By item, best first: `rank`, its credible interval, `score` and `score_sd`.
+
+        `given` maps ranker covariates to values, with the rest at their means. `ranker` asks for
+        one of the rankers' own. `elo=True` adds the score on the Elo scale, with its interval.
+        """
+        scores = effects.scores_for(self._run, cluster, given, ranker)
+        table = summaries.ranking(scores, self._run.job.data.items, level)
+        return (
+            table.join(matches.elo_columns(self._run, scores, level))
+            if check_switch("elo", elo)
+            else table
+        )
 
     def coefficients(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
         """By covariate: the effect on the score of one standard deviation, and of one unit."""
         return tables.coefficients(self._run, level, cluster)
+
+    def context_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """By context: what one unit of it adds to an item's score in that list."""
+        return effects.context_effects(self._run, level)
+
+    def ranker_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """By ranker covariate and item: the effect of one standard deviation, and of one unit.
+
+        A covariate's effects add up to 0 over the items.
+        """
+        return effects.ranker_effects(self._run, level)
+
+    def ranker_scores(self) -> pd.DataFrame:
+        """Ranker × item: each one's mean scores, with its camp, covariates and tastes."""
+        return effects.ranker_scores(self._run)
+
+    def predict_matches(self, table: Any) -> pd.DataFrame:
+        """For rows like those fitted: the chances `left`, `tie` and `right`.
+
+        A row that names a fitted ranker gets that ranker's chances, and others a new ranker's.
+        """
+        return matches.predict_matches(self._run, table)
 
     def rankers(self) -> pd.DataFrame:
         """By ranker: the mean `weight`, the `cluster` (1 is the largest) and its probability.
@@ -93,7 +141,8 @@ class Fit:
         `log_evidence` is log P(partition, rankings). `chain_share` is the share of chains that
         were mostly there, and `draw_share` that of draws; both count chains that were set aside.
         Where labels are uncertain, each partition is one of very many and has next to no
-        probability: read `camps()` instead.
+        probability: read `camps()` instead. With context, ranker covariates or tastes the evidence
+        is NaN.
         """
         return tables.modes(self._run)
 
@@ -141,7 +190,8 @@ class Fit:
     def log_likelihood(self, thin: int | None = None) -> "xr.DataArray":
         """log P(a ranker's lists) by chain, draw and ranker; by default for about 1,000 draws.
 
-        The ranker's own weight and cluster are integrated out.
+        The ranker's own weight, cluster and tastes are integrated out. Tastes get about 300 draws,
+        and leave each ranker the error in `attrs["standard_error"]`.
         """
         from jaxrank.answers import datatree
 
@@ -188,6 +238,8 @@ class Fit:
     def _warned(self) -> "Fit":
         for message in self.warnings:
             warn(message, ConvergenceWarning)
+        for message in repetition_notes(self._run):
+            warn(message)
         return self
 
 

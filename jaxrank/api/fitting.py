@@ -6,7 +6,8 @@ from typing import Any
 
 from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
 from jaxrank._files import PathLike
-from jaxrank.api.fit import Fit
+from jaxrank.answers.data_warnings import repetition_notes
+from jaxrank.api.fit import Fit, run_of
 from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
@@ -19,7 +20,7 @@ WARMUP, DRAWS = 500, 1000
 
 def _job(
     rankings: Rankings,
-    covariates: Any,
+    covariates: tuple[Any, ...],
     specification: Specification,
     chains: int | None,
     lengths: tuple[int, int, int],
@@ -27,10 +28,10 @@ def _job(
 ) -> Job:
     schedule = checked_schedule(1 if chains is None else chains, *lengths)
     seed = check_whole("seed", seed, 0, 2**64 - 1)
-    prepared = prepare(data_of(rankings), covariates, specification)
+    prepared = prepare(data_of(rankings), covariates[0], covariates[1], specification)
     if chains is None:
         schedule = schedule._replace(chains=0)  # chosen once the problem is built
-    return Job(rankings, prepared, specification, schedule, seed)
+    return Job(rankings, prepared.covariates, specification, schedule, seed, *prepared[1:])
 
 
 def fit(
@@ -47,6 +48,8 @@ def fit(
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
     clusters: int | None = None,
+    ranker_covariates: Any = None,
+    tastes: bool = False,
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -66,18 +69,27 @@ def fit(
         moves: "all"; "paper", the published sampler; or "plain", that without its scale move.
         max_clusters: The ceiling on a mixture's clusters.
         clusters: The number of a mixture's camps. By default it is learned from the data.
+        ranker_covariates: A DataFrame indexed by ranker. Each column has an effect on each item.
+        tastes: Give each ranker a taste of its own for each item, the same in all its lists.
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
-    specification = Specification(model, prior, moves, max_clusters, clusters)
-    job = _job(rankings, covariates, specification, chains, (warmup, draws, thin), seed)
+    specification = Specification(model, prior, moves, max_clusters, clusters, tastes)
+    job = _job(
+        rankings,
+        (covariates, ranker_covariates),
+        specification,
+        chains,
+        (warmup, draws, thin),
+        seed,
+    )
     return Fit(sample(job, progress, restarts, checkpoint))._warned()
 
 
 def fit_many(
-    datasets: Iterable[tuple[Rankings, Any]],
+    datasets: Iterable[tuple[Rankings, Any] | tuple[Rankings, Any, Any]],
     *,
     model: str = "barc",
     prior: Prior = Prior(),
@@ -89,14 +101,16 @@ def fit_many(
     moves: str = "all",
     max_clusters: int = MAX_CLUSTERS,
     clusters: int | None = None,
+    tastes: bool = False,
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
 
-    The options are those of `fit`. Data set i gets the seed `seed + i`, or `seed[i]`.
+    The options are those of `fit`. Data set i gets the seed `seed + i`, or `seed[i]`. A third
+    member holds its `ranker_covariates`.
     """
     specification, pairs = (
-        Specification(model, prior, moves, max_clusters, clusters),
+        Specification(model, prior, moves, max_clusters, clusters, tastes),
         list(datasets),
     )
     seeds: Any = seed
@@ -108,13 +122,21 @@ def fit_many(
         )
     jobs = []
     for index, pair in enumerate(pairs):
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
+        if not isinstance(pair, tuple | list) or len(pair) not in (2, 3):
             raise InputError(
-                f"Data set {index} is not a pair. Give (rankings, covariates) or (rankings, None)."
+                f"Data set {index} is not a pair. Give (rankings, covariates) or (rankings, None), "
+                "and any ranker covariates third."
             )
         try:
             jobs.append(
-                _job(pair[0], pair[1], specification, chains, (warmup, draws, thin), seeds[index])
+                _job(
+                    pair[0],
+                    (*pair, None)[1:3],
+                    specification,
+                    chains,
+                    (warmup, draws, thin),
+                    seeds[index],
+                )
             )
         except InputError as error:
             raise InputError(f"Data set {index}: {error}") from None
@@ -125,4 +147,6 @@ def fit_many(
             f"each lists its own in `warnings`. The first: {fits[troubled[0]].warnings[0]}",
             ConvergenceWarning,
         )
+    if repeating := [index for index, one in enumerate(fits) if repetition_notes(run_of(one))]:
+        warn(f"Data set {name_some(repeating)}: {repetition_notes(run_of(fits[repeating[0]]))[0]}")
     return fits

@@ -1,5 +1,6 @@
 """`log_likelihood`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -7,26 +8,32 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, name_some
 from jaxrank.likelihood.lists import Likelihood
+from jaxrank.likelihood.matches import log_chances
 from jaxrank.likelihood.tally import Tally
+from jaxrank.rankings.context import centred
 from jaxrank.rankings.covariates import match_labels
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import unique_labels
 
 
-def log_likelihood(rankings: Rankings, scores: Any) -> Any:
+def log_likelihood(
+    rankings: Rankings, scores: Any, *, context: Any = None, margin: Any = None
+) -> Any:
     """log P(each ranker's lists | scores), with unit noise.
 
     For a Series of scores by item, the result is a Series by ranker. For an array in the order
-    of `rankings.items` it is a JAX array, which you may differentiate.
+    of `rankings.items` it is a JAX array, which you may differentiate. Rankings with context need
+    its effects, as a mapping by name, and matches with draws need a `margin`.
 
     >>> rankings = Rankings.from_orderings([["a", "b", "c"]])
     >>> log_likelihood(rankings, pd.Series(0.0, index=["a", "b", "c"])).round(2).tolist()
     [-1.79]
     """
     data = data_of(rankings)
-    items = data.items
+    items, lists = data.items, data.lists
     labelled = isinstance(scores, pd.Series | dict)
     if labelled:
         series = pd.Series(scores)
@@ -34,13 +41,57 @@ def log_likelihood(rankings: Rankings, scores: Any) -> Any:
     if np.shape(scores) != (len(items),):
         raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
     if isinstance(scores, jax.core.Tracer):
-        return Likelihood(data.lists).traced(scores.astype(float))
+        return _traced(data, scores.astype(float), context, margin)
     numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
     for bad in items[~np.isfinite(numbers)][:1]:
         raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
-    tally = Tally(data.lists)
-    values = tally.by_kind(numbers[None])[0, tally.kind]
-    tally.likelihood.warn_if_loose()
+    if (
+        data.context
+        or lists.drawn is not None
+        or lists.times is not None
+        or margin is not None
+        or context is not None
+    ):
+        values = _traced(data, jnp.asarray(numbers), context, margin)
+    else:
+        tally = Tally(lists)
+        values = tally.by_kind(numbers[None])[0, tally.kind]
+        tally.likelihood.warn_if_loose()
     if labelled:
-        return pd.Series(values, data.rankers.rename("ranker"), name="log_likelihood")
+        return pd.Series(
+            np.asarray(values, float), data.rankers.rename("ranker"), name="log_likelihood"
+        )
     return jnp.asarray(values)
+
+
+def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Array:
+    lists = data.lists
+    given = dict(context.items()) if isinstance(context, Mapping | pd.Series) else {}
+    if set(given) != set(data.context) or (
+        context is not None and not isinstance(context, Mapping | pd.Series)
+    ):
+        names = name_some(data.context, 10) or "none here"
+        raise InputError(
+            f"context must map each of the rankings' contexts ({names}) to its effect."
+        )
+    if margin is None and lists.drawn is not None:
+        raise InputError("These matches have draws. Pass margin=, such as a fit's mean margin.")
+    usable = isinstance(margin, jax.core.Tracer) or (
+        np.ndim(margin) == 0 and np.asarray(margin).dtype.kind in "fi" and margin >= 0
+    )
+    if margin is not None and not (lists.paired and usable):
+        raise InputError("margin is for matches, and must be a number, 0 or more.")
+    means = scores[lists.item]
+    if lists.context is not None:
+        for name, column in zip(data.context, centred(lists, lists.context).T, strict=True):
+            means += given[name] * column
+    if not lists.paired:
+        return Likelihood(lists.by_cell()).traced(means)
+    chances = log_chances(means[::2] - means[1::2], 0.0 if margin is None else margin, lists.drawn)[
+        0
+    ]
+    return (
+        jnp.zeros(lists.n_rankers, chances.dtype)
+        .at[lists.ranker]
+        .add(chances * (1.0 * lists.repeats))
+    )

@@ -46,7 +46,7 @@ class Evidence:
     def __init__(self, job: Job, variance: np.ndarray, spread: float) -> None:
         """Takes typical posterior values: of σ_α² and σ_β², and of the range of the scores."""
         self.prior, self.x, self.variance = job.specification.prior, job.covariates.values, variance
-        lists, self.clusters = job.data.lists, job.specification.clusters
+        lists, self.clusters = job.data.plain.lists, job.specification.clusters
         distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
         self.likelihood = Likelihood(lists.select(distinct), spread)
         self.roots, self.log_prior = np.ones(1), np.zeros(1)

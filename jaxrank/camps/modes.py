@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrank.camps.evidence import evidence_for
 from jaxrank.camps.partitions import by_first_member, by_size, overlap
-from jaxrank.runs.likelihood import ranker_log_likelihood, tally_of
+from jaxrank.runs.likelihood import kinds_of, ranker_log_likelihood
 from jaxrank.runs.run import Modes, Run, once, pooled
 
 _CANDIDATES, _VAGUE_CANDIDATES = 32, 3
@@ -41,16 +41,20 @@ def find_modes(run: Run) -> Modes:
     visits: Counter[bytes] = Counter()
     for counts in seen:
         visits.update(counts)
-    sharp = Counter(p for p, s in zip(usual, surprise, strict=True) if s < _VAGUE)
+    # Evidence knows no offsets. With them the likelihood screens all chains, unless simulated.
+    screened = (surprise >= _VAGUE) | run.job.shifted
+    plausible = _plausible(run, screened & (not run.job.specification.tastes))
+    sharp = Counter(
+        p for p, s, kept in zip(usual, surprise, plausible, strict=True) if s < _VAGUE and kept
+    )
     found = [partition for partition, _ in sharp.most_common()]
     found += [p for p, times in visits.most_common(20) if times >= max(_FREQUENT * n_draws, 2)]
-    plausible = _plausible(run, surprise >= _VAGUE)
     vague = [usual[c] for c in np.argsort(surprise) if surprise[c] >= _VAGUE and plausible[c]]
     found = list(dict.fromkeys(found[:_CANDIDATES] + vague[:_VAGUE_CANDIDATES]))
     partitions = np.stack([by_size(np.frombuffer(p, np.int8)) for p in found])
 
     # No evidence is needed to choose a lone mode, or among partitions that each mean little.
-    undecided = len(found) > 1 and len(sharp) > 0
+    undecided = len(found) > 1 and len(sharp) > 0 and not run.job.shifted
     evidence = log_evidence(run, partitions) if undecided else np.full(len(found), np.nan)
     order = np.argsort(-evidence, kind="stable")
     found, evidence = [found[i] for i in order], evidence[order]
@@ -72,8 +76,8 @@ def _plausible(run: Run, vague: np.ndarray) -> np.ndarray:
     if not vague.any() or len(vague) == 1:
         return np.ones(len(vague), bool)
     lists = run.job.data.lists
-    tally = tally_of(run)
-    fits = ranker_log_likelihood(run, run.step_for(8 * len(vague)), tally.first) @ tally.count
+    kinds = kinds_of(run)
+    fits = ranker_log_likelihood(run, run.step_for(8 * len(vague)), kinds.first)[0] @ kinds.size
     clusters = run.values("n_clusters").mean(1)
     penalty = (clusters - clusters[:, None]).clip(0) * lists.n_items / 2 * np.log(lists.n_rankers)
     noise = 3 * np.hypot(fits.std(1), fits.std(1)[:, None])
@@ -139,7 +143,8 @@ def evidence_of_modes(run: Run) -> np.ndarray:
     """Where `find_modes` did not need it, it is computed only when asked for."""
     assert run.modes is not None
     known = run.modes.log_evidence
-    return log_evidence(run, run.modes.partitions) if np.isnan(known).any() else known
+    wanted = np.isnan(known).any() and not run.job.shifted
+    return log_evidence(run, run.modes.partitions) if wanted else known
 
 
 def with_modes(run: Run) -> Run:

@@ -77,8 +77,11 @@ class Likelihood:
     def __init__(self, lists: Lists, spread: float | None = None) -> None:
         """With `spread`, the grid suits scores of that range always, and so compiles just once."""
         self.spread = spread
-        self.lists, self.batches = lists, list(_batches(lists))
-        self.largest_error = 0.0
+        self.lists, self.largest_error = lists, 0.0
+
+    @cached_property
+    def batches(self) -> list[_Batch]:
+        return list(_batches(self.lists))
 
     def traced(self, scores: Array) -> Array:
         """By ranker, as a function that JAX can transform."""

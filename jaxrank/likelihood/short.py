@@ -119,10 +119,10 @@ def make_short_lists(lists: Lists) -> ShortLists:
     )
 
 
-def log_probabilities(short: ShortLists, scores: Array) -> Array:
-    """[list, row] for scores [item, row]."""
+def log_probabilities(short: ShortLists, scores: Array, size: int = _POINTS) -> Array:
+    """[list, row] for scores [item, row], on a grid of `size` points."""
     low, high = jax.lax.stop_gradient((scores.min(0) - _MARGIN, scores.max(0) + _MARGIN))
-    step, points = (high - low) / (_POINTS - 1), np.arange(_POINTS)
+    step, points = (high - low) / (size - 1), np.arange(size)
     x = low + step * points[:, None].astype(scores.dtype) - scores[:, None]
     mass = step * jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)  # [item, point, row]
     upward = (0.5 + sici(np.pi * (points[:, None] - points))[0] / np.pi).astype(scores.dtype)
@@ -137,5 +137,5 @@ def log_probabilities(short: ShortLists, scores: Array) -> Array:
     terms = to_members(short.term_below, climb(short.below, upward))
     terms *= to_members(short.term_above, climb(short.above, upward.T))
     terms *= to_members(short.term_item, mass)
-    of_terms = contract("b,nbr->nr", np.ones(_POINTS, scores.dtype), terms)
+    of_terms = contract("b,nbr->nr", np.ones(size, scores.dtype), terms)
     return jnp.log(jnp.maximum(to_owners(short.term_list, of_terms), _FLOOR))

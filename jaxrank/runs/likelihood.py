@@ -1,51 +1,92 @@
 """The likelihood of each ranker's lists under a run's draws."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import logsumexp
 
 from jaxrank._errors import check_whole
 from jaxrank.likelihood.tally import Tally
-from jaxrank.model.prior import weight_log_prior
 from jaxrank.model.specification import DIRICHLET
+from jaxrank.runs.held_out import HeldOut
 from jaxrank.runs.run import Run, cluster_sizes, once, pooled
+from jaxrank.runs.terms import Draws, weight_options
 
-_PRIOR_DRAWS = 256
+_PRIOR_DRAWS, _TERM_DRAWS = (
+    256,
+    16,
+)  # of a new cluster's scores, and of the shared terms beside them
+
+
+class Kinds(NamedTuple):
+    """Sets of rankers whose lists are equally likely under every draw."""
+
+    first: np.ndarray
+    kind: np.ndarray  # [ranker]
+    size: np.ndarray
 
 
 @once
-def tally_of(run: Run) -> Tally:
-    return Tally(run.job.data.lists)
+def _tally(run: Run) -> Tally | None:
+    """Where the scores alone set the lists' probabilities."""
+    lists = run.job.data.lists
+    return (
+        None
+        if run.job.shifted or lists.times is not None or lists.drawn is not None
+        else Tally(lists)
+    )
 
 
-def ranker_log_likelihood(run: Run, step: int, rankers: np.ndarray | None = None) -> np.ndarray:
-    """[chain, draw, ranker], with the ranker's own weight and cluster integrated out."""
-    tally, specification = tally_of(run), run.job.specification
-    rankers = np.arange(len(tally.kind)) if rankers is None else rankers
-    kind, likelihood = tally.kind[rankers], tally.likelihood
-    weights, log_prior = np.ones(1), np.zeros(1)
-    if specification.weighted:
-        weights, log_prior = (
-            np.array(specification.prior.weights),
-            weight_log_prior(specification.prior),
-        )
+def kinds_of(run: Run) -> Kinds:
+    if (tally := _tally(run)) is not None:
+        return Kinds(tally.first, tally.kind, tally.count)
+    every = np.arange(len(run.job.data.rankers))
+    return Kinds(every, every, np.ones_like(every))
 
-    def given(scores: np.ndarray, extra_variance: float = 0) -> np.ndarray:
-        each = [tally.by_kind(scores / np.sqrt(1 / w + extra_variance)) for w in weights]
+
+def ranker_log_likelihood(
+    run: Run, step: int, rankers: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """[chain, draw, ranker], with the ranker's own weight, cluster and tastes integrated out.
+
+    Then, by ranker, the standard error that the tastes leave.
+    """
+    rankers = np.arange(len(run.job.data.rankers)) if rankers is None else rankers
+    if (tally := _tally(run)) is None:
+        held_out = HeldOut(Draws(run, step))
+        return _integrated(run, step, rankers, held_out.given), held_out.error()[rankers]
+    weights, log_prior = weight_options(run)
+
+    def given(scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
+        each = [tally.by_kind(scores / np.sqrt(1 / w + noise)) for w in weights]
         return logsumexp(np.array(each) + log_prior[:, None, None], axis=0)
 
+    values = _integrated(run, step, rankers, given)
+    tally.likelihood.warn_if_loose()
+    return values, np.zeros(len(rankers))
+
+
+def _integrated(
+    run: Run, step: int, rankers: np.ndarray, given: Callable[..., np.ndarray]
+) -> np.ndarray:
+    """`given(scores, their draws, more noise)` is the log likelihood [row, kind] in one cluster."""
+    specification, kinds = run.job.specification, kinds_of(run)
+    kind = kinds.kind[rankers]
     shape = run.detailed("score", step).shape[:2]
     if not specification.mixture:
-        result = given(pooled(run.detailed("score", step)))[:, kind]
-        likelihood.warn_if_loose()
-        return result.reshape(*shape, -1)
+        scores = pooled(run.detailed("score", step))
+        return given(scores, np.arange(len(scores)))[:, kind].reshape(*shape, -1)
 
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
     sizes = cluster_sizes(labels, scores.shape[-1])
     # An empty slot's scores are stale, and a new cluster's come from the prior.
-    of_clusters = np.full((len(sizes), sizes.shape[1] + 1, len(tally.count)), -np.inf)
-    of_clusters[:, :-1][sizes > 0] = given(scores.swapaxes(1, 2)[sizes > 0])
+    of_clusters = np.full((len(sizes), sizes.shape[1] + 1, len(kinds.size)), -np.inf)
+    of_clusters[:, :-1][sizes > 0] = given(scores.swapaxes(1, 2)[sizes > 0], np.nonzero(sizes)[0])
     if specification.clusters is None or sizes.min() <= 1:
-        of_clusters[:, -1] = logsumexp(given(*_prior_scores(run)), axis=0) - np.log(_PRIOR_DRAWS)
+        fresh, noise = _prior_scores(run)
+        rows = np.arange(_PRIOR_DRAWS) * min(len(labels), _TERM_DRAWS) // _PRIOR_DRAWS
+        of_clusters[:, -1] = logsumexp(given(fresh, rows, noise), axis=0) - np.log(_PRIOR_DRAWS)
     # [draw, the ranker's own cluster, cluster]: the seats that the other rankers offer.
     others = (sizes[:, None] - np.eye(sizes.shape[1])).clip(0)
     empty = (others == 0).sum(2, keepdims=True)
@@ -58,7 +99,6 @@ def ranker_log_likelihood(run: Run, step: int, rankers: np.ndarray | None = None
     result = np.empty((len(labels), len(rankers)))
     for draw, own in enumerate(labels[:, rankers]):
         result[draw] = _mixed(seats[draw], of_clusters[draw])[own, kind]
-    likelihood.warn_if_loose()
     return result.reshape(*shape, -1)
 
 
@@ -84,13 +124,16 @@ def _prior_scores(run: Run) -> tuple[np.ndarray, float]:
         float(np.median(run.values(n))) for n in ("sigma_alpha", "sigma_beta")
     )
     scores = sigma_beta * rng.normal(size=(_PRIOR_DRAWS, x.shape[1])) @ x.T
-    if len(np.unique(lists.cell_ranker * lists.n_items + lists.item)) == len(lists.item):
+    if not lists.meets_twice:
         return scores, sigma_alpha**2
     return scores + sigma_alpha * rng.normal(size=scores.shape), 0
 
 
 def likelihood_step(run: Run, thin: int | None) -> int:
-    """The step through the detailed draws: by default, the one that leaves about 1,000."""
+    """The step through the detailed draws: by default, the one that leaves about 1,000.
+
+    Tastes cost more, and get 300.
+    """
     if thin is None:
-        return run.step_for(1000)
+        return run.step_for(300 if run.job.specification.tastes else 1000)
     return -(-check_whole("thin", thin, 1) // run.trace.stride)

@@ -11,9 +11,11 @@ import pandas as pd
 from jaxrank._errors import check_whole
 from jaxrank.model.specification import Specification
 from jaxrank.model.variables import VARIABLES, Variable, present
+from jaxrank.rankings.context import Standardised, standardised
 from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.rankings.validation import label_index
 from jaxrank.runtime.trace import Schedule, Trace
 
 T = TypeVar("T")
@@ -26,10 +28,28 @@ class Job:
     specification: Specification
     schedule: Schedule
     seed: int
+    ranker_covariates: Covariates
+    warnings: tuple[str, ...] = ()  # about the data, from preparing them for this model
 
     @property
     def data(self) -> Data:
         return data_of(self.rankings)
+
+    @functools.cached_property
+    def context(self) -> Standardised:
+        return standardised(self.data.lists)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        n_effects, margin = len(self.ranker_covariates.names), self.data.lists.drawn is not None
+        return self.specification.parts(
+            len(self.covariates.names), len(self.context.used), n_effects, margin
+        )
+
+    @property
+    def shifted(self) -> bool:
+        """Whether a cell's mean is more than its item's score."""
+        return not {"context", "effects", "tastes"}.isdisjoint(self.parts)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -77,13 +97,24 @@ class Run:
 
     @property
     def variables(self) -> list[Variable]:
-        return present(self.job.specification.parts(len(self.job.covariates.names)))
+        return present(self.job.parts)
 
     @property
     def labels(self) -> dict[str, pd.Index]:
         """By dimension of a variable."""
-        data = self.job.data
-        return {"item": data.items, "ranker": data.rankers, "covariate": self.job.covariates.names}
+        job, data = self.job, self.job.data
+        return {
+            "item": data.items,
+            "ranker": data.rankers,
+            "covariate": job.covariates.names,
+            "context_covariate": label_index(data.context[at] for at in job.context.used),
+            "ranker_covariate": job.ranker_covariates.names,
+        }
+
+    def elements(self, variable: Variable) -> pd.Index | None:
+        """The labels of a variable's numbers, with its axes flattened."""
+        axes = [self.labels[dim] for dim in variable.dims]
+        return pd.MultiIndex.from_product(axes) if axes[1:] else axes[0] if axes else None
 
     def values(self, name: str) -> np.ndarray:
         """[chain, draw, ...] for those chains. A detail may have fewer draws."""
@@ -100,6 +131,11 @@ class Run:
     def detailed(self, name: str, step: int = 1) -> np.ndarray:
         """[chain, draw, ...] at every step-th of the draws that have their details."""
         return self.values(name)[:, :: step * (1 if VARIABLES[name].detail else self.trace.stride)]
+
+    @property
+    def taste_step(self) -> int:
+        """The step of `detailed` that leaves the draws that have their tastes."""
+        return self.trace.taste_stride // self.trace.stride if "tastes" in self.job.parts else 1
 
     def step_for(self, total: int) -> int:
         """The step that leaves `detailed` about this many draws in all."""

@@ -13,7 +13,7 @@ import numpy as np
 from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, printable
 from jaxrank._files import PathLike
-from jaxrank._progress import progress_bar
+from jaxrank._progress import progress_bar, restart_clock
 from jaxrank.mcmc.problem import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -33,7 +33,9 @@ Restarts = Callable[[Job, Problem, State], np.ndarray]
 
 def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
     """The job's problem, and the job with its number of chains settled."""
-    problem = sampler_problem(job.data.lists, job.covariates.values, job.specification)
+    problem = sampler_problem(
+        job.data.lists, job.covariates.values, job.specification, job.ranker_covariates.values
+    )
     chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
@@ -80,6 +82,8 @@ def sample(
     try:
         with progress_bar(runner.total_sweeps, "sweep", progress, runner.sweeps) as bar:
             bar.set_description("compiling")
+            runner.wait_for_compiler()
+            restart_clock(bar)
             for _ in runner.run():
                 bar.set_description("sampling" if runner.n_draws else "warm-up", refresh=False)
                 bar.update(runner.sweeps - bar.n)

@@ -14,16 +14,16 @@ from jaxrank._errors import InputError, printable, quote
 from jaxrank._files import PathLike, replacing
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
-from jaxrank.rankings.covariates import Covariates
-from jaxrank.rankings.data import Data
+from jaxrank.rankings.covariates import Covariates, prepare_covariates
+from jaxrank.rankings.data import Copies, Data, MatchColumns
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runtime.trace import Schedule, Trace
 
-FORMAT, VERSION = "jaxrank-fit", 2
-_LIST_ARRAYS = ("ranker", "size", "item", "level", "edges")
+FORMAT, VERSION = "jaxrank-fit", 3
+_LIST_ARRAYS = ("ranker", "size", "item", "level", "edges", "times", "drawn", "context")
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
 
@@ -55,32 +55,63 @@ def _decode(value: Any) -> Any:
     )
 
 
+def _covariates_parts(covariates: Covariates, kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """`kind` is "" for the items' and "ranker_" for the rankers'."""
+    header = {
+        f"{kind}covariates": [_encode(name) for name in covariates.names],
+        f"{kind}sources": [[_encode(name), level] for name, level in covariates.sources],
+        f"{kind}categories": [[_encode(name), levels] for name, levels in covariates.categories],
+    }
+    return header, {f"{kind}covariates/{n}": getattr(covariates, n) for n in _COVARIATE_ARRAYS}
+
+
 def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    data, covariates = job.data, job.covariates
+    data = job.data
     header = {
         "items": [_encode(label) for label in data.items],
         "rankers": [_encode(label) for label in data.rankers],
         "notes": list(data.notes),
-        "covariates": [_encode(name) for name in covariates.names],
-        "sources": [[_encode(name), level] for name, level in covariates.sources],
-        "categories": [[_encode(name), levels] for name, levels in covariates.categories],
-        "settings": asdict(job.specification) | job.schedule._asdict() | {"seed": job.seed},
+        "context": _encode(data.context),
+        "matches": _encode(data.matches),
+        "warnings": [data.warnings, job.warnings],
+        "settings": _settings(job),
     }
-    arrays = {f"lists/{name}": getattr(data.lists, name).astype(np.int64) for name in _LIST_ARRAYS}
-    return header, arrays | {
-        f"covariates/{name}": getattr(covariates, name) for name in _COVARIATE_ARRAYS
+    arrays = {
+        f"lists/{name}": values.astype(np.float64 if name == "context" else np.int64)
+        for name in _LIST_ARRAYS
+        if (values := getattr(data.lists, name)) is not None
     }
+    if data.copies is not None:
+        header["counted"] = [_encode(label) for label in data.copies.rows]
+        arrays["copies/row"] = data.copies.row.astype(np.int64)
+    for covariates, kind in ((job.covariates, ""), (job.ranker_covariates, "ranker_")):
+        described, own = _covariates_parts(covariates, kind)
+        header, arrays = header | described, arrays | own
+    return header, arrays
+
+
+def _settings(job: Job) -> dict[str, Any]:
+    return asdict(job.specification) | job.schedule._asdict() | {"seed": job.seed}
 
 
 def differences(saved: Job, wanted: Job) -> list[str]:
     """What a checkpoint was made with, where that is not what is now asked for."""
-    old, new = _job_parts(saved)[0], _job_parts(wanted)[0]
-    found = [f"{k}={v!r}" for k, v in old["settings"].items() if v != new["settings"][k]]
-    x, y = saved.covariates.values, wanted.covariates.values
+    found = [f"{k}={v!r}" for k, v in _settings(saved).items() if v != _settings(wanted)[k]]
     if not saved.data.same_as(wanted.data):
-        found.append("other rankings")
-    elif old["sources"] != new["sources"] or not np.allclose(x, y, 0, 1e-10):
-        found.append("other covariates")
+        return [*found, "other rankings"]
+    old, new = saved.data.lists, wanted.data.lists
+    if old.times is None and new.times is not None:  # before version 3, counts were spelled out
+        new = new.expanded()
+    if not (np.array_equal(old.item, new.item) and np.array_equal(old.repeats, new.repeats)):
+        found.append("the matches in another order")
+    elif saved.data.context != wanted.data.context or (
+        saved.data.context and not np.array_equal(saved.context.values, wanted.context.values)
+    ):
+        found.append("other context")
+    for name in ("covariates", "ranker_covariates"):
+        x, y = getattr(saved, name), getattr(wanted, name)
+        if x.sources != y.sources or not np.allclose(x.values, y.values, 0, 1e-10):
+            found.append(f"other {name.replace('_', ' ')}")
     return found
 
 
@@ -99,8 +130,10 @@ def write_run(run: Run, path: PathLike) -> None:
 
     header, arrays = _job_parts(run.job)
     header |= {"stride": run.trace.stride, "sweeps": run.trace.sweeps}
+    header["taste_stride"] = run.trace.taste_stride
     arrays |= {f"draws/{name}": values for name, values in run.trace.draws.items()}
     arrays |= {f"state/{name}": values for name, values in run.trace.state.items()}
+    arrays |= {f"midway/{name}": values for name, values in run.trace.midway.items()}
     if run.modes is not None:
         arrays |= {f"modes/{f.name}": getattr(run.modes, f.name) for f in fields(Modes)}
     arrays["header/json"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
@@ -153,32 +186,56 @@ def read_run(path: PathLike) -> Run:
         return {k.split("/")[1]: array for k, array in arrays.items() if k.startswith(f"{name}/")}
 
     header = json.loads(arrays["header/json"].tobytes())
-    items, rankers, names = (
-        label_index(map(_decode, header[k])) for k in ("items", "rankers", "covariates")
+
+    def labels(key: str) -> pd.Index:
+        return label_index(map(_decode, header[key]))
+
+    def covariates(kind: str) -> Covariates:
+        if f"{kind}covariates" not in header:
+            return prepare_covariates(None, rankers, "ranker")
+        sources, categories = (
+            [(_decode(name), rest) for name, rest in header[kind + key]]
+            for key in ("sources", "categories")
+        )
+        own = group(f"{kind}covariates")
+        return Covariates(labels(f"{kind}covariates"), sources, categories, **own)
+
+    # What an earlier version lacks takes its default.
+    items, rankers, lists, settings = (
+        labels("items"),
+        labels("rankers"),
+        group("lists"),
+        header["settings"],
     )
-    sources, categories = (
-        [(_decode(name), rest) for name, rest in header[k]] for k in ("sources", "categories")
+    lists |= {"drawn": lists["drawn"].astype(bool)} if "drawn" in lists else {}
+    of_data, of_job = map(tuple, header.get("warnings", ((), ())))
+    data = Data(
+        items,
+        rankers,
+        Lists(len(items), len(rankers), **lists),
+        tuple(header["notes"]),
+        _decode(header.get("context", ())),
+        MatchColumns(*_decode(header["matches"])) if header.get("matches") else None,
+        Copies(labels("counted"), arrays["copies/row"]) if "counted" in header else None,
+        of_data,
     )
-    settings = header["settings"]
+    chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
+    chosen["prior"] = Prior(**settings["prior"])
     job = Job(
-        Rankings(
-            Data(
-                items,
-                rankers,
-                Lists(len(items), len(rankers), **group("lists")),
-                tuple(header["notes"]),
-            )
-        ),
-        Covariates(names, sources, categories, **group("covariates")),
-        Specification(
-            settings["model"],
-            Prior(**settings["prior"]),
-            settings["moves"],
-            settings["max_clusters"],
-            settings.get("clusters"),  # version 1 has none
-        ),
+        Rankings(data),
+        covariates(""),
+        Specification(**chosen),
         Schedule(*(settings[name] for name in Schedule._fields)),
         settings["seed"],
+        covariates("ranker_"),
+        of_job,
     )
-    trace = Trace(group("draws"), header["stride"], header["sweeps"], group("state"))
+    trace = Trace(
+        group("draws"),
+        header["stride"],
+        header["sweeps"],
+        group("state"),
+        header.get("taste_stride", 1),
+        group("midway"),
+    )
     return Run(job, trace, Modes(**group("modes")) if group("modes") else None)

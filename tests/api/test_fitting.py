@@ -131,6 +131,7 @@ def test_agreement_an_unranked_item_and_awkward_covariates():
     assert {str(w.message).split(":")[0][:17] for w in caught if w.category is DataWarning} == {
         "Dropped the const",
         "Nobody ranked 'e'",
+        "No result contrad",
     }
     assert fit.ranking().index.drop("e").tolist() == list("abcd")
     assert np.isfinite(fit.coefficients()).all(axis=None)

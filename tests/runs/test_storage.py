@@ -17,7 +17,7 @@ from jaxrank import InputError
 from jaxrank.runs import storage
 from jaxrank.runtime import driver
 from jaxrank.runtime.driver import Runner
-from tests.helpers import DATA, quiet_fit, three_camps
+from tests.helpers import DATA, mean_and_error, quiet_fit, three_camps
 
 NFL = jaxrank.datasets.nfl()
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
@@ -161,3 +161,28 @@ def test_version_2_fit_opens_whole():
         {"score", "sigma_alpha", "cluster", "n_clusters"},
     )
     assert fit.camps()["best"].tolist() == ["a", "c"]
+
+
+@pytest.mark.portable
+def test_version_3_fit_opens_whole():
+    fit = jaxrank.load(DATA / "fit_v3.nc")
+    assert {"context", "margin", "delta", "sigma_delta", "sigma_taste", "weight"} < set(
+        fit.posterior
+    )
+    assert (
+        "in 48 matches by 4 rankers" in repr(fit) and "without an outcome" in fit.data_warnings[0]
+    )
+    assert fit.ranking(given={"town": "York"}).index[0] == fit.ranking(ranker="p").index[0] == "a"
+    row = pd.DataFrame({"home": ["a"], "away": ["c"], "rest": [0]})
+    assert fit.predict_matches(row).iloc[0].idxmax() == "left"
+
+
+def test_pairs_that_were_sampled_with_z_go_on_without_it():
+    old = jaxrank.load(DATA / "pairs_v1.nc")
+    longer = old.extend(400, progress=False)
+    assert len(old._run.trace.state["latent"]) and not len(longer._run.trace.state["latent"])
+    xr.testing.assert_equal(longer.posterior.isel(draw=slice(200)), old.posterior)
+    (a, one), (b, other) = (
+        mean_and_error(longer.posterior["score"][:, at]) for at in np.s_[:200, 200:]
+    )
+    assert (abs(a - b) < 4.5 * np.hypot(one, other)).all()

@@ -1,0 +1,146 @@
+"""Chances of new matches, and scores on the Elo scale."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from jaxrank._errors import InputError, name_some, quote, suggest, warn
+from jaxrank.answers import summaries
+from jaxrank.rankings import validation
+from jaxrank.rankings.data import Data, MatchColumns
+from jaxrank.rankings.lists import distinct_rows
+from jaxrank.rankings.matches import differences
+from jaxrank.runs.run import Run, cluster_sizes
+from jaxrank.runs.terms import Draws, in_batches, view_of, weight_options
+
+ELO_MEAN = 1000
+_DRAWS = 1000
+
+
+def elo_points(run: Run) -> float:
+    """For one unit of score. Near an even match, both scales then expect the same result.
+
+    Elo's expected result rises by ln 10 / 1600 a point. Ours, with half for a draw, rises by
+    φ(margin / √2) / √2 a unit, for a ranker of weight 1.
+    """
+    margin = float(run.values("margin").mean(dtype=float)) if "margin" in run.job.parts else 0.0
+    return 800 * math.exp(-(margin**2) / 4) / (math.log(10) * math.sqrt(math.pi))
+
+
+def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:
+    columns = summaries.intervals(summaries.thinned(scores, 2e7 / scores.shape[1]), level)
+    table = pd.DataFrame(columns | {"mean": scores.mean(0, dtype=float)}, run.job.data.items)
+    return (ELO_MEAN + elo_points(run) * table).set_axis(["elo", "elo_lower", "elo_upper"], axis=1)
+
+
+def _codes(labels: pd.Series, known: pd.Index) -> np.ndarray:
+    """-1 for a label that is not known. The label 7 matches "7", as files hold only text."""
+    codes, distinct = pd.factorize(labels)
+    by_label = {str(label): at for at, label in enumerate(known)} | {
+        k: at for at, k in enumerate(known)
+    }
+    found = [by_label.get(label, by_label.get(str(label), -1)) for label in distinct]
+    return np.array([*found, -1])[codes]
+
+
+def _read(frame: pd.DataFrame, data: Data, used: np.ndarray) -> tuple[np.ndarray, ...]:
+    """By row: the left item, the right, the ranker or -1, and the context that was fitted."""
+    titles = data.matches or MatchColumns(
+        ranker="ranker", context=tuple((n,) for n in data.context)
+    )
+    by_text = {str(title).casefold(): title for title in frame.columns}
+
+    def title_of(name: Any, role: str | None = None) -> Any:
+        for one in (name, role):
+            if str(one).casefold() in by_text:
+                return one if one in frame.columns else by_text[str(one).casefold()]
+        raise InputError(
+            f"The matches have no column {quote(name)}; they have {name_some(frame.columns, 10)}. "
+            f"Add it.{suggest(name, frame.columns)}"
+        )
+
+    sides = []
+    for role, name in (("left", titles.left), ("right", titles.right)):
+        labels = validation.label_column(frame, title_of(name, role), role)
+        sides.append(_codes(labels, data.items))
+        for row in np.flatnonzero(sides[-1] < 0)[:1]:
+            raise InputError(
+                f"Row {quote(frame.index[row])} has {quote(labels.iloc[row])}, which was not "
+                f"fitted.{suggest(labels.iloc[row], data.items) or ' Remove the row.'}"
+            )
+    columns = tuple(titles.context[at] for at in used)
+    gaps = differences(
+        lambda name: validation.context_numbers(frame, title_of(name)), columns, len(frame)
+    )
+    for row, at in np.argwhere(~np.isfinite(gaps))[:1]:
+        raise validation.no_context(f"Row {quote(frame.index[row])}", data.context[used[at]])
+    ranker = np.full(len(frame), 0 if len(data.rankers) == 1 else -1)
+    if (
+        titles.ranker is not None
+        and str(titles.ranker).casefold() in by_text
+        and len(data.rankers) > 1
+    ):
+        labels = validation.column(frame, title_of(titles.ranker), "ranker")
+        ranker = _codes(labels, data.rankers)
+        if len(new := labels[ranker < 0].dropna().unique()):
+            warn(
+                f"The ranker {name_some(new)} was not fitted, and is taken for an average new one."
+            )
+    return *sides, ranker, gaps
+
+
+def predict_matches(run: Run, table: Any) -> pd.DataFrame:
+    frame = validation.as_table(table, "The table of matches")
+    left, right, ranker, gaps = _read(frame, run.job.data, run.job.context.used)
+    first, kind = distinct_rows([left, right, ranker, *gaps.T])
+    draws, chances = Draws.with_tastes(run, _DRAWS), np.zeros((len(first), 2))
+    for batch in in_batches(len(first), len(draws)):
+        for known in (True, False):
+            own = batch[(ranker[first[batch]] >= 0) == known]
+            rows = first[own]
+            context = draws["context"] @ gaps[rows].T if gaps.shape[1] else 0.0
+            sides = (left[rows], right[rows], context)
+            if len(own):
+                chances[own] = (
+                    _of_fitted(draws, ranker[rows], *sides) if known else _of_new(draws, *sides)
+                )
+    wins, losses = chances[kind].T
+    ties = (1 - wins - losses).clip(0) * ("margin" in run.job.parts)
+    return pd.DataFrame({"left": wins, "tie": ties, "right": losses}, frame.index)
+
+
+def _wins(draws: Draws, gap: np.ndarray, root: Any, unknown_tastes: Any) -> np.ndarray:
+    """[side, draw, match]."""
+    tastes = draws["sigma_taste"][:, None] ** 2 * unknown_tastes if "tastes" in draws.parts else 0
+    spread = np.sqrt(2 + tastes * root**2)
+    return ndtr((np.array([gap, -gap], float) * root - draws.margin[:, None]) / spread)
+
+
+def _of_fitted(
+    draws: Draws, ranker: np.ndarray, left: np.ndarray, right: np.ndarray, context: Any
+) -> np.ndarray:
+    every, unknown = np.arange(len(draws)), 0
+    gap = draws.personal(ranker, left, every) - draws.personal(ranker, right, every) + context
+    if "tastes" in draws.parts:
+        unknown = np.sum(
+            [view_of(draws.run.job.data.lists, ranker, side) < 0 for side in (left, right)], 0
+        )
+    return _wins(draws, gap, draws.root_weights(ranker, every), unknown * (left != right)).mean(1).T
+
+
+def _of_new(draws: Draws, left: np.ndarray, right: np.ndarray, context: Any) -> np.ndarray:
+    """With covariates at their means, and a camp by the camps' shares."""
+    scores, shares = draws["score"][..., None], np.ones((len(draws), 1))
+    if "mixture" in draws.parts:
+        scores = draws["cluster_score"]
+        shares = cluster_sizes(draws["cluster"], scores.shape[-1]) / draws["cluster"].shape[1]
+    chances = np.zeros((2, len(left)))
+    for slot in np.flatnonzero(shares.any(0)):
+        gap = scores[:, left, slot] - scores[:, right, slot] + context
+        for weight, log_prior in zip(*weight_options(draws.run), strict=True):
+            wins = _wins(draws, gap, math.sqrt(weight), 2 * (left != right))
+            chances += math.exp(log_prior) * shares[:, slot] @ wins / len(draws)
+    return chances.T

@@ -1,0 +1,124 @@
+"""The probability of a new ranker's lists, given scores and a draw of the shared terms.
+
+The ranker's weight is summed out. Tastes are only more noise where no ranker meets an item twice.
+Otherwise they are integrated out by importance sampling: the ranker's own scores are drawn from a
+normal about their posterior, once for all draws, and centred, since no list tells of their level.
+"""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jaxrank._errors import warn
+from jaxrank.likelihood.by_cell import CellLikelihood
+from jaxrank.runs.terms import Draws, in_batches, weight_options
+
+_SAMPLES, _WIDER = 256, 1.1
+_LOOSE = 0.5
+
+
+class HeldOut:
+    def __init__(self, draws: Draws) -> None:
+        self.draws, self.lists = draws, draws.run.job.data.lists
+        self.likelihood = CellLikelihood(self.lists)
+        self.weights, self.log_prior = weight_options(draws.run)
+        sampled = "tastes" in draws.parts and self.lists.meets_twice
+        self.tastes = _Tastes(self) if sampled else None
+
+    def given(self, scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
+        """[row, ranker] for scores [row, item], the terms of these draws, and more variance."""
+        if self.tastes is not None:
+            return np.stack([self.tastes.given(*one) for one in zip(scores, rows, strict=True)])
+        lists, draws, parts = self.lists, self.draws, []
+        for batch in in_batches(len(rows), len(lists.item)):
+            own = rows[batch]
+            means = scores[batch][:, lists.item] + draws.context(lists, own)
+            means += draws.effects(lists.cell_ranker, lists.item, own)
+            extra = noise + (draws["sigma_taste"][own] ** 2 if "tastes" in draws.parts else 0)
+            parts.append(self.over_weights(means, draws.margin[own], extra))
+        return np.concatenate(parts)
+
+    def over_weights(
+        self, means: np.ndarray, margin: np.ndarray, extra: np.ndarray | float, rough: bool = False
+    ) -> np.ndarray:
+        each = []
+        for weight in self.weights:
+            root = np.asarray((1 / weight + extra) ** -0.5, means.dtype)
+            own = margin * root / float(weight) ** 0.5
+            each.append(self.likelihood.by_ranker(means * np.c_[root], own, rough=rough))
+        return (
+            each[0] if len(each) == 1 else logsumexp(each + self.log_prior[:, None, None], axis=0)
+        )
+
+    def error(self) -> np.ndarray:
+        """By ranker: the standard error that sampling the tastes leaves in a logarithm."""
+        self.likelihood.general.warn_if_loose()
+        if self.tastes is None:
+            return np.zeros(self.lists.n_rankers)
+        error = np.sqrt(np.median(self.tastes.variances, axis=0))
+        if (loose := error > _LOOSE).any():
+            warn(
+                f"The tastes are integrated out by simulation, and for {loose.sum():,} of "
+                f"{len(loose):,} rankers the standard error of the logarithm is over {_LOOSE}. "
+                "Their likelihood is then understated."
+            )
+        return error
+
+
+class _Tastes:
+    def __init__(self, owner: HeldOut) -> None:
+        self.owner, self.variances = owner, list[np.ndarray]()
+        run, (self.ranker, self.item, _) = owner.draws.run, owner.lists.views
+        self.first = np.flatnonzero(np.diff(self.ranker, prepend=-1))
+        self.size = np.bincount(self.ranker, minlength=owner.lists.n_rankers).clip(1)
+        some = Draws.with_tastes(run, 300)
+        own = self.centred(some.personal(self.ranker, self.item, np.arange(len(some))))
+        # Centring took a share of each variance, and too few draws would leave none.
+        variance = own.var(0) * (self.size / (self.size - 1).clip(1))[self.ranker]
+        variance = _WIDER**2 * (variance + np.median(some["sigma_taste"]) ** 2 / len(some))
+        noise = np.random.default_rng(run.job.seed).normal(size=(_SAMPLES // 2, len(variance)))
+        apart = np.concatenate([noise, -noise]) * np.sqrt(variance)
+        self.scores = self.centred(own.mean(0) + apart).astype(own.dtype)
+        self.squares = self.sums(self.scores**2)
+        precision = self.sums(1 / variance).clip(1e-30)
+        energy = self.sums(apart**2 / variance) - self.sums(apart / variance) ** 2 / precision
+        log_det = np.where(
+            self.size > 1, self.sums(np.log(variance)) + np.log(precision / self.size), 0
+        )
+        self.log_proposal = -(energy + log_det) / 2
+        self._fit: tuple[int, np.ndarray] | None = None
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """[..., view] to [..., ranker]."""
+        sums = np.zeros((*values.shape[:-1], len(self.size)))
+        sums[..., self.ranker[self.first]] = np.add.reduceat(values, self.first, axis=-1)
+        return sums
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        return values - (self.sums(values) / self.size).astype(values.dtype)[..., self.ranker]
+
+    def fit(self, row: int) -> np.ndarray:
+        """[sample, ranker]. Only context and a margin make it differ between draws."""
+        draws, lists = self.owner.draws, self.owner.lists
+        row = row if {"context", "margin"} & set(draws.parts) else 0
+        if self._fit is None or self._fit[0] != row:
+            context, margin = draws.context(lists, np.array([row])), draws.margin[row]
+            parts = [
+                self.owner.over_weights(
+                    self.scores[batch][:, lists.views[2]] + context, margin, 0, True
+                )
+                for batch in in_batches(_SAMPLES, len(lists.item))
+            ]
+            self._fit = row, np.concatenate(parts)
+        return self._fit[1]
+
+    def given(self, scores: np.ndarray, row: int) -> np.ndarray:
+        draws = self.owner.draws
+        mean = scores[self.item] + draws.effects(self.ranker, self.item, np.array([row]))
+        mean, variance = self.centred(mean.ravel()), float(draws["sigma_taste"][row]) ** 2
+        squares = self.squares - 2 * self.sums(self.scores * mean) + self.sums(mean**2)
+        logs = self.fit(row) - (squares / variance + (self.size - 1) * np.log(variance)) / 2
+        logs -= self.log_proposal
+        peak = logs.max(0)
+        weights = np.exp(logs - peak)
+        self.variances.append(weights.var(0) / weights.mean(0) ** 2 / _SAMPLES)
+        return peak + np.log(weights.mean(0))
