@@ -18,7 +18,10 @@ def _cell(value: object) -> str:
 def _worded(table: pd.DataFrame, most: int | None) -> tuple[pd.DataFrame, str]:
     hidden = len(table) - len(table.iloc[:most])
     cells = table.iloc[:most].astype(object).map(_cell).rename(columns=printable)
-    if not isinstance(cells.index, pd.MultiIndex):
+    if isinstance(cells.index, pd.MultiIndex):
+        labels = [tuple(map(printable, label)) for label in cells.index]
+        cells.index = pd.MultiIndex.from_tuples(labels, names=cells.index.names)
+    else:
         cells.index = pd.Index([printable(label) for label in cells.index])
         cells.columns.name = table.index.name
     return cells, f"… and {hidden:,} more rows" if hidden else ""

@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec
 from matplotlib.axes import Axes
 
 from jaxrank.api.fit import Fit, run_of
-from jaxrank.figures import checks, items, rankers
+from jaxrank.figures import checks, effects, items, rankers
 from jaxrank.runs.run import Run
 
 __all__ = [
@@ -18,11 +18,14 @@ __all__ = [
     "cluster_rankings",
     "co_clustering",
     "coefficients",
+    "context_effects",
     "modes",
     "pairwise",
     "predictive_check",
     "rank_intervals",
     "rank_probabilities",
+    "ranker_effects",
+    "ranker_scores",
     "traces",
     "weights",
 ]
@@ -48,6 +51,9 @@ rank_intervals = _of_fit(items.rank_intervals)
 rank_probabilities = _of_fit(items.rank_probabilities)
 pairwise = _of_fit(items.pairwise)
 coefficients = _of_fit(items.coefficients)
+context_effects = _of_fit(effects.context_effects)
+ranker_effects = _of_fit(effects.ranker_effects)
+ranker_scores = _of_fit(effects.ranker_scores)
 weights = _of_fit(rankers.weights)
 co_clustering = _of_fit(rankers.co_clustering)
 cluster_rankings = _of_fit(rankers.cluster_rankings)

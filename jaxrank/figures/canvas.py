@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from jaxrank._errors import check_whole, shorten
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers back them up.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX*<>"
-ROW = 0.2  # inches
+ROW, PHONE = 0.2, 3.8  # inches
 
 _OFFSCREEN = ContextVar("offscreen", default=False)
 
@@ -123,7 +125,38 @@ def intervals(ax: Axes, tables: dict[str, pd.DataFrame]) -> None:
         ax.hlines(at, lower, upper, color=style(series)["color"], linewidth=1.6)
         ax.plot(point, at, linestyle="", markersize=4.5, label=name, **style(series))
     if len(tables) > 1:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
+        legend(ax)
+
+
+def legend(ax: Axes) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
+
+
+def narrowed(ax: Axes) -> None:
+    """Lay a finished figure out again for a phone, with its text as large as it was."""
+    figure: Any = ax.figure
+    height = figure.get_figheight()
+    figure.suptitle("\n".join(fill(line, 44) for line in ax.get_title().split("\n")), fontsize=10)
+    ax.set_title("")
+    ax.set_xlabel(fill(ax.get_xlabel(), 34), fontsize=9)
+    if ax.images:
+        ax.images[0].colorbar.remove()  # type: ignore[union-attr]
+        figure.colorbar(ax.images[0], ax=ax, label="probability", location="bottom", aspect=30)
+    if isinstance(ax.yaxis.get_major_locator(), FixedLocator):
+        names = [label.get_text().replace(r"\$", "$") for label in ax.get_yticklabels()]
+        ax.set_yticks(ax.get_yticks(), [text(name, 22) for name in names])
+    if isinstance(ax.xaxis.get_major_locator(), FixedLocator):
+        step = -(-len(ax.get_xticks()) // (16 if ax.images else 7))
+        names = [label.get_text().replace(r"\$", "$") for label in ax.get_xticklabels()]
+        ax.set_xticks(ax.get_xticks()[::step], [text(name, 16) for name in names[::step]])
+    else:
+        ax.locator_params(axis="x", nbins=4)
+    if (old := ax.get_legend()) is not None:
+        old.remove()
+        figure.legend(
+            loc="outside lower center", ncols=3, frameon=False, fontsize=8.5, columnspacing=0.8
+        )
+    figure.set_size_inches(PHONE, height + 0.6)
 
 
 def heatmap(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from jaxrank._errors import InputError, check_choice, check_whole, quote, suggest
-from jaxrank.answers import datatree, predictive
+from jaxrank.answers import predictive
 from jaxrank.figures import canvas
 from jaxrank.runs.run import Run
 
@@ -16,17 +16,17 @@ _CHAINS = 4
 
 def _series(run: Run, variable: str, label: Any) -> tuple[np.ndarray, str]:
     """[chain, draw] of one number, and its name."""
-    posterior = datatree.posterior(run)
-    check_choice("variable", variable, [str(name) for name in posterior if name != "cluster"])
-    values = posterior[variable]
-    if values.ndim == 2:
-        return values.to_numpy(), variable
-    labels = values.indexes[values.dims[2]]
+    shown = {one.name: one for one in run.variables if one.shown and one.name != "cluster"}
+    check_choice("variable", variable, shown)
+    values, labels = run.values(variable), run.elements(shown[variable])
+    if labels is None:
+        return values, variable
+    values = values.reshape(*values.shape[:2], -1)
     if label is None:
-        label = labels[int(values.mean(("chain", "draw")).to_numpy().argmax())]
-    if label not in labels:
+        label = labels[int(values.mean((0, 1)).argmax())]
+    if label not in labels.to_flat_index():
         raise InputError(f"{variable} has no label {quote(label)}.{suggest(label, labels)}")
-    return values.to_numpy()[..., labels.get_loc(label)], f"{variable} of {canvas.text(label)}"
+    return values[..., labels.get_loc(label)], f"{variable} of {canvas.text(label)}"
 
 
 def traces(run: Run, ax: Axes | None = None, *, variable: str = "score", label: Any = None) -> Axes:
@@ -52,7 +52,7 @@ def traces(run: Run, ax: Axes | None = None, *, variable: str = "score", label: 
         )
     ax.set_title(f"Trace: {name}", fontfamily=canvas.families([name]))
     ax.set_xlabel("draw")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
+    canvas.legend(ax)
     return ax
 
 
@@ -79,19 +79,26 @@ def autocorrelation(
 def predictive_check(
     run: Run, ax: Axes | None = None, *, kind: str = "rankers", most: int = 30
 ) -> Axes:
-    """The data beside replicas: distances of "rankers" from the consensus, or rates of "pairs"."""
-    check_choice("kind", kind, ("rankers", "pairs"))
-    table = getattr(predictive.predictive_check(run), kind).dropna()
+    """The data beside replicas: distances of "rankers" from the consensus, or rates of "pairs".
+
+    With a margin, "draws" shows how often each pair drew.
+    """
+    check_choice("kind", kind, ("rankers", "pairs", "draws")[: 2 + ("margin" in run.job.parts)])
+    pairs, table = predictive.check_for_figures(run)
+    if kind != "rankers":
+        table = pairs.iloc[:, 4:].set_axis(table.columns, axis=1) if kind == "draws" else pairs
+    table = table.dropna()
     outside = (table["observed"] < table["lower"] - 1e-9) | (
         table["observed"] > table["upper"] + 1e-9
     )
     verdict = f"{outside.sum():,} of {len(table):,} lie outside the model's 95% range"
     table = table.assign(outside=outside)
-    if kind == "pairs":
+    if kind != "rankers":
+        what = "a pair draws" if kind == "draws" else "the higher item of a pair is preferred"
         ax = canvas.axes(ax, 4.6)
-        ax.axline((0.5, 0.5), slope=1, color="0.3", linewidth=0.9)
+        ax.axline((table["expected"].mean(),) * 2, slope=1, color="0.3", linewidth=0.9)
         ax.set(
-            title=f"How often the higher item of a pair is preferred\n{verdict}",
+            title=f"How often {what}\n{verdict}",
             xlabel="expected by the model",
             ylabel="in the data",
         )
@@ -128,5 +135,5 @@ def predictive_check(
             **look,
         )
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
+    canvas.legend(ax)
     return ax

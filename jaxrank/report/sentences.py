@@ -1,12 +1,12 @@
 """A run's answer in plain words."""
 
-from collections.abc import Sequence
-
+import numpy as np
 import pandas as pd
 
 from jaxrank._errors import count, shorten
-from jaxrank.answers import tables
+from jaxrank.answers import effects, matches, reliability, tables
 from jaxrank.camps.account import REAL_SHARE, camps_of
+from jaxrank.rankings.describe import extent
 from jaxrank.runs.run import Run
 
 
@@ -23,8 +23,8 @@ def _percent(chance: float) -> str:
 
 def headline(run: Run) -> str:
     return (
-        f"{run.job.specification.model.upper()} fit of {count(len(run.job.data.items), 'item')} "
-        f"by {count(len(run.job.data.rankers), 'ranker')}: {count(len(run.chains), 'chain')} × "
+        f"{run.job.specification.model.upper()} fit of {extent(run.job.data)}: "
+        f"{count(len(run.chains), 'chain')} × "
         f"{count(run.trace.n_draws, 'draw')}{' (partial)' if run.partial else ''}"
     )
 
@@ -34,22 +34,22 @@ def answer(run: Run) -> list[str]:
 
     Several camps come first, since most rankers may reject their average.
     """
-    of_weights = []
-    if run.job.specification.weighted:
-        levels = run.job.specification.prior.weights
-        of_weights = [_of_weights(tables.rankers(run)["weight"], levels)]
-    of_camps = _of_camps(run) if run.modes is not None else []
+    several = len(run.job.data.rankers) > 1
+    of_weights = [_of_weights(run)] if run.job.specification.weighted and several else []
+    of_terms = [*_of_context(run), *_of_margin(run), *_of_ranker_effects(run), *_of_tastes(run)]
+    of_camps = _of_camps(run) if run.modes is not None and several else []
     lead, rivals = _of_the_top(run)
     if tables.n_camps(run) > 1:
-        return [*of_camps, *of_weights, f"Averaged over all rankers, {lead}", rivals]
-    return [lead, rivals, *_of_effects(run, None), *of_weights, *of_camps]
+        return [*of_camps, *of_weights, f"Averaged over all rankers, {lead}", rivals, *of_terms]
+    return [lead, rivals, *_of_effects(run, None), *of_terms, *of_weights, *of_camps]
 
 
 def _of_the_top(run: Run) -> tuple[str, str]:
-    first, tiers = tables.top_k(run, 1), tables.tiers(run)
+    first, tiers = tables.top_k(run, 1), tables.rough_tiers(run)
+    among = "on matches like these" if run.job.data.anonymous else "the rankers' consensus"
     lead = (
         f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
-        "leading the rankers' consensus."
+        f"leading {among}."
     )
     if len(rivals := tiers.index[tiers == 1][1:]):
         return lead, f"The data do not clearly put it above {_join(rivals)}."
@@ -57,11 +57,11 @@ def _of_the_top(run: Run) -> tuple[str, str]:
 
 
 def _of_effects(run: Run, camp: int | None) -> list[str]:
-    if not len(effects := tables.coefficients(run, cluster=camp)):
+    if not len(table := tables.coefficients(run, cluster=camp)):
         return []
     sides = {
-        "higher": effects.index[effects["lower"] > 0],
-        "lower": effects.index[effects["upper"] < 0],
+        "higher": table.index[table["lower"] > 0],
+        "lower": table.index[table["upper"] < 0],
     }
     clear = [f"{side} with more {_join(names)}" for side, names in sides.items() if len(names)]
     text = "no covariate has a clear effect: every 95% interval includes zero."
@@ -100,10 +100,86 @@ def _of_camps(run: Run) -> list[str]:
     return sentences
 
 
-def _of_weights(weight: pd.Series, levels: Sequence[float]) -> str:
-    weight, span = weight.sort_values(ascending=False), max(levels) - min(levels)
-    if weight.max() - weight.min() <= span / 3:
+def _of_weights(run: Run) -> str:
+    found, rankers = reliability.of_rankers(run), run.job.data.rankers
+    ends = {"Most": found.most, "Least": found.least}
+    if named := [
+        f"{end} reliable: {_join(rankers[own], 3)}." for end, own in ends.items() if len(own)
+    ]:
+        return " ".join(named)
+    if found.alike:
         return "The rankers are about equally reliable."
-    most = weight.index[weight > weight.max() - span / 6]
-    least = weight.index[weight < weight.min() + span / 10][::-1]
-    return f"Most reliable: {_join(most, 3)}. Least reliable: {_join(least, 3)}."
+    return "The data cannot tell which rankers, if any, are more reliable than the rest."
+
+
+def _interval(row: pd.Series) -> str:
+    return f"{row['mean']:.3g} (95% interval {row['lower']:.3g} to {row['upper']:.3g})"
+
+
+def _of_context(run: Run) -> list[str]:
+    table, columns = effects.context_effects(run), run.job.data.matches
+    clear = (table["lower"] > 0) | (table["upper"] < 0)
+    sentences = []
+    for name, row in table[clear].iloc[:4].iterrows():
+        what = f"One unit of {shorten(name, 50)}"
+        if columns is not None and not columns.context[run.job.data.context.index(name)]:
+            what = f"The {shorten(columns.left, 50)} side"
+        sentences.append(f"{what} changes an item's score by {_interval(row)}.")
+    if clear.sum() > 4:
+        sentences.append(f"The context {_join(table.index[clear][4:])} has a clear effect too.")
+    if not clear.all():
+        sentences.append(f"The context {_join(table.index[~clear])} has no clear effect.")
+    return sentences
+
+
+def _of_margin(run: Run) -> list[str]:
+    if "margin" not in run.job.parts:
+        return []
+    margin = run.values("margin").mean(dtype=float)
+    drawn = run.job.data.lists.repeats @ run.job.data.lists.drawn / run.job.data.lists.repeats.sum()
+    return [
+        f"{drawn:.0%} of the matches were drawn, for a margin of {margin:.3g} on the scores' scale."
+    ]
+
+
+def _of_ranker_effects(run: Run) -> list[str]:
+    if "effects" not in run.job.parts:
+        return []
+    clear, looked_at = effects.clear_effects(run), run.values("delta")[0, 0].size
+    allowing = f"allowing for the {count(looked_at, 'effect')} looked at"
+    if not len(clear):
+        return [f"No covariate of the rankers clearly changes an item's score, {allowing}."]
+    covariates, sentences = run.job.ranker_covariates, []
+    names = clear.index.get_level_values(0).unique()
+    for name in names[:3]:
+        source, level = covariates.sources[covariates.names.get_loc(name)]
+        who = f"with more {shorten(name, 50)}"
+        if level is not None:
+            usual = dict(covariates.categories)[source][0]
+            who = f"whose {shorten(source, 50)} is {shorten(level, 30)}, not {shorten(usual, 30)},"
+        own = clear[name]
+        sides = {"higher": own.index[own > 0], "lower": own.index[own < 0]}
+        said = [f"{_join(items, 3)} {side}" for side, items in sides.items() if len(items)]
+        sentences.append(f"Rankers {who} put {', and '.join(said)}.")
+    if len(names) > 3:
+        sentences.append(f"Rankers also differ by {_join(names[3:])}.")
+    return [f"{' '.join(sentences)} These are clear, {allowing}."]
+
+
+def _of_tastes(run: Run) -> list[str]:
+    if not run.job.specification.tastes:
+        return []
+    if not run.job.data.lists.meets_twice:
+        return ["With one judgement of an item by each ranker, tastes only add to the noise."]
+    taste, common = np.median(run.values("sigma_taste")), tables.ranking(run)["score"].std()
+    return [
+        f"A ranker's own taste for an item has a standard deviation of {taste:.2f}, beside "
+        f"{common:.2f} between the items' common scores."
+    ]
+
+
+def elo_note(run: Run) -> str:
+    return (
+        f"Elo is {matches.ELO_MEAN} + {matches.elo_points(run):.0f} × score. Near an even match, "
+        "both scales then expect the same result, with half a point for a draw."
+    )

@@ -4,8 +4,10 @@ from html import escape
 
 import pandas as pd
 
+from jaxrank._errors import printable
 from jaxrank._tables import html_table, text_table
-from jaxrank.answers import tables
+from jaxrank.answers import effects, matches, tables
+from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import problems
 from jaxrank.report.sentences import answer, headline
 from jaxrank.runs.run import Run
@@ -20,7 +22,30 @@ def ranker_table(run: Run) -> pd.DataFrame:
         "cluster",
         "cluster_probability",
     ] * specification.mixture
-    return tables.rankers(run)[columns]
+    return tables.rankers(run)[[] if run.job.data.anonymous else columns]
+
+
+def ranking_table(run: Run, elo: bool) -> pd.DataFrame:
+    table = tables.ranking(run)
+    return table.join(matches.elo_columns(run, tables.draws(run)[0], 0.95)) if elo else table
+
+
+def term_tables(run: Run) -> dict[str, pd.DataFrame]:
+    """By title, those that the model has."""
+    found = {
+        "Context: the effect of one unit": effects.context_effects(run),
+        "Rankers' covariates: the effect of one standard deviation": effects.ranker_effects(
+            run
+        ).iloc[:, :3],
+    }
+    if "effects" in run.job.parts and tables.n_camps(run) > 1:
+        found["Who is in each camp: the mean of each covariate"] = effects.camp_covariates(run)
+    return {title: table for title, table in found.items() if len(table)}
+
+
+def _warnings(run: Run) -> list[tuple[str, str]]:
+    kinds = {"Warning": problems(run), "About the data": data_warnings(run)}
+    return [(kind, message) for kind, messages in kinds.items() for message in messages]
 
 
 def camp_table(run: Run) -> pd.DataFrame:
@@ -36,12 +61,12 @@ def camp_table(run: Run) -> pd.DataFrame:
 
 def as_text(run: Run) -> str:
     parts = [headline(run), *answer(run), text_table(tables.ranking(run), _SHOWN)]
-    return "\n".join(parts + [f"Warning: {message}" for message in problems(run)])
+    return "\n".join(parts + [f"{kind}: {printable(message)}" for kind, message in _warnings(run)])
 
 
 def as_html(run: Run) -> str:
     # The class keeps a notebook from reading "$" in labels as mathematics.
     parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline(run))}</b></p>']
     parts.append(f"<p>{escape(' '.join(answer(run)))}</p>")
-    parts += [f"<p><b>Warning:</b> {escape(message)}</p>" for message in problems(run)]
+    parts += [f"<p><b>{kind}:</b> {escape(message)}</p>" for kind, message in _warnings(run)]
     return "".join([*parts, html_table(tables.ranking(run), _SHOWN), "</div>"])

@@ -24,7 +24,11 @@ def close_figures():
 @pytest.fixture(scope="module")
 def odd_fit():
     """A small weighted mixture with awkward labels."""
-    run = jaxrank.load(DATA / "fit_v1.nc")._run
+    return relabelled("fit_v1.nc")
+
+
+def relabelled(name):
+    run = jaxrank.load(DATA / name)._run
     job = replace(run.job, rankings=jaxrank.Rankings(replace(run.job.data, items=pd.Index(ODD))))
     return jaxrank.Fit(replace(run, job=job))
 
@@ -32,7 +36,8 @@ def odd_fit():
 @pytest.mark.parametrize("name", plot.__all__)
 def test_each_figure_takes_and_returns_axes(odd_fit, name):
     figure, ax = pyplot.subplots()
-    assert getattr(plot, name)(odd_fit, ax) is ax
+    fit = relabelled("fit_v3.nc") if name.endswith("_effects") else odd_fit
+    assert getattr(plot, name)(fit, ax) is ax
     figure.savefig(io.BytesIO())
     assert ax.get_title() and ax.has_data()
 
