@@ -19,10 +19,11 @@ from jaxrank._errors import InputError, check_choice, count, name_some, printabl
 from jaxrank._tables import text_table
 from jaxrank.cli import output
 from jaxrank.cli.parser import FITTING, READING, with_flags
-from jaxrank.rankings.covariates import prepare_covariates
+from jaxrank.rankings.context import context_notes
+from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.rankings import data_of
-from jaxrank.rankings.validation import UnrankedError
+from jaxrank.rankings.validation import UnrankedError, unique_labels
 from jaxrank.readers.source import MAX_BYTES
 
 _Options = dict[str, Any]
@@ -33,27 +34,35 @@ def _some(options: _Options, names: Any) -> _Options:
 
 
 def _rankings(options: _Options) -> "jaxrank.Rankings":
-    return jaxrank.read_rankings(options["file"], **_some(options, READING))
+    reading = _some(options, READING)
+    if "context" in reading:
+        given = (text.partition("=") for text in reading["context"])
+        named = [(name, columns.split(",") if columns else [name]) for name, _, columns in given]
+        unique_labels((name for name, _ in named), "context")
+        reading["context"] = dict(named)
+    return jaxrank.read_rankings(options["file"], **reading)
 
 
-def _covariates(options: _Options) -> pd.DataFrame | None:
+def _covariates(options: _Options, kind: str = "covariates") -> pd.DataFrame | None:
+    """`kind` is the option that names the file."""
+    label, flag = "item" if kind == "covariates" else "ranker", "--" + kind.replace("_", "-")
+    names = {"sheet": "sheet", "encoding": "encoding", "item": label}
     own = {
-        k.removeprefix("covariates_"): v
-        for k, v in options.items()
-        if k.startswith("covariates_") or k == "decimal"
+        key: options[f"{kind}_{name}"] for key, name in names.items() if f"{kind}_{name}" in options
     }
-    if "covariates" not in options:
-        if own:
+    if kind not in options:
+        if own or ("decimal" in options and not {"covariates", "ranker_covariates"} & set(options)):
             raise InputError(
-                "A flag for the covariates' file was given without --covariates FILE. Add it."
+                f"A flag for the covariates' file was given without {flag} FILE. Add it."
             )
         return None
     try:
-        return jaxrank.read_covariates(options["covariates"], **own)
+        return jaxrank.read_covariates(options[kind], **own, **_some(options, ["decimal"]))
     except InputError as error:
-        raise InputError(
-            re.sub(r"\b(sheet|encoding|item)=", r"--covariates-\1 ", str(error))
-        ) from None
+        message = re.sub(
+            r"\b(sheet|encoding|item)=", lambda m: f"{flag}-{names[m[1]]} ", str(error)
+        )
+        raise InputError(message) from None
 
 
 def _prior(settings: list[str]) -> "jaxrank.Prior":
@@ -75,17 +84,16 @@ def _prior(settings: list[str]) -> "jaxrank.Prior":
 def _fit_and_show(
     rankings: "jaxrank.Rankings", covariates: Any, settings: _Options, options: _Options
 ) -> int:
-    folder = (
-        output.claim(Path(options["out"]), options.get("overwrite", False))
-        if "out" in options
-        else None
-    )
-    result = jaxrank.fit(rankings, covariates, **settings)
-    try:
+    with ExitStack() as stack:
+        folder, elo = Path(options["out"]) if "out" in options else None, options.get("elo", False)
         if folder is not None:
-            output.write_results(result, folder)
-    finally:  # a folder that fills up must not cost the answer too
-        output.show_fit(result, options["format"])
+            stack.enter_context(output.claimed(folder, options.get("overwrite", False)))
+        result = jaxrank.fit(rankings, covariates, **settings)
+        try:
+            if folder is not None:
+                output.write_results(result, folder, elo)
+        finally:  # a folder that fills up must not cost the answer too
+            output.show_fit(result, options["format"], elo)
     return 130 if result.partial else 0
 
 
@@ -95,6 +103,7 @@ def demo(options: _Options) -> int:
 
 def fit(options: _Options) -> int:
     settings = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
+    settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
     return _fit_and_show(_rankings(options), _covariates(options), settings, options)
 
 
@@ -119,10 +128,17 @@ def check(options: _Options) -> int:
     lines = summary_lines(data, shown=3)
     items = ", ".join(shorten(item, 60) for item in rankings.items[:30])
     lines.insert(1, f"Items: {items}{', …' if len(rankings.items) > 30 else ''}")
-    if (table := _covariates(options)) is not None:
-        names = prepare_covariates(table, data.items).names
-        lines.append(f"{count(len(names), 'covariate')}: {name_some(names, 30)}")
-        lines += text_table(table, 3).split("\n")
+    for kind, prepare in (
+        ("covariates", item_covariates),
+        ("ranker_covariates", ranker_covariates),
+    ):
+        if (table := _covariates(options, kind)) is not None:
+            names = prepare(table, data).names
+            lines.append(
+                f"{count(len(names), kind[:-1].replace('_', ' '))}: {name_some(names, 30)}"
+            )
+            lines += text_table(table, 3).split("\n")
+    advice += context_notes(data)
     print("\n".join([*lines, *(printable(with_flags(note)) for note in (*data.notes, *advice))]))
     return 0
 

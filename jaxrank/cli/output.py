@@ -4,6 +4,8 @@ import io
 import json
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,9 +26,12 @@ _FILES = (
     "rankers.csv",
     "camps.csv",
     "camp_shares.csv",
+    "context_effects.csv",
+    "ranker_effects.csv",
+    "ranker_scores.csv",
     "diagnostics.csv",
 )
-_RANKERS_SHOWN = 40
+_ROWS_SHOWN, _MOST_SCORES = 40, 5e6
 
 
 def _records(table: pd.DataFrame) -> Any:
@@ -42,42 +47,50 @@ def show_table(table: pd.DataFrame, form: str) -> None:
         print(csv_text(table) if form == "csv" else text_table(table) + "\n", end="")
 
 
-def _tables(fit: "Fit") -> dict[str, pd.DataFrame]:
+def _tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
     tables = {
-        "ranking": fit.ranking(),
+        "ranking": fit.ranking(elo=elo),
         "coefficients": fit.coefficients(),
         "rankers": fit.rankers(),
     }
-    if "n_clusters" in fit.posterior:
+    if len(context := fit.context_effects()):
+        tables["context_effects"] = context
+    if len(effects := fit.ranker_effects()):
+        tables["ranker_effects"] = effects
+    if fit.settings["model"] in ("barcm", "barcmw"):
         camps = {k: fit.ranking(cluster=k) for k in fit.camps().index}
         tables["camps"] = pd.concat(camps, names=["cluster"])
         tables["camp_shares"] = fit.camps()
     return tables
 
 
-def show_fit(fit: "Fit", form: str) -> None:
+def show_fit(fit: "Fit", form: str, elo: bool) -> None:
     from jaxrank.api.fit import run_of
     from jaxrank.report import sentences, summary
 
-    if form == "csv":
-        return show_table(fit.ranking(), form)
-    if form == "json":
-        tables = {name: _records(table) for name, table in _tables(fit).items()}
-        return print(
-            json.dumps(
-                {"model": fit.settings["model"], **tables, "warnings": fit.warnings}, indent=1
-            )
-        )
     run = run_of(fit)
+    if form == "csv":
+        return show_table(fit.ranking(elo=elo), form)
+    if form == "json":
+        tables = {name: _records(table) for name, table in _tables(fit, elo).items()}
+        if "margin" in run.job.parts:
+            tables["margin"] = float(run.values("margin").mean(dtype=float))
+        said = {"warnings": fit.warnings, "data_warnings": fit.data_warnings}
+        tables |= {"elo": sentences.elo_note(run)} if elo else {}
+        return print(json.dumps({"model": fit.settings["model"], **tables, **said}, indent=1))
     sections = ["\n".join([sentences.headline(run), *sentences.answer(run)])]
-    sections.append(f"Ranking, with 95% intervals\n{text_table(fit.ranking())}")
+    sections.append(f"Ranking, with 95% intervals\n{text_table(fit.ranking(elo=elo))}")
+    if elo:
+        sections.append(sentences.elo_note(run))
     if len(effects := fit.coefficients()):
         table = text_table(effects[["mean", "lower", "upper"]])
         sections.append(
             f"Covariates: the effect of one standard deviation, with 95% intervals\n{table}"
         )
+    for title, own in summary.term_tables(run).items():
+        sections.append(f"{title}\n{text_table(own, 2 * _ROWS_SHOWN)}")
     if len((rankers := summary.ranker_table(run)).columns):
-        sections.append(f"Rankers\n{text_table(rankers, _RANKERS_SHOWN)}")
+        sections.append(f"Rankers\n{text_table(rankers, _ROWS_SHOWN)}")
     if "cluster" in rankers and len(fit.camps()) > 1:
         members = [f"Camp {k}: {name_some(own.index, 8)}" for k, own in rankers.groupby("cluster")]
         sections.append(
@@ -94,32 +107,52 @@ def show_fit(fit: "Fit", form: str) -> None:
     return None
 
 
-def claim(folder: Path, overwrite: bool) -> Path:
-    """Make sure, before sampling, that the results will have a place."""
-    if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
-        raise InputError(
-            f"{printable(folder)} already holds {name_some(taken, 3)}. Name another folder, or "
-            "pass --overwrite."
-        )
+@contextmanager
+def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
+    """Make sure, before sampling, that the results will have a place, and keep other runs out."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".jaxrank.lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        with suppress(NotImplementedError):  # some network file systems have no locks
+            lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {printable(folder)}. Wait for it, or name another folder."
+        ) from None
     except OSError as error:
         raise InputError(
             f"Cannot write to the folder {printable(folder)}: {error.strerror}. Name another."
         ) from None
-    return folder
+    try:
+        if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
+            raise InputError(
+                f"{printable(folder)} already holds {name_some(taken, 3)}. Name another folder, or "
+                "pass --overwrite."
+            )
+        yield
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
 
 
-def write_results(fit: "Fit", folder: Path) -> None:
+def write_results(fit: "Fit", folder: Path, elo: bool) -> None:
     fit.save(folder / "fit.nc")
-    tables = _tables(fit) | {"diagnostics": fit.diagnostics()}
+    tables = _tables(fit, elo) | {"diagnostics": fit.diagnostics()}
+    if fit.settings["tastes"] or "ranker_effects" in tables:
+        if len(tables["rankers"]) * len(tables["ranking"]) <= _MOST_SCORES:
+            tables["ranker_scores"] = fit.ranker_scores().stack().to_frame("score")
+        else:
+            print("The rankers' scores are too many for a CSV. fit.nc has them.", file=sys.stderr)
     for name, table in tables.items():
         # The byte-order mark has Excel read the labels as UTF-8.
         text = csv_text(table)
         write_text(folder / f"{name}.csv", text if text.isascii() else "\ufeff" + text)
-    for name in {"camps", "camp_shares"} - set(tables):  # from the results that these replace
-        (folder / f"{name}.csv").unlink(missing_ok=True)
+    for name in set(_FILES[2:]) - {f"{name}.csv" for name in tables}:  # from earlier results
+        (folder / name).unlink(missing_ok=True)
     fit.report(folder / "report.html")
     print(f"Wrote the report, tables and fit to {printable(folder)}", file=sys.stderr)
 
@@ -127,7 +160,9 @@ def write_results(fit: "Fit", folder: Path) -> None:
 def show_summary(summary: pd.DataFrame, folder: object) -> None:
     keys = [key for key in summary.columns[:-4] if (summary[key] != "").any()]
     shown = summary[
-        summary["metric"].isin(["kendall", "coverage", "rand", "n_clusters", "warned", "failed"])
+        summary["metric"].isin(
+            ["kendall", "coverage", "rand", "n_clusters", "effect_coverage", "warned", "failed"]
+        )
     ]
     text = [
         f"{mean:.3f} ± {se:.3f}".replace(" ± nan", "")

@@ -22,6 +22,13 @@ READING: dict[str, dict[str, Any]] = {
     "header": {**_SWITCH, "help": "whether a first row of numbers is a header"},
     "independent": {"action": "store_true", "help": "each pair is a fresh judgement"},
     "higher_is_better": {"action": "store_true", "help": "the numbers are scores, not ranks"},
+    "ties": {"help": "'margin' keeps drawn matches"},
+    "context": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "a column of context, or NAME=LEFT,RIGHT for a match's two; may repeat",
+    },
+    "advantage": {"action": "store_true", "help": "fit the advantage of a match's left side"},
     **{role: {"metavar": "COLUMN", "help": f"the {role} column"} for role in _ROLES},
 }
 COVARIATES: dict[str, dict[str, Any]] = {
@@ -29,7 +36,14 @@ COVARIATES: dict[str, dict[str, Any]] = {
     "covariates_sheet": {"metavar": "SHEET", "help": "its sheet"},
     "covariates_encoding": {"metavar": "ENCODING", "help": "its encoding"},
     "covariates_item": {"metavar": "COLUMN", "help": "its column of labels, if not the first"},
-    "decimal": {"metavar": "MARK", "help": "its decimal mark: . or ,"},
+    "ranker_covariates": {"metavar": "FILE", "help": "a table with a row per ranker"},
+    "ranker_covariates_sheet": {"metavar": "SHEET", "help": "its sheet"},
+    "ranker_covariates_encoding": {"metavar": "ENCODING", "help": "its encoding"},
+    "ranker_covariates_ranker": {
+        "metavar": "COLUMN",
+        "help": "its column of labels, if not the first",
+    },
+    "decimal": {"metavar": "MARK", "help": "the decimal mark in both: . or ,"},
 }
 FITTING: dict[str, dict[str, Any]] = {
     "model": {"help": "bar, barc (the default), barcw, barcm or barcmw"},
@@ -46,6 +60,7 @@ FITTING: dict[str, dict[str, Any]] = {
     "moves": {"help": "all (the default), paper or plain"},
     "max_clusters": {"type": int, "help": "the ceiling on a mixture's clusters (10)"},
     "clusters": {"type": int, "help": "the number of a mixture's camps, if you want to fix it"},
+    "tastes": {"action": "store_true", "help": "each ranker has its own taste for each item"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
     "progress": {**_SWITCH, "help": "show a progress bar"},
 }
@@ -53,6 +68,7 @@ _FORMAT = {"format": {"choices": ["table", "csv", "json"], "default": "table"}}
 _RESULTS = {
     **_FORMAT,
     "out": {"metavar": "DIR", "help": "write the report, the tables and the fit here"},
+    "elo": {"action": "store_true", "help": "show scores on the Elo scale too"},
     "overwrite": {"action": "store_true", "help": "replace earlier results in DIR"},
 }
 _METHOD = {
@@ -96,6 +112,7 @@ _MODELS = """models:
 example:
   jaxrank check ballots.csv
   jaxrank fit ballots.csv --unranked below --model barcw --out results
+  jaxrank fit battles.csv --ties margin --advantage --elo
 """
 
 
@@ -150,5 +167,5 @@ def with_flags(message: str) -> str:
             return _flag(name if value == "True" else f"no_{name}")
         return f"{_flag(name)} {value}".strip()
 
-    names = "|".join([*READING, *FITTING, "decimal"])
+    names = "|".join([*READING, *FITTING, "decimal", "ranker_covariates", "covariates"])
     return re.sub(rf"""(?<![\w'-])({names})=("[^"]*"|True|False|\d+)?""", flag, message)

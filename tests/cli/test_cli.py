@@ -132,7 +132,7 @@ def test_every_option_has_a_flag():
             for p in inspect.signature(function).parameters.values()
             if p.kind is p.KEYWORD_ONLY
         }
-        assert keywords == set(flags)
+        assert keywords - set(parser.COVARIATES) == set(flags)
 
 
 def test_commands_that_do_not_sample_do_not_import_jax():
@@ -192,3 +192,9 @@ def test_help_explains_the_models_which_may_be_in_capitals(capsys):
     shown = capsys.readouterr().out
     assert "example:" in shown and all(f"\n  {model} " in shown for model in MODELS)
     assert jaxrank.mcmc.make_problem(*jaxrank.datasets.nfl(), model="BARCW").weighted
+
+
+def test_a_second_run_is_kept_out_of_a_folder_in_use(run, tmp_path):
+    with output.claimed(tmp_path, overwrite=False):
+        code, _, err = run("demo", "--out", tmp_path, "--overwrite")
+    assert code == 2 and "Another run is writing" in err and not list(tmp_path.iterdir())
