@@ -10,12 +10,21 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from jaxrank import simulate
-from jaxrank._errors import InputError, check_choice, check_whole, name_some, quote, suggest
+from jaxrank._errors import (
+    InputError,
+    check_choice,
+    check_switch,
+    check_whole,
+    name_some,
+    quote,
+    suggest,
+)
 from jaxrank._files import PathLike
 from jaxrank.baselines.aggregate import METHODS
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, MODELS, Specification
 from jaxrank.readers.source import decode, reading
+from jaxrank.studies.survey import SURVEY_KEYS, Survey, survey
 
 BATCH = 25  # replicates in a task; fixed, so that results do not depend on the workers
 DATA_KEYS = ("scenario", "items", "rankers", "noise", "groups", "covariates")
@@ -26,6 +35,8 @@ _SAMPLER = {
     "thin": 1,
     "moves": "all",
     "max_clusters": MAX_CLUSTERS,
+    "tastes": False,
+    "ranker_covariates": True,  # whether to fit those that were simulated
 }
 _MOST_TASKS = 1_000_000
 
@@ -50,12 +61,18 @@ class Task:
     replicates: range
 
     @property
-    def name(self) -> str:
-        return (
-            f"{fingerprint(self.data, self.method, self.prior_name):016x}-{self.replicates.start}"
-        )
+    def label(self) -> str:
+        """The method, with the terms by which it differs from its plain form."""
+        if self.method not in MODELS:
+            return self.method
+        blind = not self.sampler["ranker_covariates"]
+        return self.method + "+tastes" * self.sampler["tastes"] + "-ranker_covariates" * blind
 
-    def simulation(self, replicate: int) -> simulate.Simulation:
+    @property
+    def name(self) -> str:
+        return f"{fingerprint(self.data, self.label, self.prior_name):016x}-{self.replicates.start}"
+
+    def simulation(self, replicate: int) -> simulate.Simulation | Survey:
         """Every method meets the same data."""
         return _simulate(self.data, fingerprint(self.seed, self.data, replicate))
 
@@ -63,11 +80,16 @@ class Task:
         return fingerprint(self.seed, self.data, self.method, self.prior_name, replicate)
 
 
-def _simulate(data: dict[str, Any], seed: int) -> simulate.Simulation:
+def _simulate(data: dict[str, Any], seed: int) -> simulate.Simulation | Survey:
     options, scenario = {key: data[key] for key in data if key != "scenario"}, data["scenario"]
+    unused = {"groups", "covariates"} if scenario == "survey" else set(SURVEY_KEYS)
+    for key in sorted(unused & options.keys()):
+        raise InputError(f"The scenario {quote(scenario)} has no {key}. Leave that key out.")
+    if scenario == "survey":
+        return survey(seed=seed, **options)
     if not isinstance(scenario, str):
         return simulate.scenario(scenario, seed=seed, **options)
-    check_choice("scenario", scenario, ("I", "II", "homogeneous"))
+    check_choice("scenario", scenario, ("I", "II", "homogeneous", "survey"))
     if scenario == "homogeneous":
         return simulate.mixture("I", shares=[1], seed=seed, **options)
     return simulate.mixture(scenario, seed=seed, **options)
@@ -106,7 +128,10 @@ def _several(key: str, value: Any) -> list[Any]:
 
 
 def _check_sampler(sampler: dict[str, Any]) -> None:
-    Specification("barc", Prior(), sampler["moves"], sampler["max_clusters"])
+    Specification(
+        "barc", Prior(), sampler["moves"], sampler["max_clusters"], None, sampler["tastes"]
+    )
+    check_switch("ranker_covariates", sampler["ranker_covariates"])
     for key in ("chains", "warmup", "draws", "thin"):
         check_whole(key, sampler[key], int(key != "warmup"))
 
@@ -133,7 +158,7 @@ def _tasks(config: Mapping[str, Any]) -> list[Task]:
     with _under("[data]"):
         axes = {
             key: _several(key, value)
-            for key, value in _table(config["data"], DATA_KEYS, ["scenario"]).items()
+            for key, value in _table(config["data"], DATA_KEYS + SURVEY_KEYS, ["scenario"]).items()
         }
         cells = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())

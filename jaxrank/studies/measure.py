@@ -1,7 +1,7 @@
 """Run one task and measure its estimates against the truth."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,20 +9,26 @@ import pandas as pd
 from jaxrank import metrics
 from jaxrank.baselines.aggregate import METHODS, aggregate
 from jaxrank.model.prior import Prior
-from jaxrank.model.specification import Specification
 from jaxrank.simulate import Simulation
 from jaxrank.studies.config import DATA_KEYS, Task
+from jaxrank.studies.survey import SURVEY_KEYS, Survey
 
 CELL = [*DATA_KEYS, "method", "prior"]
 COLUMNS = [*CELL, "replicate", "metric", "value", "error"]
+
+
+def cell_columns(columns: Collection[str]) -> list[str]:
+    """A survey's own keys have columns only where its config sets them."""
+    return [*DATA_KEYS, *(key for key in SURVEY_KEYS if key in columns), *CELL[-2:]]
 
 
 def _rows(task: Task, results: list[tuple[int, str, float, str]]) -> pd.DataFrame:
     def text(value: Any) -> str:
         return "/".join(map(str, value)) if isinstance(value, list) else str(value)
 
-    cell = [*(text(task.data.get(key, "")) for key in DATA_KEYS), task.method, task.prior_name]
-    return pd.DataFrame([[*cell, *result] for result in results], columns=COLUMNS)
+    columns = cell_columns(task.data)
+    cell = [*(text(task.data.get(key, "")) for key in columns[:-2]), task.label, task.prior_name]
+    return pd.DataFrame([[*cell, *row] for row in results], columns=columns + COLUMNS[len(CELL) :])
 
 
 def failure(task: Task, error: BaseException) -> pd.DataFrame:
@@ -57,8 +63,13 @@ def _measures(task: Task) -> Iterator[dict[str, float]]:
     from jaxrank.api.fit import run_of
     from jaxrank.api.fitting import fit_many
 
+    options = dict(task.sampler)
+    informed = options.pop("ranker_covariates")
     datasets = [
-        (truth.rankings, None if task.method == "bar" else truth.covariates) for truth in truths
+        (truth.rankings, None, truth.ranker_covariates if informed else None)
+        if isinstance(truth, Survey)
+        else (truth.rankings, None if task.method == "bar" else truth.covariates, None)
+        for truth in truths
     ]
     fits = fit_many(
         datasets,
@@ -66,15 +77,31 @@ def _measures(task: Task) -> Iterator[dict[str, float]]:
         prior=Prior(**task.prior),
         seed=seeds,
         progress=False,
-        **task.sampler,
+        **options,
     )
-    yield from (
-        _of_fit(fit, run_of(fit).job.specification, truth)
-        for fit, truth in zip(fits, truths, strict=True)
-    )
+    yield from (_of_fit(fit, run_of(fit), truth) for fit, truth in zip(fits, truths, strict=True))
 
 
-def _of_fit(fit: Any, specification: Specification, truth: Simulation) -> dict[str, float]:
+def _of_survey(fit: Any, run: Any, truth: Survey) -> dict[str, float]:
+    from jaxrank.answers.effects import clear_effects
+
+    lower, upper = fit.posterior["score"].quantile([0.025, 0.975], ("chain", "draw")).to_numpy()
+    values = {
+        "score_coverage": truth.scores.between(lower, upper).mean(),
+        "own_score_error": ((fit.ranker_scores() - truth.own_scores) ** 2).to_numpy().mean() ** 0.5,
+    }
+    if len(effects := fit.ranker_effects()):
+        values["effect_coverage"] = truth.delta.between(
+            *effects[["lower", "upper"]].to_numpy().T
+        ).mean()
+        values["effect_named"] = float(len(clear_effects(run)) > 0)
+    if "sigma_taste" in fit.posterior:
+        values["sigma_taste"] = float(fit.posterior["sigma_taste"].mean())
+    return values
+
+
+def _of_fit(fit: Any, run: Any, truth: Simulation | Survey) -> dict[str, float]:
+    specification = run.job.specification
     ranking, rankers = fit.ranking(), fit.rankers()
     values = {
         "kendall": metrics.kendall_distance(ranking, truth.ranks),
@@ -85,6 +112,11 @@ def _of_fit(fit: Any, specification: Specification, truth: Simulation) -> dict[s
     values |= {f"beta[{name}]": mean for name, mean in fit.coefficients()["mean"].items()}
     if specification.weighted:
         values["weight"] = rankers["weight"].mean()
+    if specification.mixture:
+        values["n_clusters"] = fit.n_clusters() @ fit.n_clusters().index
+    if isinstance(truth, Survey):
+        return values | _of_survey(fit, run, truth)
+    if specification.weighted:
         for kind in (kind for kind in (truth.noise, truth.cluster) if kind.nunique() > 1):
             values |= {
                 f"weight[{kind.name}={k:g}]": w
@@ -92,5 +124,4 @@ def _of_fit(fit: Any, specification: Specification, truth: Simulation) -> dict[s
             }
     if specification.mixture:
         values["rand"] = metrics.rand_index(rankers["cluster"], truth.cluster)
-        values["n_clusters"] = fit.n_clusters() @ fit.n_clusters().index
     return values

@@ -1,7 +1,7 @@
 """`sweep` and `load_sweep`. docs/formats.md describes the folder."""
 
 import json
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ from jaxrank._errors import InputError, printable, warn
 from jaxrank._files import PathLike, write_text
 from jaxrank._progress import progress_bar
 from jaxrank.studies import measure
+from jaxrank.studies.cluster import on_dask
 from jaxrank.studies.config import Task, read_config
 
-FORMAT, VERSION = "jaxrank-sweep", 1
+FORMAT, VERSION = "jaxrank-sweep", 2
 
 
 def sweep(
@@ -36,7 +37,7 @@ def sweep(
     results = (
         ((task, measure.run_task(task)) for task in missing)
         if client is None
-        else _on_dask(client, missing)
+        else on_dask(client, missing)
     )
     with (
         progress_bar(len(tasks), "task", progress, len(tasks) - len(missing)) as bar,
@@ -68,7 +69,9 @@ def load_sweep(out: PathLike) -> pd.DataFrame:
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
-    by_cell = results.groupby([*measure.CELL, "metric"], sort=False)["value"]
+    by_cell = results.groupby([*measure.cell_columns(results.columns), "metric"], sort=False)[
+        "value"
+    ]
     return by_cell.agg(mean="mean", se="sem", replicates="count").reset_index()
 
 
@@ -78,7 +81,8 @@ def _part(folder: Path, name: str) -> Path:
 
 def _read_part(path: Path) -> pd.DataFrame:
     try:
-        text = pd.read_csv(path, dtype=str, keep_default_na=False)[measure.COLUMNS]
+        text = pd.read_csv(path, dtype=str, keep_default_na=False)
+        text = text[measure.cell_columns(text.columns) + measure.COLUMNS[len(measure.CELL) :]]
         # Python reads back exactly the number that was written, which pandas' parser may not.
         values = [float(value or "nan") for value in text["value"]]
         return text.assign(replicate=text["replicate"].astype(int), value=values)
@@ -142,20 +146,3 @@ def _claim(folder: Path, config: dict[str, Any], tasks: list[Task]) -> None:
         raise InputError(
             f"Cannot use the folder {printable(folder)}: {error.strerror}. Name another."
         ) from None
-
-
-def _on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, pd.DataFrame], None, None]:
-    if not hasattr(client, "scheduler_info"):
-        raise InputError("client must be a dask.distributed.Client.")
-    from distributed import KilledWorker, as_completed
-
-    # The scheduler runs a lost worker's tasks again elsewhere.
-    futures = {client.submit(measure.run_task, task, pure=False): task for task in tasks}
-    try:
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except (KilledWorker, ImportError) as error:
-                yield futures[future], measure.failure(futures[future], error)
-    finally:
-        client.cancel(list(futures))

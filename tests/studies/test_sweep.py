@@ -1,3 +1,4 @@
+import queue
 import shutil
 import socket
 import subprocess
@@ -13,7 +14,7 @@ from distributed import Client
 import jaxrank
 from jaxrank import DataWarning, InputError
 from jaxrank.cli.main import main
-from jaxrank.studies import measure
+from jaxrank.studies import cluster, measure
 from jaxrank.studies.config import read_config
 from tests.helpers import DATA, ROOT
 
@@ -68,11 +69,13 @@ def test_a_cell_does_not_depend_on_the_rest_of_the_grid(expected, tmp_path):
     )
 
 
-def test_dask_with_a_worker_killed_in_mid_sweep(expected, tmp_path):
+@pytest.fixture
+def dask(tmp_path):
+    """A scheduler's process, its client, a way to start workers, and a thread for the sweep."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, folder = f"tcp://127.0.0.1:{port}", tmp_path / "results"
+    address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
 
         def start(module, *arguments):
@@ -96,23 +99,44 @@ def test_dask_with_a_worker_killed_in_mid_sweep(expected, tmp_path):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", str(port))
-        workers = [
-            start("worker", address, "--no-nanny", "--nthreads", "1", "--name", str(n))
-            for n in range(2)
-        ]
+        scheduler = start("scheduler", "--port", str(port))
         pool = stack.enter_context(ThreadPoolExecutor(1))
-        client = stack.enter_context(Client(address, timeout=120))
-        client.wait_for_workers(2, timeout=120)
-        results = pool.submit(jaxrank.sweep, CONFIG, folder, client=client, progress=False)
-        while not results.done() and not (
-            any(folder.glob("parts/*.csv")) and all(client.processing().values())
-        ):
-            time.sleep(0.02)
-        assert not results.done()
-        workers[0].kill()
-        pd.testing.assert_frame_equal(results.result(600), expected, check_exact=True)
-        assert len(client.nthreads()) == 1
+        Client(address, timeout=120).close()  # waits for the scheduler
+        client = stack.enter_context(Client(address, timeout=5))
+        yield (
+            scheduler,
+            client,
+            lambda: start("worker", address, "--no-nanny", "--nthreads", "1"),
+            pool,
+        )
+
+
+def test_dask_with_a_worker_killed_in_mid_sweep(expected, tmp_path, dask):
+    (_, client, worker, pool), folder = dask, tmp_path / "results"
+    workers = [worker(), worker()]
+    client.wait_for_workers(2, timeout=120)
+    results = pool.submit(jaxrank.sweep, CONFIG, folder, client=client, progress=False)
+    while not results.done() and not (
+        any(folder.glob("parts/*.csv")) and all(client.processing().values())
+    ):
+        time.sleep(0.02)
+    assert not results.done()
+    workers[0].kill()
+    pd.testing.assert_frame_equal(results.result(600), expected, check_exact=True)
+    assert len(client.nthreads()) == 1
+
+
+def test_dask_without_workers_and_then_without_its_scheduler(tmp_path, dask, monkeypatch):
+    (scheduler, client, _, pool), said = dask, queue.Queue()
+    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    monkeypatch.setattr(cluster, "warn", said.put)
+    results = pool.submit(
+        jaxrank.sweep, CONFIG, tmp_path / "results", client=client, progress=False
+    )
+    assert "has had no workers" in said.get(timeout=120)
+    scheduler.kill()
+    with pytest.raises(InputError, match="scheduler was lost with 16 tasks to go"):
+        results.result(300)
 
 
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
@@ -163,3 +187,11 @@ def test_version_1_folder_opens_and_resumes(tmp_path, capsys):
     assert main(["sweep", str(tmp_path / "a.toml"), "--out", str(folder)]) == 0
     pd.testing.assert_frame_equal(jaxrank.load_sweep(folder), saved)
     assert "±" in capsys.readouterr().out
+
+
+def test_version_2_folder_opens():
+    saved = jaxrank.load_sweep(DATA / "sweep_v2")
+    assert (
+        saved[["scenario", "tastes", "metric"]].values.tolist()
+        == [["survey", "0.5", "kendall"]] * 2
+    )

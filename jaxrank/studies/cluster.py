@@ -1,0 +1,63 @@
+"""Tasks on a Dask cluster, which may lose its workers or its scheduler."""
+
+import time
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from jaxrank._errors import InputError, count, warn
+from jaxrank.studies import measure
+from jaxrank.studies.config import Task
+
+PATIENCE = 10.0  # seconds without a worker until the first warning; each later wait is longer
+
+
+def on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, pd.DataFrame], None, None]:
+    if not hasattr(client, "scheduler_info"):
+        raise InputError("client must be a dask.distributed.Client.")
+    from distributed import KilledWorker
+
+    pending: dict[Any, Task] = {}
+    left, attended, patience = len(tasks), time.monotonic(), PATIENCE
+    try:
+        # The scheduler runs a lost worker's tasks again elsewhere.
+        _check_running(client)
+        pending = {client.submit(measure.run_task, task, pure=False): task for task in tasks}
+        while pending:
+            for future in [future for future in pending if future.done()]:
+                try:
+                    rows = future.result()
+                except (KilledWorker, ImportError) as error:
+                    rows = measure.failure(pending[future], error)
+                yield pending.pop(future), rows
+                left -= 1
+            if not pending:
+                break
+            _check_running(client)
+            if client.nthreads():
+                attended, patience = time.monotonic(), PATIENCE
+            elif time.monotonic() - attended > patience:
+                warn(
+                    f"The Dask scheduler has had no workers for {patience:,.0f} seconds, and "
+                    f"{count(left, 'task')} wait. Start one, or stop with Ctrl-C and run again "
+                    "later."
+                )
+                patience *= 6
+            time.sleep(0.2)
+    except (CancelledError, OSError) as error:
+        raise InputError(
+            f"The Dask scheduler was lost with {count(left, 'task')} to go. What finished is "
+            "saved. Start it again, and repeat the sweep to do the rest."
+        ) from error
+    finally:
+        with suppress(OSError):
+            if client.status == "running":
+                client.cancel(list(pending))
+
+
+def _check_running(client: Any) -> None:
+    if client.status != "running":
+        raise ConnectionError(f"The client is {client.status}.")

@@ -1,0 +1,86 @@
+"""Simulated surveys: rankers with covariates and tastes, who each rank a few sets of items."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, check_whole, quote
+from jaxrank.rankings.judgements import Judgements
+from jaxrank.rankings.lists import check_cells
+from jaxrank.rankings.rankings import Rankings
+
+SURVEY_KEYS = ("lists", "size", "ranker_covariates", "effects", "tastes")
+
+
+class Survey(NamedTuple):
+    rankings: Rankings
+    ranker_covariates: pd.DataFrame | None
+    scores: pd.Series  # by item, centred
+    delta: pd.Series  # by ranker covariate and item, centred over items
+    own_scores: pd.DataFrame  # ranker × item, centred in each row
+
+    @property
+    def ranks(self) -> pd.Series:
+        return self.scores.rank(ascending=False).astype(int).rename("rank")
+
+
+def _spread(name: str, value: Any) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 <= float(value) < 1e6
+    ):
+        raise InputError(f"{name} is {quote(value)}, but must be a standard deviation, 0 or more.")
+    return float(value)
+
+
+def survey(
+    *,
+    items: int = 10,
+    rankers: int = 60,
+    lists: int = 4,
+    size: int = 4,
+    ranker_covariates: int = 2,
+    effects: float = 0.3,
+    tastes: float = 1.0,
+    noise: float = 1.0,
+    seed: int = 0,
+) -> Survey:
+    """Scores are N(0, 1). `effects`, `tastes` and `noise` are standard deviations.
+
+    Every seed shows the rankers the same sets, so that replicates share one compiled program.
+    """
+    n, m = check_whole("items", items, 2), check_whole("rankers", rankers, 2)
+    shape = m, check_whole("lists", lists, 1), check_whole("size", size, 2, n)
+    check_cells(float(m) * lists * n, "Simulate fewer.")
+    rng, columns = (
+        np.random.default_rng(seed),
+        check_whole("ranker_covariates", ranker_covariates, 0, 100),
+    )
+    scores, v = rng.normal(size=n), rng.normal(size=(m, columns))
+    v, delta = (
+        (v - v.mean(0)) / v.std(0, ddof=1),
+        _spread("effects", effects) * rng.normal(size=(columns, n)),
+    )
+    own = scores + v @ delta + _spread("tastes", tastes) * rng.normal(size=(m, n))
+    ranker, group, _ = np.indices(shape).reshape(3, -1)
+    item = np.random.default_rng(0).random((m, lists, n)).argsort(2)[..., :size].ravel()
+    z = own[ranker, item] + _spread("noise", noise) * rng.normal(size=len(item))
+    of_items, of_rankers, names = (
+        pd.Index([f"{stem}{k + 1}" for k in range(count)])
+        for stem, count in (("item", n), ("ranker", m), ("v", columns))
+    )
+    judged = Judgements(of_items, of_rankers, ranker, group, item, -z)
+    members = np.indices((lists, n)).reshape(2, -1).T
+    return Survey(
+        Rankings(judged.data(members, "unknown")),
+        pd.DataFrame(v, of_rankers, names) if columns else None,
+        pd.Series(scores - scores.mean(), of_items),
+        pd.Series(
+            (delta - delta.mean(1, keepdims=True)).ravel(),
+            pd.MultiIndex.from_product([names, of_items]),
+        ),
+        pd.DataFrame(own - own.mean(1, keepdims=True), of_rankers, of_items),
+    )
