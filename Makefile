@@ -22,7 +22,8 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.bench $(if $(filter gpu,$(ARGS)),$(VENV)/.gpu-compiler)
+bench: $(VENV)/.bench $(if $(filter gpu,$(ARGS)),$(VENV)/.gpu-compiler) \
+       $(if $(ARGS),$(if $(filter leaderboard,$(ARGS)),$(VENV)/.peers),$(VENV)/.peers)
 	$(BIN)/python -m experiments.bench $(ARGS)
 
 reproduce: $(VENV)/.core
@@ -45,4 +46,10 @@ $(VENV)/.gpu-compiler: $(VENV)/.bench
 	version=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)') && \
 	$(BIN)/python -m pip install -q --upgrade --no-deps --target $(VENV)/gpu-compiler \
 	    jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version nvidia-cuda-nvcc'<14' nvidia-nvvm'<14'
+	touch $@
+
+# They pin versions of JAX and NumPy, so they get an environment of their own.
+$(VENV)/.peers: | $(VENV)/.core
+	$(BIN)/python -m venv $(VENV)/peers
+	$(VENV)/peers/bin/python -m pip install -q evalica arena-rank
 	touch $@

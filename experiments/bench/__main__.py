@@ -1,7 +1,20 @@
 import argparse
 import platform
 
-from experiments.bench import camps, gpu, kernels, mixing, mixtures, moves, rivals, scaling, tools
+from experiments.bench import (
+    calibration,
+    camps,
+    gpu,
+    kernels,
+    matches,
+    mixing,
+    mixtures,
+    moves,
+    rankers,
+    rivals,
+    scaling,
+    tools,
+)
 from experiments.bench.common import CheckFailed, isolated
 
 SECTIONS = {
@@ -15,6 +28,12 @@ SECTIONS = {
     "mixtures": mixtures.report,
     "camps": camps.report,
     "recovery": mixtures.report_recovery,
+    "leaderboard": matches.report_peers,
+    "votes": matches.report_growth,
+    "rankers": rankers.report,
+    "calibration": calibration.report,
+    "short": calibration.report_short_chains,
+    "report": tools.report_page,
     "starts": tools.report_starts,
     "reading": tools.report_reading,
     "study": tools.report_study,
@@ -31,14 +50,18 @@ parser.add_argument(
 )
 parser.add_argument("--ballots", help="a file of a few hundred top-k ballots, for `camps`")
 parser.add_argument("--election", help="a file of thousands of top-k ballots, for `camps`")
+parser.add_argument(
+    "--votes", help="a CSV of model_a, model_b, winner and any count, for `leaderboard`"
+)
 arguments = parser.parse_args()
+files = {"camps": (arguments.ballots, arguments.election), "leaderboard": (arguments.votes,)}
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
 print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")
 failures = []
 for section in arguments.sections:
     try:
-        SECTIONS[section](*(arguments.ballots, arguments.election) * (section == "camps"))
+        SECTIONS[section](*files.get(section, ()))
     except CheckFailed as error:
         failures.append(str(error))
 if failures:

@@ -10,13 +10,16 @@ from pathlib import Path
 import numpy as np
 
 import jaxrank
+from experiments.bench import matches
 from experiments.bench.common import CheckFailed, isolated
 from experiments.markdown import print_table
+from jaxrank.studies.survey import survey
 
 CHAINS = 256
 MOST_WAITS = {("NFL", "barc"): 2, ("NFL", "barcw"): 2, ("NFL", "barcm"): 4}
 CASES = [("NFL", model) for model in ("bar", "barc", "barcw", "barcm", "barcmw")]
 CASES += [("50 × 24, subsets", "barc"), ("100 × 100", "barc")]
+CASES += [("votes with context", "barc"), ("survey with tastes", "barc")]
 A100 = """
 gpu_device_info {
   threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 2048
@@ -37,6 +40,10 @@ def _data(name: str) -> tuple:
         return jaxrank.datasets.nfl()
     if name == "100 × 100":
         return jaxrank.simulate.scenario(2, items=100, rankers=100, noise=5)[:2]
+    if name == "votes with context":
+        return matches.as_matches(matches.votes(100, 10_000, 4)[0]), None
+    if name == "survey with tastes":
+        return survey().rankings, None
     rng = np.random.default_rng(0)
     x = rng.normal(size=(50, 3))
     ranks = (x.sum(1) + rng.normal(size=(24, 50))).argsort(1).argsort(1) + 1
@@ -93,8 +100,13 @@ def compile_case(data: str, model: str) -> dict:
     from jaxrank.runtime import chunks
 
     rankings, covariates = _data(data)
+    terms = (
+        {"tastes": True, "ranker_covariates": survey().ranker_covariates}
+        if "tastes" in data
+        else {}
+    )
     problem = jaxrank.mcmc.make_problem(
-        rankings, None if model == "bar" else covariates, model=model
+        rankings, None if model == "bar" else covariates, model=model, **terms
     )
     card = topologies.get_topology_desc("a100", "cuda", topology="1x1x1", target_config=A100)
     keys, place = (

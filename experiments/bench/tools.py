@@ -73,6 +73,14 @@ def reading(layout: str, rows: int) -> dict:
     tables["best-worst"] = lambda: pd.DataFrame(
         names[orders[:, [1, 0, 2, 0, 2]]], columns=["item1", "item2", "item3", "best", "worst"]
     )
+    tables["best-worst, long"] = lambda: pd.DataFrame(
+        {
+            "id": np.arange(rows) // 50,
+            "block": np.arange(rows) // 5 % 10,
+            "item": np.resize(names, rows),
+            "value": np.array([1, 0, 0, 0, -1])[orders.ravel()[:rows]],
+        }
+    )
 
     def ballots(line: str, labels: np.ndarray, mark: str) -> str:
         return "".join(line.format(mark.join(row)) for row in labels[orders].tolist())
@@ -84,6 +92,11 @@ def reading(layout: str, rows: int) -> dict:
         "Parquet": lambda path: tables["pairs"]().to_parquet(path),
         "BLT": lambda path: path.write_text(
             "5 1\n" + ballots("1 {} 0\n", numbers, " ") + '0\n"A" "B" "C" "D" "E"'
+        ),
+        "cat": lambda path: path.write_text(
+            "# DATA TYPE: cat\n# NUMBER CATEGORIES: 5\n"
+            + "".join(f"# ALTERNATIVE NAME {n}: {name}\n" for n, name in enumerate(names, 1))
+            + ballots("1: {}\n", numbers, ",")
         ),
         "ABIF": lambda path: path.write_text(ballots("1:{}\n", names, ">")),
     }
@@ -106,17 +119,40 @@ def report_reading() -> None:
             "orderings",
             "goals",
             "best-worst",
+            "best-worst, long",
             "JSON",
             "JSON Lines",
             "Parquet",
             "BLT",
             "ABIF",
+            "cat",
         )
     )
     print_table(
         "Seconds to read a file of five items",
         ["layout", *(f"{n:,} rows" for n in sizes)],
         rows,
+    )
+
+
+def page(items: int, rankers: int) -> dict:
+    data = jaxrank.simulate.scenario(2, items=items, rankers=rankers, noise=5)[:2]
+    fit, seconds = timed(lambda: jaxrank.fit(*data, progress=False))
+    with tempfile.TemporaryDirectory() as folder:
+        writing = timed(lambda: fit.report(Path(folder, "page.html")))[1]
+        return {
+            "fit": seconds,
+            "report": writing,
+            "MB": Path(folder, "page.html").stat().st_size / 1e6,
+        }
+
+
+def report_page() -> None:
+    result = isolated(page, 5000, 10)
+    print_table(
+        "The report on 5,000 items by 10 rankers",
+        ["fit, s", "report, s", "MB"],
+        [[f"{result[name]:.1f}" for name in ("fit", "report", "MB")]],
     )
 
 
