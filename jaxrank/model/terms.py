@@ -32,7 +32,10 @@ class Views(NamedTuple):
     of_cell: Array | None  # None where the views are the cells themselves
     cells: Segments | None
     by_item: Segments
-    by_ranker: Segments | None  # only for tastes
+    # Only for tastes.
+    by_ranker: Segments | None
+    by_size: Segments | None
+    sizes: Array | None  # the distinct ones
 
 
 class Shear(NamedTuple):
@@ -107,6 +110,7 @@ def make_terms(
 def _views(lists: Lists, place: np.ndarray, tastes: bool) -> Views:
     (ranker, item, of_cell), order = lists.views, np.argsort(place)
     size, every = np.bincount(of_cell), np.arange(len(item))
+    sizes, of_size = np.unique(size, return_inverse=True)
     if apart := tastes or size.max() > 1:
         cells = make_segments(of_cell, place, len(item))
     else:
@@ -119,6 +123,8 @@ def _views(lists: Lists, place: np.ndarray, tastes: bool) -> Views:
         cells if apart else None,
         make_segments(item, every, lists.n_items),
         make_segments(ranker, every, lists.n_rankers) if tastes else None,
+        make_segments(of_size, every, len(sizes)) if tastes else None,
+        as_real(sizes) if tastes else None,
     )
 
 

@@ -4,6 +4,7 @@ import jax
 import pytest
 
 from jaxrank.likelihood.matches import log_chances
+from jaxrank.mcmc import grid
 from jaxrank.mcmc.moves import (
     block_shift,
     block_stretch,
@@ -103,7 +104,8 @@ MOVES = {
     "tastes": (
         relaxed_tastes,
         ("independent", "barcw", "uvt"),
-        (tastes.update_tastes, "jnp.log1p(rise) - ", "-"),
+        (tastes._draw_variance, "counts * jnp.log1p(rise) - ", "-"),
+        (grid.mirror_point, "grid == 0, u, 0", "grid == 0, 1, 0"),
         (tastes._draw_levels, "n * state.taste_variance", "state.taste_variance"),
     ),
     "context": (

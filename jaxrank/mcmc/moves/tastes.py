@@ -5,7 +5,7 @@ cell less those three, and `noise` its variance given the taste.
 Integrated out: the tastes, which are then drawn afresh. So this move ends their staleness.
 Target, in the order drawn:
     log variance: −(Σ (log (variance + noise) + residual² / (variance + noise))
-                    + nu · (log variance + tau² / variance)) / 2, by the step of mcmc/grid.py
+                    + nu · (log variance + tau² / variance)) / 2, by `mirror_point` of mcmc/grid.py
     taste ~ N(residual · share, noise · share), with share = variance / (variance + noise)
     a ranker's mean taste ~ N(0, variance / its views), with its cells moved along.
 No list tells of that mean, and given z it would move only slowly.
@@ -15,16 +15,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.grid import choose_point, lay_grid
+from jaxrank.mcmc.grid import lay_grid, mirror_point
 from jaxrank.mcmc.moves.variances import log_prior_ratio
 from jaxrank.model.cells import effects_part, in_own_cluster, scores, view_means, view_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Views
 from jaxrank.model.state import State
-from jaxrank.numerics.arrays import divide, take, total
+from jaxrank.numerics.arrays import divide, take
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
+_POINTS = 32
 _CORRELATION = -0.9  # of a taste's noise with its last value
 
 
@@ -49,20 +50,30 @@ def update_tastes(
     rng: Rng, state: State, problem: Problem, last_noise: Views | None = None
 ) -> State:
     """With `last_noise`, the tastes are over-relaxed, as alpha is."""
-    prior, variance = problem.terms.tastes, state.taste_variance
-    assert prior is not None and variance is not None
-    residual, precision = view_residuals(state, problem), view_precision(state, problem)
-    u = rng.uniform(3)
-    grid = lay_grid(u[0], (1 + 3 * u[1]) * jnp.sqrt(2 / (len(residual) + prior.nu)) * prior.free)
-
-    def log_density(step: Array) -> Array:  # less its present value, to keep float32's sum small
-        rise = jnp.expm1(step) * variance * precision
-        energy = total(jnp.log1p(rise) - precision * residual**2 * rise / (1 + rise))
-        return log_prior_ratio(prior, variance, step / 2) - energy / 2
-
-    step = choose_point(u[2], grid, jnp.stack([log_density(step) for step in grid]))
-    state = state._replace(taste_variance=variance * jnp.exp(step))
+    residual = view_residuals(state, problem)
+    state = _draw_variance(rng, state, problem, residual)
     return _draw_levels(rng, draw_tastes(rng, state, problem, residual, last_noise), problem)
+
+
+def _draw_variance(rng: Rng, state: State, problem: Problem, residual: Views) -> State:
+    """Views of one size and weight have one noise, so a fine grid costs no more than their sums."""
+    prior, views, variance = problem.terms.tastes, problem.terms.views, state.taste_variance
+    assert prior and views and views.by_size and views.sizes is not None and variance is not None
+    levels, member = jnp.ones((1, 1)), jnp.ones((len(residual), 1, 1))
+    if state.weight is not None:
+        levels = problem.prior.weights[:, None]
+        member = (take(state.weight, views.ranker)[:, None] == levels).astype(float)
+    counts, squares = (
+        views.by_size.sum(settle(member * own)) for own in (1, residual[:, None] ** 2)
+    )
+    precision = 1 / (variance + 1 / (views.sizes[:, None, None] * levels))
+    u = rng.uniform(3)
+    grid = lay_grid(u[0], (0.4 + u[1]) * jnp.sqrt(2 / (len(residual) + prior.nu)), _POINTS)
+    # Less its present value, which keeps float32's sums small.
+    rise = jnp.expm1(grid)[:, None, None] * variance * precision
+    energy = (counts * jnp.log1p(rise) - precision * squares * rise / (1 + rise)).sum((1, 2))
+    step = mirror_point(u[2], grid, log_prior_ratio(prior, variance, grid / 2) - energy / 2)
+    return state._replace(taste_variance=variance * jnp.exp(step * prior.free))
 
 
 def _conditional(state: State, problem: Problem, residual: Views) -> tuple[Views, Views]:
