@@ -66,7 +66,7 @@ def report() -> None:
         yield "surveys with tastes: scores covered", f"{some['score_coverage']:.1%}"
         yield "surveys with tastes: ranker effects covered", f"{some['effect_coverage']:.1%}"
         yield "surveys without a true effect: one is named", f"{none['effect_named']:.0%}"
-        for items in (10, 50):
+        for items in (15, 30, 60):
             equal, unequal = (
                 isolated(named, items, noise)["named"] for noise in ([2], [2, 2, 2, 10])
             )

@@ -7,7 +7,7 @@ from jaxrank.rankings.describe import connection_notes
 from jaxrank.runs.run import Run, once
 
 _PAIRS, _REPLICAS = 60_000, 40
-_CLEAR = 4  # standard deviations of the replicas
+_CLEAR = 3  # standard deviations of the replicas
 
 
 @once

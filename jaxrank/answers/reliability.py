@@ -6,8 +6,11 @@ import numpy as np
 
 from jaxrank.runs.run import Run, pooled
 
-_DOUBT = 0.1  # shared among the rankers, so that chance seldom names one of many
-_ALIKE = 0.9  # of the rankers share one weight, with this probability
+# The doubt allowed is shared among the rankers, so that chance seldom names one of many. The shares
+# come from simulated panels of 8 to 50 items; `make bench ARGS=calibration` checks them on others.
+_DOUBT_OF_MOST, _DOUBT_OF_LEAST, _MOST_DOUBT = 0.04, 0.6, 0.075
+_APART = np.log(2) / 2  # in log weight
+_ALIKE = 0.9  # of the rankers have about the median weight, with this probability
 _WEIGHTS = 2e7  # the most that are read
 
 
@@ -18,14 +21,15 @@ class Reliability(NamedTuple):
 
 
 def of_rankers(run: Run) -> Reliability:
-    """Against each draw's median weight, since all weights can change level together."""
+    """Against the others' mean in each draw, since all weights can change level together."""
     m = len(run.job.data.rankers)
-    weight = pooled(run.detailed("weight", run.step_for(int(_WEIGHTS // m))))
-    median, mean = np.median(weight, axis=1, keepdims=True), weight.mean(0, dtype=float)
+    logs = np.log(pooled(run.detailed("weight", run.step_for(int(_WEIGHTS // m)))))
+    lead = (logs - logs.mean(1, keepdims=True)) * m / (m - 1)
     ends = []
-    for beyond, sign in ((weight > median, -1), (weight < median, 1)):
-        doubt = 1 - beyond.sum(0) / (len(weight) + 1)  # a few draws prove nothing
-        clear = np.flatnonzero(doubt <= max(_DOUBT / m, min(2 / len(weight), 0.002)))
-        ends.append(clear[np.argsort(sign * mean[clear], kind="stable")])
-    alike = ((weight == median).mean(1) >= _ALIKE).mean() >= _ALIKE
+    for own, allowed in ((lead, _DOUBT_OF_MOST), (-lead, _DOUBT_OF_LEAST)):
+        doubt = 1 - (own > _APART).sum(0) / (len(own) + 1)  # a few draws prove nothing
+        clear = np.flatnonzero(doubt <= np.clip(allowed / m, min(2 / len(own), 0.002), _MOST_DOUBT))
+        ends.append(clear[np.argsort(-own.mean(0)[clear], kind="stable")])
+    usual = abs(logs - np.median(logs, axis=1, keepdims=True)) < _APART
+    alike = (usual.mean(1) >= _ALIKE).mean() >= _ALIKE
     return Reliability(ends[0], ends[1], bool(alike))

@@ -142,15 +142,14 @@ def narrowed(ax: Axes) -> None:
     if ax.images:
         ax.images[0].colorbar.remove()  # type: ignore[union-attr]
         figure.colorbar(ax.images[0], ax=ax, label="probability", location="bottom", aspect=30)
-    if isinstance(ax.yaxis.get_major_locator(), FixedLocator):
-        names = [label.get_text().replace(r"\$", "$") for label in ax.get_yticklabels()]
-        ax.set_yticks(ax.get_yticks(), [text(name, 22) for name in names])
-    if isinstance(ax.xaxis.get_major_locator(), FixedLocator):
-        step = -(-len(ax.get_xticks()) // (16 if ax.images else 7))
-        names = [label.get_text().replace(r"\$", "$") for label in ax.get_xticklabels()]
-        ax.set_xticks(ax.get_xticks()[::step], [text(name, 16) for name in names[::step]])
-    else:
-        ax.locator_params(axis="x", nbins=4)
+    for axis, most, width in ((ax.yaxis, 10**6, 22), (ax.xaxis, 16 if ax.images else 7, 16)):
+        if isinstance(axis.get_major_locator(), FixedLocator):
+            ticks = axis.get_ticklocs()
+            ticks = ticks[:: -(-len(ticks) // most)]
+            names = axis.get_major_formatter().format_ticks(list(ticks))
+            axis.set_ticks(ticks, [text(name.replace(r"\$", "$"), width) for name in names])
+        elif axis is ax.xaxis:
+            ax.locator_params(axis="x", nbins=4)
     if (old := ax.get_legend()) is not None:
         old.remove()
         figure.legend(

@@ -143,7 +143,7 @@ def _standardised(frame: pd.DataFrame) -> Covariates:
     )
     raw = _raw(frame, sources)
     size = abs(raw).max(0)  # keeps the squares of huge and tiny units in range
-    mean, sd = (raw / size).mean(0) * size, (raw / size).std(0, ddof=1) * size
+    mean, sd = (raw / size).mean(0) * size, (raw / size).std(0, ddof=min(len(raw) - 1, 1)) * size
     return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd)
 
 

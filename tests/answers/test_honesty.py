@@ -32,7 +32,7 @@ def with_draws(fit, midway=None, **draws):
 def test_a_ranker_is_named_only_where_the_difference_is_clear():
     def summaries_of(noise):
         panels = (
-            jaxrank.simulate.scenario(1, items=15, rankers=8, noise=noise, seed=s)
+            jaxrank.simulate.scenario(1, items=30, rankers=8, noise=noise, seed=s)
             for s in range(40)
         )
         fits = jaxrank.fit_many(
@@ -115,7 +115,8 @@ def test_two_seeds_of_one_model_do_not_differ():
 
 def test_data_warnings_stay_with_the_fit(tmp_path, capsys):
     ranks = pd.read_csv(jaxrank.datasets.__path__[0] + "/nfl_ranks.csv", index_col=0)
-    ranks.replace(24, 99).to_csv(tmp_path / "ranks.csv")
+    ranks.iloc[-1, 0] = 99
+    ranks.to_csv(tmp_path / "ranks.csv")
     NFL[1].assign(season=2014).to_csv(tmp_path / "facts.csv")
     flags = f"--unranked below --covariates {tmp_path}/facts.csv --format json --out {tmp_path}/out"
     assert main(["fit", str(tmp_path / "ranks.csv"), *flags.split()]) == 0
