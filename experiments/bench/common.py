@@ -19,8 +19,12 @@ class CheckFailed(Exception):
 
 
 def own_environment(**settings: str) -> dict[str, str]:
-    """Without the user's caches of programs, which would hide the time to compile."""
+    """Without the user's caches of programs, which would hide the time to compile.
+
+    Python keeps its bytecode, as it does for an installed package.
+    """
     caches = ("JAX_COMPILATION_CACHE_DIR", "JAXRANK_CACHE_DIR", "JAXRANK_CACHE_MB")
+    caches += ("PYTHONDONTWRITEBYTECODE",)
     return {name: value for name, value in os.environ.items() if name not in caches} | settings
 
 

@@ -110,15 +110,21 @@ def report_peers(counts: str | None) -> None:
 
 
 def grown(items: int, rows: int, columns: int, draws: int) -> dict:
+    from jaxrank.api.fit import run_of
+    from jaxrank.mcmc.problem import sampler_problem
+    from jaxrank.runtime.driver import Runner
+
     rankings = as_matches(votes(items, rows, columns)[0])
     options = {"warmup": draws // 2, "draws": draws, "progress": False}
     fit, seconds = timed(lambda: jaxrank.fit(rankings, **options))
-    # Less what any call spends before it samples.
-    fit.extend(1, progress=False)
-    few, many = (timed(lambda n=n: fit.extend(n, progress=False))[1] for n in (1, 1 + draws // 2))
+    job = run_of(fit).job
+    problem = sampler_problem(job.data.lists, job.covariates.values, job.specification)
+    runner = Runner([problem], [1], job.schedule._replace(warmup=0, draws=draws // 2))
+    runner.wait_for_compiler()
+    sweeping = timed(lambda: list(runner.run()))[1]
     return {
         "seconds": seconds,
-        "each": (many - few) / (draws // 2) / fit.settings["chains"],
+        "each": sweeping / (draws // 2) / fit.settings["chains"],
         "size": fit.diagnostics()["ess_bulk"].min(),
         "warned": bool(fit.warnings),
     }

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from scipy.special import softmax
 
 from jaxrank._errors import warn
+from jaxrank.likelihood.match_rows import MatchRows, make_rows
 from jaxrank.likelihood.matches import limits, log_between
 from jaxrank.model.problem import Problem
 from jaxrank.model.specification import Specification
@@ -29,11 +30,11 @@ class Peak(NamedTuple):
     point: Array  # [coordinate]
     axes: Array  # [coordinate, direction]: a root of the covariance
     whiten: Array  # [direction, coordinate]: its inverse
-    origin: Array  # [list, 1]: the log chances there, which keep float32's sums small
+    pull: Array  # [coordinate]: the likelihood's gradient there, which the prior's balances
     # [ranker]: weights times these add up to about 1, and the scores shrink with the root of that.
     shares: Array
-    context: Array  # [context, list]: the first side's less the second's
     steps: Array  # only its length matters: the leapfrog steps
+    rows: MatchRows
 
 
 def suits_the_tally(lists: Lists, n_effects: int, specification: Specification) -> bool:
@@ -162,12 +163,12 @@ def find_peak(lists: Lists, problem: Problem) -> Peak:
         point,
         vectors / np.sqrt(values),
         (vectors * np.sqrt(values)).T,
-        posterior.log_chances(point)[:, None],
+        prior @ point,
         matches / (matches @ posterior.weight),
-        posterior.context.T.copy(),
         np.ones(_leapfrogs(lists, values)),
     )
-    return Peak(*map(as_real, fields))
+    rows = make_rows(lists, posterior.context, posterior.log_chances(point))
+    return Peak._make([*map(as_real, fields), rows])
 
 
 def _leapfrogs(lists: Lists, precision: np.ndarray) -> int:

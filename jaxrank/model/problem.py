@@ -156,10 +156,11 @@ def build_problem(
     margin = lists.drawn is not None
     mixture, moves = specification.mixture, specification.moves
     slots = specification.slots(lists.n_rankers)
-    design, blocks = make_design(lists, entries=mixture), make_blocks(lists)
-    ordered_blocks = (
-        len(np.unique(blocks.head)) if blocks.n_colours > 1 and latent and not margin else 0
+    design, blocks = (
+        make_design(lists, entries=mixture),
+        make_blocks(lists) if latent and not margin else None,
     )
+    ordered_blocks = len(np.unique(blocks.head)) if blocks and blocks.n_colours > 1 else 0
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
     return Problem(
         design=design,

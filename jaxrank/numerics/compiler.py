@@ -17,7 +17,10 @@ VERSION = jax.__version_info__[:2]
 _UNSHARED_FLOPS = 100_000  # jaxlib leaves a batch of this cost on the calling thread
 
 
-def options(platform: str, version: tuple[int, ...] = VERSION) -> dict[str, Any]:
+def options(
+    platform: str, version: tuple[int, ...] = VERSION, *, hoist: bool = True
+) -> dict[str, Any]:
+    """`hoist` lets a CPU fold a small loop into one kernel: quicker to run, slower to compile."""
     if platform == "gpu":
         # Autotuning may choose other kernels at each compile, and so other draws for a seed.
         return {"xla_gpu_autotune_level": 0, "xla_gpu_exclude_nondeterministic_ops": True}
@@ -35,10 +38,11 @@ def options(platform: str, version: tuple[int, ...] = VERSION) -> dict[str, Any]
     if version < (0, 11):
         # This XLA drops the barriers of `settle` before it fuses. Once they are kept, it aborts on
         # a small loop that it has folded into one kernel with a barrier inside.
-        skipped += ["cse_barrier_expander", "small-while-loop-hoisting"]
+        skipped, hoist = [*skipped, "cse_barrier_expander"], False
         # Level 3 unrolls a loop over 16 chains and then leaves it scalar. In jax 0.12 it is the
         # other way round: level 2 is four times slower.
         chosen["xla_backend_optimization_level"] = 2
+    skipped += [] if hoist else ["small-while-loop-hoisting"]
     return chosen | {"xla_disable_hlo_passes": ",".join(skipped)}
 
 

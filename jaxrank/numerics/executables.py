@@ -47,9 +47,9 @@ def _compile_directly(lowered: Any, device: Any, chosen: dict[str, Any]) -> _Dir
     return _Direct(loaded, device, shapes, constants)
 
 
-def build(lowered: Any, device: Any) -> Any:
+def build(lowered: Any, device: Any, hoist: bool = True) -> Any:
     """`lowered` must keep its unused arguments."""
-    chosen = compiler.options(device.platform)
+    chosen = compiler.options(device.platform, hoist=hoist)
     if device.platform == "cpu":
         try:
             direct = functools.partial(_compile_directly, lowered, device)

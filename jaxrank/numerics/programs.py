@@ -34,8 +34,8 @@ class Program:
     It loads or compiles on a thread of its own, so that the caller can prepare the next meanwhile.
     """
 
-    def __init__(self, lower: Callable[[], Any], device: Any, key: str) -> None:
-        self._lower, self._device, self._key = lower, device, key
+    def __init__(self, lower: Callable[[], Any], device: Any, key: str, hoist: bool) -> None:
+        self._lower, self._device, self._key, self._hoist = lower, device, key, hoist
         self._place = cache.folder()
         self._lowered: Any = None
         if self._place and (content := cache.read(self._place, key)):
@@ -66,7 +66,7 @@ class Program:
         self._ready = _in_background(self._compile, self._lowered)
 
     def _compile(self, lowered: Any) -> Any:
-        compiled = executables.build(lowered, self._device)
+        compiled = executables.build(lowered, self._device, self._hoist)
         with suppress(Exception):  # not every backend can store a program
             if self._place and (content := executables.dumps(compiled)):
                 cache.write(self._place, self._key, content)
@@ -95,7 +95,11 @@ def local_devices() -> tuple[Any, ...]:
 
 
 def program(
-    function: Callable[..., Any], *arguments: Any, device: Any = None, **static: Any
+    function: Callable[..., Any],
+    *arguments: Any,
+    device: Any = None,
+    hoist: bool = True,
+    **static: Any,
 ) -> Program:
     """`function(*arguments, **static)` for arguments of these shapes.
 
@@ -104,7 +108,7 @@ def program(
     device = device or local_devices()[0]
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
-    call = (function.__module__, function.__name__, repr(static), structure, shapes, device)
+    call = (function.__module__, function.__name__, repr(static), structure, shapes, device, hoist)
     settings = repr(sorted(jax.config.values.items()))
     with _lock:
         found = _programs.pop((call, settings), None)
@@ -116,7 +120,10 @@ def program(
         key = hashlib.sha256(described.encode()).hexdigest()
         jitted = jax.jit(functools.partial(function, **static), keep_unused=True)
         found = Program(
-            functools.partial(jitted.lower, *jax.tree.unflatten(structure, abstract)), device, key
+            functools.partial(jitted.lower, *jax.tree.unflatten(structure, abstract)),
+            device,
+            key,
+            hoist,
         )
     with _lock:
         _programs[call, settings] = found

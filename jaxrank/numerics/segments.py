@@ -103,6 +103,19 @@ def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segmen
     return Segments(tuple(tables), as_index(position), padded)
 
 
+def stacked_segments(owners: np.ndarray, n_sets: int) -> Segments:
+    """For owners [block, row]: each block's segments, in one shape and along a first axis."""
+    sizes = np.array([np.bincount(owner, minlength=n_sets) for owner in owners])
+    room = sizes.max(0)
+    shape = make_segments(np.repeat(np.arange(n_sets), room), np.arange(room.sum()), n_sets)
+    members = np.full((len(owners), room.sum() + 1), -1)  # the last serves the padding
+    for own, owner, size in zip(members, owners, sizes, strict=True):
+        gaps = np.repeat(np.cumsum(room - size) - (room - size), size)
+        own[np.arange(len(owner)) + gaps] = np.argsort(owner, kind="stable")
+    position = None if shape.position is None else as_index([shape.position] * len(owners))
+    return Segments(tuple(as_index(members[:, table]) for table in shape.tables), position, True)
+
+
 def as_index(values: Any) -> Any:
     """Arrays are built on the host, so that many problems can be stacked and moved at once."""
     return np.asarray(values, np.int32)

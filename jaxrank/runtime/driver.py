@@ -138,8 +138,12 @@ class Runner:
     def _request_advance(self, state: State) -> None:
         """Trace here, once, where the user's settings hold; the compiling goes on behind."""
         arguments = (self.blocks[0].keys, state, self.blocks[0].problem, np.zeros(3, np.int32))
+        # A sweep over matches has few and long kernels, and would only wait to be folded into one.
+        hoist = self.problems[0].summed is None or self.problems[0].mixture
         self._advance = {
-            device: program(chunks.advance, *arguments, device=device, capacity=self.capacity)
+            device: program(
+                chunks.advance, *arguments, device=device, hoist=hoist, capacity=self.capacity
+            )
             for device in self.layout.devices
         }
 

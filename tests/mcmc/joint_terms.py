@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Rankings
+from jaxrank.mcmc.problem import on_matches
 from jaxrank.model.problem import build_problem, make_blocks, make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.graphs import implied_pairs
@@ -179,3 +180,23 @@ def statistics(state, problem):
         rows.append(np.log(state.margin))
     rows += [*plain, *(values**2 for values in plain)]
     return np.vstack([joint.statistics(rest, problem), *rows])
+
+
+def some_problems():
+    """Between them they run every move of the terms."""
+    for design, model, tastes in (
+        ("drawn", "barcw", True),
+        ("grouped", "barcmw", True),
+        ("subsets", "barc", False),
+    ):
+        lists, specification = (
+            lists_of(design, True),
+            Specification(model, PRIOR, "all", 3, None, tastes),
+        )
+        yield build_problem(
+            lists, joint.covariates(lists.n_items), specification, V[: lists.n_rankers]
+        )
+    for model in ("barc", "barcw"):
+        yield on_matches(
+            lists_of("drawn", True), joint.covariates(3), Specification(model, PRIOR, "all", 3)
+        )

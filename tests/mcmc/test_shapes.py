@@ -16,7 +16,7 @@ from jaxrank.model.cells import explained
 from jaxrank.model.specification import Specification
 from jaxrank.model.state import State
 from jaxrank.model.variables import recorded
-from tests.mcmc import joint
+from tests.mcmc import joint, joint_terms
 
 def traced(keys, number, problem):
     state = sweep(keys, number, start(keys, problem), problem)
@@ -42,6 +42,11 @@ for design, model, moves, covariates in [
         for one in recorded(problem.parts)
     }
 
+for problem in joint_terms.some_problems():
+    draw = jax.eval_shape(traced, joint.keys_for(2, 7), np.int32(0), problem)
+    assert {key: one.shape[:-1] for key, one in draw.items()} == {
+        one.key: one.shape(problem.sizes) for one in recorded(problem.parts)
+    }
 with pytest.raises(jaxtyping.TypeCheckError):
     explained(jax.numpy.ones((3, 7)), problem)
 """

@@ -23,7 +23,7 @@ from jaxrank.model.state import State
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.runtime import chunks
-from tests.mcmc import joint
+from tests.mcmc import joint, joint_terms
 from tests.mcmc.joint import LIMIT
 
 INDEPENDENT = True
@@ -178,19 +178,29 @@ def test_every_model_lowers_for_accelerators(model):
     for data in (long_lists, (joint.DESIGNS["subsets"], joint.covariates(6))):
         problem = mcmc.make_problem(data[0], None if model == "bar" else data[1], model=model)
         assert (problem.knots is not None) == (data is long_lists)
-        keys = joint.keys_for(2, 64)
-        leaves, structure = jax.tree.flatten((jax.eval_shape(start, keys, problem), problem))
+        assert_it_lowers(problem)
 
-        def step(keys, number, leaves, structure=structure):
-            return jax.tree.leaves(one_sweep(keys, number, *structure.unflatten(leaves)))
 
-        text = jax.export.export(jax.jit(step), platforms=["cuda", "tpu"])(
-            keys, np.int32(0), leaves
-        ).mlir_module()
-        for forbidden in ("callback", "f64", "stablehlo.scatter"):
-            assert forbidden not in re.sub(r"loc\(.*", "", text)
-        products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-        assert products and all("HIGHEST" in line for line in products)
+@pytest.mark.slow
+def test_the_terms_lower_for_accelerators():
+    for problem in joint_terms.some_problems():
+        assert_it_lowers(problem)
+
+
+def assert_it_lowers(problem):
+    keys = joint.keys_for(2, 64)
+    leaves, structure = jax.tree.flatten((jax.eval_shape(start, keys, problem), problem))
+
+    def step(keys, number, leaves):
+        return jax.tree.leaves(one_sweep(keys, number, *structure.unflatten(leaves)))
+
+    text = jax.export.export(jax.jit(step), platforms=["cuda", "tpu"])(
+        keys, np.int32(0), leaves
+    ).mlir_module()
+    for forbidden in ("callback", "f64", "stablehlo.scatter"):
+        assert forbidden not in re.sub(r"loc\(.*", "", text)
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products and all("HIGHEST" in line for line in products)
 
 
 def primitives(jaxpr):

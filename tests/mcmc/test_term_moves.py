@@ -3,6 +3,7 @@
 import jax
 import pytest
 
+from jaxrank.likelihood import match_rows
 from jaxrank.likelihood.matches import log_chances
 from jaxrank.mcmc import grid
 from jaxrank.mcmc.moves import (
@@ -190,7 +191,7 @@ ON_THE_TALLY = {
     "margin": (
         ("drawn", "barc", "u"),
         (on_matches.update_on_matches, "total(momentum**2 - arrived**2) / 2", "0"),
-        (on_matches._fit, "times, settle(chances", "0 * times + 1, settle(chances"),
+        (match_rows.fit_at, "block.times, settle(chances", "jnp.sign(block.times), settle(chances"),
         (on_matches.update_on_matches, "jnp.where(accept, there.fit, here.fit)", "there.fit"),
     ),
     "weights": (("drawn", "barcw", "u"), (log_chances, "mass - erfc(upper)", "mass")),
@@ -200,7 +201,8 @@ ON_THE_TALLY = {
 
 
 @pytest.mark.parametrize("name", ON_THE_TALLY)
-def test_the_sweep_on_the_tally_keeps_the_posterior(name):
+def test_the_sweep_on_the_tally_keeps_the_posterior(name, monkeypatch):
+    monkeypatch.setattr(match_rows, "_BLOCK", 3)
     case, *wrong_variants = ON_THE_TALLY[name]
     _, state, data = exact_case(*case)
     problem = tally_problem(*data)

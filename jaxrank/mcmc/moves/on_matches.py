@@ -16,9 +16,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.likelihood.matches import log_chances
+from jaxrank.likelihood.match_rows import fit_at
 from jaxrank.likelihood.mixture import beta_given_scores
-from jaxrank.mcmc.moves.matches import fits_by_weight, root_weights
+from jaxrank.mcmc.moves.matches import fits_by_weight
 from jaxrank.model.cells import match_gaps, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -59,32 +59,12 @@ def _group_means(values: Array, problem: Problem) -> Array:
     return groups.sum(values) / groups.sum(jnp.ones_like(values[:, :1]))
 
 
-def _fit(point: Array, state: State, problem: Problem) -> Array:
-    """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient."""
-    design, peak, matches = problem.design, problem.summed, problem.terms.matches
-    assert matches is not None
-    n, root, times = design.n_items, root_weights(state, problem), matches.times
-    gaps = jnp.subtract(*(take(point, side) for side in jnp.split(design.item, 2)))
-    gaps += sum(column[:, None] * point[n + k] for k, column in enumerate(peak.context))
-    margin = point[-1] if problem.margin else 0.0
-    chances, by_gap, by_margin = log_chances(settle(gaps * root), margin, matches.drawn)
-    by_gap = settle(by_gap * root * times[:, None])
-    rows = [
-        contract("r,rc->c", times, settle(chances - peak.origin))[None],
-        design.by_item.sum(settle(jnp.concatenate([by_gap, -by_gap]))),
-        *(contract("r,rc->c", column, by_gap)[None] for column in peak.context),
-    ]
-    if problem.margin:
-        rows.append(contract("r,rc->c", times, settle(by_margin))[None])
-    return jnp.concatenate(rows)
-
-
 def with_fit(state: State, problem: Problem) -> State:
     """The state keeps its fit for the next move, unless new weights would outdate it."""
     return (
         state
         if problem.weighted
-        else state._replace(fit=_fit(_point(state, problem), state, problem))
+        else state._replace(fit=fit_at(problem.summed.rows, _point(state, problem), None))
     )
 
 
@@ -128,10 +108,12 @@ def update_on_matches(rng: Rng, state: State, problem: Problem) -> State:
         momentum = now[1] + now[0].kick
         y, momentum = cos * now[0].y + sin * momentum, cos * momentum - sin * now[0].y
         point = (peak.point[:, None] + contract("nd,dc->nc", peak.axes, y)) * stretch
-        there = place(y, point, _fit(point, state, problem))
+        there = place(y, point, fit_at(peak.rows, point, state.weight))
         return (there, momentum + there.kick), None
 
-    here = place(y, point, _fit(point, state, problem) if state.fit is None else state.fit)
+    here = place(
+        y, point, fit_at(peak.rows, point, state.weight) if state.fit is None else state.fit
+    )
     there, arrived = jax.lax.scan(leap, (here, momentum), peak.steps)[0]
     accept = (
         jnp.log(u[1]) < there.log_density - here.log_density + total(momentum**2 - arrived**2) / 2
@@ -158,17 +140,21 @@ def part_scores(rng: Rng, state: State, problem: Problem) -> State:
 
 
 def start_at_peak(rng: Rng, problem: Problem) -> State:
-    """About the peak, half as widely again as Laplace's normal."""
+    """A draw from Laplace's normal, and dispersed variances.
+
+    The likelihood would double the time to compile. A `fit` of −∞ lets the first proposal pass.
+    """
     peak, prior = problem.summed, problem.prior
-    point = peak.point[:, None] + 1.5 * contract(
-        "nd,dc->nc", peak.axes, rng.normal(peak.axes.shape[1])
-    )
+    y = rng.normal(peak.axes.shape[1])
+    point = peak.point[:, None] + contract("nd,dc->nc", peak.axes, y)
     point = jnp.vstack([point[:-1], abs(point[-1:])]) if problem.margin else point
     variance = prior.tau_squared * jnp.where(prior.free, jnp.exp(2 * rng.uniform(2) - 1), 1)
     beta = jnp.zeros((problem.n_covariates, 1, point.shape[-1]))
     state = _at(point, State(point[:0], point[:0, None], beta, variance, None, None, None), problem)
     if problem.weighted:
         margin = point[-1] if problem.margin else 0.0
-        fits = fits_by_weight(match_gaps(state, problem), margin, peak.origin, problem)
+        fits = fits_by_weight(match_gaps(state, problem), margin, jnp.zeros((1, 1)), problem)
         state = state._replace(weight=take(prior.weights, rng.categorical(fits)))
-    return with_fit(part_scores(rng, state, problem), problem)
+        return state
+    slope = peak.pull[:, None] - contract("dn,dc->nc", peak.whiten, y)
+    return state._replace(fit=jnp.vstack([jnp.full_like(y[:1], -jnp.inf), slope]))

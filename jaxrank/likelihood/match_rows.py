@@ -1,0 +1,75 @@
+"""The log likelihood of a tally of matches and its gradient, a block of rows at a time.
+
+A block's arrays stay in a CPU's cache, so the time for a row hardly grows with their number.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.likelihood.matches import log_chances
+from jaxrank.numerics.arrays import contract, take
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
+from jaxrank.rankings.lists import Lists
+
+_BLOCK = 40_000
+
+
+class MatchRows(NamedTuple):
+    """Every array has a first axis of blocks. Rows that count 0 times fill them up."""
+
+    first: Array
+    second: Array
+    ranker: Array
+    drawn: Any  # [row, 1], or None without a margin
+    times: Array
+    origin: Array  # [row, 1]: a log chance to take off, which keeps float32's sums small
+    context: Array  # [context, row]: the first side's less the second's
+    by_item: Segments  # of a block's first sides, and then its second
+
+
+def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray) -> MatchRows:
+    """Rows are dealt out in order of their items, so that each block has its share of each."""
+    n, (first, second) = len(lists.size), lists.item.reshape(-1, 2).T
+    order, blocks = np.argsort(first * lists.n_items + second, kind="stable"), -(-n // _BLOCK)
+    dealt = np.arange(blocks * -(-n // blocks)).reshape(-1, blocks).T
+    rows, real = order[dealt % n], dealt < n
+    return MatchRows(
+        as_index(first[rows]),
+        as_index(second[rows]),
+        as_index(lists.ranker[rows]),
+        None if lists.drawn is None else lists.drawn[rows, None],
+        as_real(lists.repeats[rows] * real),
+        as_real(origin[rows, None]),
+        as_real(context[rows].swapaxes(1, 2).copy()),
+        stacked_segments(np.hstack([first[rows], second[rows]]), lists.n_items),
+    )
+
+
+def fit_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
+    """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient.
+
+    A point holds the scores, then λ, and then any margin.
+    """
+    has_margin = rows.drawn is not None
+    n = len(point) - rows.context.shape[1] - has_margin
+
+    def of_block(block: MatchRows) -> Array:
+        root = 1.0 if weight is None else settle(take(jnp.sqrt(weight), block.ranker))
+        gaps = take(point, block.first) - take(point, block.second)
+        gaps += sum(column[:, None] * point[n + k] for k, column in enumerate(block.context))
+        margin = point[-1] if has_margin else 0.0
+        chances, by_gap, by_margin = log_chances(settle(gaps * root), margin, block.drawn)
+        by_gap = settle(by_gap * root * block.times[:, None])
+        sums = [contract("r,rc->c", block.times, settle(chances - block.origin))]
+        sums += [contract("r,rc->c", column, by_gap) for column in block.context]
+        if has_margin:
+            sums.append(contract("r,rc->c", block.times, settle(by_margin)))
+        of_items = block.by_item.sum(settle(jnp.concatenate([by_gap, -by_gap])))
+        return jnp.vstack([sums[0], of_items, *sums[1:]])
+
+    return jax.lax.map(of_block, rows).sum(0)
