@@ -7,8 +7,10 @@ import re
 import sys
 import tempfile
 import warnings
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ from jaxrank.rankings.validation import UnrankedError, unique_labels
 from jaxrank.readers.source import MAX_BYTES
 
 _Options = dict[str, Any]
+_LARGE_FILE = 1e7  # bytes
 
 
 def _some(options: _Options, names: Any) -> _Options:
@@ -103,8 +106,14 @@ def demo(options: _Options) -> int:
 
 def fit(options: _Options) -> int:
     settings = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
+    with ThreadPoolExecutor(1) as pool:  # JAX loads while a large file is read
+        with suppress(OSError, ValueError):
+            if Path(options["file"]).stat().st_size > _LARGE_FILE:
+                import_module("jaxrank.readers.read")  # two threads must not import one module
+                pool.submit(import_module, "jax")
+        rankings = _rankings(options)
     settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
-    return _fit_and_show(_rankings(options), _covariates(options), settings, options)
+    return _fit_and_show(rankings, _covariates(options), settings, options)
 
 
 def aggregate(options: _Options) -> int:

@@ -11,16 +11,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
-from jaxrank.rankings.lists import changes
 from jaxrank.readers import structured, words
+from jaxrank.readers.counted import counted_lines, plain_lines
 from jaxrank.readers.source import Notes, decode
 from jaxrank.readers.workbook import sheet_rows
 
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
-_LARGE, _HEAD, _TITLES = 1_000_000, 50_000, 30  # two in characters, and one in lines
+_LARGE, _HEAD = 1_000_000, 50_000  # characters
 _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 
 
@@ -104,31 +103,13 @@ def _of_text(text: str, notes: Notes, countable: Callable[[Grid], bool] | None) 
     def parsed(text: str) -> Grid:
         return _assemble(_records(text, delimiter, skipped), delimiter)
 
-    if countable and len(text) > _LARGE and _plain_lines(head := text[:_HEAD].rpartition("\n")[0]):
+    if countable and len(text) > _LARGE and plain_lines(head := text[:_HEAD].rpartition("\n")[0]):
         with suppress(InputError):  # the whole text then gives the error that fits
-            if countable(_trim(parsed(head), Notes())) and (merged := _distinct_lines(text)):
-                grid, line, times = parsed(merged[0]), merged[1], merged[2]
+            if countable(_trim(parsed(head), Notes())) and (merged := counted_lines(text)):
+                grid, (_, line, times) = parsed(merged.text), merged
                 at = grid.lines - skipped - 1
                 return _trim(replace(grid, lines=line[at] + skipped + 1, times=times[at]), notes)
     return _trim(parsed(text), notes)
-
-
-def _plain_lines(text: str) -> bool:
-    """Whether each line is a row: none ends inside quotation marks, or with a lone return."""
-    if not text or text.count("\r") > text.count("\r\n") + text.endswith("\r"):
-        return False
-    return '"' not in text or not any(line.count('"') % 2 for line in text.split("\n"))
-
-
-def _distinct_lines(text: str) -> tuple[str, np.ndarray, np.ndarray] | None:
-    """The text with each line once, where each first stands, and how often it does."""
-    lines = np.array(text.split("\n"), object)
-    kind = pd.factorize(lines)[0]
-    # Titles and the header stay rows of their own, even if they come again.
-    kind = np.append(np.arange(min(_TITLES, len(kind))), _TITLES + pd.factorize(kind[_TITLES:])[0])
-    first = np.flatnonzero(changes(np.maximum.accumulate(kind)))
-    merged = "\n".join(lines[first])
-    return (merged, first, np.bincount(kind)) if _plain_lines(merged) else None
 
 
 def _reader(text: str, delimiter: str, strict: bool) -> Any:

@@ -198,13 +198,13 @@ def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 
 def _rankings(rows: matches.Rows, independent: bool, notes: Notes) -> Rankings:
+    if independent:
+        return Rankings(rows.data())
     if rows.ranker is None:
         notes.flag(
             "No column names the ranker, so all pairs count as one ranker's. To name one, pass "
             "ranker=."
         )
-    if independent:
-        return Rankings(rows.data())
     used, swapped = rows.times > 0, rows.side == RIGHT
     pairs = {
         "winner": np.where(swapped, rows.right, rows.left),

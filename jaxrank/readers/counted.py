@@ -1,0 +1,58 @@
+"""A large text with each distinct line once, and how often it came.
+
+A Counter takes 1.4 s for Arena's 1.67 million lines and holds the interpreter meanwhile, so they
+are hashed in NumPy, and each is then compared with the first line of its hash.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrank.rankings.lists import distinct_rows
+
+_TITLES = 30  # lines that stay rows of their own, as a header must even if it comes again
+_LONGEST, _PIECE = 400, 8192  # bytes of a line; lines at a time
+
+
+class Counted(NamedTuple):
+    text: str
+    line: np.ndarray  # where each first stands, from 0
+    times: np.ndarray
+
+
+def plain_lines(text: str) -> bool:
+    """Whether each line is a row: none ends inside quotation marks, or with a lone return."""
+    if not text or text.count("\r") > text.count("\r\n") + text.endswith("\r"):
+        return False
+    return '"' not in text or not any(line.count('"') % 2 for line in text.split("\n"))
+
+
+def counted_lines(text: str) -> Counted | None:
+    """None where few lines repeat, or a line is no row."""
+    data = np.frombuffer(text.encode() + b"\n" + bytes(_LONGEST), np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    starts = np.append(0, ends[:-1] + 1)
+    sizes = ends - starts
+    if sizes.max() >= _LONGEST:
+        return None
+    width = 4 * (int(sizes.max()) // 4 + 1)
+    windows, masks = (
+        np.lib.stride_tricks.sliding_window_view(data, width),
+        np.tri(width, k=-1, dtype=np.uint8),
+    )
+
+    def words(lines: slice | np.ndarray) -> np.ndarray:
+        return (windows[starts[lines]] * masks[sizes[lines]]).view(np.uint32)
+
+    pieces = [slice(at, at + _PIECE) for at in range(0, len(ends), _PIECE)]
+    factors = np.random.default_rng(0).integers(2**64, size=width // 4, dtype=np.uint64)
+    hashes = np.concatenate([words(piece).astype(np.uint64) @ factors for piece in pieces])
+    hashes[:_TITLES] = np.arange(1, len(hashes[:_TITLES]) + 1)
+    first, kind = distinct_rows([hashes])
+    if 2 * len(first) > len(kind):
+        return None
+    distinct = words(first)
+    if any((words(piece) != distinct[kind[piece]]).any() for piece in pieces):
+        return None
+    merged = b"\n".join(data[starts[at] : ends[at]].tobytes() for at in first.tolist()).decode()
+    return Counted(merged, first, np.bincount(kind)) if plain_lines(merged) else None
