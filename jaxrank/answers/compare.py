@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ import pandas as pd
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
 from jaxrank.likelihood.by_cell import CellLikelihood
-from jaxrank.rankings.data import outcome_keys
 from jaxrank.rankings.lists import Lists
 from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood
 from jaxrank.runs.run import Run, pooled
@@ -27,7 +27,7 @@ class _LeftOut(NamedTuple):
     k: np.ndarray
     limit: float  # the largest k to trust
     mcse: float  # of the total
-    matches: Lists | None
+    outcomes: np.ndarray | None  # of matches
 
 
 def _match_log_likelihood(lists: Lists, draws: Draws) -> Iterator[np.ndarray]:
@@ -58,7 +58,7 @@ def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray
     return totals[0] - totals[1], k, shares[0] - shares[1]
 
 
-def _leave_one_out(name: str, run: Run) -> _LeftOut:
+def _leave_one_out(name: str, run: Run, items: pd.Index) -> _LeftOut:
     data, step = run.job.data, likelihood_step(run, None)
     chains, length = run.detailed("score", step).shape[:2]
     if chains * length < _LEAST_DRAWS:
@@ -84,7 +84,8 @@ def _leave_one_out(name: str, run: Run) -> _LeftOut:
     variance = max(influence @ influence, (influence.reshape(chains, -1).sum(1) ** 2).sum())
     limit = min(1 - 1 / np.log10(chains * length), 0.7)
     times = np.ones(len(unit), int) if matches is None else times
-    return _LeftOut(elpd[unit], times, k[unit], limit, np.sqrt(variance + simulated), matches)
+    outcomes = None if matches is None else replace(data, lists=matches).outcome_keys(items)
+    return _LeftOut(elpd[unit], times, k[unit], limit, np.sqrt(variance + simulated), outcomes)
 
 
 def _spread(values: np.ndarray, times: np.ndarray) -> float:
@@ -94,14 +95,13 @@ def _spread(values: np.ndarray, times: np.ndarray) -> float:
 
 
 def _spread_of_difference(a: _LeftOut, b: _LeftOut) -> float:
-    if a.matches is None or b.matches is None:
+    if a.outcomes is None or b.outcomes is None:
         return _spread(a.elpd - b.elpd, a.times)
-    keys = [outcome_keys(one) for one in (a.matches, b.matches)]
-    if np.array_equal(keys[0], keys[1]) and np.array_equal(a.times, b.times):
+    if np.array_equal(a.outcomes, b.outcomes) and np.array_equal(a.times, b.times):
         return _spread(a.elpd - b.elpd, a.times)
     # Other context parts the matches differently, so they pair up only by their items and result.
     means, within = [], 0.0
-    for one, own in zip((a, b), keys, strict=True):
+    for one, own in ((a, a.outcomes), (b, b.outcomes)):
         kind = np.unique(own, return_inverse=True)[1]
         times = np.bincount(kind, one.times)
         means.append(np.bincount(kind, one.times * one.elpd) / times)
@@ -119,7 +119,7 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
                 f"The fits {quote(first)} and {quote(name)} are of different rankings. "
                 "Fit every model to the same Rankings."
             )
-    results = {name: _leave_one_out(name, run) for name, run in runs.items()}
+    results = {name: _leave_one_out(name, run, data.items) for name, run in runs.items()}
     best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
     for name, one in results.items():
         doubtful = ~(one.k <= one.limit)

@@ -24,10 +24,20 @@ def elo_points(run: Run) -> float:
     """For one unit of score. Near an even match, both scales then expect the same result.
 
     Elo's expected result rises by ln 10 / 1600 a point. Ours, with half for a draw, rises by
-    φ(margin / √2) / √2 a unit, for a ranker of weight 1.
+    φ(margin / spread) / spread a unit, where the spread is that of the gap between the two sides.
     """
-    margin = float(run.values("margin").mean(dtype=float)) if "margin" in run.job.parts else 0.0
-    return 800 * math.exp(-(margin**2) / 4) / (math.log(10) * math.sqrt(math.pi))
+    lists, parts = run.job.data.lists, run.job.parts
+    margin, taste = (
+        float(run.values(name).mean(dtype=float)) if part in parts else 0.0
+        for name, part in (("margin", "margin"), ("sigma_taste", "tastes"))
+    )
+    noise = 1.0
+    if "weights" in parts:  # the usual ranker's
+        each = (run.values("weight") ** -0.5).mean((0, 1), dtype=float)
+        noise = float(np.average(each[lists.ranker], weights=lists.repeats))
+    spread = math.sqrt(2) * math.hypot(noise, taste)
+    slope = math.exp(-((margin * noise / spread) ** 2) / 2) / (math.sqrt(2 * math.pi) * spread)
+    return 1600 / math.log(10) * slope
 
 
 def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:

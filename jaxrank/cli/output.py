@@ -14,6 +14,7 @@ import pandas as pd
 from jaxrank._errors import InputError, name_some, printable
 from jaxrank._files import csv_text, write_text
 from jaxrank._tables import text_table
+from jaxrank.rankings.rankings import data_of
 
 if TYPE_CHECKING:
     from jaxrank import Fit
@@ -53,6 +54,8 @@ def _tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
         "coefficients": fit.coefficients(),
         "rankers": fit.rankers(),
     }
+    if (data := data_of(fit.rankings)).anonymous and data.matches is not None:
+        tables["rankers"] = tables["rankers"][:0]
     if len(context := fit.context_effects()):
         tables["context_effects"] = context
     if len(effects := fit.ranker_effects()):

@@ -61,24 +61,22 @@ class Data:
 
     def same_as(self, other: "Data") -> bool:
         """Whether the same was ranked in the same way, whatever context came with it."""
-        if (self.items.tolist(), self.rankers.tolist()) != (
-            other.items.tolist(),
-            other.rankers.tolist(),
-        ):
+        if self.rankers.tolist() != other.rankers.tolist() or set(self.items) != set(other.items):
             return False
-        mine, theirs = self.lists, other.lists
-        if mine.paired and theirs.paired:
-            return _outcomes(mine).equals(_outcomes(theirs))
+        if self.lists.paired and other.lists.paired:
+            mine, theirs = (
+                pd.Series(one.lists.repeats).groupby(one.outcome_keys(self.items)).sum()
+                for one in (self, other)
+            )
+            return mine.equals(theirs)
         arrays = ("ranker", "size", "item", "level", "edges")
-        return all(np.array_equal(getattr(mine, n), getattr(theirs, n)) for n in arrays)
+        return self.items.tolist() == other.items.tolist() and all(
+            np.array_equal(getattr(self.lists, n), getattr(other.lists, n)) for n in arrays
+        )
 
-
-def outcome_keys(lists: Lists) -> np.ndarray:
-    """By match: a number for its ranker, its items and its result."""
-    first, second = lists.item[::2], lists.item[1::2]
-    keys = (lists.ranker * lists.n_items + first) * lists.n_items + second
-    return 2 * keys + (0 if lists.drawn is None else lists.drawn)
-
-
-def _outcomes(lists: Lists) -> pd.Series:
-    return pd.Series(lists.repeats).groupby(outcome_keys(lists)).sum()
+    def outcome_keys(self, items: pd.Index) -> np.ndarray:
+        """By match: a number for its ranker, its result, and its items' places among `items`."""
+        lists, drawn = self.lists, False if self.lists.drawn is None else self.lists.drawn
+        sides = items.get_indexer(self.items)[lists.item].reshape(-1, 2)
+        first, second = np.where(drawn, np.sort(sides, axis=1).T, sides.T)
+        return 2 * ((lists.ranker * len(items) + first) * len(items) + second) + drawn

@@ -48,7 +48,7 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85
 @media (max-width: 34rem) {
   body { margin: 1rem auto; padding: 0 .7rem } h1 { font-size: 1.25rem } ul { padding-left: 1.1rem }
   img, table { width: 100% } table { font-size: .75rem } th, td { padding: .15rem .2rem }
-  tr > :first-child { min-width: 4.5rem }
+  tr > :first-child { min-width: 5.2rem } td:last-child { white-space: normal; min-width: 3rem }
   .wide thead { display: none } .wide tr { display: flex; flex-wrap: wrap; column-gap: .5rem }
   .wide tbody th { flex-basis: 100%; font-weight: 600 }
   .wide td::before { content: attr(data-title) " "; color: #555 }

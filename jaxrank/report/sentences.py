@@ -46,10 +46,12 @@ def answer(run: Run) -> list[str]:
 
 def _of_the_top(run: Run) -> tuple[str, str]:
     first, tiers = tables.top_k(run, 1), tables.rough_tiers(run)
-    among = "on matches like these" if run.job.data.anonymous else "the rankers' consensus"
+    first_in = (
+        "having the highest score" if run.job.data.anonymous else "leading the rankers' consensus"
+    )
     lead = (
         f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
-        f"leading {among}."
+        f"{first_in}."
     )
     if len(rivals := tiers.index[tiers == 1][1:]):
         return lead, f"The data do not clearly put it above {_join(rivals)}."
@@ -123,7 +125,7 @@ def _of_context(run: Run) -> list[str]:
     for name, row in table[clear].iloc[:4].iterrows():
         what = f"One unit of {shorten(name, 50)}"
         if columns is not None and not columns.context[run.job.data.context.index(name)]:
-            what = f"The {shorten(columns.left, 50)} side"
+            what = f"Being on the {shorten(columns.left, 50)} side"
         sentences.append(f"{what} changes an item's score by {_interval(row)}.")
     if clear.sum() > 4:
         sentences.append(f"The context {_join(table.index[clear][4:])} has a clear effect too.")
@@ -162,7 +164,8 @@ def _of_ranker_effects(run: Run) -> list[str]:
         said = [f"{_join(items, 3)} {side}" for side, items in sides.items() if len(items)]
         sentences.append(f"Rankers {who} put {', and '.join(said)}.")
     if len(names) > 3:
-        sentences.append(f"Rankers also differ by {_join(names[3:])}.")
+        columns = pd.Index([covariates.sources[covariates.names.get_loc(n)][0] for n in names[3:]])
+        sentences.append(f"Rankers also differ by {_join(columns.unique())}.")
     return [f"{' '.join(sentences)} These are clear, {allowing}."]
 
 

@@ -97,7 +97,7 @@ def _settings(job: Job) -> dict[str, Any]:
 def differences(saved: Job, wanted: Job) -> list[str]:
     """What a checkpoint was made with, where that is not what is now asked for."""
     found = [f"{k}={v!r}" for k, v in _settings(saved).items() if v != _settings(wanted)[k]]
-    if not saved.data.same_as(wanted.data):
+    if not saved.data.same_as(wanted.data) or not saved.data.items.equals(wanted.data.items):
         return [*found, "other rankings"]
     old, new = saved.data.lists, wanted.data.lists
     if old.times is None and new.times is not None:  # before version 3, counts were spelled out

@@ -108,7 +108,7 @@ def test_the_words_and_the_check_suit_a_leaderboard(tmp_path):
     fit = leaderboard()
     fit.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert "in 1,500 matches" in repr(fit) and "The left side changes" in repr(fit)
+    assert "in 1,500 matches" in repr(fit) and "on the left side changes" in repr(fit)
     assert "ranker" not in repr(fit) + repr(fit.rankings) and "Elo is 1000 +" in page
     pairs = fit.predictive_check(level=0.999).pairs
     for kind in ("", "draws_"):

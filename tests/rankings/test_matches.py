@@ -1,5 +1,7 @@
 """Tables and files of matches, and context in long tables."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import jaxrank
 from jaxrank import DataWarning, InputError, Rankings
 from jaxrank.readers import grid
+from jaxrank.readers.counted import counted_lines
 from tests.helpers import said
 
 GAMES = pd.DataFrame(
@@ -115,6 +118,7 @@ def test_counting_equal_lines_changes_nothing(ending, name, tmp_path, monkeypatc
         monkeypatch.setattr(grid, "_LARGE", large)
         with pytest.warns(DataWarning, match="Set aside 3 pairs of an item with itself"):
             read.append(jaxrank.read_rankings(tmp_path / "log.csv", ties="margin")._data)
+    assert len(read[1].lists.size) == 4
     assert read[0].same_as(read[1]) and read[0].notes == read[1].notes
 
 
@@ -147,3 +151,21 @@ def test_a_letter_is_a_label_unless_the_sides_are_lettered():
         Rankings.from_matches(
             table.set_axis(["team_a", "team_b", "winner"], axis=1), left="team_a", right="team_b"
         )
+
+
+def test_context_and_the_order_of_items_do_not_make_other_rankings(tmp_path):
+    (tmp_path / "games.csv").write_text("home,away,winner\nX,Y,Y\nY,Z,Y\nZ,X,X\n")
+    plain, sided = (
+        jaxrank.read_rankings(tmp_path / "games.csv", advantage=a)._data for a in (False, True)
+    )
+    assert not plain.items.equals(sided.items) and plain.same_as(sided)
+    (tmp_path / "games.csv").write_text("home,away,winner\nX,Y,X\nY,Z,Y\nZ,X,X\n")
+    assert not plain.same_as(jaxrank.read_rankings(tmp_path / "games.csv")._data)
+
+
+def test_equal_lines_are_counted_where_each_first_stands():
+    lines = ["header", *["é,b", "é,c", "", "é,b "] * 50, "header"]
+    text, first, times = counted_lines("\n".join(lines))
+    assert text.split("\n") == [lines[at] for at in first] and len(first) == 35
+    assert Counter(np.repeat(text.split("\n"), times)) == Counter(lines)
+    assert counted_lines("\n".join(map(str, range(100)))) is None
