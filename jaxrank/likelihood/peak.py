@@ -18,11 +18,12 @@ from jaxrank.likelihood.matches import limits, log_between
 from jaxrank.model.problem import Problem
 from jaxrank.model.specification import Specification
 from jaxrank.numerics.segments import as_real
+from jaxrank.rankings.graphs import unanimous_blocks
 from jaxrank.rankings.lists import Lists
 
 # Matches for each item, and items. With fewer or more, the latent sweep costs less a draw.
 PLENTIFUL, MOST_ITEMS = 25, 2000
-_NEWTON_STEPS, _CHEAP_ROWS = 40, 3000
+_NEWTON_STEPS, _CHEAP_ROWS, _FEW_MATCHES = 40, 3000, 100_000
 _FLOAT32_COUNTS = 3e6  # from this norm of the counts on, rounding moves the log density by 0.3
 
 
@@ -40,8 +41,13 @@ class Peak(NamedTuple):
 def suits_the_tally(lists: Lists, n_effects: int, specification: Specification) -> bool:
     if specification.moves != "all" or specification.mixture or specification.tastes or n_effects:
         return False
-    n = lists.n_items
-    return lists.paired and n <= MOST_ITEMS and lists.repeats.sum() >= PLENTIFUL * n
+    n, matches = lists.n_items, lists.repeats.sum()
+    if not lists.paired or n > MOST_ITEMS or matches < PLENTIFUL * n:
+        return False
+    if lists.drawn is not None or matches > _FEW_MATCHES:
+        return True
+    # Where much of the order is unanimous, no normal is near, and Z has block moves for the case.
+    return len(np.unique(unanimous_blocks(lists)[0])) <= max(n / 3, 1)
 
 
 class _Posterior:

@@ -236,3 +236,13 @@ def test_public_matches_agree_with_maximum_likelihood(public):
         fit = quiet_fit(Rankings.from_matches(table, context=["x"], advantage=True), draws=500)
         near(fit, "context", np.array(context))
         near(fit, "margin", margin)
+
+
+def test_plain_pairs_go_on_the_tally_unless_their_order_is_unanimous():
+    pairs = pd.DataFrame([("a", "b"), ("b", "c")] * 100 + [("c", "a")], columns=["winner", "loser"])
+    mixed, unanimous = (
+        Rankings.from_pairs(t, ranker=None, independent=True) for t in (pairs, pairs[:-1])
+    )
+    assert jaxrank.mcmc.make_problem(mixed).terms.matches.times.tolist() == [100, 100, 1]
+    with pytest.warns(jaxrank.DataWarning, match="No result contradicts"):
+        assert jaxrank.mcmc.make_problem(unanimous).summed is None
