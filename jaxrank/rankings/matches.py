@@ -162,6 +162,11 @@ def table_data(
 
     titles = [str(name) for name in (sides.left, sides.right, winner)]
     left, right, outcome = (_texts(own[role]) for role in ("left", "right", "winner"))
+    if ((outcome == left) | (outcome == right)).any():  # labels may stand beside these two words
+        for word, labels in (("left", left), ("right", right)):
+            outcome = (
+                outcome if word in {*left, *right} else np.where(outcome == word, labels, outcome)
+            )
     lettered = re.search(r"(\b|_)[a1]$", titles[0], re.IGNORECASE)  # as in model_a
     side = by_outcome(left, right, outcome, titles, where, letters_are_labels=not lettered)
     times = np.bincount(kind, times, len(first))

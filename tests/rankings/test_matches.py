@@ -147,6 +147,7 @@ def test_context_follows_its_cells_in_a_long_table(tmp_path):
 def test_a_letter_is_a_label_unless_the_sides_are_lettered():
     table = pd.DataFrame({"left": ["A", "B"], "right": ["B", "A"], "winner": ["A", "A"]})
     assert said(Rankings.from_matches(table)) == ["A > B"] * 2
+    assert said(Rankings.from_matches(table.assign(winner=["A", "right"]))) == ["A > B"] * 2
     with pytest.raises(InputError, match="could be a side or an item"):
         Rankings.from_matches(
             table.set_axis(["team_a", "team_b", "winner"], axis=1), left="team_a", right="team_b"
