@@ -3,12 +3,14 @@
 Each takes the flags that were given, and returns the exit code.
 """
 
+import logging
 import re
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
@@ -169,15 +171,24 @@ def sweep(options: _Options) -> int:
     return int((results["metric"] == "failed").any())
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install jaxrank with its dask extra.") from None
     try:
-        return Client(address)
+        client = Client(address)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {quote(address)} ({error}). Start one, or check the "
             "address."
         ) from None
+    logging.disable(
+        logging.ERROR
+    )  # Dask logs a lost scheduler as tracebacks, and we say it in words
+    try:
+        with client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)

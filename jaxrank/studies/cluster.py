@@ -41,9 +41,9 @@ def on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, pd.DataFram
                 attended, patience = time.monotonic(), PATIENCE
             elif time.monotonic() - attended > patience:
                 warn(
-                    f"The Dask scheduler has had no workers for {patience:,.0f} seconds, and "
-                    f"{count(left, 'task')} wait. Start one, or stop with Ctrl-C and run again "
-                    "later."
+                    f"The Dask scheduler has had no workers for {patience:,.0f} seconds, "
+                    f"with {count(left, 'task')} to go. Start one, or stop with Ctrl-C and run "
+                    "again later."
                 )
                 patience *= 6
             time.sleep(0.2)
