@@ -132,7 +132,7 @@ def _wins(draws: Draws, gap: np.ndarray, root: Any, unknown_tastes: Any) -> np.n
 def _of_fitted(
     draws: Draws, ranker: np.ndarray, left: np.ndarray, right: np.ndarray, context: Any
 ) -> np.ndarray:
-    every, unknown = np.arange(len(draws)), 0
+    every, unknown = np.arange(len(draws)), np.zeros(len(left), int)
     gap = draws.personal(ranker, left, every) - draws.personal(ranker, right, every) + context
     if "tastes" in draws.parts:
         unknown = np.sum(

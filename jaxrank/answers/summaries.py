@@ -75,7 +75,11 @@ def pairwise(scores: np.ndarray, items: pd.Index) -> pd.DataFrame:
 
 
 def top_k(scores: np.ndarray, items: pd.Index, k: int) -> pd.Series:
-    chance = pd.Series((ranks(scores) <= k).mean(0), items.rename("item"), name=f"top_{k}")
+    if k == 1:  # needs no sort
+        share = np.bincount(scores.argmax(1), minlength=len(items)) / len(scores)
+    else:
+        share = (ranks(scores) <= k).mean(0)
+    chance = pd.Series(share, items.rename("item"), name=f"top_{k}")
     return chance.iloc[best_first(scores)]
 
 

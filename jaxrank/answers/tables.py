@@ -33,7 +33,15 @@ def n_camps(run: Run) -> int:
     return 1 if run.modes is None else len(camps_of(run))
 
 
+@once
+def _overall(run: Run) -> pd.DataFrame:
+    """The summaries ask for it again and again, and sorting the draws of many items is slow."""
+    return summaries.ranking(draws(run)[0], run.job.data.items, 0.95)
+
+
 def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
+    if (level, cluster) == (0.95, None):
+        return _overall(run).copy()
     return summaries.ranking(draws(run, cluster)[0], run.job.data.items, level)
 
 

@@ -42,7 +42,7 @@ def by_places(
     owner = np.repeat(np.arange(len(ballots)), [ballot.count(mark) + 1 for ballot in ballots])
     places = np.array(mark.join(ballots).split(mark) if ballots else [], object)
     first, kind = distinct_rows([places])
-    parsed = flattened([parse(places[at], owner[at]) for at in first])
+    parsed = flattened([parse(places[at], int(owner[at])) for at in first])
     place, item, rank = expand(parsed, kind)
     rank += (
         place - np.searchsorted(owner, np.arange(len(ballots)))[owner[place]]
