@@ -19,6 +19,7 @@ from jaxrank.mcmc.moves import (
     on_tally,
     parallel_labels,
     rescale,
+    scaling,
     shares,
     split_merge,
     variances,
@@ -189,12 +190,12 @@ MOVES = {
         RANKERS,
         ("complete", "barcw", *MORE_DRAWS),
         (centred_lists.free_dimensions, " - problem.design.ranker_lists", ""),
-        (all_weights.reweight_all, "jnp.where(free, along, against)", "(0 * along)"),
+        (all_weights.reweight_all, " + scale_ratio(state, problem, log_c)", ""),
     ),
     "weights-fixed-variance": (
         RANKERS,
         ("independent", "barcw", "all", 3, "fixed"),
-        (all_weights.reweight_all, "sizes * log_c", "0"),
+        (scaling.against, "sizes * log_c", "0"),
         (rescale.Proposal.move, "< log_ratio", "< 1"),
     ),
     "parallel-labels": (
