@@ -63,10 +63,10 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
     # With the scores integrated out, which leaves them stale.
     state = run(regroup, state, run.turns(period.regroup), every=period.regroup, phase=2)
     items = item_means(state, problem)
-    # A warp is given the tastes, which would tie it to their noise and α's.
-    tied = state.taste is not None and period.warp != NEVER
-    last_noise = None if problem.mixture or tied else alpha_noise(state, problem, items)
-    of_tastes = None if state.taste is None or tied else taste_noise(state, problem)
+    # Over-relaxing needs fresh scores, and no later move that is given the tastes, as a warp is.
+    relaxed = not problem.mixture and (state.taste is None or period.warp == NEVER)
+    last_noise = alpha_noise(state, problem, items) if relaxed else None
+    of_tastes = taste_noise(state, problem) if relaxed and state.taste is not None else None
     state, items = run(warp, (state, items), every=period.warp)
     state = run(update_collapsed_variances, state, items, every=period.variances, phase=3)
 

@@ -168,6 +168,7 @@ MOVES = {
         (matches.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
     ),
     "sweep": (whole_sweep, ("complete", "barcw", "uvt")),
+    "sweep-mixture": (whole_sweep, ("independent", "barcmw", "uvt")),
     "sweep-margin": (whole_sweep, ("drawn", "barc", "uvt")),
 }
 
