@@ -45,13 +45,8 @@ def log_likelihood(
     numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
     for bad in items[~np.isfinite(numbers)][:1]:
         raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
-    if (
-        data.context
-        or lists.drawn is not None
-        or lists.times is not None
-        or margin is not None
-        or context is not None
-    ):
+    given = (context, margin, lists.context, lists.drawn, lists.times)
+    if any(one is not None for one in given):
         values = _traced(data, jnp.asarray(numbers), context, margin)
     else:
         tally = Tally(lists)
@@ -66,10 +61,8 @@ def log_likelihood(
 
 def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Array:
     lists = data.lists
-    given = dict(context.items()) if isinstance(context, Mapping | pd.Series) else {}
-    if set(given) != set(data.context) or (
-        context is not None and not isinstance(context, Mapping | pd.Series)
-    ):
+    given = {} if context is None else context
+    if not isinstance(given, Mapping | pd.Series) or set(given.keys()) != set(data.context):
         names = name_some(data.context, 10) or "none here"
         raise InputError(
             f"context must map each of the rankings' contexts ({names}) to its effect."
@@ -87,11 +80,6 @@ def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Arr
             means += given[name] * column
     if not lists.paired:
         return Likelihood(lists.by_cell()).traced(means)
-    chances = log_chances(means[::2] - means[1::2], 0.0 if margin is None else margin, lists.drawn)[
-        0
-    ]
-    return (
-        jnp.zeros(lists.n_rankers, chances.dtype)
-        .at[lists.ranker]
-        .add(chances * (1.0 * lists.repeats))
-    )
+    gaps = means[::2] - means[1::2]
+    chances = log_chances(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
+    return jax.ops.segment_sum(chances * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)

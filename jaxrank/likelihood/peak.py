@@ -165,16 +165,15 @@ def find_peak(lists: Lists, problem: Problem) -> Peak:
             "float64, as with JAX_ENABLE_X64=1."
         )
     matches = np.bincount(lists.ranker, times, lists.n_rankers)
-    fields = (
-        point,
-        vectors / np.sqrt(values),
-        (vectors * np.sqrt(values)).T,
-        prior @ point,
-        matches / (matches @ posterior.weight),
-        np.ones(_leapfrogs(lists, values)),
+    return Peak(
+        point=as_real(point),
+        axes=as_real(vectors / np.sqrt(values)),
+        whiten=as_real((vectors * np.sqrt(values)).T),
+        pull=as_real(prior @ point),
+        shares=as_real(matches / (matches @ posterior.weight)),
+        steps=as_real(np.ones(_leapfrogs(lists, values))),
+        rows=make_rows(lists, posterior.context, posterior.log_chances(point)),
     )
-    rows = make_rows(lists, posterior.context, posterior.log_chances(point))
-    return Peak._make([*map(as_real, fields), rows])
 
 
 def _leapfrogs(lists: Lists, precision: np.ndarray) -> int:

@@ -214,9 +214,8 @@ class Runner:
         def on_host(buffer: Array) -> np.ndarray:
             """[data set, chain, draw, ...]."""
             values = np.asarray(buffer) if self.layout.datasets > 1 else np.asarray(buffer)[None]
-            return np.moveaxis(values, -1, 1)[
-                : datasets.stop - datasets.start, : chains.stop - chains.start
-            ]
+            real = slice(datasets.stop - datasets.start), slice(chains.stop - chains.start)
+            return np.moveaxis(values, -1, 1)[real]
 
         if counts[0] < self.schedule.warmup:
             for name in self.midway if counts[0] + counts[2] == self._middle else ():
@@ -225,10 +224,8 @@ class Runner:
         first = (counts[0] - self.schedule.warmup) // self.schedule.thin
         for name, buffer in buffers.items():
             stride = self._stride_of(name)
-            values, start = (
-                on_host(buffer)[:, :, -first % stride : counts[1] : stride],
-                -(-first // stride),
-            )
+            values = on_host(buffer)[:, :, -first % stride : counts[1] : stride]
+            start = -(-first // stride)
             self.draws[name][datasets, chains, start : start + values.shape[2]] = values
         return state
 
