@@ -19,7 +19,6 @@ from jaxrank.mcmc.moves import scores
 from jaxrank.mcmc.start import start
 from jaxrank.mcmc.sweep import sweep as one_sweep
 from jaxrank.model.specification import MODELS, Specification
-from jaxrank.model.state import State
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.runtime import chunks
@@ -61,7 +60,7 @@ def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
         lists = Rankings.from_ranks(-z[..., d])._data.lists
         problem = joint.warped_problem(lists, x, specification)
         problems.append(replace(problem, timetable=problem.timetable._replace(**EVERY_MOVE)))
-        one = State(*(a[..., [d]] for a in truth))._replace(
+        one = jax.tree.map(lambda a, at=d: a[..., [at]], truth)._replace(
             latent=z[lists.cell_ranker, lists.item, d, None]
         )
         states.append(joint.as_sampler_state(one, problems[-1]))
