@@ -23,6 +23,8 @@ def sampler_problem(
 
 
 def on_matches(lists: Lists, x: np.ndarray, specification: Specification) -> Problem:
+    if not specification.weighted:  # who judged a match then makes no difference
+        lists = replace(lists, n_rankers=1, ranker=np.zeros_like(lists.ranker))
     lists = lists.tallied()
     problem = build_problem(lists, x, specification, latent=False)
     return replace(problem, summed=find_peak(lists, problem))

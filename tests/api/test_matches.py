@@ -246,3 +246,11 @@ def test_plain_pairs_go_on_the_tally_unless_their_order_is_unanimous():
     assert jaxrank.mcmc.make_problem(mixed).terms.matches.times.tolist() == [100, 100, 1]
     with pytest.warns(jaxrank.DataWarning, match="No result contradicts"):
         assert jaxrank.mcmc.make_problem(unanimous).summed is None
+
+
+def test_rankers_part_the_tally_only_where_they_have_weights():
+    rankings = Rankings.from_matches(battles(), ranker="judge")
+    pooled, apart = (
+        jaxrank.mcmc.make_problem(rankings, model=m).terms.matches.times for m in ("bar", "barcw")
+    )
+    assert pooled.sum() == apart.sum() == 1500 and len(pooled) == 30 < len(apart)
