@@ -13,7 +13,10 @@ from jaxrank.readers.orderings import from_parsed
 from jaxrank.readers.source import Notes
 
 MAX_CANDIDATES = 100_000
-_BLT_BALLOT = re.compile(r"(?:\(\S*\)\s+)?(\d{1,18})(?:\.0+)?\s+((?:[-\d=]+\s+)*)0", re.ASCII)
+_BLT_BALLOT = re.compile(
+    r"^(?:\([^\s#]*\) +)?(\d{1,18})(?:\.0+)? ++([-\d= ]*)(?<= )0 *(?:#.*)?$",
+    re.ASCII | re.MULTILINE,
+)
 _ABIF_NAME = re.compile(
     r'\s*(?:\[([^\]]*)\]|"([^"]*)"|([^\s>=,/\[\]"#]+))\s*(?:/\s*(\d+)\s*)?([>=,]|$)'
 )
@@ -84,14 +87,14 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
         notes.flag(f"Left out {name_some(gone)}, who withdrew.")
     code = {number: at for at, number in enumerate(running)}
     (texts, numbers), codes = body.where(slice(end)).distinct()
-    counts, ballots = [], []
-    for number, line in zip(numbers.tolist(), texts, strict=True):
-        if not (match := _BLT_BALLOT.fullmatch(line.partition("#")[0].rstrip())):
-            raise InputError(
-                f"Line {number} is {quote(line)}, not a whole count, candidates' numbers and 0."
-            )
-        counts.append(int(match[1]))
-        ballots.append(" ".join(match[2].split()))
+    plain = "\n".join(texts).replace("\t", " ")
+    if len(found := _BLT_BALLOT.findall(plain)) < len(texts):
+        at = next(at for at, line in enumerate(plain.split("\n")) if not _BLT_BALLOT.match(line))
+        raise InputError(
+            f"Line {numbers[at]} is {quote(texts[at])}, not a whole count, candidates' numbers and "
+            "0."
+        )
+    counts, ballots = [int(times) for times, _ in found], [ballot.rstrip() for _, ballot in found]
 
     def parse(tie: str, ballot: int) -> list[tuple[int, int]]:
         named = [int(word) for word in re.findall(r"\d{1,18}", tie)]

@@ -101,9 +101,10 @@ def read_rankings(
         except UnrankedError:
             _blame_the_labels(read(replace(options, unranked="unknown"), Notes()).items)
             raise
-        for sentence in filter(None, map(words.lookalikes, (rankings.items, rankings.rankers))):
+        data = data_of(rankings)
+        texts = (own for own in (data.items, data.rankers) if own.dtype.kind not in "iu")
+        for sentence in filter(None, (words.lookalikes(own.tolist()) for own in texts)):
             notes.flag(sentence)
-    data = data_of(rankings)
     return Rankings(replace(data, notes=(*notes.lines, *data.notes)))
 
 
