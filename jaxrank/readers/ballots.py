@@ -21,7 +21,7 @@ _ABIF_NAME = re.compile(
     r'\s*(?:\[([^\]]*)\]|"([^"]*)"|([^\s>=,/\[\]"#]+))\s*(?:/\s*(\d+)\s*)?([>=,]|$)'
 )
 
-_ABIF_WHOLE = re.compile(r'[,\["#]|(?:^|[>=])\s*>')  # such a ballot cannot be cut at each >
+_ABIF_WHOLE = re.compile(r'[,\["#]|[:>=]\s*>')  # such a line cannot be cut at each >
 
 
 def looks_like_blt(text: str) -> bool:
@@ -120,6 +120,7 @@ def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
     names = {match[1]: match[2] for match in declared if match}
     items = {name: at for at, name in enumerate(dict.fromkeys(names.values()))}
     (texts, numbers), codes = lines.where(~lines.opening_with("={")).distinct()
+    awkward = _ABIF_WHOLE.search("\n".join(texts)) is not None
     counts, ballots = [], []
     for number, line in zip(numbers.tolist(), texts, strict=True):
         times, colon, ballot = line.partition(":")
@@ -130,7 +131,9 @@ def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
                 f"Line {number} is {quote(line)}, not a count and a ballot such as '3:A>B=C'."
             )
         counts.append(int(times))
-        ballots.append(ballot if _ABIF_WHOLE.search(ballot) else ballot.replace(">", "\n"))
+        ballots.append(
+            ballot if awkward and _ABIF_WHOLE.search(line) else ballot.replace(">", "\n")
+        )
 
     def parse(part: str, ballot: int) -> list[tuple[int, int]]:
         cells = _abif_ballot(part, numbers[ballot])
