@@ -10,7 +10,7 @@ from jaxrank.likelihood import short
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.matches import log_chances
 from jaxrank.numerics.programs import program
-from jaxrank.rankings.lists import Lists, distinct_rows
+from jaxrank.rankings.lists import Lists, changes, distinct_rows
 
 _POINTS, _WIDEST = 64, 16.0  # of the quick method's grid, and the means that it then spans
 _COMMON = 0.05  # a rarer pattern of ties is not worth compiling for
@@ -70,7 +70,11 @@ class CellLikelihood:
 
     def by_ranker(self, means: np.ndarray, margin: Any = 0.0, *, rough: bool = False) -> np.ndarray:
         values = self.by_list(means, margin, rough=rough) * self.lists.repeats
-        first = np.flatnonzero(np.diff(self.lists.ranker, prepend=-1))
-        sums = np.zeros((len(means), self.lists.n_rankers))
-        sums[:, self.lists.ranker[first]] = np.add.reduceat(values, first, axis=1)
-        return sums
+        return sums_by_ranker(values, self.lists.ranker, self.lists.n_rankers)
+
+
+def sums_by_ranker(values: np.ndarray, ranker: np.ndarray, n_rankers: int) -> np.ndarray:
+    """Over the last axis, whose rankers ascend."""
+    first, sums = np.flatnonzero(changes(ranker)), np.zeros((*values.shape[:-1], n_rankers))
+    sums[..., ranker[first]] = np.add.reduceat(values, first, axis=-1)
+    return sums

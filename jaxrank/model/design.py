@@ -153,9 +153,7 @@ def make_design(lists: Lists, *, entries: bool) -> Design:
     group = np.maximum(graphs.item_groups(lists), 0)
     n_groups, list_group = int(group.max()) + 1, group[lists.item[lists.start]]
     balanced = bool(
-        len(place) == n * m
-        and n_lists == n_groups * m
-        and len(np.unique(lists.cell_ranker * n + lists.item)) == n * m
+        len(place) == n * m and n_lists == n_groups * m and len(lists.views[0]) == n * m
     )
     sides = [_NeighbourSets(lists, place, side) for side in (1, 0)]
     members = (np.flatnonzero(colour == c) for c in range(colour.max() + 1))
@@ -184,11 +182,10 @@ def make_design(lists: Lists, *, entries: bool) -> Design:
 
 
 def _make_entries(lists: Lists, place: np.ndarray) -> Entries:
-    n = lists.n_items
-    keys, entry = np.unique(lists.cell_ranker * n + lists.item, return_inverse=True)
-    start = np.searchsorted(keys, np.arange(lists.n_rankers + 1) * n)
-    item = np.pad(keys % n, (0, n))
-    return Entries(make_segments(entry, place, len(keys)), as_index(item), as_index(start))
+    ranker, item, entry = lists.views
+    start = np.searchsorted(ranker, np.arange(lists.n_rankers + 1))
+    item = np.pad(item, (0, lists.n_items))
+    return Entries(make_segments(entry, place, len(ranker)), as_index(item), as_index(start))
 
 
 class _NeighbourSets:

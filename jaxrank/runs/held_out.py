@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxrank._errors import warn
-from jaxrank.likelihood.by_cell import CellLikelihood
+from jaxrank.likelihood.by_cell import CellLikelihood, sums_by_ranker
 from jaxrank.runs.terms import Draws, in_batches, weight_options
 
 _SAMPLES, _WIDER = 256, 1.1
@@ -68,7 +68,6 @@ class _Tastes:
     def __init__(self, owner: HeldOut) -> None:
         self.owner, self.variances = owner, list[np.ndarray]()
         run, (self.ranker, self.item, _) = owner.draws.run, owner.lists.views
-        self.first = np.flatnonzero(np.diff(self.ranker, prepend=-1))
         self.size = np.bincount(self.ranker, minlength=owner.lists.n_rankers).clip(1)
         some = Draws.with_tastes(run, 300)
         own = self.centred(some.personal(self.ranker, self.item, np.arange(len(some))))
@@ -89,9 +88,7 @@ class _Tastes:
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """[..., view] to [..., ranker]."""
-        sums = np.zeros((*values.shape[:-1], len(self.size)))
-        sums[..., self.ranker[self.first]] = np.add.reduceat(values, self.first, axis=-1)
-        return sums
+        return sums_by_ranker(values, self.ranker, len(self.size))
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         return values - (self.sums(values) / self.size).astype(values.dtype)[..., self.ranker]
