@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxrank._collector import collector_paused
-from jaxrank._errors import InputError, printable
+from jaxrank._errors import InputError, noting, printable
 from jaxrank._files import PathLike
 from jaxrank._progress import progress_bar, restart_clock
 from jaxrank.mcmc.problem import sampler_problem
@@ -32,10 +32,12 @@ Restarts = Callable[[Job, Problem, State], np.ndarray]
 
 
 def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
-    """The job's problem, and the job with its number of chains settled."""
-    problem = sampler_problem(
-        job.data.lists, job.covariates.values, job.specification, job.ranker_covariates.values
-    )
+    """The job's problem, and the job with its number of chains and its warnings settled."""
+    with noting() as noted:
+        problem = sampler_problem(
+            job.data.lists, job.covariates.values, job.specification, job.ranker_covariates.values
+        )
+    job = replace(job, warnings=tuple(dict.fromkeys([*job.warnings, *noted])))
     chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 

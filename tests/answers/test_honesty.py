@@ -128,6 +128,19 @@ def test_data_warnings_stay_with_the_fit(tmp_path, capsys):
     assert "None." not in page and page.count("<source media=") == page.count("<img ")
 
 
+def test_the_warning_of_rounded_counts_stays_with_the_fit(tmp_path):
+    votes = pd.DataFrame({"winner": list("abbcac"), "loser": list("bacbca"), "count": 4_000_000})
+    votes.to_csv(tmp_path / "votes.csv", index=False)
+    rankings = jaxrank.read_rankings(tmp_path / "votes.csv", independent=True)
+    with pytest.warns(DataWarning, match="rounded in float32"):
+        fit = jaxrank.fit(rankings, chains=16, warmup=100, draws=200, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    with pytest.warns(DataWarning, match="rounded in float32"):
+        longer = jaxrank.load(tmp_path / "fit.nc").extend(10, progress=False)
+    assert ["rounded in float32" in text for text in fit.data_warnings] == [True]
+    assert longer.data_warnings == fit.data_warnings
+
+
 def test_the_reports_work_is_bounded():
     rng, run = np.random.default_rng(0), nfl_fit()._run
     long = Rankings.from_ranks(rng.random((3, 5000)).argsort(1) + 1)
