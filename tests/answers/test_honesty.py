@@ -150,6 +150,7 @@ def test_the_reports_work_is_bounded():
     assert summaries.tiers(scores, items, 0.95, 40).equals(summaries.tiers(scores, items, 0.95))
 
 
+@pytest.mark.portable
 def test_labels_that_save_takes_go_to_netcdf_too(tmp_path):
     labels = pd.Index(
         [7, "7", ("a", 1), datetime.date(2020, 1, 2), *range(100, 120)], tupleize_cols=False
