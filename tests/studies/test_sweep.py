@@ -1,4 +1,6 @@
 import queue
+import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -6,10 +8,12 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 from distributed import Client
+from distributed.cli import dask_scheduler, dask_worker
 
 import jaxrank
 from jaxrank import DataWarning, InputError
@@ -137,6 +141,27 @@ def test_dask_without_workers_and_then_without_its_scheduler(tmp_path, dask, mon
     scheduler.kill()
     with pytest.raises(InputError, match="scheduler was lost with 16 tasks to go"):
         results.result(300)
+
+
+def test_the_docs_recipes_name_their_limits_and_listen_on_loopback(monkeypatch):
+    page = (ROOT / "docs/studies.md").read_text(encoding="utf-8").replace("\\\n", "")
+
+    def settings(name, command):
+        words = shlex.split(re.search(rf"dask {name} (.*) &", page)[1])
+        return command.main.make_context(name, words).params
+
+    scheduler, worker = settings("scheduler", dask_scheduler), settings("worker", dask_worker)
+    assert worker["nthreads"] == 1 and worker["memory_limit"] != "auto"
+    for own in (scheduler, worker):
+        assert own["host"] == own["dashboard_address"].split(":")[0] == "127.0.0.1"
+
+    jobqueue = Mock()
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", jobqueue)
+    monkeypatch.setattr("dask.distributed.Client", Mock())
+    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], {"jaxrank": Mock()})
+    slurm = jobqueue.SLURMCluster.call_args.kwargs
+    assert pd.Timedelta(slurm["walltime"]) > pd.Timedelta(minutes=30)
+    assert slurm["scheduler_options"]["dashboard_address"].startswith("127.0.0.1:")
 
 
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
