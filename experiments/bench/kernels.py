@@ -41,7 +41,8 @@ def sweep_cost(options: bool) -> dict:
     from jaxrank.numerics import compiler
 
     if not options:
-        compiler.options, compiler.without_unrolling = lambda _: {}, lambda options: options
+        compiler.options = lambda *_, **__: {}
+        compiler.without_unrolling = lambda options: options
     truth = jaxrank.simulate.scenario(2, items=100, rankers=100, noise=5)
     seconds = timed_fit(*truth[:2], repeats=3, chains=32, warmup=100, draws=100)[1]
     return {"text": f"{seconds / (32 * 200 * 100 * 100) * 1e9:.1f}"}
