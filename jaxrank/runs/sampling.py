@@ -1,7 +1,7 @@
 """Carry jobs through the sampler, with progress, checkpoints and Ctrl-C."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -105,6 +105,8 @@ def sample_many(jobs: Sequence[Job], progress: bool, restarts: Restarts) -> list
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
         leaves, structure = jax.tree.flatten(problem)
         groups[structure, tuple(leaf.shape for leaf in leaves), job.schedule].append(index)
+    sizes = [tuple(problem.sizes.values()) for problem in problems]
+    of_size = Counter(sizes)
     runs: dict[int, Run] = {}
     with progress_bar(len(jobs), "data set", progress) as bar:
         for members in groups.values():
@@ -115,6 +117,7 @@ def sample_many(jobs: Sequence[Job], progress: bool, restarts: Restarts) -> list
                 restarts=lambda at, now, own=members: restarts(
                     jobs[own[at]], problems[own[at]], now
                 ),
+                among=of_size[sizes[members[0]]],
             )
             for _ in runner.run():
                 bar.update(len(runs) + len(members) * runner.sweeps // runner.total_sweeps - bar.n)

@@ -55,11 +55,12 @@ class Runner:
         schedule: Schedule,
         resume: Trace | None = None,
         restarts: Callable[..., np.ndarray] | None = None,
+        among: int = 0,
     ) -> None:
         """Once in a mixture's warm-up, `restarts(dataset, state)` names each chain's successor."""
         self.restarts = restarts if problems[0].mixture and problems[0].tuned else None
         self.problems, self.seeds, self.schedule = problems, seeds, schedule
-        self.layout = plan(problems[0], schedule.chains, len(problems))
+        self.layout = plan(problems[0], schedule.chains, len(problems), among, self.total_sweeps)
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
         self.stride = max(self.stride, resume.stride if resume else 1)
         self.taste_stride = taste_stride(problems[0], schedule.chains, schedule.draws, self.stride)

@@ -14,6 +14,7 @@ from jaxrank.runtime.trace import detail_stride, host_bytes
 # Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
 CPU_WIDTHS = {16: 16, 8: 11, 4: 7, 1: 2}
 _LAUNCHES = 3000  # the time that any sweep takes, in the same unit
+_WORTH_A_PROGRAM = 3e8  # some seconds in that unit, and less than compiling takes
 _CPU_BLOCK_BYTES, _CPU_BLOCK_CELLS, _CPU_BLOCK_DATASETS = 400e6, 200_000, 25
 _GPU_CELLS, _GPU_CHAINS = 2e7, 256
 
@@ -70,7 +71,12 @@ def working_bytes(problem: Problem) -> float:
     return float(numbers * problem.real.itemsize)
 
 
-def plan(problem: Problem, chains: int, datasets: int) -> Layout:
+def plan(problem: Problem, chains: int, datasets: int, among: int = 0, sweeps: int = 0) -> Layout:
+    """`among` counts the data sets of this size in the call, whatever their timetables.
+
+    A study's replicates part by timetable into groups of any number, and each shape of block would
+    compile anew. So a CPU pads a group to the blocks of the whole call, where that costs little.
+    """
     devices, need = local_devices(), working_bytes(problem)
     stats = None if devices[0].platform == "cpu" else devices[0].memory_stats()
     memory = float(stats["bytes_limit"]) if stats else resources.host_memory()
@@ -81,7 +87,9 @@ def plan(problem: Problem, chains: int, datasets: int) -> Layout:
         )
     room = max(int(0.4 * memory // need), 1)  # chains at once
     if devices[0].platform == "cpu":
-        width, together, threads = _on_cores(problem, chains, datasets, room)
+        own, shared = (_on_cores(problem, chains, n, room) for n in (datasets, among or datasets))
+        lost = _time(problem, chains, datasets, *shared) - _time(problem, chains, datasets, *own)
+        width, together, threads = shared if lost * sweeps < _WORTH_A_PROGRAM else own
     else:
         threads = len(devices)
         width = _even(_parts(chains, max(threads // datasets, 1)), room)
@@ -104,7 +112,13 @@ def _on_cores(problem: Problem, chains: int, datasets: int, room: int) -> tuple[
         threads = min(cores, room // width)
         most = min(min(in_block, room // threads) // width, _CPU_BLOCK_CELLS // (width * cells))
         together = _even(_parts(datasets, threads), min(most, _CPU_BLOCK_DATASETS))
-        rounds = _parts(_parts(chains, width) * _parts(datasets, together), threads)
-        time = rounds * (_LAUNCHES + together * cells * CPU_WIDTHS[width])
-        options.append((time, (width, together, threads)))
-    return min(options, key=lambda option: option[0])[1]
+        options.append((width, together, threads))
+    return min(options, key=lambda option: _time(problem, chains, datasets, *option))
+
+
+def _time(
+    problem: Problem, chains: int, datasets: int, width: int, together: int, threads: int
+) -> int:
+    """Of a sweep on a CPU, in the unit of CPU_WIDTHS."""
+    rounds = _parts(_parts(chains, width) * _parts(datasets, together), threads)
+    return rounds * (_LAUNCHES + together * problem.sizes["cell"] * CPU_WIDTHS[width])

@@ -40,6 +40,18 @@ def test_cores_are_used_and_no_thread_is_idle(monkeypatch, cores):
     assert layout.plan(problem(), 16 * cores, 1).width == 16
 
 
+def test_parts_of_a_study_share_one_shape_of_block_unless_padding_is_dear(monkeypatch):
+    monkeypatch.setattr(resources, "cores", lambda: 2)
+    monkeypatch.setattr(resources, "host_memory", lambda: 1e11)
+    small = problem(50, 10)
+
+    def shapes(sweeps):
+        return [layout.plan(small, 1, part, 25, sweeps).datasets for part in (1, 4, 20, 25)]
+
+    assert shapes(1000) == [13, 13, 13, 13]
+    assert shapes(10**6) == [1, 2, 10, 13]
+
+
 def test_little_memory_means_fewer_threads_and_no_refusal(monkeypatch):
     small = problem()
     monkeypatch.setattr(resources, "cores", lambda: 128)
