@@ -98,6 +98,11 @@ def comparison(results: pd.DataFrame, folder: Path) -> None:
     )
 
 
+def noisy_rankers(results: pd.DataFrame, folder: Path) -> None:
+    coverage = results.query("metric == 'coverage'")
+    _means("Coverage at σ = 40 under narrower priors", coverage, ["scenario"], ["prior"])
+
+
 def partial_lists(results: pd.DataFrame, folder: Path) -> None:
     _table("Partial lists: Kendall distance", results, ["groups"], FITS, published.PARTIAL_LISTS)
 
@@ -116,15 +121,24 @@ def unequal_rankers(results: pd.DataFrame, folder: Path) -> None:
     )
 
 
-def mixtures(results: pd.DataFrame, folder: Path) -> None:
+def unequal_rankers_50(results: pd.DataFrame, folder: Path) -> None:
+    columns = {name: BASELINES[name] for name in ("borda", "mc1")} | {"barc": ("barc", "default")}
+    places = [[*BASELINES, "barc"].index(name) for name in columns]
+    paper = {cell: [row[at] for at in places] for cell, row in published.UNEQUAL_RANKERS.items()}
+    _table("Unequal rankers, with 50 items", results, ["scenario"], columns, paper, ratios=True)
+
+
+def _camps(title: str, results: pd.DataFrame) -> None:
     columns = {prior: ("barcm", prior) for prior in results["prior"].unique()}
-    _table(
-        "Mixtures under four priors (τ_α, a_γ, b_γ)",
-        results,
-        ["scenario", "metric"],
-        columns,
-        published.MIXTURES,
-    )
+    _table(title, results, ["scenario", "metric"], columns, published.MIXTURES)
+
+
+def mixtures(results: pd.DataFrame, folder: Path) -> None:
+    _camps("Mixtures under four priors (τ_α, a_γ, b_γ)", results)
+
+
+def mixtures_8_chains(results: pd.DataFrame, folder: Path) -> None:
+    _camps("Scenario II with eight chains", results)
 
 
 def mixed_opinions(results: pd.DataFrame, folder: Path) -> None:
@@ -142,4 +156,14 @@ def homogeneous(results: pd.DataFrame, folder: Path) -> None:
     _weights("Homogeneous rankers: weights", results, "method", folder / "weights_homogeneous.png")
 
 
-STUDIES = [comparison, partial_lists, unequal_rankers, mixtures, mixed_opinions, homogeneous]
+STUDIES = [
+    comparison,
+    noisy_rankers,
+    partial_lists,
+    unequal_rankers,
+    unequal_rankers_50,
+    mixtures,
+    mixtures_8_chains,
+    mixed_opinions,
+    homogeneous,
+]
