@@ -1,11 +1,12 @@
 """What each optional move buys, on data of the kind that it is for."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
 
 import jaxrank
-from experiments.bench.common import effective_sizes, isolated, timed_fit
+from experiments.bench.common import CheckFailed, effective_sizes, isolated, timed_fit
 from experiments.markdown import print_table
 
 
@@ -28,12 +29,12 @@ CASES = {
 
 
 def _leave_out(move: str) -> None:
-    from jaxrank.mcmc import sweep
     from jaxrank.mcmc.moves import each_ranker, weights
     from jaxrank.model import problem, timetable
 
     if move == "both weight moves":
-        sweep.update_rankers = weights.update_weights
+        # As an attribute of its package, `sweep` is the function.
+        import_module("jaxrank.mcmc.sweep").update_rankers = weights.update_weights
     elif move == "all weights together":
         each_ranker.reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
     else:
@@ -53,14 +54,21 @@ def rate(move: str, present: bool) -> dict:
         draws = fit.posterior["weight"].mean("ranker")
     else:
         draws = fit.posterior["score" if variable == "worst score" else "sigma_alpha"]
-    return {"rate": effective_sizes(np.atleast_3d(draws.to_numpy())).min() / seconds}
+    witness = jaxrank.fit(*truth[:2], model=model, warmup=100, draws=1, progress=False)
+    return {
+        "rate": effective_sizes(np.atleast_3d(draws.to_numpy())).min() / seconds,
+        "witness": witness.posterior["score"].to_numpy()[0, 0],
+    }
 
 
 def report() -> None:
     def row(move: str) -> list[str]:
         case = CASES[move]
         noise = " to ".join(map(str, sorted(set(case.noise))))
-        ours, without = (isolated(rate, move, present)["rate"] for present in (True, False))
+        results = [isolated(rate, move, present) for present in (True, False)]
+        if results[0]["witness"] == results[1]["witness"]:
+            raise CheckFailed(f"Leaving out the {move} changed no draw. Mend `_leave_out`.")
+        ours, without = (result["rate"] for result in results)
         data = f"{case.items}, {case.rankers}, {noise}"
         return [
             move,
