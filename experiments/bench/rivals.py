@@ -16,6 +16,7 @@ import numpy as np
 import jaxrank
 from experiments.bench.common import CheckFailed, effective_sizes, isolated, timed, timed_fit
 from experiments.markdown import print_table
+from jaxrank.rankings.rankings import data_of
 
 CASES = [
     (24, 13, 2),
@@ -46,7 +47,7 @@ def _data(case: list) -> tuple:
     """The simulation, each ranker's items worst first, and the standardised covariates."""
     truth = jaxrank.simulate.scenario(2, items=case[0], rankers=case[1], noise=case[2])
     x = truth.covariates.to_numpy()
-    order = truth.rankings._lists.item.reshape(case[1], case[0])[:, ::-1]
+    order = data_of(truth.rankings).lists.item.reshape(case[1], case[0])[:, ::-1]
     return truth, order, (x - x.mean(0)) / x.std(0, ddof=1)
 
 
