@@ -27,7 +27,8 @@ def dense(
 
 def report_grid() -> None:
     def row(shape: tuple, published: float) -> list[str]:
-        results = [isolated(dense, *shape, covariates, 8, 100) for covariates in (5, 10, 20)]
+        # The better of two, since a fit's first full diagnostics import ArviZ.
+        results = [isolated(dense, *shape, covariates, 8, 100, 2) for covariates in (5, 10, 20)]
         worst = [max(result[key] for result in results) for key in ("compile", "peak_gb")]
         return [
             *shape,
