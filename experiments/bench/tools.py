@@ -1,4 +1,4 @@
-"""The command line's start, reading files, and a whole simulation study."""
+"""The wait for a first answer, a large report, and a whole simulation study."""
 
 import os
 import subprocess
@@ -8,7 +8,6 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import jaxrank
 from experiments.bench.common import isolated, own_environment, timed
@@ -43,95 +42,6 @@ def report_starts() -> None:
         "Seconds from a new process to a printed answer, the median of three",
         ["fit", "first", "again"],
         map(row, cases, cases.values()),
-    )
-
-
-def reading(layout: str, rows: int) -> dict:
-    rng, names = np.random.default_rng(0), np.array(list("ABCDE"))
-    orders = rng.random((rows, 5)).argsort(1)
-    tables = {
-        "ranks": lambda: pd.DataFrame(orders + 1, columns=names),
-        "orderings": lambda: pd.DataFrame(names[orders], columns=[f"rank{n}" for n in range(1, 6)]),
-        "long": lambda: pd.DataFrame(
-            {
-                "ranker": np.arange(rows) // 5,
-                "item": np.resize(names, rows),
-                "rank": orders.ravel()[:rows] + 1,
-            }
-        ),
-        "pairs": lambda: pd.DataFrame(
-            {
-                "ranker": np.arange(rows) // 100,
-                "winner": names[orders[:, 0]],
-                "loser": names[orders[:, 1]],
-            }
-        ),
-    }
-    tables["goals"] = lambda: pd.DataFrame(
-        np.hstack([names[orders[:, :2]], orders[:, 2:4]]), columns=["home", "away", "FTHG", "FTAG"]
-    )
-    tables["best-worst"] = lambda: pd.DataFrame(
-        names[orders[:, [1, 0, 2, 0, 2]]], columns=["item1", "item2", "item3", "best", "worst"]
-    )
-    tables["best-worst, long"] = lambda: pd.DataFrame(
-        {
-            "id": np.arange(rows) // 50,
-            "block": np.arange(rows) // 5 % 10,
-            "item": np.resize(names, rows),
-            "value": np.array([1, 0, 0, 0, -1])[orders.ravel()[:rows]],
-        }
-    )
-
-    def ballots(line: str, labels: np.ndarray, mark: str) -> str:
-        return "".join(line.format(mark.join(row)) for row in labels[orders].tolist())
-
-    numbers = np.array(list("12345"))
-    writers = {
-        "JSON": lambda path: tables["pairs"]().to_json(path, orient="records"),
-        "JSON Lines": lambda path: tables["pairs"]().to_json(path, orient="records", lines=True),
-        "Parquet": lambda path: tables["pairs"]().to_parquet(path),
-        "BLT": lambda path: path.write_text(
-            "5 1\n" + ballots("1 {} 0\n", numbers, " ") + '0\n"A" "B" "C" "D" "E"'
-        ),
-        "cat": lambda path: path.write_text(
-            "# DATA TYPE: cat\n# NUMBER CATEGORIES: 5\n"
-            + "".join(f"# ALTERNATIVE NAME {n}: {name}\n" for n, name in enumerate(names, 1))
-            + ballots("1: {}\n", numbers, ",")
-        ),
-        "ABIF": lambda path: path.write_text(ballots("1:{}\n", names, ">")),
-    }
-    write = writers.get(layout, lambda path: tables[layout]().to_csv(path, index=False))
-    options = {"independent": layout in ("pairs", "JSON", "JSON Lines", "Parquet")}
-    with tempfile.TemporaryDirectory() as folder:
-        write(path := Path(folder, "data"))
-        read = jaxrank.read_rankings
-        return {"seconds": timed(lambda: read(path, **options))[1]}
-
-
-def report_reading() -> None:
-    sizes = (1_000_000,)
-    rows = (
-        [layout, *(f"{isolated(reading, layout, size)['seconds']:.1f}" for size in sizes)]
-        for layout in (
-            "long",
-            "pairs",
-            "ranks",
-            "orderings",
-            "goals",
-            "best-worst",
-            "best-worst, long",
-            "JSON",
-            "JSON Lines",
-            "Parquet",
-            "BLT",
-            "ABIF",
-            "cat",
-        )
-    )
-    print_table(
-        "Seconds to read a file of five items",
-        ["layout", *(f"{n:,} rows" for n in sizes)],
-        rows,
     )
 
 
