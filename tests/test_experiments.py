@@ -1,11 +1,13 @@
-"""The benchmarks reach into private code, which a refactoring can move from under them."""
+"""The benchmarks measure what they claim, also after a refactoring of the private code they use."""
 
+import sys
 from importlib import import_module
 
 import numpy as np
 import pytest
 
-from experiments.bench import moves, rivals
+from experiments.bench import matches, moves, rivals
+from experiments.bench.common import isolated
 from jaxrank.mcmc.moves import each_ranker
 from jaxrank.model import problem
 
@@ -27,3 +29,9 @@ def test_leaving_out_a_move_replaces_what_the_sampler_calls(move, monkeypatch):
         monkeypatch.setattr(*place, function)  # so that it is put back
     moves._leave_out(move)
     assert [getattr(*place) for place in called] != before
+
+
+def test_a_peak_of_memory_is_the_measured_process_s_own():
+    np.ones(600_000_000, np.uint8)  # raises this process's peak above all those below
+    assert isolated(matches.launch, [sys.executable, "-c", ""])["peak_gb"] < 0.5
+    assert 0.3 < matches._process([sys.executable, "-c", "b'x' * 300_000_000"])[1] < 0.5

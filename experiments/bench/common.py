@@ -3,12 +3,14 @@
 import importlib
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,12 +80,22 @@ def effective_sizes(draws: np.ndarray) -> np.ndarray:
     return array_stats.ess(np.asarray(draws, float), chain_axis=0, draw_axis=1)
 
 
+def peak_gb(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def _own_peak_gb() -> float:
+    """Linux starts the peak in `getrusage` at the parent's, but not the one in /proc."""
+    if sys.platform != "linux":
+        return peak_gb(resource.getrusage(resource.RUSAGE_SELF))
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
 def _main() -> None:
     module, name, arguments = json.loads(sys.argv[1])
     warnings.simplefilter("ignore")
     result = getattr(importlib.import_module(module), name)(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    result["peak_gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    result["peak_gb"] = _own_peak_gb()
     if "jax" in sys.modules and (stats := sys.modules["jax"].devices()[0].memory_stats()):
         result["peak_gb"] = max(result["peak_gb"], stats["peak_bytes_in_use"] / 1e9)
     print(json.dumps(result, default=lambda value: np.asarray(value).tolist()))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrank
-from experiments.bench.common import CheckFailed, isolated, own_environment, timed
+from experiments.bench.common import CheckFailed, isolated, own_environment, peak_gb, timed
 from experiments.markdown import print_table
 
 PEERS = {
@@ -59,21 +59,22 @@ def write_log(counts: str | None, path: str) -> dict:
     return {}
 
 
-def _process(command: list[str]) -> tuple[float, float, str]:
-    """Seconds, peak GB and what was printed, with an empty cache."""
+def launch(command: list[str]) -> dict:
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as out:
         began, settings = time.perf_counter(), own_environment(JAXRANK_CACHE_DIR=cache)
         child = subprocess.Popen(command, env=settings, stdout=out, stderr=out)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         out.seek(0)
-        if status:
-            raise CheckFailed(out.read()[-500:])
-        return (
-            seconds,
-            usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9,
-            out.read(),
-        )
+        return {"status": status, "seconds": seconds, "gb": peak_gb(usage), "text": out.read()}
+
+
+def _process(command: list[str]) -> tuple[float, float, str]:
+    """Seconds, peak GB and what was printed, with an empty cache."""
+    ran = isolated(launch, command)  # a child's peak starts at its parent's, so use a small one
+    if ran["status"]:
+        raise CheckFailed(ran["text"][-500:])
+    return ran["seconds"], ran["gb"], ran["text"]
 
 
 def report_peers(counts: str | None) -> None:
