@@ -8,7 +8,7 @@ import matplotlib
 
 import jaxrank
 from experiments.bench import scaling
-from experiments.paper import fits, simulations
+from experiments.paper import fits, simulations, ties
 
 
 def shortened(config: dict) -> dict:
@@ -26,7 +26,8 @@ def shortened(config: dict) -> dict:
     return config | {"replicates": 4, "data": data, "methods": methods}
 
 
-names = [part.__name__ for part in simulations.STUDIES + fits.PARTS] + ["run_time"]
+parts = [ties.mc1_ties, *fits.PARTS]
+names = [part.__name__ for part in simulations.STUDIES + parts] + ["run_time"]
 parser = argparse.ArgumentParser(
     description="Prints the tables; figures and results go to results/."
 )
@@ -46,7 +47,7 @@ for study in (study for study in simulations.STUDIES if study.__name__ in argume
         jaxrank.sweep(shortened(config) if arguments.quick else config, folder / study.__name__),
         folder,
     )
-for part in (part for part in fits.PARTS if part.__name__ in arguments.parts):
+for part in (part for part in parts if part.__name__ in arguments.parts):
     part(folder, arguments.quick)
 if "run_time" in arguments.parts and not arguments.quick:
     scaling.report_grid()

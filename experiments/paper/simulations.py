@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from experiments.markdown import print_table
 from experiments.paper import published
+from experiments.paper.agreement import beside
 
-REPLICATES = 100  # the paper's
 BASELINES = {name: (name, "") for name in ("borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce")}
 FITS = {"bar": ("bar", "1,10"), **{f"barc {p}": ("barc", p) for p in ("1,1", "1,10", "10,10")}}
 
@@ -17,19 +17,6 @@ FITS = {"bar": ("bar", "1,10"), **{f"barc {p}": ("barc", p) for p in ("1,1", "1,
 def _values(results: pd.DataFrame, **cell: str) -> pd.Series:
     chosen = np.all([results[key] == value for key, value in cell.items()], axis=0)
     return results[chosen].set_index("replicate")["value"]
-
-
-def _beside(values: pd.Series, theirs: float, baseline: pd.Series | None = None) -> str:
-    """Ours ± its standard error, then theirs; bold if they are over three of both sides' apart."""
-    mean, errors = values.mean(), values
-    if baseline is not None:
-        baseline = baseline[values.index]
-        mean = values.mean() / baseline.mean()
-        errors = (values - mean * baseline) / baseline.mean()
-    # The paper gives no errors, so take its spread to be ours, and allow for its rounding.
-    both = np.sqrt(errors.var() * (1 / len(values) + 1 / REPLICATES) + 0.0003**2)
-    text = f"{mean:.3f} ± {errors.sem():.3f} ({theirs:.3f})"
-    return f"**{text}**" if abs(mean - theirs) > 3 * both else text
 
 
 def _table(
@@ -47,7 +34,7 @@ def _table(
             for method, prior in columns.values()
         ]
         baselines = [None] + [ours[0] if ratios else None] * (len(ours) - 1)
-        return [*labels, *map(_beside, ours, theirs, baselines)]
+        return [*labels, *map(beside, ours, theirs, baselines)]
 
     present = set(map(tuple, results[keys].drop_duplicates().to_numpy()))
     print_table(
