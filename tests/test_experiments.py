@@ -1,4 +1,4 @@
-"""The benchmarks measure what they claim, also after a refactoring of the private code they use."""
+"""The experiments measure what they claim, also after a refactoring of the code that they use."""
 
 import sys
 from importlib import import_module
@@ -8,6 +8,8 @@ import pytest
 
 from experiments.bench import matches, moves, rivals
 from experiments.bench.common import isolated
+from experiments.paper import ties
+from jaxrank import aggregate, simulate
 from jaxrank.mcmc.moves import each_ranker
 from jaxrank.model import problem
 
@@ -35,3 +37,10 @@ def test_a_peak_of_memory_is_the_measured_process_s_own():
     np.ones(600_000_000, np.uint8)  # raises this process's peak above all those below
     assert isolated(matches.launch, [sys.executable, "-c", ""])["peak_gb"] < 0.5
     assert 0.3 < matches._process([sys.executable, "-c", "b'x' * 300_000_000"])[1] < 0.5
+
+
+def test_the_study_of_ties_departs_from_our_mc1_in_the_ties_alone():
+    rankings = simulate.scenario(1, noise=10).rankings
+    shared, broken = aggregate(rankings, "mc1")["rank"], ties._mc1_breaking_ties(rankings)
+    assert shared.duplicated().any() and broken.is_unique
+    assert shared[broken.sort_values().index].is_monotonic_increasing
