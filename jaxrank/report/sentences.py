@@ -55,7 +55,8 @@ def _of_the_top(run: Run) -> tuple[str, str]:
     )
     if len(rivals := tiers.index[tiers == 1][1:]):
         return lead, f"The data do not clearly put it above {_join(rivals)}."
-    return lead, f"Next come{'s' if len(first) == 2 else ''} {_join(first.index[1:3])}."
+    second = tiers.index[tiers == 2]
+    return lead, f"Next come{'s' if len(second) == 1 else ''} {_join(second)}."
 
 
 def _of_effects(run: Run, camp: int | None) -> list[str]:

@@ -60,6 +60,20 @@ def test_weights_that_the_data_leave_open_are_not_called_equal():
     )
 
 
+@pytest.mark.parametrize(
+    ("means", "said"),
+    [
+        ([30, 20, 10, 10], "Next comes {1}."),
+        ([30, 20.2, 20.1, 20], "Next come {1}, {2} and {3}."),
+    ],
+)
+def test_runners_up_that_the_data_cannot_part_are_named_together_or_not_at_all(means, said):
+    fit = nfl_fit()
+    scores = np.random.default_rng(0).normal(size=fit._run.trace.draws["score"].shape)
+    scores[..., :4] += means
+    assert said.format(*fit.rankings.items) in repr(with_draws(fit, score=scores))
+
+
 @pytest.mark.parametrize("draws", [1, 3, 20])
 def test_many_short_chains_are_checked_for_every_variable(draws):
     fit = nfl_fit(chains=512, warmup=300, draws=draws)
