@@ -93,7 +93,11 @@ def _of_camps(run: Run) -> list[str]:
             size = (
                 f"{row['share']:.0%}, between {row['share_lower']:.0%} and {row['share_upper']:.0%}"
             )
-        favourite = f"Camp {camp} ({size}) puts {shorten(table['best'][camp], 50)} first."
+        first = tables.top_k(run, 1, camp)
+        favourite = (
+            f"Camp {camp} ({size}) puts {_join(first.index[:1])} first, with probability "
+            f"{_percent(first.iloc[0])}."
+        )
         sentences.append(" ".join([favourite, *_of_effects(run, camp)]))
     if not camps.sharp:
         sentences.append(

@@ -57,6 +57,16 @@ def test_tables_figures_and_sentences_give_one_account(uncertain):
     assert uncertain.modes()["log_evidence"].is_monotonic_decreasing
 
 
+def test_a_camp_s_favourite_comes_with_its_probability(uncertain):
+    run = uncertain._run
+    scores = run.trace.draws["cluster_score"].copy()
+    scores[::4, :, 1] = 1.05 * scores[::4].max(2)  # in a quarter of the draws, b just leads
+    trace = replace(run.trace, draws=run.trace.draws | {"cluster_score": scores})
+    fit = jaxrank.Fit(replace(run, trace=trace))
+    chance = fit.top_k(1, cluster=1)["a"]
+    assert 0.5 < chance < 0.9 and f"puts a first, with probability {chance:.0%}." in repr(fit)
+
+
 def test_only_real_camps_at_the_ceiling_are_warned_of(uncertain):
     run = uncertain._run
 
