@@ -82,19 +82,9 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
         tables |= {"elo": sentences.elo_note(run)} if elo else {}
         return print(json.dumps({"model": fit.settings["model"], **tables, **said}, indent=1))
     sections = ["\n".join([sentences.headline(run), *sentences.answer(run)])]
-    sections.append(f"Ranking, with 95% intervals\n{text_table(fit.ranking(elo=elo))}")
-    if elo:
-        sections.append(sentences.elo_note(run))
-    if len(effects := fit.coefficients()):
-        table = text_table(effects[["mean", "lower", "upper"]])
-        sections.append(
-            f"Covariates: the effect of one standard deviation, with 95% intervals\n{table}"
-        )
-    for title, own in summary.term_tables(run).items():
-        sections.append(f"{title}\n{text_table(own, 2 * _ROWS_SHOWN)}")
-    if len((rankers := summary.ranker_table(run)).columns):
-        sections.append(f"Rankers\n{text_table(rankers, _ROWS_SHOWN)}")
+    title, rankers = "Ranking", summary.ranker_table(run)
     if "cluster" in rankers and len(fit.camps()) > 1:
+        title += ", averaged over all rankers"
         members = [f"Camp {k}: {name_some(own.index, 8)}" for k, own in rankers.groupby("cluster")]
         sections.append(
             "\n".join(
@@ -106,6 +96,18 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
                 ]
             )
         )
+    sections.append(f"{title}, with 95% intervals\n{text_table(fit.ranking(elo=elo))}")
+    if elo:
+        sections.append(sentences.elo_note(run))
+    if len(effects := fit.coefficients()):
+        table = text_table(effects[["mean", "lower", "upper"]])
+        sections.append(
+            f"Covariates: the effect of one standard deviation, with 95% intervals\n{table}"
+        )
+    for term, own in summary.term_tables(run).items():
+        sections.append(f"{term}\n{text_table(own, 2 * _ROWS_SHOWN)}")
+    if len(rankers.columns):
+        sections.append(f"Rankers\n{text_table(rankers, _ROWS_SHOWN)}")
     print("\n\n".join(sections))
     return None
 

@@ -59,16 +59,17 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85
 def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     specification, n_camps = run.job.specification, tables.n_camps(run)
     several = len(run.job.data.rankers) > 1
-    yield (
-        partial(items.rank_intervals, top=60),
-        f"A dot is the {'' if run.job.data.anonymous else 'consensus '}rank. Its line spans the "
-        "ranks that the data allow.",
-    )
+    rank = "rank" if run.job.data.anonymous else "consensus rank"
     if n_camps > 1:
+        rank = "rank by the mean over all rankers"
         yield (
             rankers.cluster_rankings,
             "Where an item's marks lie far apart, the camps disagree about it.",
         )
+    yield (
+        partial(items.rank_intervals, top=60),
+        f"A dot is the {rank}. Its line spans the ranks that the data allow.",
+    )
     yield items.pairwise, "Pale cells are pairs that the data cannot order."
     if len(run.job.covariates.names):
         yield (
@@ -163,10 +164,12 @@ def _tables(run: Run) -> Iterator[tuple[Any, ...]]:
     ranking = summary.ranking_table(run, elo).assign(
         tier=tables.rough_tiers(run), chance_of_first=tables.top_k(run, 1).round(3)
     )
-    yield "Leaderboard" if elo else "Ranking", ranking, sentences.elo_note(run) if elo else ""
+    title = "Leaderboard" if elo else "Ranking"
     if tables.n_camps(run) > 1:
+        title += ", averaged over all rankers"
         yield "Camps", tables.camps(run)
         yield "Ranks in each camp", summary.camp_table(run)
+    yield title, ranking, sentences.elo_note(run) if elo else ""
     yield "Covariates", tables.coefficients(run)
     yield from summary.term_tables(run).items()
     yield "Rankers", summary.ranker_table(run)

@@ -1,6 +1,7 @@
 """Camps among short lists, where labels are uncertain."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxrank import InputError, Prior, Rankings
 from jaxrank.answers import diagnostics
 from jaxrank.camps.account import line_up
 from jaxrank.camps.restarts import reallot
+from jaxrank.cli.output import show_fit
 from jaxrank.mcmc import problem as sampler
 from jaxrank.mcmc.moves import shares
 from jaxrank.runs.run import cluster_sizes
@@ -65,6 +67,17 @@ def test_a_camp_s_favourite_comes_with_its_probability(uncertain):
     fit = jaxrank.Fit(replace(run, trace=trace))
     chance = fit.top_k(1, cluster=1)["a"]
     assert 0.5 < chance < 0.9 and f"puts a first, with probability {chance:.0%}." in repr(fit)
+
+
+def test_the_camps_are_shown_before_their_average(uncertain, tmp_path, capsys):
+    show_fit(uncertain, "table", elo=False)
+    out = capsys.readouterr().out
+    assert out.index("Camps, with") < out.index("Ranking, averaged over all rankers")
+    uncertain.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "camps disagree" in re.search("<figcaption>(.*?)<", page)[1]
+    titles = re.findall("<summary>(.*?)<", page)
+    assert titles[:3] == ["Camps", "Ranks in each camp", "Ranking, averaged over all rankers"]
 
 
 def test_only_real_camps_at_the_ceiling_are_warned_of(uncertain):
