@@ -105,7 +105,8 @@ def predictive_check(
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         x, y = table["expected"], table["observed"]
         if len(table) > 1000:  # too many to judge by eye
-            means = table.groupby((x * 20).round())[["expected", "observed"]].mean()
+            bins = table.groupby((x * 20).round())[["expected", "observed"]]
+            means = bins.mean()[bins.size() >= 20]  # the noise of fewer would look like misfit
             ax.plot(*means.to_numpy().T, "k^", markersize=5, zorder=3, label="local mean")
     else:
         table, part = canvas.limited(

@@ -10,6 +10,7 @@ from matplotlib import pyplot
 
 import jaxrank
 from jaxrank import InputError, plot
+from jaxrank.answers import predictive
 from tests.helpers import DATA, nfl_fit
 
 ODD = ["$5 or $10_^", "<script>alert(1)</script>", "Москва " + "x" * 80]
@@ -50,6 +51,16 @@ def test_rank_intervals_draw_the_ranking():
         ranking[["rank_lower", "rank_upper"]][:10],
     )
     assert "best 10 of 24" in ax.get_title()
+
+
+def test_a_local_mean_needs_many_pairs(monkeypatch):
+    pairs = pd.DataFrame(
+        {"observed": 0.6, "expected": [0.6] * 1000 + [0.45], "lower": 0, "upper": 1}
+    )
+    monkeypatch.setattr(predictive, "check_for_figures", lambda _: (pairs, None))
+    ax = plot.predictive_check(nfl_fit(), kind="pairs")
+    (means,) = (line for line in ax.lines if line.get_label() == "local mean")
+    np.testing.assert_allclose(means.get_xydata(), [[0.6, 0.6]])
 
 
 def test_figures_that_the_model_lacks():
