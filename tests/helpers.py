@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,12 @@ ROOT = Path(__file__).parents[1]
 def quiet_fit(*data, **options):
     with warnings.catch_warnings(action="ignore"):
         return jaxrank.fit(*data, progress=False, **options)
+
+
+def with_draws(fit, midway=None, **draws):
+    run = fit._run
+    trace = replace(run.trace, draws=run.trace.draws | draws, midway=midway or {})
+    return jaxrank.Fit(replace(run, trace=trace))
 
 
 @functools.cache

@@ -16,15 +16,9 @@ from jaxrank.answers import short_chains, summaries
 from jaxrank.answers.replicas import Replicas
 from jaxrank.cli.main import main
 from jaxrank.runs import sampling
-from tests.helpers import nfl_fit, quiet_fit
+from tests.helpers import nfl_fit, quiet_fit, with_draws
 
 NFL = jaxrank.datasets.nfl()
-
-
-def with_draws(fit, midway=None, **draws):
-    run = fit._run
-    trace = replace(run.trace, draws=run.trace.draws | draws, midway=midway or {})
-    return jaxrank.Fit(replace(run, trace=trace))
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from jaxrank.cli.output import show_fit
 from jaxrank.mcmc import problem as sampler
 from jaxrank.mcmc.moves import shares
 from jaxrank.runs.run import cluster_sizes
-from tests.helpers import DATA, mean_and_error, quiet_fit
+from tests.helpers import DATA, mean_and_error, quiet_fit, with_draws
 
 REFERENCE = json.loads((DATA / "camps.json").read_text())
 
@@ -60,11 +60,9 @@ def test_tables_figures_and_sentences_give_one_account(uncertain):
 
 
 def test_a_camp_s_favourite_comes_with_its_probability(uncertain):
-    run = uncertain._run
-    scores = run.trace.draws["cluster_score"].copy()
+    scores = uncertain._run.trace.draws["cluster_score"].copy()
     scores[::4, :, 1] = 1.05 * scores[::4].max(2)  # in a quarter of the draws, b just leads
-    trace = replace(run.trace, draws=run.trace.draws | {"cluster_score": scores})
-    fit = jaxrank.Fit(replace(run, trace=trace))
+    fit = with_draws(uncertain, cluster_score=scores)
     chance = fit.top_k(1, cluster=1)["a"]
     assert 0.5 < chance < 0.9 and f"puts a first, with probability {chance:.0%}." in repr(fit)
 
