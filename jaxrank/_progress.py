@@ -1,9 +1,40 @@
-"""A progress bar for the terminal and the notebook."""
+"""A progress bar, and lines for other long waits, in the terminal and the notebook."""
 
+import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import tqdm
+
+PATIENCE = 1.0  # seconds
+_SHOWN = ContextVar("shown", default=True)
+
+
+@contextmanager
+def showing(show: bool) -> Iterator[None]:
+    """Whether the phases within are announced."""
+    token = _SHOWN.set(bool(show) and _SHOWN.get())
+    try:
+        yield
+    finally:
+        _SHOWN.reset(token)
+
+
+@contextmanager
+def phase(doing: str) -> Iterator[None]:
+    """Say what is going on, if it takes long."""
+    timer = threading.Timer(PATIENCE, tqdm.tqdm.write, [f"{doing} …", sys.stderr])
+    if _SHOWN.get():
+        timer.daemon = True
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def progress_bar(total: int, unit: str, show: bool, initial: int = 0) -> Any:

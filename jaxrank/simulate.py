@@ -80,10 +80,17 @@ def mixture(
     given = zip((items, rankers, groups, covariates), _MIXTURES[name], strict=True)
     items, rankers, groups, size = (default if value is None else value for value, default in given)
     rng, x = _start(seed, items, rankers, groups, size, 0.2)
-    chances = _positive("shares", shares)
-    scores = 2 * rng.normal(size=(items, len(chances))) + x @ rng.normal(size=(size, len(chances)))
+    probabilities = _positive("shares", shares)
+    scores = 2 * rng.normal(size=(items, len(probabilities))) + x @ rng.normal(
+        size=(size, len(probabilities))
+    )
     return _ranked(
-        rng, x, scores, rng.choice(len(chances), rankers, p=chances / chances.sum()), noise, groups
+        rng,
+        x,
+        scores,
+        rng.choice(len(probabilities), rankers, p=probabilities / probabilities.sum()),
+        noise,
+        groups,
     )
 
 

@@ -1,6 +1,6 @@
 """Describe the public interface as plain data. Run as a script, it prints that as JSON.
 
-data/interface_0edbe18.json is its output under that release, and is never made again.
+Each data/interface_COMMIT.json is its output under that release, and is never made again.
 """
 
 import argparse
@@ -61,12 +61,25 @@ def _columns():
         "to_pairs": fit.rankings.to_pairs(),
         "load_sweep": jaxrank.load_sweep(DATA / "sweep_v1"),
     }
+    matches = jaxrank.load(DATA / "fit_v3.nc")
+    row = pd.DataFrame({"home": ["a"], "away": ["c"], "rest": [0]})
+    tables |= {
+        "camps": fit.camps(),
+        "ranking(elo)": matches.ranking(elo=True),
+        "context_effects": matches.context_effects(),
+        "ranker_effects": matches.ranker_effects(),
+        "ranker_scores": matches.ranker_scores(),
+        "predict_matches": matches.predict_matches(row),
+        "pairs with draws": matches.predictive_check(5).pairs,
+        "load_sweep(survey)": jaxrank.load_sweep(DATA / "sweep_v2"),
+    }
     columns = {
         name: [*map(str, table.index.names), *map(str, pd.DataFrame(table).columns)]
         for name, table in tables.items()
     }
     return columns | {
         "posterior": [f"{name}{values.dims}" for name, values in fit.posterior.items()],
+        "posterior of terms": [f"{name}{own.dims}" for name, own in matches.posterior.items()],
         "log_likelihood": list(fit.log_likelihood().dims),
         "to_datatree": list(fit.to_datatree().children),
         "settings": list(fit.settings),

@@ -8,7 +8,11 @@ import pytest
 from tests import interface
 from tests.helpers import DATA
 
-RELEASED = json.loads((DATA / "interface_0edbe18.json").read_text(encoding="utf-8"))
+RELEASES = {
+    commit: json.loads((DATA / f"interface_{commit}.json").read_text(encoding="utf-8"))
+    for commit in ("0edbe18", "ccd345e")
+}
+RELEASED = RELEASES["ccd345e"]
 
 
 def breaks(old, new):
@@ -24,7 +28,8 @@ def breaks(old, new):
 
 
 def test_the_released_interface_holds():
-    assert list(breaks(RELEASED, interface.describe())) == []
+    now = interface.describe()
+    assert [fault for old in RELEASES.values() for fault in breaks(old, now)] == []
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,14 @@ from tests.helpers import ROOT
 LAYERS = [
     *("_version", "_collector", "_errors", "_files", "_tables", "_progress"),
     *("rankings", "datasets", "readers", "simulate", "metrics"),
-    *("numerics", "model", "likelihood", "mcmc", "runtime", "runs", "camps", "answers"),
+    *("numerics", "model", "likelihood", "terms", "mcmc", "runtime", "runs", "camps", "answers"),
     *("figures", "report", "api", "plot", "baselines", "studies", "__init__", "cli", "__main__"),
 ]
 # Python's, JAX's and openpyxl's.
 NOT_OURS = {
     "_replace",
     "_asdict",
+    "_make",
     "_fields",
     "_getframe",
     "_lowering",

@@ -112,14 +112,14 @@ def report_peers(counts: str | None) -> None:
 
 def grown(items: int, rows: int, columns: int, draws: int) -> dict:
     from jaxrank.api.fit import run_of
-    from jaxrank.mcmc.problem import sampler_problem
+    from jaxrank.mcmc.samplers import sampler_problem
     from jaxrank.runtime.driver import Runner
 
     rankings = as_matches(votes(items, rows, columns)[0])
     options = {"warmup": draws // 2, "draws": draws, "progress": False}
     fit, seconds = timed(lambda: jaxrank.fit(rankings, **options))
     job = run_of(fit).job
-    problem = sampler_problem(job.data.lists, job.covariates.values, job.specification)
+    problem = sampler_problem(job.setup)
     runner = Runner([problem], [1], job.schedule._replace(warmup=0, draws=draws // 2))
     runner.wait_for_compiler()
     sweeping = timed(lambda: list(runner.run()))[1]

@@ -1,6 +1,5 @@
 """What each optional move buys, on data of the kind that it is for."""
 
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +29,11 @@ CASES = {
 
 def _leave_out(move: str) -> None:
     from jaxrank.mcmc.moves import each_ranker, weights
+    from jaxrank.mcmc.samplers import latent
     from jaxrank.model import problem, timetable
 
     if move == "both weight moves":
-        # As an attribute of its package, `sweep` is the function.
-        import_module("jaxrank.mcmc.sweep").update_rankers = weights.update_weights
+        latent.update_rankers = weights.update_weights
     elif move == "all weights together":
         each_ranker.reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
     else:

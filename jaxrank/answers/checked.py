@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import quote
-from jaxrank.runs.run import Run, cluster_sizes
+from jaxrank.numerics.arrays import count_labels
+from jaxrank.runs.run import Run
 
 MOST_R_HAT, LEAST_ESS = 1.05, 400
 
@@ -30,7 +31,7 @@ def checked(run: Run) -> Iterator[Checked]:
             values, floor = values.astype(np.float32), 0.3
         yield Checked(one.name, values.reshape(*values.shape[:2], -1), run.elements(one), floor)
     if (clusters := run.job.specification.clusters or 1) > 1:  # in place of the number of clusters
-        largest = cluster_sizes(run.values("cluster"), clusters).max(2, keepdims=True)
+        largest = count_labels(run.values("cluster"), clusters).max(2, keepdims=True)
         m = len(run.job.data.rankers)
         yield Checked("largest_share", largest / m, None, 0.3 / m)
 

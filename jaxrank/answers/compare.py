@@ -12,11 +12,11 @@ from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, wa
 from jaxrank.likelihood.by_cell import CellLikelihood
 from jaxrank.rankings.lists import Lists
 from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood
+from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run, pooled
-from jaxrank.runs.terms import Draws, in_batches
 
 _LEAST_DRAWS = 100
-_STEADY = 0.1  # a match whose log chance has a smaller standard deviation needs no smoothing
+_STEADY = 0.1  # a match whose log probability has a smaller standard deviation needs no smoothing
 
 
 class _LeftOut(NamedTuple):
@@ -35,7 +35,7 @@ def _match_log_likelihood(lists: Lists, draws: Draws) -> Iterator[np.ndarray]:
     every = np.arange(len(draws))
     for chosen in in_batches(len(lists.size), 2 * len(draws)):
         own = lists.take(chosen)
-        means = draws["score"][:, own.item] + draws.context(own, every)
+        means = draws.means(every, draws.places(own))
         means *= draws.root_weights(own.cell_ranker[:1], every)
         yield CellLikelihood(own).by_list(means, draws.margin)
 
@@ -123,12 +123,12 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
     best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
     for name, one in results.items():
         doubtful = ~(one.k <= one.limit)
-        chance = 0 if one is best else one.mcse**2 + best.mcse**2
+        monte_carlo = 0 if one is best else one.mcse**2 + best.mcse**2
         rows[name] = {
             "elpd": one.times @ one.elpd,
             "se": np.sqrt(_spread(one.elpd, one.times) + one.mcse**2),
             "elpd_diff": one.times @ one.elpd - best.times @ best.elpd,
-            "diff_se": np.sqrt(_spread_of_difference(one, best) + chance),
+            "diff_se": np.sqrt(_spread_of_difference(one, best) + monte_carlo),
             "max_pareto_k": one.k.max(),
             "unreliable": int(one.times @ doubtful),
             "mcse": one.mcse,

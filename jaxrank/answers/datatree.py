@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxrank._version import __version__
+from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
 from jaxrank.runs.run import Run
 
@@ -83,6 +84,10 @@ def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
         "posterior": relabelled(posterior(run)),
         "observed_data": xr.Dataset({name: ("cell", values) for name, values in cells.items()}),
     }
+    if ACCEPTANCE in run.trace.draws:
+        rate = {ACCEPTANCE: (("chain", "draw"), run.values(ACCEPTANCE))}
+        draws = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)}
+        groups["sample_stats"] = xr.Dataset(rate, draws)
     job, constants = run.job, xr.Dataset()
     u = np.zeros((0, 0)) if lists.context is None else lists.context[:, job.context.used]
     for name, dims, values in (

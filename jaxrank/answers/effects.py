@@ -11,8 +11,9 @@ from jaxrank._errors import InputError, quote, suggest
 from jaxrank.answers import summaries, tables
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camps_of
+from jaxrank.model.term import Places
+from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run, pooled
-from jaxrank.runs.terms import Draws, in_batches, view_of
 
 _PERSONAL_DRAWS, _MOST_SCORES = 4000, 2e8
 
@@ -69,24 +70,22 @@ def scores_for(run: Run, cluster: int | None, given: Any, ranker: Hashable | Non
 
 
 def _own_scores(run: Run, ranker: Hashable) -> np.ndarray:
-    data, draws = run.job.data, Draws.with_tastes(run, _PERSONAL_DRAWS)
+    data, draws = run.job.data, Draws.whole(run, _PERSONAL_DRAWS)
     found = [at for at, label in enumerate(data.rankers) if label == ranker]
     found = found or [at for at, label in enumerate(data.rankers) if str(label) == str(ranker)]
     if not found:
         raise InputError(f"There is no ranker {quote(ranker)}.{suggest(ranker, data.rankers)}")
     item = np.arange(len(data.items))
-    scores = draws.personal(0 * item + found[0], item, np.arange(len(draws)))
-    if run.job.specification.tastes:  # for the items that the ranker never judged
-        noise = np.random.default_rng(run.job.seed).normal(size=scores.shape)
-        noise *= draws["sigma_taste"][:, None] * (
-            view_of(data.lists, 0 * item + found[0], item) < 0
-        )
-        scores = scores + noise - noise.mean(0)
+    rows, places = np.arange(len(draws)), Places(item, 0 * item + found[0])
+    scores = draws.means(rows, places)
+    noise = np.random.default_rng(run.job.seed).normal(size=scores.shape)
+    noise *= np.sqrt(draws.unknown_variance(rows, places))  # for what the ranker never judged
+    scores = scores + noise - noise.mean(0)
     return scores - scores.mean(1, keepdims=True)
 
 
 def ranker_scores(run: Run, rankers: np.ndarray | None = None) -> pd.DataFrame:
-    job, data, draws = run.job, run.job.data, Draws.with_tastes(run, _PERSONAL_DRAWS)
+    job, data, draws = run.job, run.job.data, Draws.whole(run, _PERSONAL_DRAWS)
     rankers = np.arange(len(data.rankers)) if rankers is None else rankers
     if len(rankers) * len(data.items) > _MOST_SCORES:
         raise InputError(

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from jaxrank._errors import InputError, name_some, quote, suggest, warn
 from jaxrank.answers import summaries
+from jaxrank.model.noise import difference_density, win_probability
+from jaxrank.model.term import Places
+from jaxrank.numerics.arrays import count_labels
 from jaxrank.rankings import validation
 from jaxrank.rankings.data import Data, MatchColumns
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.matches import differences
-from jaxrank.runs.run import Run, cluster_sizes
-from jaxrank.runs.terms import Draws, in_batches, view_of, weight_options
+from jaxrank.runs.predictor import Draws, in_batches, weight_options
+from jaxrank.runs.run import Run
 
 ELO_MEAN = 1000
 _DRAWS = 1000
@@ -23,8 +25,8 @@ _DRAWS = 1000
 def elo_points(run: Run) -> float:
     """For one unit of score. Near an even match, both scales then expect the same result.
 
-    Elo's expected result rises by ln 10 / 1600 a point. Ours, with half for a draw, rises by
-    φ(margin / spread) / spread a unit, where the spread is that of the gap between the two sides.
+    Elo's expected result rises by ln 10 / 1600 a point. Ours, with half for a draw, rises
+    for each unit by the density, at the margin, of the noise in the gap between the two sides.
     """
     lists, parts = run.job.data.lists, run.job.parts
     margin, taste = (
@@ -35,9 +37,7 @@ def elo_points(run: Run) -> float:
     if "weights" in parts:  # the usual ranker's
         each = (run.values("weight") ** -0.5).mean((0, 1), dtype=float)
         noise = float(np.average(each[lists.ranker], weights=lists.repeats))
-    spread = math.sqrt(2) * math.hypot(noise, taste)
-    slope = math.exp(-((margin * noise / spread) ** 2) / 2) / (math.sqrt(2 * math.pi) * spread)
-    return 1600 / math.log(10) * slope
+    return 1600 / math.log(10) * difference_density(margin, 2 * (taste / noise) ** 2) / noise
 
 
 def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:
@@ -106,51 +106,44 @@ def predict_matches(run: Run, table: Any) -> pd.DataFrame:
     frame = validation.as_table(table, "The table of matches")
     left, right, ranker, gaps = _read(frame, run.job.data, run.job.context.used)
     first, kind = distinct_rows([left, right, ranker, *gaps.T])
-    draws, chances = Draws.with_tastes(run, _DRAWS), np.zeros((len(first), 2))
+    draws, probabilities = Draws.whole(run, _DRAWS), np.zeros((len(first), 2))
     for batch in in_batches(len(first), len(draws)):
         for known in (True, False):
             own = batch[(ranker[first[batch]] >= 0) == known]
             rows = first[own]
-            context = draws["context"] @ gaps[rows].T if gaps.shape[1] else 0.0
-            sides = (left[rows], right[rows], context)
+            sides = Places(left[rows], ranker[rows], gaps[rows]), Places(right[rows], ranker[rows])
             if len(own):
-                chances[own] = (
-                    _of_fitted(draws, ranker[rows], *sides) if known else _of_new(draws, *sides)
-                )
-    wins, losses = chances[kind].T
+                probabilities[own] = (_of_fitted if known else _of_new)(draws, *sides)
+    wins, losses = probabilities[kind].T
     ties = (1 - wins - losses).clip(0) * ("margin" in run.job.parts)
     return pd.DataFrame({"left": wins, "tie": ties, "right": losses}, frame.index)
 
 
-def _wins(draws: Draws, gap: np.ndarray, root: Any, unknown_tastes: Any) -> np.ndarray:
-    """[side, draw, match]."""
-    tastes = draws["sigma_taste"][:, None] ** 2 * unknown_tastes if "tastes" in draws.parts else 0
-    spread = np.sqrt(2 + tastes * root**2)
-    return ndtr((np.array([gap, -gap], float) * root - draws.margin[:, None]) / spread)
-
-
-def _of_fitted(
-    draws: Draws, ranker: np.ndarray, left: np.ndarray, right: np.ndarray, context: Any
+def _wins(
+    draws: Draws, left: Places, right: Places, root: Any, scores: np.ndarray | None = None
 ) -> np.ndarray:
-    every, unknown = np.arange(len(draws)), np.zeros(len(left), int)
-    gap = draws.personal(ranker, left, every) - draws.personal(ranker, right, every) + context
-    if "tastes" in draws.parts:
-        unknown = np.sum(
-            [view_of(draws.run.job.data.lists, ranker, side) < 0 for side in (left, right)], 0
-        )
-    return _wins(draws, gap, draws.root_weights(ranker, every), unknown * (left != right)).mean(1).T
+    """[side, draw, match]."""
+    every = np.arange(len(draws))
+    gap = draws.means(every, left, scores) - draws.means(every, right, scores)
+    unknown = sum(draws.unknown_variance(every, side) for side in (left, right))
+    variance = unknown * (left.item != right.item) * root**2
+    return win_probability(np.array([gap, -gap], float) * root, draws.margin[:, None], variance)
 
 
-def _of_new(draws: Draws, left: np.ndarray, right: np.ndarray, context: Any) -> np.ndarray:
+def _of_fitted(draws: Draws, left: Places, right: Places) -> np.ndarray:
+    root = draws.root_weights(left.ranker, np.arange(len(draws)))
+    return _wins(draws, left, right, root).mean(1).T
+
+
+def _of_new(draws: Draws, left: Places, right: Places) -> np.ndarray:
     """With covariates at their means, and a camp by the camps' shares."""
     scores, shares = draws["score"][..., None], np.ones((len(draws), 1))
     if "mixture" in draws.parts:
         scores = draws["cluster_score"]
-        shares = cluster_sizes(draws["cluster"], scores.shape[-1]) / draws["cluster"].shape[1]
-    chances = np.zeros((2, len(left)))
+        shares = count_labels(draws["cluster"], scores.shape[-1]) / draws["cluster"].shape[1]
+    probabilities = np.zeros((2, len(left.item)))
     for slot in np.flatnonzero(shares.any(0)):
-        gap = scores[:, left, slot] - scores[:, right, slot] + context
         for weight, log_prior in zip(*weight_options(draws.run), strict=True):
-            wins = _wins(draws, gap, math.sqrt(weight), 2 * (left != right))
-            chances += math.exp(log_prior) * shares[:, slot] @ wins / len(draws)
-    return chances.T
+            wins = _wins(draws, left, right, math.sqrt(weight), scores[..., slot])
+            probabilities += math.exp(log_prior) * shares[:, slot] @ wins / len(draws)
+    return probabilities.T

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxrank.runs.run import Run, pooled
 
-# The doubt allowed is shared among the rankers, so that chance seldom names one of many. The shares
+# The error allowed is shared among the rankers, so that chance seldom names one of many. The shares
 # come from simulated panels of 8 to 50 items; `make bench ARGS=calibration` checks them on others.
-_DOUBT_OF_MOST, _DOUBT_OF_LEAST, _MOST_DOUBT = 0.04, 0.6, 0.075
+_ERROR_OF_MOST, _ERROR_OF_LEAST, _MOST_ERROR = 0.04, 0.6, 0.075
 _APART = np.log(2) / 2  # in log weight
 _ALIKE = 0.9  # of the rankers have about the median weight, with this probability
 _WEIGHTS = 2e7  # the most that are read
@@ -26,9 +26,9 @@ def of_rankers(run: Run) -> Reliability:
     logs = np.log(pooled(run.detailed("weight", run.step_for(int(_WEIGHTS // m)))))
     lead = (logs - logs.mean(1, keepdims=True)) * m / (m - 1)
     ends = []
-    for own, allowed in ((lead, _DOUBT_OF_MOST), (-lead, _DOUBT_OF_LEAST)):
-        doubt = 1 - (own > _APART).sum(0) / (len(own) + 1)  # a few draws prove nothing
-        clear = np.flatnonzero(doubt <= np.clip(allowed / m, min(2 / len(own), 0.002), _MOST_DOUBT))
+    for own, allowed in ((lead, _ERROR_OF_MOST), (-lead, _ERROR_OF_LEAST)):
+        error = 1 - (own > _APART).sum(0) / (len(own) + 1)  # a few draws prove nothing
+        clear = np.flatnonzero(error <= np.clip(allowed / m, min(2 / len(own), 0.002), _MOST_ERROR))
         ends.append(clear[np.argsort(-own.mean(0)[clear], kind="stable")])
     usual = abs(logs - np.median(logs, axis=1, keepdims=True)) < _APART
     alike = (usual.mean(1) >= _ALIKE).mean() >= _ALIKE

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrank.likelihood.matches import limits, log_between
+from jaxrank.model.noise import draw_noise, win_probability
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.rankings.lists import Lists, ranges
+from jaxrank.runs.predictor import Draws
 from jaxrank.runs.run import Run
-from jaxrank.runs.terms import Draws
 
 _LONG = 100  # cells; of longer lists, only the pairs among some items may be looked at
 _SORTING = 4  # the cost of a cell, in pairs
@@ -26,7 +26,7 @@ class Results(NamedTuple):
 class Replicas:
     def __init__(self, run: Run, most: float, *, counted: bool = True) -> None:
         """About `most` pairs at the most. Without `counted`, each match is a pair of its own."""
-        self.rng, self.draws = np.random.default_rng(run.job.seed), Draws.with_tastes(run, 2000)
+        self.rng, self.draws = np.random.default_rng(run.job.seed), Draws.whole(run, 2000)
         lists = run.job.data.lists
         if lists.paired and len(lists.size) > most / 10 and lists.times is None:
             lists = lists.tallied()
@@ -69,17 +69,17 @@ class Replicas:
         """Under a random draw, with each ranker's own weight, cluster and tastes."""
         lists, draws, rng = self.lists, self.draws, self.rng
         row, ranker = rng.integers(len(draws), size=1), self.rankers[lists.cell_ranker]
-        means = draws.personal(ranker, lists.item, row) + draws.context(lists, row)
+        means = draws.means(row, draws.places(lists)._replace(ranker=ranker))
         means = (means * draws.root_weights(ranker, row))[0].astype(float)
         if lists.paired:
             gap, margin = means[::2] - means[1::2], draws.margin[row]
-            win, loss = (np.exp(log_between(*limits(own, margin, False))) for own in (gap, -gap))
+            win, loss = (win_probability(own, margin) for own in (gap, -gap))
             won = rng.binomial(lists.repeats, win)
             given = (loss / (1 - win).clip(1e-300)).clip(max=1) if margin else 1
             lost = rng.binomial(lists.repeats - won, given)
             return Results(won, lost, lists.repeats - won - lost)
         # A list keeps its pattern of ties, and another partial order the pairs that it compares.
-        z, level = means + rng.normal(size=len(means)), np.empty(len(means))
+        z, level = means + draw_noise(rng, len(means)), np.empty(len(means))
         level[np.argsort(lists.cell_list * (np.ptp(z) + 1) - z)] = lists.level
         return self._by_level(np.where(lists.layered[lists.cell_list], level, -z))
 

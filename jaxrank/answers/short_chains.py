@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import fdtri, ndtri, stdtrit
 
 from jaxrank.answers.checked import LEAST_ESS, Checked, checked, describe
-from jaxrank.model.variables import VARIABLES
 from jaxrank.runs.run import Run
 from jaxrank.runtime.trace import STARTS
+from jaxrank.terms import variables
 
 _FALSE_ALARM = 0.002  # for each test of a variable, over all its elements
 _MATTERS = 0.15  # standard deviations
@@ -56,14 +56,14 @@ def _start_effect(run: Run, variable: Checked) -> np.ndarray:
     return np.sqrt(np.where(clear, between - chance, 0) / _variance(variable))
 
 
-def _drift(run: Run, variable: Checked) -> np.ndarray:
+def _trend(run: Run, variable: Checked) -> np.ndarray:
     """By element: how far the mean moved since midway through the warm-up, or within the draws."""
     values, changes = variable.values, [np.zeros(variable.values.shape[2])]
     pairs = [np.array_split(values, 2, axis=1)] if values.shape[1] > 1 else []
     if (midway := run.trace.midway.get(variable.name)) is not None:
         midway = midway[run.chains].reshape(len(values), 1, -1)
         pairs.append(
-            [np.log(midway) if VARIABLES[variable.name].checked == "log" else midway, values]
+            [np.log(midway) if variables()[variable.name].checked == "log" else midway, values]
         )
     for before, after in pairs:
         change = after.mean(1, dtype=float) - before.mean(1, dtype=float)
@@ -76,14 +76,14 @@ def _drift(run: Run, variable: Checked) -> np.ndarray:
 def problems(run: Run) -> list[str]:
     unsettled, small, chains = [], [], len(run.chains)
     for variable in checked(run):
-        starts, drift = _start_effect(run, variable), _drift(run, variable)
+        starts, trend = _start_effect(run, variable), _trend(run, variable)
         if starts.max() > _MATTERS:
             at = int(starts.argmax())
             nested = nested_r_hat(run, variable.values[..., at])
             unsettled.append(f"nested R-hat is {nested:.2f} for {describe(variable, at)}")
-        elif drift.max() > _MATTERS:
-            moving = describe(variable, int(drift.argmax()))
-            unsettled.append(f"{moving} moved by {drift.max():.2f} standard deviations of late")
+        elif trend.max() > _MATTERS:
+            moving = describe(variable, int(trend.argmax()))
+            unsettled.append(f"{moving} moved by {trend.max():.2f} standard deviations of late")
         size = effective_size(variable)
         # The least of many noisy estimates is too low.
         noise = -ndtri(0.05 / len(size)) * np.sqrt(2 / chains) * (variable.values.shape[1] > 1)

@@ -51,6 +51,11 @@ class Fit:
         return self._run.job.settings
 
     @property
+    def sampler(self) -> str:
+        """The one that ran: "latent" or "marginal"."""
+        return self._run.job.sampler or "latent"
+
+    @property
     def partial(self) -> bool:
         """Whether the run was interrupted before it had all its draws."""
         return self._run.partial
@@ -114,9 +119,9 @@ class Fit:
         return effects.ranker_scores(self._run)
 
     def predict_matches(self, table: Any) -> pd.DataFrame:
-        """For rows like those fitted: the chances `left`, `tie` and `right`.
+        """For rows like those fitted: the probabilities of `left`, `tie` and `right`.
 
-        A row that names a fitted ranker gets that ranker's chances, and others a new ranker's.
+        A row that names a fitted ranker is predicted for that ranker, and others for a new one.
         """
         return matches.predict_matches(self._run, table)
 

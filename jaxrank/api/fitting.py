@@ -10,10 +10,11 @@ from jaxrank.answers.data_warnings import repetition_notes
 from jaxrank.api.fit import Fit, run_of
 from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
-from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.model.specification import MAX_CLUSTERS, Specification
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.runs.run import Job, checked_schedule
 from jaxrank.runs.sampling import sample, sample_many
+from jaxrank.terms.prepare import prepare
 
 WARMUP, DRAWS = 500, 1000
 
@@ -50,6 +51,7 @@ def fit(
     clusters: int | None = None,
     ranker_covariates: Any = None,
     tastes: bool = False,
+    sampler: str = "auto",
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -71,12 +73,14 @@ def fit(
         clusters: The number of a mixture's camps. By default it is learned from the data.
         ranker_covariates: A DataFrame indexed by ranker. Each column has an effect on each item.
         tastes: Give each ranker a taste of its own for each item, the same in all its lists.
+        sampler: "latent" keeps the latent values, "marginal" integrates them out, and "auto"
+            takes the quicker.
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
-    specification = Specification(model, prior, moves, max_clusters, clusters, tastes)
+    specification = Specification(model, prior, moves, max_clusters, clusters, tastes, sampler)
     job = _job(
         rankings,
         (covariates, ranker_covariates),
@@ -102,6 +106,7 @@ def fit_many(
     max_clusters: int = MAX_CLUSTERS,
     clusters: int | None = None,
     tastes: bool = False,
+    sampler: str = "auto",
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
@@ -110,7 +115,7 @@ def fit_many(
     member holds its `ranker_covariates`.
     """
     specification, pairs = (
-        Specification(model, prior, moves, max_clusters, clusters, tastes),
+        Specification(model, prior, moves, max_clusters, clusters, tastes, sampler),
         list(datasets),
     )
     seeds: Any = seed

@@ -10,8 +10,8 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some
 from jaxrank.likelihood.lists import Likelihood
-from jaxrank.likelihood.matches import log_chances
 from jaxrank.likelihood.tally import Tally
+from jaxrank.model.noise import log_match
 from jaxrank.rankings.context import centred
 from jaxrank.rankings.covariates import match_labels
 from jaxrank.rankings.data import Data
@@ -81,5 +81,5 @@ def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Arr
     if not lists.paired:
         return Likelihood(lists.by_cell()).traced(means)
     gaps = means[::2] - means[1::2]
-    chances = log_chances(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
-    return jax.ops.segment_sum(chances * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)
+    probabilities = log_match(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
+    return jax.ops.segment_sum(probabilities * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)

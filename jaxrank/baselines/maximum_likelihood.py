@@ -97,8 +97,8 @@ def thurstone(data: Data) -> np.ndarray:
 
     def loss(y: np.ndarray) -> tuple[float, np.ndarray]:
         scores = scale * y
-        value, slope = tally.total(scores)
-        return float(ridge * scores @ scores / 2 - value), scale * (ridge * scores - slope)
+        value, gradient = tally.total(scores)
+        return float(ridge * scores @ scores / 2 - value), scale * (ridge * scores - gradient)
 
     scores = scale * minimise(loss, np.zeros(len(scale)), 1e-4)
     tally.likelihood.warn_if_loose()

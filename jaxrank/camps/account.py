@@ -51,9 +51,9 @@ def _of_best_partition(run: Run) -> Camps | None:
     """In each draw, the cluster that holds most of a camp stands for it."""
     assert run.modes is not None
     partition, labels = run.modes.partitions[0].astype(int), sample(run, "cluster")
-    chances = np.bincount(run.values("n_clusters").ravel()) / run.values("n_clusters").size
+    probabilities = np.bincount(run.values("n_clusters").ravel()) / run.values("n_clusters").size
     number = partition.max() + 1
-    if number != (run.job.specification.clusters or chances.argmax()):
+    if number != (run.job.specification.clusters or probabilities.argmax()):
         return None
     counts = overlap(labels, partition, sizes(run).shape[1])
     slot = counts.argmax(2)
@@ -63,7 +63,7 @@ def _of_best_partition(run: Run) -> Camps | None:
     if certainty.mean() < _SHARP:
         return None
     share = np.take_along_axis(sizes(run), slot, 1) / len(partition)
-    probability = 1.0 if run.job.specification.clusters else float(chances[number])
+    probability = 1.0 if run.job.specification.clusters else float(probabilities[number])
     return Camps(True, probability, np.arange(len(slot)), slot, share, partition, certainty)
 
 
@@ -79,10 +79,16 @@ def _lined_up(run: Run) -> Camps:
     slot = np.take_along_axis(slot, line_up(scores, shares[draws[:, None], slot]), 1)
     slot = slot[:, np.argsort(-shares[draws[:, None], slot].mean(0), kind="stable")]
     labels = sample(run, "cluster")[draws]
-    chances = np.stack([(labels == own[:, None]).mean(0) for own in slot.T])
+    probabilities = np.stack([(labels == own[:, None]).mean(0) for own in slot.T])
     share = shares[draws[:, None], slot]
     return Camps(
-        False, len(draws) / len(real), draws, slot, share, chances.argmax(0), chances.max(0)
+        False,
+        len(draws) / len(real),
+        draws,
+        slot,
+        share,
+        probabilities.argmax(0),
+        probabilities.max(0),
     )
 
 

@@ -23,7 +23,7 @@ _GRID = np.linspace(-5, 5, 51)  # in log variance, about the chains' value
 _UNDER_WAY: "WeakKeyDictionary[Job, Evidence]" = WeakKeyDictionary()
 
 
-class _Peak(NamedTuple):
+class _Optimum(NamedTuple):
     """A cluster's log likelihood to second order about its most probable scores."""
 
     scores: np.ndarray
@@ -64,14 +64,14 @@ class Evidence:
             times = np.bincount(self.kind[partition == cluster], minlength=self.kind.max() + 1)
             if times.tobytes() not in self._clusters:
                 self._clusters[times.tobytes()] = self._marginal(
-                    self._peak(times, guesses[cluster])
+                    self._optimum(times, guesses[cluster])
                 )
             grid = grid + self._clusters[times.tobytes()]
         of_alpha, of_beta = (self._variance_grid(which)[1] for which in (0, 1))
         of_lists = logsumexp(grid + of_alpha[:, None] + of_beta)
         return float(of_lists) + _log_partition_prior(sizes, self.prior, self.clusters)
 
-    def _peak(self, times: np.ndarray, guess: np.ndarray) -> _Peak:
+    def _optimum(self, times: np.ndarray, guess: np.ndarray) -> _Optimum:
         """`times` counts the cluster's rankers of each kind."""
         cluster = _Cluster(self, times)
         # Whitening by the prior and a rough precision of the data makes the search short.
@@ -80,11 +80,11 @@ class Evidence:
         shrink = 1 / (1 + precision * self.prior_variance)
 
         def loss(y: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = cluster.slope(basis @ y)
+            value, gradient = cluster.with_gradient(basis @ y)
             return float(shrink @ y**2) / 2 - value, shrink * y - basis.T @ gradient
 
         scores = basis @ minimise(loss, np.linalg.solve(basis, guess), 0.2)
-        return _Peak(scores, *cluster.slope(scores), cluster.curvature(scores))
+        return _Optimum(scores, *cluster.with_gradient(scores), cluster.curvature(scores))
 
     def _variance_grid(self, which: int) -> tuple[np.ndarray, np.ndarray]:
         """Values of a variance, and the log prior mass about each."""
@@ -99,20 +99,20 @@ class Evidence:
         spacing = np.log(values[1] / values[0])
         return values, half * np.log(ratio) - ratio - gammaln(half) + np.log(spacing)
 
-    def _marginal(self, peak: _Peak) -> np.ndarray:
+    def _marginal(self, optimum: _Optimum) -> np.ndarray:
         """[σ_α², σ_β²]: the log of the quadratic likelihood's mean under the scores' prior."""
-        h, axes = np.linalg.eigh(peak.curvature)
-        h, mu, x = h.clip(0), axes.T @ peak.scores, axes.T @ self.x
-        gradient = axes.T @ peak.gradient * (h > 0)
+        h, axes = np.linalg.eigh(optimum.curvature)
+        h, mu, x = h.clip(0), axes.T @ optimum.scores, axes.T @ self.x
+        gradient = axes.T @ optimum.gradient * (h > 0)
         linear = gradient + h * mu
-        at_zero = peak.value - gradient @ mu - h @ mu**2 / 2
+        at_zero = optimum.value - gradient @ mu - h @ mu**2 / 2
         of_beta, rows = self._variance_grid(1)[0][:, None], []
         for of_alpha in self._variance_grid(0)[0]:
             damping = 1 / (1 + of_alpha * h)
             k, turn = np.linalg.eigh(x.T @ ((h * damping)[:, None] * x))
-            pull, inflation = turn.T @ (x.T @ (linear * damping)), 1 + of_beta * k.clip(0)
+            along, inflation = turn.T @ (x.T @ (linear * damping)), 1 + of_beta * k.clip(0)
             through_alpha = of_alpha * damping @ linear**2 + np.log(damping).sum()
-            through_beta = (of_beta * pull**2 / inflation - np.log(inflation)).sum(1)
+            through_beta = (of_beta * along**2 / inflation - np.log(inflation)).sum(1)
             rows.append(at_zero + (through_alpha + through_beta) / 2)
         return np.array(rows)
 
@@ -138,28 +138,30 @@ class _Cluster:
             self.likelihood.evaluate(row[None], rows, self.chosen, gradient=True) for row in table
         ]
         joint = np.array([self.owners @ values for values, _ in results]) + self.log_prior[:, None]
-        return joint, [root * slopes for root, (_, slopes) in zip(self.roots, results, strict=True)]
+        return joint, [
+            root * gradients for root, (_, gradients) in zip(self.roots, results, strict=True)
+        ]
 
-    def slope(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
-        joint, slopes = self._by_weight(scores)
+    def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
+        joint, gradients = self._by_weight(scores)
         shares = softmax(joint, 0) * self.times
         gradient = sum(
-            slope.T @ (self.owners.T @ share) for slope, share in zip(slopes, shares, strict=True)
+            own.T @ (self.owners.T @ share) for own, share in zip(gradients, shares, strict=True)
         )
         return float(logsumexp(joint, 0) @ self.times), np.asarray(gradient)
 
     def curvature(self, scores: np.ndarray) -> np.ndarray:
         """Minus the Hessian, from differences of the gradient: one for each cell, not each item."""
-        lists, (joint, slopes) = self.likelihood.lists, self._by_weight(scores)
-        chances, counted = softmax(joint, 0), self.owners.T @ self.times.astype(float)
+        lists, (joint, gradients) = self.likelihood.lists, self._by_weight(scores)
+        probabilities, counted = softmax(joint, 0), self.owners.T @ self.times.astype(float)
         seen = np.bincount(lists.item[lists.cells_of(self.chosen)[0]])
         if len(self.chosen) and lists.size[self.chosen].min() > 30:
             step = max(int(seen[seen > 0].min()) // _CURVATURE_CELLS, 1)
             counted = counted * (np.cumsum(self.times > 0) % step == 0)[lists.ranker[self.chosen]]
             counted *= self.item_cells.sum() / (counted @ lists.size[self.chosen])
         hessian = np.zeros((lists.n_items,) * 2)
-        for root, chance, slope in zip(self.roots, chances, slopes, strict=True):
-            weight = counted * (self.owners.T @ chance)
+        for root, probability, gradient in zip(self.roots, probabilities, gradients, strict=True):
+            weight = counted * (self.owners.T @ probability)
             used = np.flatnonzero(weight > 1e-3)
             cells, position = lists.cells_of(self.chosen[used])
             _, nudged = self.likelihood.evaluate(
@@ -169,19 +171,20 @@ class _Cluster:
                 gradient=True,
                 nudge=(cells, _NUDGE),
             )
-            change = (root * nudged - slope[used[position]]) * (root / _NUDGE)
+            change = (root * nudged - gradient[used[position]]) * (root / _NUDGE)
             where = lists.item[cells], np.arange(len(cells))
             hessian += (
                 coo_array((weight[used[position]], where), (lists.n_items, len(cells))) @ change
             ).toarray()
         # Doubt about a ranker's weight flattens the likelihood by the variance of its gradient.
-        of_rankers = [self.owners @ slope for slope in slopes]
+        of_rankers = [self.owners @ gradient for gradient in gradients]
         mean = sum(
-            diags_array(chance) @ slope for chance, slope in zip(chances, of_rankers, strict=True)
+            diags_array(probability) @ gradient
+            for probability, gradient in zip(probabilities, of_rankers, strict=True)
         )
-        for chance, slope in zip(chances, of_rankers, strict=True):
+        for probability, gradient in zip(probabilities, of_rankers, strict=True):
             hessian += (
-                (slope - mean).T @ diags_array(chance * self.times) @ (slope - mean)
+                (gradient - mean).T @ diags_array(probability * self.times) @ (gradient - mean)
             ).toarray()
         # Adding one number to all scores changes nothing, so each row must sum to zero.
         hessian = (hessian + hessian.T) / 2

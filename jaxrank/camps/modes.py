@@ -41,7 +41,7 @@ def find_modes(run: Run) -> Modes:
     visits: Counter[bytes] = Counter()
     for counts in seen:
         visits.update(counts)
-    # Evidence knows no offsets. With them the likelihood screens all chains, unless simulated.
+    # Terms leave no evidence, so the likelihood screens all chains, unless it is simulated.
     screened = (surprise >= _VAGUE) | run.job.shifted
     plausible = _plausible(run, screened & (not run.job.specification.tastes))
     sharp = Counter(
@@ -77,11 +77,13 @@ def _plausible(run: Run, vague: np.ndarray) -> np.ndarray:
         return np.ones(len(vague), bool)
     lists = run.job.data.lists
     kinds = kinds_of(run)
-    fits = ranker_log_likelihood(run, run.step_for(8 * len(vague)), kinds.first)[0] @ kinds.size
+    likelihood = (
+        ranker_log_likelihood(run, run.step_for(8 * len(vague)), kinds.first)[0] @ kinds.size
+    )
     clusters = run.values("n_clusters").mean(1)
     penalty = (clusters - clusters[:, None]).clip(0) * lists.n_items / 2 * np.log(lists.n_rankers)
-    noise = 3 * np.hypot(fits.std(1), fits.std(1)[:, None])
-    behind = fits.mean(1) - fits.mean(1)[:, None] - penalty - noise
+    noise = 3 * np.hypot(likelihood.std(1), likelihood.std(1)[:, None])
+    behind = likelihood.mean(1) - likelihood.mean(1)[:, None] - penalty - noise
     return ~vague | (behind.max(1) < _NEGLIGIBLE)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxrank._errors import InputError
-from jaxrank.runs.run import Run, cluster_sizes, once, pooled
+from jaxrank.numerics.arrays import count_labels
+from jaxrank.runs.run import Run, once, pooled
 
 _LABELS = 2e7  # the most labels that a summary reads
 _MOST_PAIRED = 20_000
@@ -37,7 +38,7 @@ def sample(run: Run, name: str) -> np.ndarray:
 @once
 def sizes(run: Run) -> np.ndarray:
     """[draw, slot], for the draws of `sample`."""
-    return cluster_sizes(sample(run, "cluster"), run.values("cluster_score").shape[-1])
+    return count_labels(sample(run, "cluster"), run.values("cluster_score").shape[-1])
 
 
 def mean_draws(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

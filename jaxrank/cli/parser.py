@@ -61,6 +61,7 @@ FITTING: dict[str, dict[str, Any]] = {
     "max_clusters": {"type": int, "help": "the ceiling on a mixture's clusters (10)"},
     "clusters": {"type": int, "help": "the number of a mixture's camps, if you want to fix it"},
     "tastes": {"action": "store_true", "help": "each ranker has its own taste for each item"},
+    "sampler": {"help": "auto (the default), latent or marginal"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
     "progress": {**_SWITCH, "help": "show a progress bar"},
 }

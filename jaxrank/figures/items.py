@@ -37,8 +37,8 @@ def rank_probabilities(
     order, part = canvas.limited(pd.Series(summaries.best_first(scores)), top)
     ranks = summaries.ranks(scores)[:, order]
     last = max(int(np.quantile(ranks, 0.99, axis=0).max()), len(order))
-    chances = [np.bincount(own, minlength=last + 1)[: last + 1] / len(own) for own in ranks.T]
-    table = pd.DataFrame(chances, run.job.data.items[order])
+    probabilities = [np.bincount(own, minlength=last + 1)[: last + 1] / len(own) for own in ranks.T]
+    table = pd.DataFrame(probabilities, run.job.data.items[order])
     ax = canvas.heatmap(ax, table, f"Probability of each rank{part}", "Blues", square=False)
     canvas.whole_ranks(ax, last)
     ax.set_xlabel("rank (1 is best)")

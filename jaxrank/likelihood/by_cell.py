@@ -1,6 +1,5 @@
 """The likelihood of lists whose cells each have a mean of their own, as context gives them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,29 +7,18 @@ from jax import Array
 
 from jaxrank.likelihood import short
 from jaxrank.likelihood.lists import Likelihood
-from jaxrank.likelihood.matches import log_chances
-from jaxrank.numerics.programs import program
+from jaxrank.likelihood.mesh import points_needed
+from jaxrank.model.noise import log_match
+from jaxrank.numerics.programs import in_blocks
 from jaxrank.rankings.lists import Lists, changes, distinct_rows
 
-_POINTS, _WIDEST = 64, 16.0  # of the quick method's grid, and the means that it then spans
+_POINTS = 48  # of the quick method's grid
 _COMMON = 0.05  # a rarer pattern of ties is not worth compiling for
 _MATCHES, _LISTS = 65_536, 512  # in one call
 
 
-def _chances(gap: Array, margin: Array, drawn: Array) -> Array:
-    return log_chances(gap, margin, drawn)[0]
-
-
-def _in_blocks(
-    function: Callable[..., Array], width: int, fixed: tuple, arrays: tuple, **static: Any
-) -> np.ndarray:
-    """The function along the arrays' last axis, compiled for one width."""
-    n, parts = arrays[0].shape[-1], []
-    padded = [np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, -n % width)], "edge") for a in arrays]
-    compiled = program(function, *fixed, *(a[..., :width] for a in padded), **static)
-    for start in range(0, n, width):
-        parts.append(compiled(*fixed, *(a[..., start : start + width] for a in padded)))
-    return np.concatenate(parts, axis=-1)[..., :n]
+def _of_matches(gap: Array, margin: Array, drawn: Array) -> Array:
+    return log_match(gap, margin, drawn)[0]
 
 
 class CellLikelihood:
@@ -48,21 +36,20 @@ class CellLikelihood:
     def by_list(self, means: np.ndarray, margin: Any = 0.0, *, rough: bool = False) -> np.ndarray:
         """[row, list] for means [row, cell] under unit noise. Of a counted match, it is for one.
 
-        With `rough`, probabilities under `short.LEAST_TRUSTED` may be far off.
+        With `rough`, very improbable lists may be far off.
         """
         lists = self.lists
         if lists.paired:
             drawn = False if lists.drawn is None else lists.drawn
             arrays = np.broadcast_arrays(means[:, ::2] - means[:, 1::2], np.c_[margin], drawn)
             flat = tuple(array.ravel() for array in arrays)
-            return _in_blocks(_chances, _MATCHES, (), flat).reshape(len(means), -1)
+            return in_blocks(_of_matches, _MATCHES, (), flat).reshape(len(means), -1)
         values = np.full((len(means), len(lists.size)), np.nan)
         for pattern, own, cells in self.patterns:
             mu = means[:, cells].swapaxes(0, 1).reshape(len(cells), -1)
-            found = _in_blocks(short.log_probabilities, _LISTS, (pattern,), (mu,), size=_POINTS)[0]
-            trusted = (np.ptp(mu, axis=0) <= _WIDEST) & (
-                rough | (found > np.log(short.LEAST_TRUSTED))
-            )
+            found = in_blocks(short.log_probabilities, _LISTS, (pattern,), (mu,), size=_POINTS)[0]
+            exact = (points_needed(mu.T, len(mu)) <= _POINTS) & (found > short.FLOOR + 1)
+            trusted = exact | (rough & (np.ptp(mu, axis=0) <= 16))
             values[:, own] = np.where(trusted, found, np.nan).reshape(len(means), -1)
         rows, rest = np.nonzero(np.isnan(values))
         values[rows, rest] = self.general.evaluate(means, rows, rest)[0]

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csr_array
 
 from jaxrank._errors import warn
 from jaxrank.likelihood import ghk, quadrature
-from jaxrank.numerics.programs import program
+from jaxrank.numerics.programs import in_blocks
 from jaxrank.rankings.lists import Lists
 
 _NODES = 1.5e5  # grid points or simulated values in one call
@@ -42,8 +42,8 @@ _traced_kernel = jax.jit(_kernel, static_argnames="method")
 def _kernel_with_gradient(
     mu: Array, structure: Array, method: tuple[Any, ...]
 ) -> tuple[Array, ...]:
-    value, pull, error = jax.vjp(lambda mu: _kernel(mu, structure, method), mu, has_aux=True)
-    return value, error, pull(jnp.ones_like(value))[0]
+    value, backward, error = jax.vjp(lambda mu: _kernel(mu, structure, method), mu, has_aux=True)
+    return value, error, backward(jnp.ones_like(value))[0]
 
 
 @dataclass(frozen=True)
@@ -125,15 +125,9 @@ class Likelihood:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
             width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, 4096))
-            first = np.zeros(width, int)
-            compiled = program(kernel, mu[:, first], batch.structure[..., first], method=method)
-            parts = []
-            for start in range(0, len(asked), width):
-                chosen = np.minimum(np.arange(start, start + width), len(asked) - 1)
-                parts.append(compiled(mu[:, chosen], batch.structure[..., columns[chosen]]))
-            joined = [
-                np.concatenate(p, axis=-1)[..., : len(asked)] for p in zip(*parts, strict=True)
-            ]
+            joined = in_blocks(
+                kernel, width, (), (mu, batch.structure[..., columns]), method=method
+            )
             values[asked] = joined[0]
             self.largest_error = max(self.largest_error, float(joined[1].max()))
             if gradient:
@@ -141,8 +135,8 @@ class Likelihood:
                 entries.append(
                     (joined[2][real], asked[real.nonzero()[1]], self.lists.item[cells[real]])
                 )
-        slope, row, item = map(np.concatenate, zip(*entries, strict=True))
-        return values, coo_array((slope, (row, item)), shape).tocsr()
+        entry, row, item = map(np.concatenate, zip(*entries, strict=True))
+        return values, coo_array((entry, (row, item)), shape).tocsr()
 
     def warn_if_loose(self) -> None:
         if self.largest_error > _LOOSE:

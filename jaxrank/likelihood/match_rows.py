@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.likelihood.matches import log_chances
+from jaxrank.model.noise import log_match
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
@@ -26,8 +26,8 @@ class MatchRows(NamedTuple):
     second: Array
     ranker: Array
     drawn: Any  # [row, 1], or None without a margin
-    times: Array
-    origin: Array  # [row, 1]: a log chance to take off, which keeps float32's sums small
+    counts: Array
+    origin: Array  # [row, 1]: a log probability to take off, which keeps float32's sums small
     context: Array  # [context, row]: the first side's less the second's
     by_item: Segments  # of a block's first sides, and then its second
 
@@ -50,7 +50,7 @@ def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray) -> MatchRow
     )
 
 
-def fit_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
+def likelihood_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
     """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient.
 
     A point holds the scores, then λ, and then any margin.
@@ -63,12 +63,12 @@ def fit_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
         gaps = take(point, block.first) - take(point, block.second)
         gaps += sum(column[:, None] * point[n + k] for k, column in enumerate(block.context))
         margin = point[-1] if has_margin else 0.0
-        chances, by_gap, by_margin = log_chances(settle(gaps * root), margin, block.drawn)
-        by_gap = settle(by_gap * root * block.times[:, None])
-        sums = [contract("r,rc->c", block.times, settle(chances - block.origin))]
+        probabilities, by_gap, by_margin = log_match(settle(gaps * root), margin, block.drawn)
+        by_gap = settle(by_gap * root * block.counts[:, None])
+        sums = [contract("r,rc->c", block.counts, settle(probabilities - block.origin))]
         sums += [contract("r,rc->c", column, by_gap) for column in block.context]
         if has_margin:
-            sums.append(contract("r,rc->c", block.times, settle(by_margin)))
+            sums.append(contract("r,rc->c", block.counts, settle(by_margin)))
         of_items = block.by_item.sum(settle(jnp.concatenate([by_gap, -by_gap])))
         return jnp.vstack([sums[0], of_items, *sums[1:]])
 

@@ -1,103 +1,155 @@
-"""Search a mixture's posterior on the tally for its best optimum, from many starts at once."""
+"""Search a mixture's posterior for its optima, from many starts.
 
-from typing import Any, NamedTuple
+The search sees the variances at τ², and a vector y of the free directions of a point: those that
+keep each camp's scores, and the log shares, centred.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy.linalg import block_diag, helmert
-from scipy.special import logsumexp
+from scipy.special import log_softmax, softmax
 
-from jaxrank.likelihood import short
-from jaxrank.likelihood.mixture import Mixture, make_mixture, with_slope
+from jaxrank.likelihood import mesh
+from jaxrank.likelihood.mixture import Mixture, make_mixture, on_host
 from jaxrank.likelihood.tally import Tally
-from jaxrank.model.problem import Problem
-from jaxrank.numerics.programs import run
-from jaxrank.numerics.segments import as_index, as_real
-from jaxrank.rankings.lists import Lists
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import DIRICHLET
+from jaxrank.numerics.minimise import minimise
+from jaxrank.numerics.programs import on_cores, program
+from jaxrank.numerics.segments import as_real
 
-_STARTS, _STEPS = 16, 200
-_NUDGE = 0.01
-# With fewer rankers, labels and scores hardly hold each other back. The rest bound the cost.
-_LEAST_RANKERS, _MOST_ITEMS, _MOST_KINDS, _MOST_WORK = 1000, 30, 5000, 12_000
-
-
-class Summed(NamedTuple):
-    """What the sampler needs to work on the tally."""
-
-    mixture: Mixture
-    kind: Array  # [ranker]
-    optimum: Array  # [item + 1, cluster]
-    origin: Array  # [kind]: the log probabilities there
-    axes: Array  # [item + 1, cluster, direction]: a root of the covariance of Laplace's normal
+MOST_OPTIMA = 4
+_STARTS, _SAMPLE = 24, 2000  # the starts climb on about this many kinds of ranker
+_NUDGE, _PROBES = 0.01, 8
+_WORTH_REFINING = 0.02  # the most that a sample's optimum may lag, for each sampled ranker
 
 
-def summed_out(lists: Lists, problem: Problem, least: int = _LEAST_RANKERS) -> Summed | None:
-    """For a given number of camps among many short lists; None where Z serves better."""
-    if not problem.tuned or not problem.mixture or problem.process or lists.n_rankers < least:
-        return None
-    if problem.shifted or problem.design.n_groups > 1 or lists.n_items > _MOST_ITEMS:
-        return None
-    tally = Tally(lists)
-    if len(tally.count) > _MOST_KINDS or tally.short is None:
-        return None
-    mixture = make_mixture(tally, problem.basis, problem.prior if problem.weighted else None)
-    if tally.short.work * len(mixture.root_weights) * problem.slots > _MOST_WORK:
-        return None
-    variance, rng = problem.prior.tau_squared, np.random.default_rng(0)
-    starts = as_real(rng.normal(size=(lists.n_items + 1, problem.slots, _STARTS)) / 2)
-    points, values, joint = map(np.asarray, run(_climb, mixture, starts, variance))
-    best = np.nanargmax(values)
-    point, origin = points[..., best], logsumexp(joint[..., best], axis=1)
-    point = np.vstack([point[:-1] - point[:-1].mean(0), point[-1] - point[-1].mean()])
-    # A kind's probability is off by at most its number of lists times the error of one.
-    of_list = origin / tally.lists_by_kind.sum(1).clip(1)
-    spread = np.ptp(point[:-1], axis=0).max() * mixture.root_weights.max()
-    if spread > short.WIDEST or of_list.min() < np.log(10 * short.LEAST_TRUSTED):
-        return None
-    axes = _laplace_axes(mixture, point, variance, as_real(origin))
-    return Summed(mixture, as_index(tally.kind), *map(as_real, (point, origin, axes)))
+class Optimum(NamedTuple):
+    point: np.ndarray  # [item + 1, cluster], the largest camp first
+    axes: np.ndarray  # [item + 1, cluster, direction]: a root of Laplace's covariance
+    by_kind: np.ndarray  # log probabilities
+    camp: np.ndarray  # [kind]: the most probable one
+    log_likelihood: float
+    log_evidence: float  # log P(rankings, a point near this one), by Laplace's method
 
 
-def _climb(mixture: Mixture, points: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """L-BFGS for every start. A step that does not rise is shortened and tried again."""
-    import optax  # slow to import, and seldom needed
+class Posterior:
+    def __init__(self, setup: Setup, mixture: Mixture, clusters: int) -> None:
+        n, prior = setup.lists.n_items, setup.specification.prior
+        self.mixture, self.shape, self.counts = (
+            mixture,
+            (n + 1, clusters),
+            np.asarray(mixture.rankers, float),
+        )
+        self.free = block_diag(np.kron(helmert(n).T, np.eye(clusters)), helmert(clusters).T)
+        x = helmert(n) @ setup.x
+        covariance = prior.tau_alpha**2 * np.eye(n - 1) + prior.tau_beta**2 * x @ x.T
+        self.precision = np.kron(np.linalg.inv(covariance), np.eye(clusters))
+        self._program = program(on_host, mixture, as_real(np.zeros(self.shape)))
+        self._placed = jax.device_put(mixture)
+        self._program.wait()
 
-    method, origin = optax.scale_by_lbfgs(memory_size=20), jnp.zeros_like(mixture.rankers)
+    def point(self, y: np.ndarray) -> np.ndarray:
+        return (self.free @ y).reshape(self.shape)
 
-    def step(now: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
-        point, value, slope, _joint, memory, length = now
-        direction, grown = jax.vmap(method.update, -1, -1)(-slope, memory, point)
-        trial = point - length * direction / jnp.maximum(abs(direction).max((0, 1)), 1)
-        new = (trial, *with_slope(mixture, trial, variance, origin))
-        rises = new[1] > value
-        # Where the density is not concave, the memory can point downhill. It is then wiped.
-        wipe = (length < 0.02) & ~rises | jnp.isinf(value)
-        memory = _where(wipe, blank, _where(rises, grown, memory))
-        return (*_where(rises, new, now[:4]), memory, jnp.where(rises, 1, 0.25 * length)), None
+    def evaluate(self, y: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The log density, its gradient, and by kind the log probability and the camp."""
+        point, d = self.point(y), len(self.precision)
+        by_kind, camp, gradient = map(np.asarray, self._program(self._placed, as_real(point)))
+        gradient, of_prior = gradient.astype(float), self.precision @ y[:d]
+        gradient[-1] += DIRICHLET * (1 - self.shape[1] * softmax(point[-1]))
+        gradient = self.free.T @ gradient.ravel() - np.pad(of_prior, (0, len(y) - d))
+        value = self.counts @ by_kind + DIRICHLET * log_softmax(point[-1]).sum()
+        return value - of_prior @ y[:d] / 2, gradient, by_kind, camp
 
-    # The first step starts from nowhere, so that the density is compiled once.
-    blank = jax.vmap(method.init, -1, -1)(points)
-    value, slope, joint = jax.eval_shape(with_slope, mixture, points, variance, origin)
-    first = points, jnp.full(value.shape, -jnp.inf), jnp.zeros(slope.shape), jnp.zeros(joint.shape)
-    points, value, _, joint, *_ = jax.lax.scan(
-        step, (*first, blank, jnp.ones(value.shape)), length=_STEPS
-    )[0]
-    return points, value, joint
+    def climb(self, y: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        scale = math.sqrt(self.shape[1] / self.counts.sum())  # about a standard deviation
+        unit = 20 * scale  # L-BFGS tries a first step of length 1
+
+        def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.evaluate(unit * z)[:2]
+            return -value, -unit * gradient
+
+        y = unit * minimise(loss, y / unit, tolerance * unit / scale)
+        return self.evaluate(y)[0], y
+
+    def describe(self, y: np.ndarray) -> Optimum:
+        """With the curvature from differences of the gradient."""
+        point = self.point(y)
+        point = point[:, np.argsort(-point[-1], kind="stable")]
+        y, k = self.free.T @ point.ravel(), self.shape[1]
+        value, _, by_kind, camp = self.evaluate(y)
+        nudges = _NUDGE * np.eye(len(y))
+        up, down = (
+            np.array(on_cores(lambda h: self.evaluate(y + h)[1], own)) for own in (nudges, -nudges)
+        )
+        curvature = (down - up) / (2 * _NUDGE)
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        values = abs(values).clip(np.linalg.eigvalsh(self.precision)[0])
+        # The priors' constants, and the k! ways to number the camps.
+        constant = np.linalg.slogdet(self.precision)[1] / 2 + (k - 1) * math.log(2 * math.pi) / 2
+        constant += math.lgamma(k * DIRICHLET) - k * math.lgamma(DIRICHLET) + math.log(k) / 2
+        evidence = value + constant + math.lgamma(k + 1) - np.log(values).sum() / 2
+        axes = (self.free @ vectors / np.sqrt(values)).reshape(*self.shape, -1)
+        return Optimum(point, axes, by_kind, camp, float(self.counts @ by_kind), evidence)
+
+    def stray_force(self, optimum: Optimum) -> float:
+        """The usual length of what Laplace's normal leaves of the gradient, in its own units."""
+        axes = self.free.T @ optimum.axes.reshape(len(self.free), -1)
+        centre = self.free.T @ optimum.point.ravel()
+
+        def length(z: np.ndarray) -> float:
+            return float(np.linalg.norm(axes.T @ self.evaluate(centre + axes @ z)[1] + z))
+
+        probes = np.random.default_rng(0).normal(size=(_PROBES, len(axes)))
+        return float(np.mean(on_cores(length, probes)))
 
 
-def _where(chosen: Array, these: Any, those: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(chosen, a, b), these, those)
+def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
+    """The distinct optima, best first, and the posterior on a grid that suits them."""
+    specification, rng = setup.specification, np.random.default_rng(0)
+    clusters = specification.slots(setup.lists.n_rankers)
+    usual = mesh.size_for(0.3 * (longest := int(tally.lists.size.max())) ** 1.7 + longest / 2)
+    sample, counts = _sample(setup, tally, rng)
+    rough = replace(make_mixture(sample, specification, usual), rankers=as_real(counts))
+    posterior = Posterior(setup, rough, clusters)
+    starts = rng.normal(size=(_STARTS if clusters > 1 else 1, posterior.free.shape[1])) / 2
+    found = _distinct(posterior, on_cores(lambda y: posterior.climb(y, 0.3), starts))
+    found = [one for one in found if found[0][0] - one[0] < _WORTH_REFINING * counts.sum()]
+
+    scores = np.array([posterior.point(y)[:-1].T for _, y in found]) * rough.root_weights.max()
+    size = mesh.size_for(mesh.points_needed(1.1 * scores, longest).max())
+    if sample is not tally or size > usual:
+        posterior = Posterior(setup, make_mixture(tally, specification, max(size, usual)), clusters)
+    found = on_cores(lambda one: posterior.climb(one[1], 0.03), found[: 2 * MOST_OPTIMA])
+    optima = [posterior.describe(y) for _, y in _distinct(posterior, found)[:MOST_OPTIMA]]
+    return posterior, sorted(optima, key=lambda one: -one.log_evidence)
 
 
-def _laplace_axes(mixture: Mixture, point: np.ndarray, variance: Any, origin: Any) -> np.ndarray:
-    """From differences of the gradient, along the directions that keep the point centred."""
-    n, k = len(point) - 1, point.shape[1]
-    free = block_diag(np.kron(helmert(n).T, np.eye(k)), helmert(k).T)
-    nudges = _NUDGE * np.hstack([free, -free]).reshape(n + 1, k, -1)
-    slopes = np.asarray(run(with_slope, mixture, point[..., None] + nudges, variance, origin)[1])
-    up, down = np.split(free.T @ slopes.reshape(len(free), -1), 2, axis=1)
-    curvature = (down - up) / (2 * _NUDGE)
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    return (free @ vectors / np.sqrt(abs(values).clip(1))).reshape(n + 1, k, -1)
+def _sample(setup: Setup, tally: Tally, rng: np.random.Generator) -> tuple[Tally, np.ndarray]:
+    """Kinds in proportion to their counts, each standing for as many as keep the sums unbiased."""
+    if len(tally.count) <= 1.5 * _SAMPLE:
+        return tally, tally.count
+    rate = _SAMPLE / tally.count.sum()
+    for _ in range(8):
+        rate *= _SAMPLE / (rate * tally.count).clip(max=1).sum()
+    probability = (rate * tally.count).clip(max=1)
+    chosen = np.flatnonzero(rng.random(len(probability)) < probability)
+    return Tally(setup.lists.select(tally.first[chosen])), (tally.count / probability)[chosen]
+
+
+def _distinct(
+    posterior: Posterior, found: list[tuple[float, np.ndarray]]
+) -> list[tuple[float, np.ndarray]]:
+    """Best first, without those whose every camp is near one of a better optimum's."""
+    kept: list[tuple[float, np.ndarray]] = []
+    for value, y in sorted(found, key=lambda one: -np.nan_to_num(one[0], nan=-np.inf)):
+        own = posterior.point(y)[:-1, :, None]
+        gaps = (abs(own - posterior.point(other)[:-1, None]).max(0) for _, other in kept)
+        if all(max(gap.min(0).max(), gap.min(1).max()) > 0.25 for gap in gaps):
+            kept.append((value, y))
+    return kept

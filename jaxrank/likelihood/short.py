@@ -1,32 +1,28 @@
-"""The probabilities of many short lists at once, by sinc quadrature.
+"""The probabilities of many short lists at once, of any partial order.
 
 For a set A of a list's lowest items, F_A(t) is the chance that they obey the list and all lie below
 t. It is the integral of Σ φ(· − μ_i) F_{A∖i} over the items i that may be A's highest, and that
-integral is a product with one matrix. The highest items have the same from above. A list's
+integral is a product with mesh.py's matrix. The highest items have the same from above. A list's
 probability then sums ∫ F_below φ(· − μ_i) F_above over the ways to put an item i in its middle.
-Lists share these sets, and any partial order is served.
-
-The error is absolute, so a list below `LEAST_TRUSTED` needs the methods of lists.py, as do scores
-that span more than `WIDEST`.
+Lists share these sets.
 """
 
 import math
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import sici
 
+from jaxrank.likelihood.mesh import lay_mesh, running_integral
 from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.links import Links, make_links, to_members, to_owners
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.rankings.lists import Lists
 
-LONGEST, LEAST_TRUSTED, WIDEST = 7, 1e-5, 6.0
-_POINTS, _MARGIN = 40, 5.2
-_FLOOR = 1e-9
+LONGEST = 7
+_TINY = 1e-30
+FLOOR = math.log(_TINY)  # a log probability is never reported below this
 
 
 class _Level(NamedTuple):
@@ -119,13 +115,10 @@ def make_short_lists(lists: Lists) -> ShortLists:
     )
 
 
-def log_probabilities(short: ShortLists, scores: Array, size: int = _POINTS) -> Array:
+def log_probabilities(short: ShortLists, scores: Array, size: int) -> Array:
     """[list, row] for scores [item, row], on a grid of `size` points."""
-    low, high = jax.lax.stop_gradient((scores.min(0) - _MARGIN, scores.max(0) + _MARGIN))
-    step, points = (high - low) / (size - 1), np.arange(size)
-    x = low + step * points[:, None].astype(scores.dtype) - scores[:, None]
-    mass = step * jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)  # [item, point, row]
-    upward = (0.5 + sici(np.pi * (points[:, None] - points))[0] / np.pi).astype(scores.dtype)
+    mass = lay_mesh(scores, size)[1].swapaxes(1, 2)  # [item, point, row]
+    upward = running_integral(size).astype(scores.dtype)
 
     def climb(levels: tuple[_Level, ...], integral: np.ndarray) -> Array:
         found = [jnp.ones_like(mass[:1])]
@@ -135,7 +128,7 @@ def log_probabilities(short: ShortLists, scores: Array, size: int = _POINTS) -> 
         return jnp.concatenate(found)
 
     terms = to_members(short.term_below, climb(short.below, upward))
-    terms *= to_members(short.term_above, climb(short.above, upward.T))
+    terms *= to_members(short.term_above, climb(short.above, upward[::-1, ::-1]))
     terms *= to_members(short.term_item, mass)
     of_terms = contract("b,nbr->nr", np.ones(size, scores.dtype), terms)
-    return jnp.log(jnp.maximum(to_owners(short.term_list, of_terms), _FLOOR))
+    return jnp.log(jnp.maximum(to_owners(short.term_list, of_terms), _TINY))

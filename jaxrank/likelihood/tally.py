@@ -1,77 +1,121 @@
 """The distinct lists and kinds of ranker, with counts. The likelihood costs by these."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.sparse import csr_array
 
-from jaxrank.likelihood import short
+from jaxrank.likelihood import chains, mesh, short
 from jaxrank.likelihood.lists import Likelihood
-from jaxrank.numerics.programs import program, run
+from jaxrank.numerics.programs import in_blocks, run
+from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
 
 _MOST_SHORT = 5000  # distinct lists; their shared sets are found in Python
-_NUMBERS = 2e6  # on the grid, in one call
+_NUMBERS = 2e6  # on the short lists' grid, in one call
+_ROWS = 8  # of scores in one call
+
+
+class Quick(NamedTuple):
+    """The lists that the quick methods take: those of the first, and then those of the second."""
+
+    ordered: chains.Chains | None
+    other: short.ShortLists | None
+
+    @property
+    def work(self) -> int:
+        return sum(part.work for part in self if part is not None)
+
+
+def log_probabilities(quick: Quick, scores: Array, size: int) -> Array:
+    """[list, row] for scores [item, row], on a grid of `size` points."""
+    parts = [] if quick.ordered is None else [chains.log_probabilities(quick.ordered, scores, size)]
+    parts += [] if quick.other is None else [short.log_probabilities(quick.other, scores, size)]
+    return jnp.concatenate(parts)
 
 
 class Tally:
     def __init__(self, lists: Lists) -> None:
-        """A kind is a set of rankers who gave the same lists."""
+        """A kind is a set of rankers who gave the same lists. The quick lists are put first."""
         self.first, self.kind, self.count = np.unique(
             lists.first_alike, return_inverse=True, return_counts=True
         )
         of_kinds = lists.select(self.first)
         chosen, which = np.unique(_first_equal(of_kinds), return_inverse=True)
-        self.lists = of_kinds.apart().select(chosen)
-        shape = len(self.first), len(chosen)
-        self.lists_by_kind = csr_array((np.ones(len(which)), (of_kinds.ranker, which)), shape)
+        distinct = of_kinds.take(chosen)
+        ordered = chains.are_chains(distinct)
+        other = ~ordered & (distinct.size <= short.LONGEST)
+        method = np.select([ordered, other & (other.sum() <= _MOST_SHORT)], [0, 1], 2)
+        order = np.argsort(method, kind="stable")
+        self.lists, self._method = distinct.take(order).apart(), method[order]
+        self.n_quick, shape = int((method < 2).sum()), (len(self.first), len(chosen))
+        entries = of_kinds.ranker, np.argsort(order)[which]
+        self.lists_by_kind = csr_array((np.ones(len(which)), entries), shape)
         self.likelihood = Likelihood(self.lists)
+        self.floor = np.where(self._method[: self.n_quick] == 0, chains.FLOOR, short.FLOOR) + 8
+
+    @property
+    def all_quick(self) -> bool:
+        return self.n_quick == len(self.lists.size)
 
     @cached_property
-    def short(self) -> short.ShortLists | None:
-        """For the quick method, if it serves all lists. Pairs alone have a closed form."""
-        if 2 < self.lists.size.max() <= short.LONGEST and len(self.lists.size) <= _MOST_SHORT:
-            return short.make_short_lists(self.lists)
-        return None
+    def quick(self) -> Quick:
+        ordered, other = (self.lists.take(np.flatnonzero(self._method == k)) for k in (0, 1))
+        return Quick(
+            chains.make_chains(ordered) if len(ordered.size) else None,
+            short.make_short_lists(other) if len(other.size) else None,
+        )
+
+    def points_needed(self, scores: np.ndarray) -> np.ndarray:
+        """For scores [..., item]. Pairs alone need no grid, and are better off without one."""
+        if not self.n_quick or self.lists.paired:
+            return np.full(scores.shape[:-1], np.inf)
+        return mesh.points_needed(scores, int(self.lists.size[: self.n_quick].max()))
 
     def by_kind(self, table: np.ndarray) -> np.ndarray:
         """Log probabilities [row, kind] for scores [row, item]."""
-        step = max(int(4e6 // len(self.lists.item)), 1)
-        parts = np.split(table, range(step, len(table), step))
-        return np.concatenate([(self.lists_by_kind @ self._by_list(rows).T).T for rows in parts])
+        needed = self.points_needed(table)
+        size = mesh.size_for(needed[needed <= mesh.SIZES[-1]].max(initial=0))
+        step = max(int(4e6 // len(self.lists.item)), 4 * _ROWS)
+        parts = (self._by_list(own, size) for own in np.split(table, range(step, len(table), step)))
+        return np.concatenate([(self.lists_by_kind @ part).T for part in parts])
 
-    def _by_list(self, table: np.ndarray) -> np.ndarray:
-        values = np.full((len(table), len(self.lists.size)), -np.inf)
-        narrow = np.flatnonzero(np.ptp(table, axis=1) <= short.WIDEST)
-        if len(narrow) and self.short is not None:
-            width = int(np.clip(2 ** np.floor(np.log2(_NUMBERS / 40 / self.short.work)), 1, 64))
-            scores = (table - table.mean(1, keepdims=True)).T.astype(float)
-            quick = program(short.log_probabilities, self.short, scores[:, [0] * width])
-            structure = jax.device_put(self.short)
-            for start in range(0, len(narrow), width):
-                rows = narrow[np.minimum(np.arange(start, start + width), len(narrow) - 1)]
-                values[rows] = np.asarray(quick(structure, scores[:, rows])).T
-        rows, lists = np.nonzero(values < np.log(short.LEAST_TRUSTED))
-        values[rows, lists] = self.likelihood.evaluate(table, rows, lists)[0]
+    def _by_list(self, table: np.ndarray, size: int) -> np.ndarray:
+        """[list, row]. The slow methods take only what the quick ones cannot."""
+        values = np.full((len(self.lists.size), len(table)), np.nan)
+        if len(narrow := np.flatnonzero(self.points_needed(table) <= size)):
+            room = _ROWS if self.quick.other is None else _NUMBERS / size / self.quick.other.work
+            scores, width = as_real(table[narrow].T), int(np.clip(room, 1, _ROWS))
+            found = in_blocks(log_probabilities, width, (self.quick,), (scores,), size=size)
+            values[: self.n_quick, narrow] = np.where(found > self.floor[:, None], found, np.nan)
+        if (missing := np.isnan(values)).any():
+            lists, rows = np.nonzero(missing)
+            values[lists, rows] = self.likelihood.evaluate(table, rows, lists)[0]
         return values
 
     def total(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood of all rankers, and its gradient."""
-        times = self.lists_by_kind.T @ self.count
-        if self.short is not None and np.ptp(scores) <= short.WIDEST:
-            values, slope = map(np.asarray, run(_with_slope, self.short, scores, times))
-            if values.min() >= np.log(short.LEAST_TRUSTED):
-                return float(values @ times), slope.astype(float)
-        every = np.arange(len(times))
-        values, slopes = self.likelihood.evaluate(scores[None], 0 * every, every, gradient=True)
-        return float(values @ times), slopes.T @ times
+        times, value, gradient = self.lists_by_kind.T @ self.count, 0.0, np.zeros(len(scores))
+        if (needed := float(self.points_needed(scores))) <= mesh.SIZES[-1]:
+            own, size = times[: self.n_quick], mesh.size_for(max(needed, 48))
+            found = run(_with_gradient, self.quick, scores, own, self.floor, size=size)
+            values, gradient = (np.asarray(part, float) for part in found)
+            own = own * (values > self.floor)
+            value, times[: self.n_quick] = float(values @ own), times[: self.n_quick] - own
+        rest = np.flatnonzero(times)
+        values, gradients = self.likelihood.evaluate(scores[None], 0 * rest, rest, gradient=True)
+        return value + float(values @ times[rest]), gradient + gradients.T @ times[rest]
 
 
-def _with_slope(lists: short.ShortLists, scores: Array, times: Array) -> tuple[Array, Array]:
-    values, pull = jax.vjp(lambda mu: short.log_probabilities(lists, mu[:, None])[:, 0], scores)
-    return values, pull(times)[0]
+def _with_gradient(
+    quick: Quick, scores: Array, times: Array, floor: Array, *, size: int
+) -> tuple[Array, Array]:
+    values, backward = jax.vjp(lambda mu: log_probabilities(quick, mu[:, None], size)[:, 0], scores)
+    return values, backward(jnp.where(values > floor, times, 0))[0]
 
 
 def _first_equal(lists: Lists) -> np.ndarray:

@@ -15,16 +15,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.problem import sampler_problem
 from jaxrank.mcmc.record import record
-from jaxrank.mcmc.start import start
-from jaxrank.mcmc.sweep import sweep
+from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.prior import Prior
 from jaxrank.model.problem import Problem
-from jaxrank.model.specification import MAX_CLUSTERS, Specification, prepare
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import MAX_CLUSTERS, Specification
 from jaxrank.model.state import State
-from jaxrank.model.variables import DETAILS
 from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.terms import recorded
+from jaxrank.terms.prepare import prepare
 
 __all__ = ["draw", "init", "make_problem", "step"]
 
@@ -45,28 +45,30 @@ def make_problem(
     clusters: int | None = None,
     ranker_covariates: Any = None,
     tastes: bool = False,
+    sampler: str = "auto",
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
-    specification = Specification(model, prior, moves, max_clusters, clusters, tastes)
+    specification = Specification(model, prior, moves, max_clusters, clusters, tastes, sampler)
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)
-    return jax.device_put(sampler_problem(data.lists, x.values, specification, v.values))
+    return jax.device_put(sampler_problem(Setup(data.lists, x.values, v.values, specification)))
 
 
 def init(key: Array, problem: Problem) -> _Chain:
     """A dispersed starting state."""
-    return _Chain(start(_words(key), problem), jnp.zeros((), jnp.int32))
+    return _Chain(problem.sampler.start(_words(key), problem), jnp.zeros((), jnp.int32))
 
 
 def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
     """One sweep. Give each call a fresh key."""
-    moved = sweep(_words(key), state.sweeps, state.state, problem, batched=True)
+    moved = problem.sampler.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
     return _Chain(moved, state.sweeps + 1)
 
 
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
     """The variables of `Fit.posterior` in one state, in the order of the rankings' labels."""
-    values = {k: v for k, v in record(state.state, problem).items() if k not in DETAILS}
+    values = record(state.state, problem)
+    values = {one.key: values[one.key] for one in recorded(problem) if one.shown and not one.detail}
     if state.state.weight is not None:
         values["weight"] = state.state.weight
     if state.state.cluster is not None:

@@ -1,4 +1,4 @@
-"""What a draw keeps of a state: the variables that model/variables.py declares."""
+"""What a draw keeps of a state: the variables that model/variables.py and the terms declare."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,6 +7,7 @@ from jaxrank.mcmc.moves.weights import weight_level
 from jaxrank.model.cells import cluster_sizes, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.numerics.arrays import contract
 
 
@@ -22,15 +23,10 @@ def record(state: State, problem: Problem) -> dict[str, Array]:
         "sigma_alpha": jnp.sqrt(state.variance[0]),
         "sigma_beta": jnp.sqrt(state.variance[1]),
     }
-    if state.context is not None and problem.terms.context is not None:
-        draw["context"] = state.context / problem.terms.context.scale
-    if state.margin is not None:
-        draw["margin"] = state.margin
-    if state.delta is not None and state.delta_variance is not None:
-        draw["delta"] = (state.delta - state.delta.mean(1, keepdims=True)).swapaxes(0, 1)
-        draw["sigma_delta"] = jnp.sqrt(state.delta_variance)
-    if state.taste is not None and state.taste_variance is not None:
-        draw |= {"taste": state.taste, "sigma_taste": jnp.sqrt(state.taste_variance)}
+    for term in problem.terms:
+        draw |= term.record(state)
+    if ACCEPTANCE in state.memory:
+        draw[ACCEPTANCE] = state.memory[ACCEPTANCE]
     if problem.weighted:
         draw["weight_level"] = weight_level(state, problem).astype(jnp.int8)
     if state.concentration is not None:

@@ -1,19 +1,18 @@
 """The one definition of a cell's mean and precision: Z ~ N(`cell_means`, 1 / its ranker's weight).
 
-A mean is the item's score in the ranker's cluster, plus the cell's `offsets`: u·λ + v·δ + t.
+A mean is the item's score in the ranker's cluster, plus the cell's `offsets`: the terms' shares.
 Moves read the model through these functions alone: cell by cell, under every cluster at once, or
 summed by item.
 """
 
-from collections.abc import Iterable
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.model.problem import Problem
+from jaxrank.model.problem import Basis, Problem
 from jaxrank.model.shapes import (
+    ByView,
     Cells,
     CellsByCluster,
     Clusters,
@@ -24,10 +23,18 @@ from jaxrank.model.shapes import (
     Rankers,
     Scores,
     SomeCells,
-    Views,
 )
 from jaxrank.model.state import State
-from jaxrank.numerics.arrays import contract, divide, one_hot, take, take_per_chain, total, total_of
+from jaxrank.numerics.arrays import (
+    contract,
+    count_labels,
+    divide,
+    one_hot,
+    take,
+    take_per_chain,
+    total,
+    total_of,
+)
 from jaxrank.numerics.compiler import settle
 
 _FEW_SLOTS = 24  # up to here, a chain of selects is quicker than a gather for each chain
@@ -40,6 +47,18 @@ def explained(beta: Coefficients, problem: Problem) -> Scores:
 def scores(state: State, problem: Problem) -> Scores:
     """μ."""
     return state.alpha + explained(state.beta, problem)
+
+
+def beta_given_scores(basis: Basis, scores: Array, variance: Array) -> tuple[Array, Array]:
+    """The mean and precision of β given centred scores. The covariates are orthogonal."""
+    precision = basis.squares[:, None, None] / variance[0] + 1 / variance[1]
+    return contract("ln,nkc->lkc", basis.centred, scores) / variance[0] / precision, precision
+
+
+def score_precision_times(basis: Basis, scores: Array, variance: Array) -> Array:
+    """The prior precision of centred scores, with β integrated out, times those scores."""
+    beta = beta_given_scores(basis, scores, variance)[0]
+    return (scores - contract("ln,lkc->nkc", basis.centred, beta)) / variance[0]
 
 
 def in_own_cluster(
@@ -58,36 +77,30 @@ def in_own_cluster(
     return take_per_chain(values.reshape(-1, values.shape[-1]), index)
 
 
-def _columns_times(columns: Array, rows: Iterable[Array]) -> Array:
-    """Σ columns[:, k] · rows[k]. So few terms fuse into their reader, which a product would not."""
-    return reduce(jnp.add, (columns[:, k, None] * row for k, row in enumerate(rows)))
+def cell_shares(state: State, problem: Problem) -> Cells | float:
+    """Of the terms that differ from cell to cell."""
+    terms = (term for term in problem.terms if term.shifts and not term.by_view)
+    return sum((term.share(state, problem) for term in terms), 0.0)
 
 
-def context_part(state: State, problem: Problem) -> Cells | float:
-    """u·λ."""
-    if problem.terms.context is None or state.context is None:
-        return 0.0
-    return _columns_times(problem.terms.context.u, state.context)
+def view_shares(state: State, problem: Problem) -> ByView | float:
+    """Of the terms that are the same within a view, without a collapsed one."""
+    terms = (term for term in problem.terms if term.by_view and term is not problem.collapsed)
+    return sum((term.share(state, problem) for term in terms), 0.0)
 
 
-def effects_part(state: State, problem: Problem) -> Views | float:
-    """v·δ."""
-    views, effects = problem.terms.views, problem.terms.effects
-    if views is None or effects is None or state.delta is None:
-        return 0.0
-    return settle(_columns_times(effects.of_views, (take(own, views.item) for own in state.delta)))
-
-
-def views_to_cells(values: Views, problem: Problem) -> Cells:
-    of_cell = problem.terms.views and problem.terms.views.of_cell
+def views_to_cells(values: ByView, problem: Problem) -> Cells:
+    of_cell = problem.views and problem.views.of_cell
     return values if of_cell is None else take(settle(values), of_cell)
 
 
 def offsets(state: State, problem: Problem) -> Cells:
     """Only where `problem.shifted`."""
-    offset = jnp.asarray(context_part(state, problem))
-    if problem.terms.views is not None:
-        own = effects_part(state, problem) + (0 if state.taste is None else state.taste)
+    offset = jnp.asarray(cell_shares(state, problem))
+    if problem.views is not None:
+        own = view_shares(state, problem)
+        if problem.collapsed:
+            own += problem.collapsed.share(state, problem)
         offset += views_to_cells(jnp.asarray(own), problem)
     return offset
 
@@ -130,7 +143,7 @@ def membership(state: State, problem: Problem) -> Membership:
     return one_hot(state.cluster, problem.slots).astype(float)
 
 
-def shares(state: State, problem: Problem) -> Membership | None:
+def weighted_membership(state: State, problem: Problem) -> Membership | None:
     """Membership times precision; None where that is 1 for everyone."""
     if state.cluster is None and state.weight is None:
         return None
@@ -138,7 +151,9 @@ def shares(state: State, problem: Problem) -> Membership | None:
 
 
 def cluster_sizes(state: State, problem: Problem) -> Clusters:
-    return membership(state, problem).sum(0)
+    if state.cluster is None:
+        return jnp.full((1, 1), float(problem.design.n_rankers))
+    return count_labels(state.cluster, problem.slots, 0)
 
 
 class ItemMeans(NamedTuple):
@@ -151,9 +166,9 @@ class ItemMeans(NamedTuple):
 
 
 def item_means(state: State, problem: Problem) -> ItemMeans:
-    """Of Z less the offsets, with any tastes integrated out."""
-    if state.taste is not None:
-        return _without_tastes(state, problem)
+    """Of Z less the offsets, with any collapsed term integrated out."""
+    if problem.collapsed:
+        return problem.collapsed.item_means(state, problem)
     if problem.shifted:
         state = state._replace(latent=settle(state.latent - offsets(state, problem)))
     return latent_means(state, problem)
@@ -161,7 +176,7 @@ def item_means(state: State, problem: Problem) -> ItemMeans:
 
 def latent_means(state: State, problem: Problem) -> ItemMeans:
     """Of Z as it is."""
-    design, share = problem.design, shares(state, problem)
+    design, share = problem.design, weighted_membership(state, problem)
     precision = design.item_precision(share)
     if design.balanced and not problem.mixture:  # one gather then serves both sums
         table, weight = settle(design.dense(state.latent)), () if share is None else (share,)
@@ -175,39 +190,20 @@ def latent_means(state: State, problem: Problem) -> ItemMeans:
     return ItemMeans(mean, precision, total(share * design.ranker_sums(squares)[:, None]))
 
 
-def view_means(state: State, problem: Problem) -> Views:
-    """The mean of Z − u·λ over each view's cells."""
-    views, cells = problem.terms.views, state.latent - context_part(state, problem)
+def view_means(state: State, problem: Problem) -> ByView:
+    """The mean of Z less `cell_shares` over each view's cells."""
+    views, cells = problem.views, state.latent - cell_shares(state, problem)
     assert views is not None
     return cells if views.cells is None else settle(views.cells.sum(settle(cells)) / views.size)
 
 
-def view_precision(state: State, problem: Problem, *, with_tastes: bool = True) -> Views:
-    """Of `view_means` about μ + v·δ. Tastes are part of the noise, unless they are given."""
-    views = problem.terms.views
+def view_precision(state: State, problem: Problem, *, given_all: bool = False) -> ByView:
+    """Of `view_means` about their means. A collapsed term is noise, unless it is given."""
+    views = problem.views
     assert views is not None
     precision = (
         views.size if state.weight is None else views.size * take(state.weight, views.ranker)
     )
-    if state.taste_variance is None or not with_tastes:
+    if problem.collapsed is None or given_all:
         return precision
-    return settle(precision / (1 + precision * state.taste_variance))
-
-
-def _without_tastes(state: State, problem: Problem) -> ItemMeans:
-    design, views = problem.design, problem.terms.views
-    assert views is not None and views.by_ranker is not None
-    of_views, precision = view_means(state, problem), view_precision(state, problem)
-    inside = (state.latent - context_part(state, problem) - views_to_cells(of_views, problem)) ** 2
-    inside *= 1 / cell_variances(state, problem, slice(None))
-    of_views -= effects_part(state, problem)
-    member = 1.0 if state.cluster is None else take(membership(state, problem), views.ranker)
-    summed = views.by_item.sum(settle(member * precision[:, None]))
-    mean = divide(views.by_item.sum(settle(member * (precision * of_views)[:, None])), summed)
-    about = of_views - in_own_cluster(mean, views.item, views.ranker, state, problem)
-    if state.cluster is None:
-        spread = (total(inside) + total(precision * about**2))[None]
-    else:
-        squares = design.ranker_sums(inside) + views.by_ranker.sum(precision * about**2)
-        spread = total(membership(state, problem) * squares[:, None])
-    return ItemMeans(mean, summed[: 1 if design.balanced else None], spread)
+    return settle(precision / (1 + precision * problem.collapsed.variance(state)))

@@ -119,6 +119,17 @@ class Design:
     def list_means(self, values: Array) -> Array:
         return self.by_list.sum(values) / jnp.expand_dims(self.list_size, range(1, values.ndim))
 
+    def group_sizes(self) -> Array:
+        """[group, 1, 1]."""
+        return self.group_sums(jnp.ones((self.n_items, 1, 1)))
+
+    def group_sums(self, values: Array) -> Array:
+        return total(values)[None] if self.n_groups == 1 else self.items_by_group.sum(values)
+
+    def group_means(self, values: Array) -> Array:
+        """[item, ...] to [group, ...]."""
+        return self.group_sums(values) / self.group_sizes().reshape(-1, *[1] * (values.ndim - 1))
+
     def centre(self, values: Array) -> Array:
         """Each cell less the mean of its list."""
         return values - take(self.list_means(values), self.in_list)

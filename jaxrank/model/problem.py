@@ -4,8 +4,9 @@ Numbers are leaves, so other data of the same shape, or another prior, reuse a c
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -13,16 +14,18 @@ from jax import Array
 
 from jaxrank.model.design import Design, make_design
 from jaxrank.model.prior import Prior, weight_log_prior
-from jaxrank.model.specification import Specification
-from jaxrank.model.terms import Terms, make_terms, variance_prior
+from jaxrank.model.sampler import Sampler
+from jaxrank.model.setup import Setup
+from jaxrank.model.term import CollapsedTerm, Stage, Term, variance_prior
 from jaxrank.model.timetable import Timetable, make_timetable, shortest_warped
+from jaxrank.model.views import Views, make_views
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
-from jaxrank.rankings.context import standardised
 from jaxrank.rankings.lists import Lists, changes
 
 _CROWD = 1000
 KNOTS = 7
+T = TypeVar("T", bound=Term)
 
 
 class Hyperparameters(NamedTuple):
@@ -65,6 +68,13 @@ class Blocks(NamedTuple):
     n_colours: Array  # 1 if no list orders two blocks
 
 
+class Matches(NamedTuple):
+    """Where all lists are pairs. Their first cells are stored together, and then their second."""
+
+    drawn: Any  # [list, 1], or None without draws
+    counts: Array  # [list]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
@@ -78,18 +88,23 @@ class Problem:
     parts: tuple[str, ...] = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
     moves: str = field(metadata={"static": True})
-    terms: Terms = field(default_factory=Terms)
-    # Where the sampler works on a tally and has no Z: a mixture's `Summed`, or the matches' `Peak`.
-    summed: Any = None
+    has_latent: bool = field(metadata={"static": True})
+    views: Views | None
+    matches: Matches | None
+    terms: tuple[Term, ...] = ()
+    sampler: Sampler = None  # type: ignore[assignment]  # the sampler's `prepare` sets it
+
+    def term(self, kind: type[T]) -> T | None:
+        return next((term for term in self.terms if isinstance(term, kind)), None)
+
+    @property
+    def collapsed(self) -> CollapsedTerm | None:
+        return self.term(CollapsedTerm)  # type: ignore[type-abstract]
 
     @property
     def shifted(self) -> bool:
         """Whether a cell's mean is more than its item's score."""
-        return self.terms.context is not None or self.terms.views is not None
-
-    @property
-    def margin(self) -> bool:
-        return "margin" in self.parts
+        return any(term.shifts for term in self.terms)
 
     @property
     def tuned(self) -> bool:
@@ -118,17 +133,14 @@ class Problem:
 
     @property
     def sizes(self) -> dict[str, int]:
-        terms = self.terms
         return {
             "cell": self.design.n_cells,
             "item": self.design.n_items,
             "ranker": self.design.n_rankers,
             "covariate": self.n_covariates,
             "slot": self.slots,
-            "context_covariate": len(terms.context.scale) if terms.context else 0,
-            "ranker_covariate": terms.effects.v.shape[1] if terms.effects else 0,
-            "view": len(terms.views.item) if terms.views else 0,
-        }
+            "view": len(self.views.item) if self.views else 0,
+        } | {name: size for term in self.terms for name, size in term.sizes.items()}
 
 
 def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
@@ -143,23 +155,19 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
     return np.linspace(-most + 2, most, 16).round().clip(1)
 
 
-def build_problem(
-    lists: Lists,
-    x: np.ndarray,
-    specification: Specification,
-    v: np.ndarray | None = None,
-    *,
-    latent: bool = True,
-) -> Problem:
-    """`v` holds the rankers' covariates. Only without `latent` may the lists have counts."""
-    v, context = np.zeros((lists.n_rankers, 0)) if v is None else v, standardised(lists)
-    margin = lists.drawn is not None
-    mixture, moves = specification.mixture, specification.moves
-    slots = specification.slots(lists.n_rankers)
-    design, blocks = (
-        make_design(lists, entries=mixture),
-        make_blocks(lists) if latent and not margin else None,
-    )
+def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
+    """All but the terms' own arrays and the sampler's."""
+    lists, x, specification = setup.lists, setup.x, setup.specification
+    slots, moves = specification.slots(lists.n_rankers), specification.moves
+    stages = {term.stage for term in terms}
+    design = make_design(lists, entries=specification.mixture and latent)
+    blocks = make_blocks(lists) if latent and Stage.LATENT not in stages else None
+    views = matches = None
+    if any(term.by_view for term in terms):
+        views = make_views(lists, np.asarray(design.place), Stage.COLLAPSED in stages)
+    if lists.paired and (Stage.LATENT in stages or not latent):
+        drawn = None if lists.drawn is None else lists.drawn[:, None]
+        matches = Matches(drawn, as_real(lists.repeats))
     ordered_blocks = len(np.unique(blocks.head)) if blocks and blocks.n_colours > 1 else 0
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
     return Problem(
@@ -174,8 +182,10 @@ def build_problem(
         start_clusters=as_index(
             [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, slots)
         ),
-        parts=specification.parts(x.shape[1], len(context.used), v.shape[1], margin),
-        terms=make_terms(lists, np.asarray(design.place), context, v, specification, latent),
+        parts=(),
+        has_latent=latent,
+        views=views,
+        matches=matches,
         slots=slots,
         moves=moves,
     )

@@ -37,13 +37,9 @@ ByOption = Float[Array, "*#option"]  # [weight or cluster, ..., chain]
 Chosen = Int[Array, "*chosen"]
 OfChosen = Float[Array, "*#chosen"]
 
-Context = Float[Array, "context chain"]
-Effects = Float[Array, "ranker_covariate item chain"]
-EffectVariances = Float[Array, "ranker_covariate chain"]
-Fit = Float[Array, "fit chain"]
-Views = Float[Array, "view #chain"]  # a view is a ranker's, of an item
+ByView = Float[Array, "view #chain"]  # a view is a ranker's, of an item
 
-Segments = Float[Array, "segment chain"]  # of the warp
-SegmentPairs = Float[Array, "segment segment chain"]
-ItemSegments = Float[Array, "item segment chain"]
+Pieces = Float[Array, "piece chain"]  # of the warp
+PiecePairs = Float[Array, "piece piece chain"]
+ItemPieces = Float[Array, "item piece chain"]
 Items = Float[Array, "#item #chain"]

@@ -2,20 +2,9 @@
 
 from typing import NamedTuple
 
-from jaxrank.model.shapes import (
-    Cells,
-    Coefficients,
-    Context,
-    Effects,
-    EffectVariances,
-    Fit,
-    Labels,
-    PerChain,
-    Rankers,
-    Scores,
-    Variances,
-    Views,
-)
+from jax import Array
+
+from jaxrank.model.shapes import Cells, Coefficients, Labels, PerChain, Rankers, Scores, Variances
 
 
 class State(NamedTuple):
@@ -28,10 +17,8 @@ class State(NamedTuple):
     weight: Rankers | None
     cluster: Labels | None
     concentration: PerChain | None
-    context: Context | None = None  # λ, for columns of unit spread
-    delta: Effects | None = None
-    delta_variance: EffectVariances | None = None
-    taste: Views | None = None
-    taste_variance: PerChain | None = None
-    margin: PerChain | None = None
-    fit: Fit | None = None  # on a tally of matches: the log likelihood and its gradient here
+    terms: dict[str, Array]  # their parameters, by name
+    memory: dict[str, Array]  # what the sampler carries from one sweep to the next
+
+    def with_terms(self, **values: Array) -> "State":
+        return self._replace(terms=self.terms | values)

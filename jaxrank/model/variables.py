@@ -1,7 +1,7 @@
-"""The variables of a draw, each declared once: its axes, and how it is stored and checked."""
+"""A variable of a draw: its axes, and how it is stored and checked. Terms declare their own."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ class Variable(NamedTuple):
     integer: type | None = None  # its type, unless it is real
     # A detail grows with the rankers or the clusters, and is thinned further to fit a budget.
     detail: bool = False
+    bulky: bool = False  # a detail that grows with the cells, and has a smaller budget of its own
     stored_as: str | None = None
     shown: bool = True  # in `Fit.posterior`
     # How convergence is judged: as it is, in logarithms, or as a number that moves in steps.
@@ -33,47 +34,29 @@ class Variable(NamedTuple):
         return math.prod(self.shape(sizes)) * self.dtype(real).itemsize
 
 
-VARIABLES = {
-    variable.name: variable
-    for variable in (
-        Variable("score", ("item",)),
-        Variable("beta", ("covariate",), "covariates"),
-        Variable("sigma_alpha", checked="log"),
-        Variable("sigma_beta", needs="covariates", checked="log"),
-        Variable("context", ("context_covariate",), "context"),
-        Variable("margin", needs="margin"),
-        Variable("delta", ("item", "ranker_covariate"), "effects"),
-        Variable("sigma_delta", ("ranker_covariate",), "effects", checked="log"),
-        Variable("sigma_taste", needs="tastes", checked="log"),
-        Variable("taste", ("view",), "tastes", detail=True, shown=False, checked=None),
-        Variable("concentration", needs="process", checked="log"),
-        Variable(
-            "weight",
-            ("ranker",),
-            "weights",
-            np.int8,
-            detail=True,
-            stored_as="weight_level",
-            checked="steps",
-        ),
-        Variable("n_clusters", (), "mixture", np.int32, checked="steps"),
-        Variable("cluster", ("ranker",), "mixture", np.int8, detail=True, checked=None),
-        Variable(
-            "cluster_score", ("item", "slot"), "mixture", detail=True, shown=False, checked=None
-        ),
-        Variable(
-            "cluster_beta", ("covariate", "slot"), "mixture", detail=True, shown=False, checked=None
-        ),
-    )
-}
-DETAILS = tuple(variable.key for variable in VARIABLES.values() if variable.detail)
-
-
-def present(parts: Iterable[str]) -> list[Variable]:
-    """The variables of a model with these parts."""
-    return [variable for variable in VARIABLES.values() if variable.needs in {None, *parts}]
-
-
-def recorded(parts: Iterable[str]) -> list[Variable]:
-    """Those, and β and σ_β in any case: the stored format has them even without covariates."""
-    return present({*parts, "covariates"})
+ACCEPTANCE = "acceptance_rate"
+OF_SCORES = (
+    Variable("score", ("item",)),
+    Variable("beta", ("covariate",), "covariates"),
+    Variable("sigma_alpha", checked="log"),
+    Variable("sigma_beta", needs="covariates", checked="log"),
+)
+OF_RANKERS = (
+    Variable("concentration", needs="process", checked="log"),
+    Variable(
+        "weight",
+        ("ranker",),
+        "weights",
+        np.int8,
+        detail=True,
+        stored_as="weight_level",
+        checked="steps",
+    ),
+    Variable("n_clusters", (), "mixture", np.int32, checked="steps"),
+    Variable("cluster", ("ranker",), "mixture", np.int8, detail=True, checked=None),
+    Variable("cluster_score", ("item", "slot"), "mixture", detail=True, shown=False, checked=None),
+    Variable(
+        "cluster_beta", ("covariate", "slot"), "mixture", detail=True, shown=False, checked=None
+    ),
+)
+OF_SAMPLER = (Variable(ACCEPTANCE, needs="marginal", shown=False, checked=None),)

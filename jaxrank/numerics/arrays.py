@@ -1,11 +1,13 @@
 """Small array operations with the chain as the last axis."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -36,6 +38,19 @@ def take_per_chain(values: Array, index: Array) -> Array:
 def one_hot(index: Array, size: int) -> Array:
     """[..., chain] to booleans [..., size, chain]."""
     return index[..., None, :] == jnp.arange(size)[:, None]
+
+
+def count_labels(labels: Any, size: int, axis: int = -1) -> Any:
+    """How often each of 0 … size − 1 occurs along the axis, on the host or by chain on a device."""
+    if isinstance(labels, np.ndarray):  # a label at a time, since draws of labels can be large
+        return np.stack([np.count_nonzero(labels == k, axis) for k in range(size)], axis)
+    labels = jnp.moveaxis(labels, axis, 0)
+    return jnp.moveaxis(one_hot(labels, size).astype(float).sum(0), -2, axis)
+
+
+def columns_times(columns: Array, rows: Iterable[Array]) -> Array:
+    """Σ columns[:, k] · rows[k]. So few terms fuse into their reader, which a product would not."""
+    return reduce(jnp.add, (columns[:, k, None] * row for k, row in enumerate(rows)))
 
 
 def contract(subscripts: str, *operands: ArrayLike) -> Array:
@@ -93,8 +108,8 @@ def largest(values: Array) -> Array:
 
 def log_total(logs: Array) -> Array:
     """log Σ exp over the first axis, of which one entry must be finite."""
-    peak = largest(logs)
-    return peak + jnp.log(total(jnp.exp(logs - peak)))
+    highest = largest(logs)
+    return highest + jnp.log(total(jnp.exp(logs - highest)))
 
 
 def divide(total: Array, precision: Array) -> Array:

@@ -33,9 +33,9 @@ def to_owners(links: Links, values: Array) -> Array:
 
 to_members.defvjp(
     lambda links, values: (to_members(links, values), links),
-    lambda links, slope: (None, to_owners(links, slope)),
+    lambda links, gradient: (None, to_owners(links, gradient)),
 )
 to_owners.defvjp(
     lambda links, values: (to_owners(links, values), links),
-    lambda links, slope: (None, to_members(links, slope)),
+    lambda links, gradient: (None, to_members(links, gradient)),
 )

@@ -10,7 +10,7 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -18,10 +18,11 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 
 from jaxrank._collector import collector_paused
 from jaxrank._version import __version__
-from jaxrank.numerics import cache, compiler, executables
+from jaxrank.numerics import cache, compiler, executables, resources
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
 _programs: dict[Any, "Program"] = {}
@@ -135,6 +136,35 @@ def program(
 def run(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
     """Like a call of the jitted function."""
     return program(function, *arguments, **static)(*arguments)
+
+
+def on_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """For calls of compiled programs, each of which hardly uses a second core."""
+    wide, items = jax.config.values["jax_enable_x64"], list(items)
+    if len(items) < 2:
+        return list(map(function, items))
+
+    def one(item: Any) -> Any:
+        with jax.enable_x64(wide):
+            return function(item)
+
+    with ThreadPoolExecutor(resources.cores()) as pool:
+        return list(pool.map(one, items))
+
+
+def in_blocks(
+    function: Callable[..., Any], width: int, fixed: tuple, arrays: tuple, **static: Any
+) -> Any:
+    """function(*fixed, *arrays) along the arrays' last axis, compiled for one width."""
+    n = arrays[0].shape[-1]
+
+    def block(start: int) -> list[np.ndarray]:
+        return [a[..., np.minimum(np.arange(start, start + width), n - 1)] for a in arrays]
+
+    compiled, fixed = program(function, *fixed, *block(0), **static), jax.device_put(fixed)
+    compiled.wait()
+    parts = on_cores(lambda at: jax.device_get(compiled(*fixed, *block(at))), range(0, n, width))
+    return jax.tree.map(lambda *own: np.concatenate(own, axis=-1)[..., :n], *parts)
 
 
 def forget() -> None:

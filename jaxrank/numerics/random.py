@@ -138,6 +138,11 @@ class Rng:
         return value, succeeded
 
 
+def over_relaxed(correlation: float, last: Array, fresh: Array) -> Array:
+    """A standard normal with this correlation with the last one. `fresh` is independent noise."""
+    return correlation * last + (1 - correlation**2) ** 0.5 * fresh
+
+
 def _to_normal(uniform: Array) -> Array:
     return math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
 

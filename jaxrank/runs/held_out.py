@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 
 from jaxrank._errors import warn
 from jaxrank.likelihood.by_cell import CellLikelihood, sums_by_ranker
-from jaxrank.runs.terms import Draws, in_batches, weight_options
+from jaxrank.model.term import Places
+from jaxrank.runs.predictor import Draws, in_batches, weight_options
 
 _SAMPLES, _WIDER = 256, 1.1
 _LOOSE = 0.5
@@ -21,6 +22,7 @@ class HeldOut:
         self.draws, self.lists = draws, draws.run.job.data.lists
         self.likelihood = CellLikelihood(self.lists)
         self.weights, self.log_prior = weight_options(draws.run)
+        self.places = draws.places(self.lists, held_out=True)
         sampled = "tastes" in draws.parts and self.lists.meets_twice
         self.tastes = _Tastes(self) if sampled else None
 
@@ -31,9 +33,8 @@ class HeldOut:
         lists, draws, parts = self.lists, self.draws, []
         for batch in in_batches(len(rows), len(lists.item)):
             own = rows[batch]
-            means = scores[batch][:, lists.item] + draws.context(lists, own)
-            means += draws.effects(lists.cell_ranker, lists.item, own)
-            extra = noise + (draws["sigma_taste"][own] ** 2 if "tastes" in draws.parts else 0)
+            means = draws.means(own, self.places, scores[batch])
+            extra = noise + np.atleast_2d(draws.unknown_variance(own, self.places))[:, 0]
             parts.append(self.over_weights(means, draws.margin[own], extra))
         return np.concatenate(parts)
 
@@ -69,8 +70,8 @@ class _Tastes:
         self.owner, self.variances = owner, list[np.ndarray]()
         run, (self.ranker, self.item, _) = owner.draws.run, owner.lists.views
         self.size = np.bincount(self.ranker, minlength=owner.lists.n_rankers).clip(1)
-        some = Draws.with_tastes(run, 300)
-        own = self.centred(some.personal(self.ranker, self.item, np.arange(len(some))))
+        some = Draws.whole(run, 300)
+        own = self.centred(some.means(np.arange(len(some)), Places(self.item, self.ranker)))
         # Centring took a share of each variance, and too few draws would leave none.
         variance = own.var(0) * (self.size / (self.size - 1).clip(1))[self.ranker]
         variance = _WIDER**2 * (variance + np.median(some["sigma_taste"]) ** 2 / len(some))
@@ -84,7 +85,7 @@ class _Tastes:
             self.size > 1, self.sums(np.log(variance)) + np.log(precision / self.size), 0
         )
         self.log_proposal = -(energy + log_det) / 2
-        self._fit: tuple[int, np.ndarray] | None = None
+        self._last: tuple[int, np.ndarray] | None = None
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """[..., view] to [..., ranker]."""
@@ -93,29 +94,32 @@ class _Tastes:
     def centred(self, values: np.ndarray) -> np.ndarray:
         return values - (self.sums(values) / self.size).astype(values.dtype)[..., self.ranker]
 
-    def fit(self, row: int) -> np.ndarray:
-        """[sample, ranker]. Only context and a margin make it differ between draws."""
+    def log_likelihood(self, row: int) -> np.ndarray:
+        """[sample, ranker]. Only terms that are not by view make it differ between draws."""
         draws, lists = self.owner.draws, self.owner.lists
-        row = row if {"context", "margin"} & set(draws.parts) else 0
-        if self._fit is None or self._fit[0] != row:
-            context, margin = draws.context(lists, np.array([row])), draws.margin[row]
+        row = 0 if all(term.by_view for term in draws.run.job.terms) else row
+        if self._last is None or self._last[0] != row:
+            rest = draws.offsets(np.array([row]), self.owner.places, lambda term: not term.by_view)
             parts = [
                 self.owner.over_weights(
-                    self.scores[batch][:, lists.views[2]] + context, margin, 0, True
+                    self.scores[batch][:, lists.views[2]] + rest, draws.margin[row], 0, True
                 )
                 for batch in in_batches(_SAMPLES, len(lists.item))
             ]
-            self._fit = row, np.concatenate(parts)
-        return self._fit[1]
+            self._last = row, np.concatenate(parts)
+        return self._last[1]
 
     def given(self, scores: np.ndarray, row: int) -> np.ndarray:
         draws = self.owner.draws
-        mean = scores[self.item] + draws.effects(self.ranker, self.item, np.array([row]))
+        views = Places(self.item, self.ranker, held_out=True)
+        mean = scores[self.item] + draws.offsets(np.array([row]), views, lambda term: term.by_view)
         mean, variance = self.centred(mean.ravel()), float(draws["sigma_taste"][row]) ** 2
         squares = self.squares - 2 * self.sums(self.scores * mean) + self.sums(mean**2)
-        logs = self.fit(row) - (squares / variance + (self.size - 1) * np.log(variance)) / 2
+        logs = (
+            self.log_likelihood(row) - (squares / variance + (self.size - 1) * np.log(variance)) / 2
+        )
         logs -= self.log_proposal
-        peak = logs.max(0)
-        weights = np.exp(logs - peak)
+        highest = logs.max(0)
+        weights = np.exp(logs - highest)
         self.variances.append(weights.var(0) / weights.mean(0) ** 2 / _SAMPLES)
-        return peak + np.log(weights.mean(0))
+        return highest + np.log(weights.mean(0))

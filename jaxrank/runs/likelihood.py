@@ -9,9 +9,10 @@ from scipy.special import logsumexp
 from jaxrank._errors import check_whole
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.specification import DIRICHLET
+from jaxrank.numerics.arrays import count_labels
 from jaxrank.runs.held_out import HeldOut
-from jaxrank.runs.run import Run, cluster_sizes, once, pooled
-from jaxrank.runs.terms import Draws, weight_options
+from jaxrank.runs.predictor import Draws, weight_options
+from jaxrank.runs.run import Run, once, pooled
 
 _PRIOR_DRAWS, _TERM_DRAWS = (
     256,
@@ -79,7 +80,7 @@ def _integrated(
         return given(scores, np.arange(len(scores)))[:, kind].reshape(*shape, -1)
 
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
-    sizes = cluster_sizes(labels, scores.shape[-1])
+    sizes = count_labels(labels, scores.shape[-1])
     # An empty slot's scores are stale, and a new cluster's come from the prior.
     of_clusters = np.full((len(sizes), sizes.shape[1] + 1, len(kinds.size)), -np.inf)
     of_clusters[:, :-1][sizes > 0] = given(scores.swapaxes(1, 2)[sizes > 0], np.nonzero(sizes)[0])
@@ -105,9 +106,9 @@ def _integrated(
 def _mixed(seats: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """log Σ seats[own, cluster] · exp(logs[cluster, kind]), as [own, kind]."""
     offered = np.where(seats[:, :, None] > 0, logs, -np.inf)
-    peak = offered.max(1, keepdims=True).clip(-1e300)
+    highest = offered.max(1, keepdims=True).clip(-1e300)
     with np.errstate(divide="ignore"):  # nobody's own cluster is an empty one
-        return peak[:, 0] + np.log((seats[:, :, None] * np.exp(offered - peak)).sum(1))
+        return highest[:, 0] + np.log((seats[:, :, None] * np.exp(offered - highest)).sum(1))
 
 
 def _prior_scores(run: Run) -> tuple[np.ndarray, float]:

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import check_whole
+from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
-from jaxrank.model.variables import VARIABLES, Variable, present
-from jaxrank.rankings.context import Standardised, standardised
+from jaxrank.model.term import Term
+from jaxrank.model.variables import Variable
+from jaxrank.rankings.context import Standardised
 from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import label_index
 from jaxrank.runtime.trace import Schedule, Trace
+from jaxrank.terms import parts_of, present, terms_of, variables
 
 T = TypeVar("T")
 
@@ -30,26 +33,33 @@ class Job:
     seed: int
     ranker_covariates: Covariates
     warnings: tuple[str, ...] = ()  # about the data, from preparing them for this model
+    sampler: str | None = None  # the name of the one that ran, once it is chosen
 
     @property
     def data(self) -> Data:
         return data_of(self.rankings)
 
     @functools.cached_property
-    def context(self) -> Standardised:
-        return standardised(self.data.lists)
+    def setup(self) -> Setup:
+        x, v = self.covariates.values, self.ranker_covariates.values
+        return Setup(self.data.lists, x, v, self.specification)
 
     @property
+    def context(self) -> Standardised:
+        return self.setup.context
+
+    @functools.cached_property
+    def terms(self) -> list[type[Term]]:
+        return terms_of(self.setup)
+
+    @functools.cached_property
     def parts(self) -> tuple[str, ...]:
-        n_effects, margin = len(self.ranker_covariates.names), self.data.lists.drawn is not None
-        return self.specification.parts(
-            len(self.covariates.names), len(self.context.used), n_effects, margin
-        )
+        return parts_of(self.setup)
 
     @property
     def shifted(self) -> bool:
         """Whether a cell's mean is more than its item's score."""
-        return not {"context", "effects", "tastes"}.isdisjoint(self.parts)
+        return any(term.shifts for term in self.terms)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -119,7 +129,7 @@ class Run:
     def values(self, name: str) -> np.ndarray:
         """[chain, draw, ...] for those chains. A detail may have fewer draws."""
         if name not in self._cache:
-            values = self.trace.draws[VARIABLES[name].key]
+            values = self.trace.draws[variables()[name].key]
             if len(self.chains) < len(values):
                 values = values[self.chains]
             if name == "weight":
@@ -130,12 +140,14 @@ class Run:
 
     def detailed(self, name: str, step: int = 1) -> np.ndarray:
         """[chain, draw, ...] at every step-th of the draws that have their details."""
-        return self.values(name)[:, :: step * (1 if VARIABLES[name].detail else self.trace.stride)]
+        stride = self.trace.stride_of(variables()[name])
+        return self.values(name)[:, :: step * self.trace.stride // stride]
 
     @property
-    def taste_step(self) -> int:
-        """The step of `detailed` that leaves the draws that have their tastes."""
-        return self.trace.taste_stride // self.trace.stride if "tastes" in self.job.parts else 1
+    def bulk_step(self) -> int:
+        """The step of `detailed` that leaves the draws that have their bulky variables."""
+        bulky = any(one.bulky for one in self.variables)
+        return self.trace.bulk_stride // self.trace.stride if bulky else 1
 
     def step_for(self, total: int) -> int:
         """The step that leaves `detailed` about this many draws in all."""
@@ -158,8 +170,3 @@ def once(function: Callable[[Run], T]) -> Callable[[Run], T]:
 def pooled(values: np.ndarray) -> np.ndarray:
     """Chains and draws as one axis."""
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-
-
-def cluster_sizes(labels: np.ndarray, slots: int) -> np.ndarray:
-    """[..., slot] for labels [..., ranker]."""
-    return np.stack([np.count_nonzero(labels == slot, axis=-1) for slot in range(slots)], axis=-1)

@@ -14,7 +14,7 @@ from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, noting, printable
 from jaxrank._files import PathLike
 from jaxrank._progress import progress_bar, restart_clock
-from jaxrank.mcmc.problem import sampler_problem
+from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.runs import storage
@@ -31,14 +31,13 @@ _CHECKPOINT_PATIENCE = 20  # and at least this many times as long as the last on
 Restarts = Callable[[Job, Problem, State], np.ndarray]
 
 
-def _prepared(job: Job, datasets: int = 1, chains: int = 0) -> tuple[Job, Problem]:
+def _prepared(job: Job, datasets: int = 1) -> tuple[Job, Problem]:
     """The job's problem, and the job with its number of chains and its warnings settled."""
     with noting() as noted:
-        problem = sampler_problem(
-            job.data.lists, job.covariates.values, job.specification, job.ranker_covariates.values
-        )
-    job = replace(job, warnings=tuple(dict.fromkeys([*job.warnings, *noted])))
-    chains = job.schedule.chains or chains or default_chains(problem, job.schedule.draws, datasets)
+        problem = sampler_problem(job.setup, job.sampler)
+    warnings = tuple(dict.fromkeys([*job.warnings, *noted]))
+    job = replace(job, warnings=warnings, sampler=problem.sampler.name)
+    chains = job.schedule.chains or default_chains(problem, job.schedule.draws, datasets)
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
 
@@ -56,15 +55,17 @@ def sample(
     resume: Trace | None = None,
 ) -> Run:
     saved = _saved(checkpoint)
-    # The default follows the device and its free memory, which may have changed since.
-    job, problem = _prepared(job, chains=saved.job.schedule.chains if saved else 0)
     if saved is not None:
+        # The default follows the device and its free memory, which may have changed since.
+        chains = job.schedule.chains or saved.job.schedule.chains
+        job = replace(job, schedule=job.schedule._replace(chains=chains), sampler=saved.job.sampler)
         if found := storage.differences(saved.job, job):
             raise InputError(
                 f"The checkpoint {printable(checkpoint)} was made with {', '.join(found)}. Repeat "
                 "the call that made it, or name another file."
             )
         resume = saved.trace
+    job, problem = _prepared(job)
     runner = Runner(
         [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
     )

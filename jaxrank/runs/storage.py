@@ -22,7 +22,7 @@ from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runtime.trace import Schedule, Trace
 
-FORMAT, VERSION = "jaxrank-fit", 3
+FORMAT, VERSION = "jaxrank-fit", 4
 _LIST_ARRAYS = ("ranker", "size", "item", "level", "edges", "times", "drawn", "context")
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
@@ -75,6 +75,7 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "matches": _encode(data.matches),
         "warnings": [data.warnings, job.warnings],
         "settings": _settings(job),
+        "sampler": job.sampler,
     }
     arrays = {
         f"lists/{name}": values.astype(np.float64 if name == "context" else np.int64)
@@ -130,10 +131,11 @@ def write_run(run: Run, path: PathLike) -> None:
 
     header, arrays = _job_parts(run.job)
     header |= {"stride": run.trace.stride, "sweeps": run.trace.sweeps}
-    header["taste_stride"] = run.trace.taste_stride
+    header["taste_stride"] = run.trace.bulk_stride
     arrays |= {f"draws/{name}": values for name, values in run.trace.draws.items()}
     arrays |= {f"state/{name}": values for name, values in run.trace.state.items()}
     arrays |= {f"midway/{name}": values for name, values in run.trace.midway.items()}
+    arrays |= {f"findings/{name}": values for name, values in run.trace.findings.items()}
     if run.modes is not None:
         arrays |= {f"modes/{f.name}": getattr(run.modes, f.name) for f in fields(Modes)}
     arrays["header/json"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
@@ -229,6 +231,8 @@ def read_run(path: PathLike) -> Run:
         settings["seed"],
         covariates("ranker_"),
         of_job,
+        # Before version 4, a state with Z may go on under either sampler.
+        header.get("sampler", None if len(arrays["state/latent"]) else "marginal"),
     )
     trace = Trace(
         group("draws"),
@@ -237,5 +241,6 @@ def read_run(path: PathLike) -> Run:
         group("state"),
         header.get("taste_stride", 1),
         group("midway"),
+        group("findings"),
     )
     return Run(job, trace, Modes(**group("modes")) if group("modes") else None)

@@ -13,12 +13,10 @@ import numpy as np
 from jax import Array
 
 from jaxrank.mcmc.record import record
-from jaxrank.mcmc.start import start as start_block
-from jaxrank.mcmc.sweep import sweep
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
-from jaxrank.model.variables import recorded
 from jaxrank.numerics.random import fold_in
+from jaxrank.terms import recorded
 
 
 def chain_keys(seed: int, chains: np.ndarray, purpose: int) -> np.ndarray:
@@ -29,7 +27,11 @@ def chain_keys(seed: int, chains: np.ndarray, purpose: int) -> np.ndarray:
 
 def start(keys: Array, problem: Problem) -> State:
     """Here and in `advance`, the arguments may have a first axis of data sets."""
-    return (jax.vmap(start_block) if keys.ndim > 2 else start_block)(keys, problem)
+    return jax.vmap(start)(keys, problem) if keys.ndim > 2 else problem.sampler.start(keys, problem)
+
+
+def adopt(state: State, problem: Problem) -> State:
+    return problem.sampler.adopt(state, problem)
 
 
 def advance(
@@ -44,7 +46,7 @@ def advance(
     # Every sweep is recorded, over the last until a draw is due. A loop for the thinning would
     # make the host wait for a GPU twice more a draw.
     def once(turn: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
-        state = sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
+        state = problem.sampler.sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
         index = jax.lax.div(turn, thin).astype(jnp.uint32)
         store = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
         return state, jax.tree.map(store, carry[1], record(state, problem))
@@ -53,6 +55,6 @@ def advance(
         variable.key: jnp.zeros(
             (capacity, *variable.shape(problem.sizes), keys.shape[-1]), variable.dtype(problem.real)
         )
-        for variable in recorded(problem.parts)
+        for variable in recorded(problem)
     }
     return jax.lax.fori_loop(jnp.int32(0), draws * thin, once, (state, empty))

@@ -13,23 +13,24 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
-from jaxrank.mcmc.moves.on_matches import with_fit
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
-from jaxrank.model.variables import DETAILS, recorded
-from jaxrank.numerics.programs import program, run
-from jaxrank.runtime import chunks, resources
+from jaxrank.numerics import resources
+from jaxrank.numerics.programs import program
+from jaxrank.runtime import chunks
 from jaxrank.runtime.layout import plan
+from jaxrank.runtime.states import restored, stored
 from jaxrank.runtime.trace import (
     MANY_CHAINS,
     STARTS,
     Schedule,
     Trace,
+    bulk_stride,
     detail_stride,
     draw_bytes,
     host_bytes,
-    taste_stride,
 )
+from jaxrank.terms import recorded
 
 CHUNK_SECONDS = 0.5
 _REVIEW, _LEAST_WARMUP = 0.6, 50  # stuck chains restart after this share of the warm-up
@@ -58,14 +59,18 @@ class Runner:
         among: int = 0,
     ) -> None:
         """Once in a mixture's warm-up, `restarts(dataset, state)` names each chain's successor."""
-        self.restarts = restarts if problems[0].mixture and problems[0].tuned else None
+        self.restarts = (
+            restarts
+            if problems[0].mixture and problems[0].tuned and problems[0].has_latent
+            else None
+        )
         self.problems, self.seeds, self.schedule = problems, seeds, schedule
         self.layout = plan(problems[0], schedule.chains, len(problems), among, self.total_sweeps)
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
         self.stride = max(self.stride, resume.stride if resume else 1)
-        self.taste_stride = taste_stride(problems[0], schedule.chains, schedule.draws, self.stride)
-        self.taste_stride = max(self.taste_stride, resume.taste_stride if resume else 1)
-        self._stride_of = Trace({}, self.stride, 0, {}, self.taste_stride).stride_of
+        self.bulk_stride = bulk_stride(problems[0], schedule.chains, schedule.draws, self.stride)
+        self.bulk_stride = max(self.bulk_stride, resume.bulk_stride if resume else 1)
+        self.variables = {one.key: one for one in recorded(problems[0])}
         self.draws = self._allocate()
         per_draw = draw_bytes(problems[0], False) + draw_bytes(problems[0], True)
         per_draw *= self.layout.datasets * min(self.layout.width, 16)
@@ -73,7 +78,7 @@ class Runner:
         self.midway = {
             name: np.full_like(values[:, :, 0], np.nan, problems[0].real)
             for name, values in self.draws.items()
-            if schedule.chains >= MANY_CHAINS and name not in DETAILS
+            if schedule.chains >= MANY_CHAINS and not self.variables[name].detail
         }
         self.blocks = list(self._blocks())
         states = self._starts() if resume is None else self._resumed(resume)
@@ -91,6 +96,9 @@ class Runner:
     @property
     def n_draws(self) -> int:
         return max(self.sweeps - self.schedule.warmup, 0) // self.schedule.thin
+
+    def _stride_of(self, key: str) -> int:
+        return Trace({}, self.stride, 0, {}, self.bulk_stride).stride_of(self.variables[key])
 
     def _allocate(self) -> dict[str, np.ndarray]:
         problem, draws = self.problems[0], self.schedule.draws
@@ -112,7 +120,7 @@ class Runner:
                 ),
                 one.dtype(problem.real),
             )
-            for one in recorded(problem.parts)
+            for one in recorded(problem)
         }
 
     def _blocks(self) -> Iterator[_Block]:
@@ -139,8 +147,7 @@ class Runner:
     def _request_advance(self, state: State) -> None:
         """Trace here, once, where the user's settings hold; the compiling goes on behind."""
         arguments = (self.blocks[0].keys, state, self.blocks[0].problem, np.zeros(3, np.int32))
-        # A sweep over matches has few and long kernels, and would only wait to be folded into one.
-        hoist = self.problems[0].summed is None or self.problems[0].mixture
+        hoist = self.problems[0].sampler.hoist
         self._advance = {
             device: program(
                 chunks.advance, *arguments, device=device, hoist=hoist, capacity=self.capacity
@@ -161,12 +168,14 @@ class Runner:
         ]
 
     def _resumed(self, resume: Trace) -> list[State]:
+        for name in self.draws.keys() - resume.draws:  # not kept by an earlier release or sampler
+            self.draws[name].fill(np.nan)
         for name, values in resume.draws.items():
-            kept = values[:, :: self._stride_of(name) // resume.stride_of(name)]
+            kept = values[:, :: self._stride_of(name) // resume.stride_of(self.variables[name])]
             self.draws[name][0, :, : kept.shape[1]] = kept
         for name, values in resume.midway.items():
             self.midway[name][0] = values
-        state = _restore(resume, self.problems[0])
+        state = restored(resume.state, self.problems[0])
         states = [
             jax.device_put(jax.tree.map(lambda a, b=b: a[..., b.chains], state), b.device)
             for b in self.blocks
@@ -255,34 +264,12 @@ class Runner:
     def trace(self, dataset: int = 0) -> Trace:
         """What has been drawn so far, and the state from which to go on."""
         (sweeps, states), problem = self._reached, self.problems[dataset]
-        state = {
-            k: v for k, v in self._state_of(dataset, states)._asdict().items() if v is not None
-        }
-        if problem.summed is None:
-            state["latent"] = state["latent"][np.asarray(problem.design.place)]
-        state["rotation"] = np.asarray(problem.basis.rotation)
+        state = stored(self._state_of(dataset, states), problem)
         draws = {
             name: values[dataset, :, : -(-self.n_draws // self._stride_of(name))]
             for name, values in self.draws.items()
         }
         midway = {k: v[dataset] for k, v in self.midway.items() if not np.isnan(v[dataset]).any()}
-        return Trace(draws, self.stride, sweeps, state, self.taste_stride, midway)
-
-
-def _restore(trace: Trace, problem: Problem) -> State:
-    saved, rotation = dict(trace.state), np.asarray(problem.basis.rotation)
-    if problem.summed is not None:
-        saved["latent"] = saved["latent"][:0]
-    elif len(saved["latent"]):
-        saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
-    else:
-        raise InputError("This fit was sampled on the tally, which is not used here. Fit it again.")
-    if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
-        saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
-    state = State(*(saved.get(name) for name in State._fields))  # type: ignore[arg-type]
-    state = jax.tree.map(
-        lambda a: a.astype(rotation.dtype if a.dtype.kind == "f" else np.int32), state
-    )
-    if problem.summed is not None and not problem.mixture and state.fit is None:
-        return jax.device_get(run(with_fit, state, problem))  # stored before format version 3
-    return state
+        return Trace(
+            draws, self.stride, sweeps, state, self.bulk_stride, midway, problem.sampler.findings()
+        )

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxrank._errors import InputError
 from jaxrank.model.problem import Problem
+from jaxrank.numerics import resources
 from jaxrank.numerics.programs import local_devices
-from jaxrank.runtime import resources
 from jaxrank.runtime.trace import detail_stride, host_bytes
 
 # Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
@@ -36,11 +36,7 @@ def _parts(count: int, size: int) -> int:
 def default_chains(problem: Problem, draws: int, datasets: int = 1) -> int:
     """An accelerator gets more, as long as they keep the CPU's variables and fit the host."""
     cells = problem.sizes["cell"]
-    chains = 32 if cells <= 20_000 else 8 if cells <= 100_000 else 4
-    if problem.summed is not None and not problem.mixture:  # its draws are nearly independent
-        chains = min(chains, 8 if cells <= 5000 else 4)
-    elif "tastes" in problem.parts and cells <= 500_000:  # their variance moves slowly
-        chains = max(chains, 16)
+    chains = problem.sampler.usual_chains(problem)
     if local_devices()[0].platform == "cpu":
         return chains
     thinned, room = detail_stride(problem, chains, draws) > 1, 0.25 * resources.host_memory()
@@ -60,13 +56,11 @@ def working_bytes(problem: Problem) -> float:
     per_cell = (
         10 + 12 * (problem.knots is not None) + 4 * slots * (not design.balanced) * (slots > 1)
     )
-    per_cell += 4 * problem.shifted + 2 * problem.sizes["ranker_covariate"]
-    per_cell += 6 * (problem.terms.matches is not None) * (1 + problem.weighted)
-    per_item = (
-        4 * (1 + problem.sizes["ranker_covariate"]) ** 2
-        + slots * (40 + (0 if design.balanced else 12 * covariates))
-        + 200
-    )
+    of_rankers = problem.sizes.get("ranker_covariate", 0)
+    per_cell += sum(term.numbers_per_cell for term in problem.terms) + 2 * of_rankers
+    per_cell += 12 * (not problem.has_latent)
+    per_item = 4 * (1 + of_rankers) ** 2 + 200
+    per_item += slots * (40 + (0 if design.balanced else 12 * covariates))
     numbers = design.n_cells * per_cell + design.n_items * per_item + design.n_rankers * slots * 12
     return float(numbers * problem.real.itemsize)
 

@@ -1,16 +1,18 @@
 """What a run leaves on the host, and how much room it takes."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrank.model.problem import Problem
-from jaxrank.model.variables import DETAILS, VARIABLES, recorded
+from jaxrank.model.variables import Variable
+from jaxrank.terms import recorded
 
 STARTS = 16  # chain c starts where chain c mod 16 does, which is what nested R-hat needs
 MANY_CHAINS, SHORT_CHAINS = 4 * STARTS, 100  # the second counts draws
-DETAIL_BYTES, TASTE_BYTES, _TASTE_DRAWS = 256e6, 128e6, 4000
+DETAIL_BYTES, BULK_BYTES, _BULK_DRAWS = 256e6, 128e6, 4000
 
 
 class Schedule(NamedTuple):
@@ -26,12 +28,13 @@ class Trace:
     stride: int  # the details are kept for draws 0, stride, 2·stride, …
     sweeps: int
     state: dict[str, np.ndarray]  # [..., chain], with the cells in the lists' order
-    taste_stride: int = 1  # the same for the tastes; a multiple of `stride`
+    bulk_stride: int = 1  # the same for bulky ones; a multiple of `stride`
     # Of many chains: one draw [chain, ...] from the middle of the warm-up, to show any drift since.
     midway: dict[str, np.ndarray] = field(default_factory=dict)
+    findings: dict[str, np.ndarray] = field(default_factory=dict)  # see `Sampler.findings`
 
-    def stride_of(self, key: str) -> int:
-        return self.taste_stride if key == "taste" else self.stride if key in DETAILS else 1
+    def stride_of(self, variable: Variable) -> int:
+        return self.bulk_stride if variable.bulky else self.stride if variable.detail else 1
 
     @property
     def n_draws(self) -> int:
@@ -40,21 +43,21 @@ class Trace:
 
 def draw_bytes(problem: Problem, detail: bool) -> int:
     """Of one chain's draw: of its details, or of the rest."""
-    chosen = (variable for variable in recorded(problem.parts) if variable.detail == detail)
+    chosen = (variable for variable in recorded(problem) if variable.detail == detail)
     return sum(variable.bytes(problem.sizes, problem.real) for variable in chosen)
 
 
-def _without_tastes(problem: Problem) -> int:
-    return draw_bytes(problem, True) - _taste_bytes(problem)
+def _detail_bytes(problem: Problem) -> int:
+    return draw_bytes(problem, True) - _bulk_bytes(problem)
 
 
-def _taste_bytes(problem: Problem) -> int:
-    return VARIABLES["taste"].bytes(problem.sizes, problem.real) * ("tastes" in problem.parts)
+def _bulk_bytes(problem: Problem) -> int:
+    return sum(one.bytes(problem.sizes, problem.real) for one in recorded(problem) if one.bulky)
 
 
-def taste_stride(problem: Problem, chains: int, draws: int, stride: int) -> int:
-    """Tastes are many, and serve only the summaries of single rankers."""
-    most = min(TASTE_BYTES / max(_taste_bytes(problem), 1), _TASTE_DRAWS)
+def bulk_stride(problem: Problem, chains: int, draws: int, stride: int) -> int:
+    """Bulky variables, such as tastes, serve only the summaries of single rankers or items."""
+    most = min(BULK_BYTES / max(_bulk_bytes(problem), 1), _BULK_DRAWS)
     while stride < draws and chains * -(-draws // stride) > most:
         stride *= 2
     return stride
@@ -63,7 +66,7 @@ def taste_stride(problem: Problem, chains: int, draws: int, stride: int) -> int:
 def detail_stride(problem: Problem, chains: int, draws: int) -> int:
     """A power of two, so that a longer run can thin what a shorter one kept."""
     # A weight's level takes one byte, and four as the number that users see.
-    per_draw = _without_tastes(problem) + 4 * problem.weighted * problem.sizes["ranker"]
+    per_draw = _detail_bytes(problem) + 4 * problem.weighted * problem.sizes["ranker"]
     stride = 1
     while stride < draws and chains * per_draw * -(-draws // stride) > DETAIL_BYTES:
         stride *= 2
@@ -75,7 +78,7 @@ def host_bytes(problem: Problem, chains: int, draws: int, stride: int) -> int:
     sizes = problem.sizes
     state = sizes["cell"] + sizes["slot"] * (sizes["item"] + sizes["covariate"])
     state += sizes["ranker"] * (problem.weighted + problem.mixture)
-    state += sizes["view"] + sizes["item"] * sizes["ranker_covariate"]
-    kept = draws * draw_bytes(problem, False) + -(-draws // stride) * _without_tastes(problem)
-    kept += -(-draws // taste_stride(problem, chains, draws, stride)) * _taste_bytes(problem)
+    state += sum(math.prod(one.shape(sizes)) for term in problem.terms for one in term.variables)
+    kept = draws * draw_bytes(problem, False) + -(-draws // stride) * _detail_bytes(problem)
+    kept += -(-draws // bulk_stride(problem, chains, draws, stride)) * _bulk_bytes(problem)
     return chains * (kept + 3 * state * problem.real.itemsize)

@@ -36,6 +36,7 @@ _SAMPLER = {
     "moves": "all",
     "max_clusters": MAX_CLUSTERS,
     "tastes": False,
+    "sampler": "auto",
     "ranker_covariates": True,  # whether to fit those that were simulated
 }
 _MOST_TASKS = 1_000_000
@@ -66,7 +67,12 @@ class Task:
         if self.method not in MODELS:
             return self.method
         blind = not self.sampler["ranker_covariates"]
-        return self.method + "+tastes" * self.sampler["tastes"] + "-ranker_covariates" * blind
+        named = "".join(
+            f"/{self.sampler[k]}" for k in ("sampler",) if self.sampler[k] != _SAMPLER[k]
+        )
+        return (
+            self.method + "+tastes" * self.sampler["tastes"] + "-ranker_covariates" * blind + named
+        )
 
     @property
     def name(self) -> str:
@@ -129,7 +135,13 @@ def _several(key: str, value: Any) -> list[Any]:
 
 def _check_sampler(sampler: dict[str, Any]) -> None:
     Specification(
-        "barc", Prior(), sampler["moves"], sampler["max_clusters"], None, sampler["tastes"]
+        "barc",
+        Prior(),
+        sampler["moves"],
+        sampler["max_clusters"],
+        None,
+        sampler["tastes"],
+        sampler["sampler"],
     )
     check_switch("ranker_covariates", sampler["ranker_covariates"])
     for key in ("chains", "warmup", "draws", "thin"):

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import jaxrank
-from jaxrank.likelihood import peak
 from tests.helpers import DATA, mean_and_error, quiet_fit
 
 INDEPENDENT = True
@@ -65,7 +64,6 @@ def test_the_papers_moves(kind, name):
 
 @pytest.mark.portable
 @pytest.mark.parametrize("name", ["bar", "barcw"])
-def test_the_tally(name, monkeypatch):
-    monkeypatch.setattr(peak, "PLENTIFUL", 0)
-    gap, fit = largest_gap("matches", name)
+def test_the_tally(name):
+    gap, fit = largest_gap("matches", name, sampler="marginal")
     assert gap < 4.5 and not len(fit._run.trace.state["latent"])

@@ -12,7 +12,6 @@ from scipy.stats import norm
 import jaxrank
 from jaxrank import InputError, Rankings
 from jaxrank.cli.main import main
-from jaxrank.likelihood import peak
 from tests.helpers import mean_and_error, quiet_fit
 
 SCORES = pd.Series([0.9, 0.4, 0.0, -0.5, -0.8], list("abcde"))
@@ -149,12 +148,11 @@ def test_compare_leaves_out_one_match_at_a_time():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["barc", "barcw"])
-def test_both_paths_give_one_posterior(model, monkeypatch):
+def test_both_paths_give_one_posterior(model):
     rankings = Rankings.from_matches(battles(300), ranker="judge", **OPTIONS)
     x = pd.DataFrame({"size": [3, 1, 2, 0, 0.5]}, SCORES.index)
     tally = quiet_fit(rankings, x, model=model, draws=2000)
-    monkeypatch.setattr(peak, "PLENTIFUL", 10**6)
-    latent = quiet_fit(rankings, x, model=model)
+    latent = quiet_fit(rankings, x, model=model, sampler="latent")
     assert [len(fit._run.trace.state["latent"]) for fit in (tally, latent)] == [0, 600]
     for name in tally.posterior:
         for function in (np.tanh, lambda values: np.tanh(values) ** 2):
@@ -243,14 +241,14 @@ def test_plain_pairs_go_on_the_tally_unless_their_order_is_unanimous():
     mixed, unanimous = (
         Rankings.from_pairs(t, ranker=None, independent=True) for t in (pairs, pairs[:-1])
     )
-    assert jaxrank.mcmc.make_problem(mixed).terms.matches.times.tolist() == [100, 100, 1]
+    assert jaxrank.mcmc.make_problem(mixed).matches.counts.tolist() == [100, 100, 1]
     with pytest.warns(jaxrank.DataWarning, match="No result contradicts"):
-        assert jaxrank.mcmc.make_problem(unanimous).summed is None
+        assert jaxrank.mcmc.make_problem(unanimous).sampler.name == "latent"
 
 
 def test_rankers_part_the_tally_only_where_they_have_weights():
     rankings = Rankings.from_matches(battles(), ranker="judge")
     pooled, apart = (
-        jaxrank.mcmc.make_problem(rankings, model=m).terms.matches.times for m in ("bar", "barcw")
+        jaxrank.mcmc.make_problem(rankings, model=m).matches.counts for m in ("bar", "barcw")
     )
     assert pooled.sum() == apart.sum() == 1500 and len(pooled) == 30 < len(apart)

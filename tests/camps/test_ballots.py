@@ -17,9 +17,8 @@ from jaxrank.answers import diagnostics
 from jaxrank.camps.account import line_up
 from jaxrank.camps.restarts import reallot
 from jaxrank.cli.output import show_fit
-from jaxrank.mcmc import problem as sampler
 from jaxrank.mcmc.moves import shares
-from jaxrank.runs.run import cluster_sizes
+from jaxrank.numerics.arrays import count_labels
 from tests.helpers import DATA, mean_and_error, quiet_fit, with_draws
 
 REFERENCE = json.loads((DATA / "camps.json").read_text())
@@ -46,7 +45,7 @@ def test_tables_figures_and_sentences_give_one_account(uncertain):
     assert (camps["share_lower"] < [0.7, 0.3]).all() and (camps["share_upper"] > [0.7, 0.3]).all()
     assert rankers["cluster"].value_counts().sort_index().tolist() == camps["rankers"].tolist()
     assert [uncertain.ranking(cluster=k).index[0] for k in camps.index] == ["a", "d"]
-    real = (cluster_sizes(uncertain.posterior.cluster.to_numpy() - 1, 10) >= 10).sum(2)
+    real = (count_labels(uncertain.posterior.cluster.to_numpy() - 1, 10) >= 10).sum(2)
     said = (
         f"form 2 camps of 5% or more; that number of camps has probability {(real == 2).mean():.0%}"
     )
@@ -99,7 +98,7 @@ def test_camps_that_do_not_settle_point_to_a_given_number(uncertain, monkeypatch
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["barcm", "barcmw"])
-def test_the_tally_and_the_latent_sweep_give_one_posterior(model, monkeypatch, tmp_path):
+def test_the_tally_and_the_latent_sweep_give_one_posterior(model, tmp_path):
     data, x = ballots(1000), np.array([[1.0], [0], [0.5], [-1]])
     options = {"model": model, "clusters": 2, "chains": 8, "prior": Prior(tau_beta=1)}
     summed = quiet_fit(data, x, draws=600, **options)
@@ -109,8 +108,7 @@ def test_the_tally_and_the_latent_sweep_give_one_posterior(model, monkeypatch, t
     longer = jaxrank.load(tmp_path / "fit.nc").extend(400, progress=False)
     xr.testing.assert_identical(longer.posterior, summed.posterior)
 
-    monkeypatch.setattr(sampler, "summed_out", lambda *_: None)
-    latent = quiet_fit(data, x, draws=3000, **options)
+    latent = quiet_fit(data, x, draws=3000, sampler="latent", **options)
     assert latent._run.trace.state["latent"].size
 
     def compared(posterior):
@@ -133,7 +131,7 @@ def test_public_ballots_match_a_separate_sampler(public, name):
         jaxrank.read_rankings(public / name / "orderings.csv", unranked="below"), model="barcm"
     )
     posterior, reference = fit.posterior, REFERENCE[name]
-    share = cluster_sizes(posterior.cluster.to_numpy() - 1, 10) / posterior.sizes["ranker"]
+    share = count_labels(posterior.cluster.to_numpy() - 1, 10) / posterior.sizes["ranker"]
     pairs = [(posterior.score.sel(item=item), one) for item, one in reference["score"].items()]
     pairs += [(posterior[key], reference[key]) for key in ("n_clusters", "sigma_alpha")]
     pairs += [((share >= 0.05).sum(2), reference["camps_of_5_percent"])]

@@ -6,7 +6,6 @@ import pytest
 from scipy import integrate, stats
 
 from jaxrank import Rankings
-from jaxrank.likelihood import short
 from jaxrank.likelihood.tally import Tally
 from tests.mcmc.joint import DESIGNS
 
@@ -34,7 +33,7 @@ def test_equal_lists_and_equal_rankers_are_counted():
     ]
 
 
-@pytest.mark.parametrize("spread", [0.1, 2, 4, short.WIDEST, 9])
+@pytest.mark.parametrize("spread", [0.1, 2, 4, 6, 9])
 def test_every_order_is_right_however_improbable(spread):
     scores = spread * np.array([0.5, -0.5, 0.1, 0.3, -0.35])
     values = Tally(ORDERS).by_kind(scores[None])[0]
@@ -56,5 +55,5 @@ def test_the_gradient_matches_differences():
     tally, scores = Tally(DESIGNS["partial"]._data.lists), np.linspace(-1, 1, 5)
     steps = 0.02 * np.eye(5)
     differences = [(tally.total(scores + h)[0] - tally.total(scores - h)[0]) / 0.04 for h in steps]
-    assert tally.short is not None
+    assert tally.quick.other is not None
     np.testing.assert_allclose(tally.total(scores)[1], differences, atol=2e-3)

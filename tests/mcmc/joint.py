@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Prior, Rankings
-from jaxrank.model.problem import KNOTS, build_problem, make_blocks, make_knots
+from jaxrank.mcmc.samplers.latent import Latent
+from jaxrank.model.problem import KNOTS, make_blocks, make_knots
+from jaxrank.model.setup import Setup
 from jaxrank.model.specification import DIRICHLET, Specification
 from jaxrank.model.state import State
 from jaxrank.model.timetable import NEVER
@@ -91,7 +93,9 @@ def from_prior(rng, n, n_rankers, x, specification):
         ends = rng.dirichlet([DIRICHLET] * slots, n).cumsum(1).T
         cluster = (rng.random((n_rankers, 1, n)) > ends[:-1]).sum(1)
     allowed = cluster.max(0) < slots
-    return State(np.zeros((0, n)), alpha, beta, variance, weight, cluster % slots, gamma), allowed
+    return State(
+        np.zeros((0, n)), alpha, beta, variance, weight, cluster % slots, gamma, {}, {}
+    ), allowed
 
 
 def draw_latent(rng, state, x, item, ranker):
@@ -137,6 +141,18 @@ def posterior_draws(lists, x, specification, wanted):
 def _posterior_draws(design, specification, wanted):
     lists = DESIGNS[design]._data.lists
     return posterior_draws(lists, covariates(lists.n_items), specification, wanted)
+
+
+def make_setup(lists, x, specification, v=None):
+    return Setup(lists, x, np.zeros((lists.n_rankers, 0)) if v is None else v, specification)
+
+
+def build_problem(*setup):
+    return Latent.prepare(make_setup(*setup))
+
+
+def whole_sweep(rng, state, problem, turn):
+    return problem.sampler.sweep(rng.split(), turn, state, problem)
 
 
 def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):

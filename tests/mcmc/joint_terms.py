@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Rankings
-from jaxrank.mcmc.problem import on_matches
-from jaxrank.model.problem import build_problem, make_blocks, make_knots
+from jaxrank.mcmc.samplers.matches import PlentifulMatches
+from jaxrank.model.problem import make_blocks, make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.terms.context import Context
+from jaxrank.terms.effects import Effects
 from tests.mcmc import joint
 
 PRIOR = replace(
@@ -76,27 +78,27 @@ def _from_prior(rng, n, lists, x, v, specification):
         return rng.standard_normal((*shape, n), np.float32)
 
     if lists.context is not None:
-        state = state._replace(context=prior.tau_context * normal(lists.context.shape[1]))
+        state = state.with_terms(context=prior.tau_context * normal(lists.context.shape[1]))
     if v.shape[1]:
         own = variance(prior.tau_delta, prior.nu_delta, v.shape[1])
         delta = np.sqrt(own)[:, None] * normal(v.shape[1], lists.n_items)
-        state = state._replace(delta=delta, delta_variance=own)
+        state = state.with_terms(delta=delta, delta_variance=own)
     if specification.tastes:
         own = variance(prior.tau_taste, prior.nu_taste)
-        state = state._replace(
+        state = state.with_terms(
             taste=np.sqrt(own) * normal(len(_views(lists)[0])), taste_variance=own
         )
     if lists.drawn is not None:
-        state = state._replace(margin=abs(prior.tau_margin * normal()))
+        state = state.with_terms(margin=abs(prior.tau_margin * normal()))
     return state, allowed
 
 
 def _offsets(state, u, v, item, view):
     """`u` and `v` have a row for each cell."""
-    offset = 0 if state.context is None else u @ state.context
-    if state.delta is not None:
-        offset = offset + np.einsum("cp,pcn->cn", v, state.delta[:, item])
-    return offset + (0 if state.taste is None else state.taste[view])
+    offset = 0 if "context" not in state.terms else u @ state.terms["context"]
+    if "delta" in state.terms:
+        offset = offset + np.einsum("cp,pcn->cn", v, state.terms["delta"][:, item])
+    return offset + (0 if "taste" not in state.terms else state.terms["taste"][view])
 
 
 @functools.cache
@@ -124,7 +126,9 @@ def _posterior_draws(design, context, n_effects, specification, wanted):
             agrees = gap > 0
             if lists.drawn is not None:
                 drawn = lists.drawn[lists.cell_list[own[:, 0]], None]
-                agrees = np.where(drawn, abs(gap) <= state.margin, gap > state.margin)
+                agrees = np.where(
+                    drawn, abs(gap) <= state.terms["margin"], gap > state.terms["margin"]
+                )
             chosen, obeys = np.flatnonzero(obeys & agrees.all(0)), True
             state = jax.tree.map(lambda a, at=chosen: a[..., at], state._replace(latent=z))
         kept.append(state)
@@ -139,26 +143,27 @@ def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
         design, "u" in terms, n_effects, replace(specification, moves="all"), draws
     )
     x, v = joint.covariates(lists.n_items), V[: lists.n_rankers, :n_effects]
-    problem = build_problem(lists, x, specification, v)
+    problem = joint.build_problem(lists, x, specification, v)
     knots = make_knots(lists, np.asarray(problem.design.place), 3, 3)
     timetable = problem.timetable._replace(warp=0 if knots is None else 2)
     problem = replace(problem, knots=knots, blocks=make_blocks(lists), timetable=timetable)
     if "u" in terms:  # the sampler may add a constant to each list's context
-        added = problem.terms.context.u[problem.design.place] - _unit_context(lists)
+        added = problem.term(Context).u[problem.design.place] - _unit_context(lists)
         assert abs(added - added[lists.start][lists.cell_list]).max() < 1e-4
-        state = state._replace(latent=state.latent + added @ state.context)
+        state = state._replace(latent=state.latent + added @ state.terms["context"])
     return problem, joint.as_sampler_state(state, problem), (lists, x, specification)
 
 
 def statistics(state, problem):
-    state, design, terms = jax.device_get(state), problem.design, problem.terms
+    state, design = jax.device_get(state), problem.design
+    context, effects = problem.term(Context), problem.term(Effects)
     rows, plain = [], []
     if not len(state.latent):
         state = state._replace(latent=np.zeros((design.n_cells, state.variance.shape[-1])))
         rest = state
     else:
-        u, v = terms.context and terms.context.u, terms.effects and terms.effects.v[design.ranker]
-        offset = _offsets(state, u, v, design.item, terms.views and terms.views.of_cell)
+        u, v = context and context.u, effects and effects.v[design.ranker]
+        offset = _offsets(state, u, v, design.item, problem.views and problem.views.of_cell)
         rest = state._replace(latent=state.latent - offset)
         z = state.latent[design.place]
         rows += [
@@ -166,20 +171,24 @@ def statistics(state, problem):
             np.tanh(np.diff(z, axis=0)) ** 2,
             np.tanh(rest.latent) * np.tanh(offset),
         ]
-    if state.context is not None:
-        plain.append(state.context)
-    if state.delta is not None:
-        standard = state.delta / np.sqrt(state.delta_variance)[:, None]
+    if "context" in state.terms:
+        plain.append(state.terms["context"])
+    if "delta" in state.terms:
+        standard = state.terms["delta"] / np.sqrt(state.terms["delta_variance"])[:, None]
         plain += [*standard, standard.mean(1)]
-        rows.append(np.log(state.delta_variance))
-    if state.taste is not None:
-        standard = state.taste / np.sqrt(state.taste_variance)
+        rows.append(np.log(state.terms["delta_variance"]))
+    if "taste" in state.terms:
+        standard = state.terms["taste"] / np.sqrt(state.terms["taste_variance"])
         plain += [standard, standard.mean(0)]
-        rows += [np.log(state.taste_variance), (standard**2).mean(0)]
-    if state.margin is not None:
-        rows.append(np.log(state.margin))
+        rows += [np.log(state.terms["taste_variance"]), (standard**2).mean(0)]
+    if "margin" in state.terms:
+        rows.append(np.log(state.terms["margin"]))
     rows += [*plain, *(values**2 for values in plain)]
     return np.vstack([joint.statistics(rest, problem), *rows])
+
+
+def on_matches(*setup):
+    return PlentifulMatches.prepare(joint.make_setup(*setup))
 
 
 def some_problems():
@@ -193,7 +202,7 @@ def some_problems():
             lists_of(design, True),
             Specification(model, PRIOR, "all", 3, None, tastes),
         )
-        yield build_problem(
+        yield joint.build_problem(
             lists, joint.covariates(lists.n_items), specification, V[: lists.n_rankers]
         )
     for model in ("barc", "barcw"):

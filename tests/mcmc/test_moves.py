@@ -1,13 +1,11 @@
 """Each move leaves the joint distribution unchanged, and a wrong variant of it does not."""
 
-from dataclasses import replace
-
+import jax
 import numpy as np
 import pytest
 
 from jaxrank.likelihood import mixture
-from jaxrank.likelihood.optimum import summed_out
-from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.mcmc.moves import (
     all_weights,
     block_shift,
@@ -16,13 +14,10 @@ from jaxrank.mcmc.moves import (
     concentration,
     each_ranker,
     latent,
-    on_tally,
     parallel_labels,
     rescale,
-    scaling,
     shares,
     split_merge,
-    variances,
     warp,
     weights,
 )
@@ -30,9 +25,23 @@ from jaxrank.mcmc.moves import collapsed_labels as labels
 from jaxrank.mcmc.moves import regroup as frame
 from jaxrank.mcmc.moves import scores as gaussian
 from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
+from jaxrank.mcmc.samplers import camps
+from jaxrank.model import scaling, variances
 from jaxrank.model.cells import item_means
-from jaxrank.numerics import truncated_normal
-from tests.mcmc.joint import DESIGNS, LIMIT, drift, exact_case, mutated, statistics
+from jaxrank.model.specification import DIRICHLET, Specification
+from jaxrank.numerics import hamiltonian, random, truncated_normal
+from tests.mcmc.joint import (
+    DESIGNS,
+    LIMIT,
+    PRIORS,
+    covariates,
+    drift,
+    exact_case,
+    make_setup,
+    mutated,
+    statistics,
+    whole_sweep,
+)
 
 INDEPENDENT = True
 pytestmark = pytest.mark.slow
@@ -113,7 +122,7 @@ MOVES = {
     "scores-plain": (
         scores,
         ("complete", "barcw", "plain"),
-        (Marginal.draw_beta, "+ noise", "+ noise / 2"),
+        (Collapsed.draw_beta, "+ noise", "+ noise / 2"),
     ),
     "scale-paper": (
         scores,
@@ -123,17 +132,17 @@ MOVES = {
     "shift-grouped": (
         scores,
         ("grouped", "barcmw"),
-        (gaussian.draw_scale, "if marginal.flat", "if False"),
+        (gaussian.draw_scale, "if collapsed.flat", "if False"),
     ),
     "shift-subsets": (
         scores,
         ("subsets", "barcm", *MORE_DRAWS),
-        (gaussian.update_scores, "jnp.sqrt(offsets)", "offsets"),
+        (gaussian.update_scores, "jnp.sqrt(of_levels)", "of_levels"),
     ),
     "relaxed-scores": (
         relaxed_scores,
         ("complete", "barcw"),
-        (gaussian.update_scores, "** 0.5 * of_alpha", "* of_alpha"),
+        (random.over_relaxed, "** 0.5 * fresh", "* fresh"),
     ),
     "variances": (
         plainly(variances.update_variances),
@@ -143,12 +152,12 @@ MOVES = {
     "collapsed-variances": (
         collapsed_variances,
         ("grouped", "barcmw"),
-        (Marginal.log_det, "self.design.n_groups * self.flat", "0"),
+        (Collapsed.log_det, "self.design.n_groups * self.flat", "0"),
     ),
     "collapsed-variances-subsets": (
         collapsed_variances,
         ("subsets", "barcm"),
-        (Marginal.log_det, "if self.flat", "if False"),
+        (Collapsed.log_det, "if self.flat", "if False"),
     ),
     "warp": (
         warp_then_scores,
@@ -291,30 +300,43 @@ def statistics_without_latent(state, problem):
             "crowd",
             "barcm",
             [
-                (
-                    on_tally.update_on_tally,
-                    "value - (arrived**2).sum(0) / 2",
-                    "value",
-                ),
-                (mixture.log_density, " - (precision * mean**2).sum(0)", ""),
+                (hamiltonian.hamiltonian_move, "total(momentum**2 - arrived**2) / 2", "0"),
+                (camps.Camps.move, "DIRICHLET * log_share", "log_share"),
+                (camps._update_variances, " * problem.slots\n", "\n"),
             ],
         ),
         (
             "partial",
             "barcmw",
-            [(mixture.log_joint, " + mixture.weight_log_prior[:, None, None]", "")],
+            [
+                (
+                    mixture.log_joint,
+                    "mixture.weight_log_prior[:, None, None]",
+                    "0 * mixture.weight_log_prior[:, None, None]",
+                )
+            ],
         ),
     ],
     ids=["crowd", "partial"],
 )
 def test_the_move_on_the_tally_keeps_the_posterior(design, model, wrong_variants):
-    problem, state = exact_case(design, model, "all", 2, "finite", 4000)
-    problem = replace(problem, summed=summed_out(DESIGNS[design]._data.lists, problem, least=1))
-    assert problem.summed is not None
+    state, lists = (
+        exact_case(design, model, "all", 2, "finite", 4000)[1],
+        DESIGNS[design]._data.lists,
+    )
+    specification = Specification(model, PRIORS["finite"], "all", 10, 2)
+    problem = camps.Camps.prepare(make_setup(lists, covariates(lists.n_items), specification))
+    sizes = (state.cluster[:, None] == np.arange(2)[:, None]).sum(0)
+    log_share = np.log(np.random.default_rng(0).gamma(sizes + DIRICHLET)).astype(np.float32)
+    point = np.vstack([state.alpha + np.tensordot(problem.basis.x, state.beta, 1), log_share[None]])
 
     def moved():
-        move = plainly(on_tally.update_on_tally)
-        return drift(move, problem, state, 4, statistics_without_latent)
+        joint, gradient = jax.jit(lambda *a: mixture.with_gradient(*a))(
+            problem.sampler.mixture, point
+        )
+        memory = {"log_share": log_share, "joint": joint, "gradient": gradient}
+        known = state._replace(memory=memory | {"acceptance_rate": log_share[0]})
+        return drift(whole_sweep, problem, known, 4, statistics_without_latent)
 
     assert moved() < LIMIT
     for variant in wrong_variants:

@@ -8,18 +8,17 @@ CODE = """
 import typing, warnings
 import jax, jaxtyping, numpy as np, pytest
 from beartype.door import die_if_unbearable
-jaxtyping.install_import_hook(["jaxrank.mcmc", "jaxrank.model.cells"], "beartype.beartype")
+HOOKED = ["jaxrank.mcmc", "jaxrank.terms", "jaxrank.model.cells", "jaxrank.model.scaling"]
+jaxtyping.install_import_hook(HOOKED, "beartype.beartype")
 from jaxrank.mcmc.record import record
-from jaxrank.mcmc.start import start
-from jaxrank.mcmc.sweep import sweep
 from jaxrank.model.cells import explained
 from jaxrank.model.specification import Specification
 from jaxrank.model.state import State
-from jaxrank.model.variables import recorded
+from jaxrank.terms import recorded
 from tests.mcmc import joint, joint_terms
 
 def traced(keys, number, problem):
-    state = sweep(keys, number, start(keys, problem), problem)
+    state = problem.sampler.sweep(keys, number, problem.sampler.start(keys, problem), problem)
     with jaxtyping.jaxtyped("context"):
         for field, hint in typing.get_type_hints(State).items():
             die_if_unbearable(getattr(state, field), hint)
@@ -39,13 +38,13 @@ for design, model, moves, covariates in [
     draw = jax.eval_shape(traced, joint.keys_for(2, 7), np.int32(0), problem)
     assert {key: (one.shape, one.dtype) for key, one in draw.items()} == {
         one.key: ((*one.shape(problem.sizes), 7), one.dtype(problem.real))
-        for one in recorded(problem.parts)
+        for one in recorded(problem)
     }
 
 for problem in joint_terms.some_problems():
     draw = jax.eval_shape(traced, joint.keys_for(2, 7), np.int32(0), problem)
     assert {key: one.shape[:-1] for key, one in draw.items()} == {
-        one.key: one.shape(problem.sizes) for one in recorded(problem.parts)
+        one.key: one.shape(problem.sizes) for one in recorded(problem)
     }
 with pytest.raises(jaxtyping.TypeCheckError):
     explained(jax.numpy.ones((3, 7)), problem)

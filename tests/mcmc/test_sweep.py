@@ -16,17 +16,20 @@ from jax.extend.core import jaxprs_in_params
 import jaxrank
 from jaxrank import Rankings, mcmc
 from jaxrank.mcmc.moves import scores
-from jaxrank.mcmc.start import start
-from jaxrank.mcmc.sweep import sweep as one_sweep
 from jaxrank.model.specification import MODELS, Specification
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.runtime import chunks
+from jaxrank.runtime.chunks import start
 from tests.mcmc import joint, joint_terms
 from tests.mcmc.joint import LIMIT
 
 INDEPENDENT = True
 EVERY_MOVE = {"block_shift": 2, "block_stretch": 1, "variances": 4}
+
+
+def one_sweep(key, number, state, problem):
+    return problem.sampler.sweep(key, number, state, problem)
 
 
 def sweep(rng, state, problem, turn):
@@ -84,7 +87,7 @@ def test_geweke_on_long_lists():
     case = geweke_case("barc")
     assert case[0][0].knots is not None
     assert geweke_drift(*case) < LIMIT
-    with joint.mutated(scores.draw_scale, " + marginal.quadratic(items.mean)", ""):
+    with joint.mutated(scores.draw_scale, " + collapsed.quadratic(items.mean)", ""):
         assert geweke_drift(*case) > LIMIT
 
 
@@ -184,6 +187,8 @@ def test_every_model_lowers_for_accelerators(model):
 def test_the_terms_lower_for_accelerators():
     for problem in joint_terms.some_problems():
         assert_it_lowers(problem)
+    options = {"model": "barcmw", "clusters": 2, "sampler": "marginal"}
+    assert_it_lowers(mcmc.make_problem(joint.DESIGNS["complete"], **options))
 
 
 def assert_it_lowers(problem):

@@ -4,28 +4,23 @@ import jax
 import pytest
 
 from jaxrank.likelihood import match_rows
-from jaxrank.likelihood.matches import log_chances
-from jaxrank.mcmc import grid
 from jaxrank.mcmc.moves import (
     block_shift,
     block_stretch,
     collapsed_labels,
-    context,
-    effects,
-    matches,
-    on_matches,
+    part_scores,
     regroup,
-    scaling,
     shares,
-    tastes,
     warp,
 )
 from jaxrank.mcmc.moves import scores as gaussian
-from jaxrank.mcmc.problem import on_matches as tally_problem
-from jaxrank.mcmc.sweep import sweep
-from jaxrank.model import cells
-from tests.mcmc.joint import LIMIT, drift, mutated
-from tests.mcmc.joint_terms import exact_case, statistics
+from jaxrank.model import cells, scaling
+from jaxrank.model.noise import log_match
+from jaxrank.numerics import grid, hamiltonian, random
+from jaxrank.runtime import chunks
+from jaxrank.terms import context, effects, margin, tastes
+from tests.mcmc.joint import LIMIT, drift, mutated, whole_sweep
+from tests.mcmc.joint_terms import exact_case, on_matches, statistics
 from tests.mcmc.test_moves import LATENT, RANKERS, SHARES, plainly
 
 INDEPENDENT = True
@@ -33,9 +28,7 @@ pytestmark = pytest.mark.slow
 
 
 def fresh_tastes(rng, state, problem):
-    if state.taste is None:
-        return state
-    return tastes.draw_tastes(rng, state, problem, tastes.view_residuals(state, problem))
+    return problem.collapsed.redraw(rng, state, problem) if problem.collapsed else state
 
 
 def scores(rng, state, problem, turn=None):
@@ -52,15 +45,17 @@ def warped(rng, state, problem, turn):
 
 
 def ranker_effects(rng, state, problem, turn):
-    return fresh_tastes(rng, effects.update_effects(rng, state, problem), problem)
+    return fresh_tastes(rng, problem.term(effects.Effects).move(rng, state, problem), problem)
 
 
 def relaxed_tastes(rng, state, problem, turn):
-    return tastes.update_tastes(rng, state, problem, tastes.taste_noise(state, problem))
+    return problem.collapsed.move(
+        rng, state, problem, problem.collapsed.standardised(state, problem)
+    )
 
 
-def whole_sweep(rng, state, problem, turn):
-    return sweep(rng.split(), turn, state, problem)
+def of_context(rng, state, problem, turn):
+    return problem.term(context.Context).move(rng, state, problem)
 
 
 # name: the move, its case (design, model, terms, moves, prior), and wrong variants
@@ -73,18 +68,18 @@ MOVES = {
     "scores": (
         scores,
         ("grouped", "barcmw", "uv"),
-        (gaussian.draw_scale, "sum(len(values) for values in shared)", "0"),
+        (gaussian.draw_scale, "one.size * one.squares", "0 * one.squares"),
     ),
     "scores-tastes": (
         scores,
         ("independent", "barcw", "uvt"),
-        (cells._without_tastes, "total(inside) + ", ""),
+        (tastes.Tastes.item_means, "total(inside) + ", ""),
     ),
     "scores-tastes-balanced": (scores, ("grouped", "barcmw", "uvt")),
     "scores-margin": (
         scores,
         ("drawn", "barcw", "u"),
-        (gaussian._standardised_terms, "terms.matches and ", "False and "),
+        (gaussian._scaled_along, "if term is", "if term.shifts and term is"),
     ),
     "effects": (
         ranker_effects,
@@ -99,7 +94,7 @@ MOVES = {
         (
             effects._regressions,
             "view_precision(state, problem)",
-            "view_precision(state, problem, with_tastes=False)",
+            "view_precision(state, problem, given_all=True)",
         ),
     ),
     "tastes": (
@@ -107,22 +102,22 @@ MOVES = {
         ("independent", "barcw", "uvt"),
         (tastes._draw_variance, "counts * jnp.log1p(rise) - ", "-"),
         (grid.mirror_point, "grid == 0, u, 0", "grid == 0, 1, 0"),
-        (tastes._draw_levels, "n * state.taste_variance", "state.taste_variance"),
+        (tastes._draw_levels, "n * tastes.variance", "tastes.variance"),
     ),
     "context": (
-        plainly(context.update_context),
+        of_context,
         ("independent", "barcw", "uvt"),
-        (context.update_context, "taste - contract", "taste + contract"),
+        (context._update, "parameter] - contract", "parameter] + contract"),
     ),
     "context-mixture": (
-        plainly(context.update_context),
+        of_context,
         ("grouped", "barcmw", "uv"),
-        (context.update_context, " * copies", " * 0"),
+        (context._update, " * copies", " * 0"),
     ),
     "warp": (
         then_scores(warped),
         ("grouped", "barcmw", "uv"),
-        (warp.warp, "pull + gram[-1, :-1]", "0 * pull"),
+        (warp.warp, "linear + gram[-1, :-1]", "0 * linear"),
     ),
     "block-shift": (block_shift.shift_blocks, ("unanimous", "barc", "uvt")),
     "block-stretch": (plainly(block_stretch.stretch_blocks), ("unanimous", "barc", "uvt")),
@@ -134,14 +129,14 @@ MOVES = {
     "weights-fixed-variances": (
         RANKERS,
         ("independent", "barcw", "uvt", "all", "fixed"),
-        (scaling.scale_ratio, "terms.tastes and ", "False and "),
+        (scaling.scale_ratio, "ratio += of_set(one", "ratio += (one.name != 'taste') * of_set(one"),
     ),
     "shares-tastes": (
         SHARES,
         ("independent", "barcmw", "uvt"),
         (
             shares.update_shares,
-            "draw_tastes(rng, state, problem, view_residuals(state, problem))",
+            "problem.collapsed.redraw(rng, state, problem)",
             "state",
         ),
     ),
@@ -156,16 +151,16 @@ MOVES = {
         (collapsed_labels.scan_labels, "if problem.shifted", "if False"),
     ),
     "matches": (
-        plainly(matches.update_matches),
+        plainly(margin.update_matches),
         ("drawn", "barc", "uvt"),
-        (matches.rescale_matches, "int(problem.margin)", "0"),
-        (matches.update_matches, "** 0.5 * rng", "* rng"),
+        (margin.rescale_matches, "against(1, ", "against(0, "),
+        (random.over_relaxed, "** 0.5 * fresh", "* fresh"),
     ),
     "matches-weights": (
-        plainly(matches.update_matches),
+        plainly(margin.update_matches),
         ("drawn", "barcw", "u"),
-        (matches.fits_by_weight, " + prior.weight_log_prior[:, None, None]", ""),
-        (matches.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
+        (margin.log_joint_by_weight, " + prior.weight_log_prior[:, None, None]", ""),
+        (margin.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
     ),
     "sweep": (whole_sweep, ("complete", "barcw", "uvt")),
     "sweep-mixture": (whole_sweep, ("independent", "barcmw", "uvt")),
@@ -191,12 +186,23 @@ def test_move_keeps_the_joint_distribution(name):
 ON_THE_TALLY = {
     "margin": (
         ("drawn", "barc", "u"),
-        (on_matches.update_on_matches, "total(momentum**2 - arrived**2) / 2", "0"),
-        (match_rows.fit_at, "block.times, settle(chances", "jnp.sign(block.times), settle(chances"),
-        (on_matches.update_on_matches, "jnp.where(accept, there.fit, here.fit)", "there.fit"),
+        (hamiltonian.hamiltonian_move, "total(momentum**2 - arrived**2) / 2", "0"),
+        (
+            match_rows.likelihood_at,
+            "block.counts, settle(probabilities",
+            "jnp.sign(block.counts), settle(probabilities",
+        ),
+        (
+            hamiltonian.hamiltonian_move,
+            "jnp.where(accept, new, old)",
+            "jnp.where(accept | (new.ndim > 1 and new.shape[0] > len(here.y) + 1), new, old)",
+        ),
     ),
-    "weights": (("drawn", "barcw", "u"), (log_chances, "mass - erfc(upper)", "mass")),
-    "two-leagues": (("leagues", "barc", ""), (on_matches.part_scores, " / sizes", "")),
+    "weights": (("drawn", "barcw", "u"), (log_match, "mass - erfc(upper)", "mass")),
+    "two-leagues": (
+        ("leagues", "barc", ""),
+        (part_scores.part_scores, " / design.group_sizes()", ""),
+    ),
     "no-margin": (("independent", "barc", ""),),
 }
 
@@ -206,7 +212,7 @@ def test_the_sweep_on_the_tally_keeps_the_posterior(name, monkeypatch):
     monkeypatch.setattr(match_rows, "_BLOCK", 3)
     case, *wrong_variants = ON_THE_TALLY[name]
     _, state, data = exact_case(*case)
-    problem = tally_problem(*data)
-    assert problem.terms.matches.times.max() > 1
-    state = jax.jit(on_matches.with_fit)(state._replace(latent=state.latent[:0]), problem)
+    problem = on_matches(*data)
+    assert problem.matches.counts.max() > 1
+    state = jax.jit(chunks.adopt)(state, problem)
     check(whole_sweep, problem, state, wrong_variants)

@@ -8,5 +8,5 @@ ratio. What is integrated out is stale until a later move of the sweep draws it 
     variance  σ_α² and σ_β²
     weight    a ranker's precision
     gamma     `state.concentration`
-    terms     context (λ), delta (δ), taste and margin, where the model has them
+    terms     the optional parts of the model, whose own moves are in jaxrank/terms/
 """

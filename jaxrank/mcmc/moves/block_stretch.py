@@ -16,14 +16,16 @@ whose `squares` add up as named, and a prime for the proposed state,
 The last line is the Jacobian: `within_blocks` counts the differences that do not stretch.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
 from jaxrank.mcmc.moves.block_shift import over_blocks
-from jaxrank.mcmc.moves.variances import log_prior_ratio, score_squares
 from jaxrank.model.cells import cluster_sizes, in_own_cluster, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.model.variances import log_prior_ratio, score_squares
 from jaxrank.numerics.arrays import take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
@@ -44,7 +46,7 @@ def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
     sizes, squares = score_squares(state, problem)
     free = prior.free & (sizes > 0)
     shift = in_own_cluster((c - 1) * means, design.item, design.ranker, state, problem)
-    changed = {
+    changed: dict[str, Any] = {
         "latent": settle(state.latent + shift),
         "alpha": state.alpha * c - (c - 1) * (mu - means),
         "beta": state.beta * c,
@@ -57,6 +59,5 @@ def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
     log_ratio += jnp.where(free, log_prior_ratio(prior, state.variance, log_c) - sizes * log_c, 0)
     log_jacobian = (sizes.sum(0) - within_blocks) * log_c
     accept = obeys & (jnp.log(u[1]) < log_ratio.sum(0) + log_jacobian)
-    return state._replace(
-        **{name: jnp.where(accept, new, getattr(state, name)) for name, new in changed.items()}
-    )
+    changed = {k: jnp.where(accept, new, getattr(state, k)) for k, new in changed.items()}
+    return state._replace(**changed)

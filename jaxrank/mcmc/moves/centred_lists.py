@@ -5,7 +5,6 @@ N(the mean of its cells' means, 1 / (weight · size)) whatever the rest of z is.
 """
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.mcmc.moves.rescale import Products
@@ -24,8 +23,8 @@ def restore_lists(
     design = problem.design
     precision = take(ranker_precision(state, problem), design.list_ranker)
     sd = jax.lax.rsqrt(precision * design.list_size[:, None])
-    offsets = means + sd * rng.normal(len(design.list_size))
-    return state._replace(latent=centred * take(r, design.ranker) + take(offsets, design.in_list))
+    levels = means + sd * rng.normal(len(design.list_size))
+    return state._replace(latent=centred * take(r, design.ranker) + take(levels, design.in_list))
 
 
 def free_dimensions(problem: Problem) -> Array:
@@ -40,8 +39,7 @@ def products_by_cluster(
     zz = design.ranker_sums(centred**2)[None]
     if design.balanced and problem.mixture and not problem.shifted:
         mu = scores(state, problem)
-        sizes = design.items_by_group.sum(jnp.ones((design.n_items, 1, 1)))
-        group_means = design.items_by_group.sum(mu) / sizes
+        group_means = design.group_means(mu)
         mu = mu - take(group_means, design.item_group)
         with_mu = contract("mnc,nkc->kmc", design.dense(centred), mu)
         products = Products(zz, zz - with_mu, zz - 2 * with_mu + (mu**2).sum(0)[:, None])

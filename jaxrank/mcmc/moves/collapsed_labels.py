@@ -18,9 +18,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.mcmc.moves.rescale import Products, Proposal
-from jaxrank.model.cells import cluster_sizes, offsets, ranker_precision, shares
+from jaxrank.model.cells import cluster_sizes, offsets, ranker_precision, weighted_membership
 from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ClusterMarks, Clusters, Count, Rankers
@@ -57,7 +57,7 @@ def update_labels(
     assert state.cluster is not None
     design, flat, key = problem.design, lists_are_centred(problem), rng.split()
     weights, concentration = ranker_precision(state, problem), state.concentration
-    share, read = shares(state, problem), _ranker_reader(design, state.latent)
+    share, read = weighted_membership(state, problem), _ranker_reader(design, state.latent)
     freedom = design.ranker_cells - flat * design.ranker_lists
     squares = design.ranker_sums(state.latent**2)
 
@@ -75,11 +75,11 @@ def update_labels(
         totals = jnp.where(precision > 0, totals - own * added * z, 0)
         mean, joined = divide(totals, precision), precision + added
 
-        apart = Marginal(problem, precision, state.variance, flat)
-        together = Marginal(problem, joined, state.variance, flat)
-        pull = divide(added, joined)
-        gram = together.gram(jnp.stack([pull * z, mean + pull * (z - mean)], axis=1))
-        link = precision * pull
+        apart = Collapsed(problem, precision, state.variance, flat)
+        together = Collapsed(problem, joined, state.variance, flat)
+        fraction = divide(added, joined)
+        gram = together.gram(jnp.stack([fraction * z, mean + fraction * (z - mean)], axis=1))
+        link = precision * fraction
         repeats = 0 if design.balanced else weight * (squares[j] - (sums * z[:, 0]).sum(0))
         products = Products(
             gram[0, 0] + (link * z * z).sum(0) + repeats,

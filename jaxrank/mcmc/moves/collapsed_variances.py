@@ -1,26 +1,26 @@
 """σ_α², then σ_β², with the scores out of the way.
 
-Given: z up to each group's offset, the weights and the labels.
-Integrated out, and left stale: alpha, beta and the offsets.
+Given: z up to each group's level, the weights and the labels.
+Integrated out, and left stale: alpha, beta and the levels.
 Target, as a density of log variance, with a sum over clusters:
 
-    −(Σ (marginal.quadratic + marginal.log_det) + nu · (log variance + tau² / variance)) / 2.
+    −(Σ (collapsed.quadratic + collapsed.log_det) + nu · (log variance + tau² / variance)) / 2.
 
-Each takes the step of mcmc/grid.py.
+Each takes the step of numerics/grid.py.
 """
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrank.mcmc.grid import choose_point, lay_grid
-from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.model.cells import ItemMeans
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, PerChain, Variances
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.grid import choose_point, lay_grid
 from jaxrank.numerics.random import Rng
 
 
@@ -32,8 +32,8 @@ def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: 
     factors = settle(jnp.exp(lay_grid(u_place, spacing)))
 
     def log_density(variance: Variances) -> PerChain:
-        marginal = Marginal(problem, items.precision, variance, flat=True)
-        energy = total(marginal.quadratic(items.mean) + marginal.log_det())
+        collapsed = Collapsed(problem, items.precision, variance, flat=True)
+        energy = total(collapsed.quadratic(items.mean) + collapsed.log_det())
         of_prior = prior.nu * (jnp.log(variance) + prior.tau_squared / variance)
         return -(energy + of_prior[0] + of_prior[1]) / 2
 

@@ -1,7 +1,7 @@
 """Frame the two moves that open and close clusters, and then draw gamma.
 
 In a balanced design both see each list centred, which integrates its mean out. The means are
-drawn again here, about 0, and the scores' move then draws each group's offset. alpha and beta are
+drawn again here, about 0, and the scores' move then draws each group's level. alpha and beta are
 left stale. Both moves see z less its offsets.
 """
 

@@ -7,12 +7,12 @@ mass are finitely many. They are put in the empty slots, and the move is skipped
 fit. A cluster of less mass sits the move out, with its rankers.
 
 Given: the centred cells, the weights, the variances, gamma, and every slot's scores.
-Integrated out: the labels, and the lists' means or else the tastes. All are drawn afresh at the
-end.
-Target: with fit_kj the density of ranker j's centred cells in slot k, and `vacant` the number of
+Integrated out: the labels, and the lists' means or else a collapsed term. All are drawn afresh at
+the end.
+Target: with p_kj the density of ranker j's centred cells in slot k, and `vacant` the number of
 slots without an atom,
 
-    vacant! · Π over atoms (gamma · exp(−mass_k) / mass_k) · Π over rankers Σ_k mass_k · fit_kj.
+    vacant! · Π over atoms (gamma · exp(−mass_k) / mass_k) · Π over rankers Σ_k mass_k · p_kj.
 
 In random order, each slot takes a Metropolis step: a birth with log mass uniform between `LEAST`
 and `_MOST_BORN`, a death, or a normal step in log mass. The chance of each stays about the same
@@ -31,7 +31,6 @@ from jax import Array
 from scipy.special import exp1
 
 from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
-from jaxrank.mcmc.moves.tastes import draw_tastes, energy_by_cluster, view_residuals
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import ClusterMarks, Clusters, RankerMarks
@@ -43,7 +42,7 @@ from jaxrank.numerics.random import Rng, choose
 
 LEAST, _MOST_BORN = 0.4, 20.0
 _ROUNDS = 3
-_UNLIKELY = 70.0  # keeps every fit above zero in float32
+_UNLIKELY = 70.0  # keeps every likelihood above zero in float32
 
 
 def update_shares(rng: Rng, state: State, problem: Problem) -> State:
@@ -65,21 +64,21 @@ def update_shares(rng: Rng, state: State, problem: Problem) -> State:
 
     resting = (mass > 0) & (mass < LEAST) & problem.process
     free = settle(~pick(resting[:, None], cluster) & valid)
-    if state.taste is None:
+    if problem.collapsed is None:
         centred = design.centre(state.latent)
         products, list_means = products_by_cluster(centred, state, problem)
         energy = products.ee * ranker_precision(state, problem) / 2
     else:
-        energy = energy_by_cluster(state, problem)
-    fit = settle(jnp.exp(jnp.maximum(-energy - largest(-energy), -_UNLIKELY)))
-    mass = _scan(rng, state, jnp.where(resting, 0, mass), ~resting, fit, free)
+        energy = problem.collapsed.energy_by_cluster(state, problem)
+    likelihood = settle(jnp.exp(jnp.maximum(-energy - largest(-energy), -_UNLIKELY)))
+    mass = _scan(rng, state, jnp.where(resting, 0, mass), ~resting, likelihood, free)
 
-    drawn = choose(rng.uniform(design.n_rankers), mass[:, None] * fit)
+    drawn = choose(rng.uniform(design.n_rankers), mass[:, None] * likelihood)
     state = state._replace(cluster=jnp.where(free, drawn, cluster))
-    if state.taste is not None:
-        return draw_tastes(rng, state, problem, view_residuals(state, problem))
+    if problem.collapsed:
+        return problem.collapsed.redraw(rng, state, problem)
     means = pick(list_means, take(jnp.where(free, drawn, cluster), design.list_ranker))
-    return restore_lists(rng, state, problem, centred, jnp.ones_like(fit[0]), means)
+    return restore_lists(rng, state, problem, centred, jnp.ones_like(likelihood[0]), means)
 
 
 def _random_places(rng: Rng, slots: int) -> Array:
@@ -120,9 +119,14 @@ def _draw_masses(
 
 
 def _scan(
-    rng: Rng, state: State, mass: Clusters, usable: ClusterMarks, fit: Array, free: RankerMarks
+    rng: Rng,
+    state: State,
+    mass: Clusters,
+    usable: ClusterMarks,
+    likelihood: Array,
+    free: RankerMarks,
 ) -> Clusters:
-    slots, m = fit.shape[:2]
+    slots, m = likelihood.shape[:2]
     u_kind, u_size, u_accept = rng.uniform(3, _ROUNDS, slots)
     # Steps range from what suits a camp of all rankers to what suits a lone one.
     step = 2 * rng.normal(_ROUNDS, slots) * (4 * m) ** (-u_size / 2)
@@ -133,10 +137,13 @@ def _scan(
 
     def one_round(mass: Array, numbers: Array) -> tuple[Array, None]:
         # The other slots' sum is built from both sides, since a subtraction could cancel.
-        later = contract("ab,bmc->amc", 1 - jnp.tri(slots), mass[:, None] * fit)
+        later = contract("ab,bmc->amc", 1 - jnp.tri(slots), mass[:, None] * likelihood)
 
         def one_slot(carry: tuple[Array, Array], slot: tuple[Array, ...]) -> tuple[Any, Array]:
-            (earlier, vacant), (old, usable, fit, later, (kind, born, step, log_u)) = carry, slot
+            (earlier, vacant), (old, usable, likelihood, later, (kind, born, step, log_u)) = (
+                carry,
+                slot,
+            )
             new, log_prior = old * jnp.exp(step), DIRICHLET * step
             if state.concentration is not None:
                 dies = (old > 0) & (kind < 0.5)
@@ -145,11 +152,13 @@ def _scan(
                 log_prior = jnp.where(old > 0, jnp.where(dies, -for_birth, 0), for_birth)
                 usable &= jnp.where(dies, old <= _MOST_BORN, new >= LEAST)
             new, others = settle(new), earlier + later
-            rise = jnp.where(free, jnp.log((others + new * fit) / (others + old * fit)), 0)
+            rise = jnp.where(
+                free, jnp.log((others + new * likelihood) / (others + old * likelihood)), 0
+            )
             new = jnp.where(usable & (log_u < total(rise) - (new - old) + log_prior), new, old)
-            return (earlier + new * fit, vacant + (old > 0) - (new > 0)), new
+            return (earlier + new * likelihood, vacant + (old > 0) - (new > 0)), new
 
-        start = jnp.zeros_like(fit[0]), (usable & (mass == 0)).sum(0, dtype=mass.dtype)
-        return jax.lax.scan(one_slot, start, (mass, usable, fit, later, numbers))[1], None
+        start = jnp.zeros_like(likelihood[0]), (usable & (mass == 0)).sum(0, dtype=mass.dtype)
+        return jax.lax.scan(one_slot, start, (mass, usable, likelihood, later, numbers))[1], None
 
     return jax.lax.scan(one_round, mass, numbers)[0]

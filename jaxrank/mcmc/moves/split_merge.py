@@ -21,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
-from jaxrank.mcmc.marginal import Marginal
+from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.mcmc.moves.collapsed_labels import first_empty, lists_are_centred
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
@@ -108,8 +108,8 @@ def _log_likelihood_ratio(state: State, problem: Problem, sides: Sides) -> PerCh
     joined = precision.sum(1, keepdims=True)
     pooled = divide((means * precision).sum(1, keepdims=True), joined)
     between = (precision * (means - pooled) ** 2).sum((0, 1))
-    marginal = Marginal(
+    collapsed = Collapsed(
         problem, jnp.concatenate([precision, joined], 1), state.variance, lists_are_centred(problem)
     )
-    energy = marginal.quadratic(jnp.concatenate([means, pooled], 1)) + marginal.log_det()
+    energy = collapsed.quadratic(jnp.concatenate([means, pooled], 1)) + collapsed.log_det()
     return (between + energy[2] - energy[0] - energy[1]) / 2

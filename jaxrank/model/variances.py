@@ -12,7 +12,7 @@ from jaxrank.model.cells import cluster_sizes
 from jaxrank.model.problem import Hyperparameters, Problem
 from jaxrank.model.shapes import Variances
 from jaxrank.model.state import State
-from jaxrank.model.terms import VariancePrior
+from jaxrank.model.term import VariancePrior
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.random import Rng
 
@@ -28,6 +28,11 @@ def score_squares(state: State, problem: Problem) -> tuple[Array, Variances]:
 def log_prior_ratio(prior: Hyperparameters | VariancePrior, variance: Array, log_c: Array) -> Array:
     """The rise in each log variance's log prior when its standard deviation is multiplied by c."""
     return -prior.nu * (log_c + prior.tau_squared / variance * jnp.expm1(-2 * log_c) / 2)
+
+
+def dispersed_variance(rng: Rng, prior: Hyperparameters | VariancePrior, *shape: int) -> Array:
+    """For a chain's start."""
+    return prior.tau_squared * jnp.where(prior.free, jnp.exp(2 * rng.uniform(*shape) - 1), 1)
 
 
 def draw_variance(

@@ -1,4 +1,4 @@
-"""The chance of a match's result, with Z integrated out.
+"""The law of a cell's noise, and the probability of a match's result that follows from it.
 
 `gap` is the first side's mean less the second's, in units of one cell's noise. Their difference is
 then N(gap, 2). The match is drawn if that lies within ±margin, and else the first side has won.
@@ -11,15 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import erfc
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from jaxrank.numerics.compiler import settle
 
 _FAR = 12.0  # standard deviations; a tail beyond would underflow in float32
 
 
-def log_chances(gap: Array, margin: Array | float, drawn: Any) -> tuple[Array, Array, Array]:
-    """With their slopes in the gap and the margin. `drawn` may be None.
+def log_match(gap: Array, margin: Array | float, drawn: Any) -> tuple[Array, Array, Array]:
+    """With its derivatives in the gap and the margin. `drawn` may be None.
 
     This needs two calls of erfc, where differences of log_ndtr and their gradient need six. Beyond
     `_FAR`, a chance under 1e-32, only the leading term of the logarithm is kept.
@@ -43,6 +43,20 @@ def log_chances(gap: Array, margin: Array | float, drawn: Any) -> tuple[Array, A
         settle(own).reshape(shape) for own in (value, at_lower + lower - near, at_upper)
     )
     return value, towards * (at_upper - at_lower), at_upper - side * at_lower
+
+
+def draw_noise(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.normal(size=size)
+
+
+def win_probability(gap: np.ndarray, margin: Any, variance: Any = 0.0) -> np.ndarray:
+    """On the host, where the gap itself is normal with this variance."""
+    return ndtr((gap - margin) / np.sqrt(2 + variance))
+
+
+def difference_density(x: float, variance: float = 0.0) -> float:
+    """Of the difference between two cells' noise, plus a normal of this variance."""
+    return math.exp(-x * x / (2 * (2 + variance))) / math.sqrt(2 * math.pi * (2 + variance))
 
 
 def limits(gap: np.ndarray, margin: Any, drawn: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ Item i's mean m_i has precision W_i about μ_i, so m ~ N(0, D⁻¹ + σ_β² XX�
 D = diag(1 / (σ_α² + 1/W_i)). Only an L × L matrix, A = XᵀDX + I/σ_β², is ever factored, and in a
 balanced design it is diagonal.
 
-With `flat`, one offset for each group of items is integrated out too, by centring m and X.
+With `flat`, one level for each group of items is integrated out too, by centring m and X.
 """
 
 import jax
@@ -26,8 +26,8 @@ from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 
 
-class Marginal:
-    """One marginal for each cluster and chain."""
+class Collapsed:
+    """One such distribution for each cluster and chain."""
 
     def __init__(
         self, problem: Problem, precision: ItemPrecision, variance: Variances, flat: bool
@@ -45,28 +45,20 @@ class Marginal:
             )
             self.root = cholesky(inner + jnp.eye(x.shape[1])[:, :, None, None] / variance[1])
 
-    def group_sums(self, values: Array) -> Array:
-        if self.design.n_groups == 1:
-            return total(values)[None]
-        return self.design.items_by_group.sum(values)
-
     def by_item(self, of_groups: Array) -> Array:
         return of_groups if self.design.n_groups == 1 else take(of_groups, self.design.item_group)
 
     def group_precision(self) -> Array:
-        """[group, cluster, chain]: of a group's offset; 0 where the cluster has no cell in it."""
+        """[group, cluster, chain]: of a group's level; 0 where the cluster has no cell in it."""
         if self.design.balanced:
-            return self._group_sizes()[:, None, None] * self.d
-        return self.group_sums(self.d)
-
-    def _group_sizes(self) -> Array:
-        return self.group_sums(jnp.ones(self.design.n_items))
+            return self.design.group_sizes() * self.d
+        return self.design.group_sums(self.d)
 
     def group_means(self, columns: Array) -> Array:
         if self.design.balanced:
-            return self.group_sums(columns) / self._group_sizes()[:, None, None, None]
+            return self.design.group_means(columns)
         weight = self.group_precision()[:, None]
-        return self.group_sums(self.d[:, None] * columns) / jnp.where(weight > 0, weight, 1)
+        return self.design.group_sums(self.d[:, None] * columns) / jnp.where(weight > 0, weight, 1)
 
     def centre(self, columns: ItemColumns) -> ItemColumns:
         return columns - self.by_item(self.group_means(columns)) if self.flat else columns
@@ -79,7 +71,7 @@ class Marginal:
         return solve_lower(self.root, total(self.weighted_x[:, :, None] * centred[:, None]))
 
     def gram(self, columns: ItemColumns) -> Gram:
-        """Products under the marginal's precision."""
+        """Products under this distribution's precision."""
         centred = self.centre(columns)
         if self.design.balanced:
             gram = self.d * total(centred[:, :, None] * centred[:, None])
@@ -107,8 +99,8 @@ class Marginal:
         if n_covariates := self.basis.x.shape[1]:
             log_det += 2 * half_log_det(self.root) + n_covariates * jnp.log(self.variance[1])
         if self.flat:
-            offsets = self.group_precision()
-            log_det += jnp.log(jnp.where(offsets > 0, offsets, 1)).sum(0)
+            levels = self.group_precision()
+            log_det += jnp.log(jnp.where(levels > 0, levels, 1)).sum(0)
         return log_det
 
     def draw_beta(self, means: Scores, scale: Clusters, noise: Coefficients) -> Coefficients:

@@ -1,0 +1,183 @@
+"""The probabilities of many ordered lists at once, with ties at their ends alone.
+
+Worst first, F_k(t) = ∫ φ(· − μ_k) F_(k−1) up to t, which is a product with mesh.py's matrix. The
+ties at the ends have closed forms. Lists run in blocks that stay in a CPU's cache, so memory is
+bounded. The gradient is written out, since JAX's would scatter whole grids back to their items.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import log_ndtr
+
+from jaxrank.likelihood.mesh import lay_mesh, running_integral
+from jaxrank.numerics.arrays import contract, take, take_or
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.programs import local_devices
+from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
+from jaxrank.rankings.lists import Lists
+
+LONGEST, _MOST_TIED_ITEMS = 40, 256
+_LIFT = 38.0  # each end's logarithm is raised by this, to use all the range of float32
+_TINY = 1e-33
+FLOOR = math.log(_TINY) - 2 * _LIFT  # a log probability is never reported below this
+
+
+class _Blocks(NamedTuple):
+    """Every array has a first axis of blocks. A block's lists have equally many ordered cells."""
+
+    length: Array
+    middle: Array  # [place, list]: items, worst first
+    # An end is [list], an item or -1. If any list has a tie there, it is [list, item], 1 for those.
+    bottom: Array
+    top: Array
+
+
+class Chains(NamedTuple):
+    blocks: _Blocks
+    position: Array  # [list]: its place in the blocks
+    source: Array  # [block, list]: the other way round, or -1
+    by_item: Segments  # of the gradient's rows
+
+    @property
+    def work(self) -> int:
+        """Rows of the grid that one evaluation goes through."""
+        return int((self.blocks.length + 1).sum()) * self.source.shape[1]
+
+
+def _ends(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
+    """The cells at the bottom and the top that are not integrated over. One at least must be."""
+    last = lists.start + lists.size - 1
+    bottom, top = (lists.layer_size[lists.cell_layer[end]] for end in (last, lists.start))
+    top = np.where((bottom + top == lists.size) & (top == 1), 0, top)
+    return np.where((bottom + top == lists.size) & (bottom == 1), 0, bottom), top
+
+
+def are_chains(lists: Lists) -> np.ndarray:
+    """By list: whether this method takes it."""
+    bottom, top = _ends(lists)
+    middle, levels = lists.size - bottom - top, lists.level[lists.start + lists.size - 1] + 1
+    ordered = lists.layered & (middle > 0) & (middle + (bottom > 0) + (top > 0) == levels)
+    few = lists.n_items <= _MOST_TIED_ITEMS
+    return ordered & (lists.size <= LONGEST) & (few | (np.maximum(bottom, top) < 2))
+
+
+def make_chains(lists: Lists) -> Chains:
+    (bottom, top), n = _ends(lists), lists.n_items
+    length = lists.size - bottom - top
+    lengths = np.unique(length)
+    most = 128 if local_devices()[0].platform == "cpu" else 8192
+    width = int(min(most, 2 ** np.ceil(np.log2(len(length) / len(lengths)))))
+    groups = (np.flatnonzero(length == one) for one in lengths)
+    padded = [np.pad(own, (0, -len(own) % width), constant_values=-1) for own in groups]
+    source = np.concatenate(padded).reshape(-1, width)
+    filled = np.where(source < 0, source[:, :1], source)
+
+    def items(first: np.ndarray, size: np.ndarray, direction: int) -> np.ndarray:
+        """[block, place, list], with -1 beyond a list's `size`."""
+        place = np.arange(max(size.max(), 1))[:, None]
+        cells = first[filled][:, None] + direction * place
+        return np.where(place < size[filled][:, None], lists.item.take(cells, mode="clip"), -1)
+
+    def end(own: np.ndarray) -> tuple[Any, np.ndarray]:
+        """As `_Blocks` has it, and the items of its rows of the gradient."""
+        if own.shape[1] == 1:
+            return as_index(own[:, 0]), own
+        marks = np.zeros((len(own), n + 1, width), bool)
+        np.put_along_axis(marks, own, True, 1)
+        rows = np.where(marks[:, :n], np.arange(n)[:, None], -1)
+        return as_real(marks[:, :n].swapaxes(1, 2).copy()), rows
+
+    last = lists.start + lists.size - 1
+    middle = items(last - bottom, length, -1)
+    (low, low_rows), (high, high_rows) = (
+        end(items(last, bottom, -1)),
+        end(items(lists.start, top, 1)),
+    )
+    owner = np.concatenate([middle, low_rows, high_rows], axis=1).ravel()
+    return Chains(
+        _Blocks(as_index(length[source[:, 0]]), as_index(middle), low, high),
+        as_index(np.argsort(source.ravel(), kind="stable")[(source < 0).sum() :]),
+        as_index(source),
+        make_segments(owner[owner >= 0], np.flatnonzero(owner >= 0), n),
+    )
+
+
+def _evaluate(chains: Chains, scores: Array, size: int, gradient: bool) -> tuple[Array, Any]:
+    """Log probabilities [list, row], and their derivatives [block, cell, list, row]."""
+    x, mass = settle(lay_mesh(scores, size))
+    tails = log_ndtr(jnp.stack([x, -x]))  # of lying below each point, and above it
+    rates = jnp.exp(-(x * x)[None] / 2 - tails) / math.sqrt(2 * math.pi)
+    tails, rates = settle((tails, rates))
+    upward = running_integral(size).astype(scores.dtype)
+
+    def of_end(end: Array, side: int) -> Array:
+        if end.ndim == 1:
+            return jnp.exp(take_or(tails[side], end, 0) + _LIFT)
+        return jnp.exp(contract("bi,irg->brg", end, tails[side]) + _LIFT)
+
+    def by_end(end: Array, side: int, flow: Array) -> Array:
+        if end.ndim == 1:
+            return summed(flow * take_or(rates[side], end, 0))[None]
+        return contract("brg,irg->ibr", flow, rates[side])
+
+    def summed(values: Array) -> Array:
+        return contract("brg,g->br", settle(values), np.ones(size, scores.dtype))
+
+    def of_block(kept: Array, block: _Blocks) -> tuple[Array, tuple[Array, Any]]:
+        def climb(place: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            kept = now[1]
+            if gradient:
+                kept = jax.lax.dynamic_update_index_in_dim(kept, now[0], place - 1, 0)
+            return contract("brg,hg->brh", now[0], upward) * take(mass, block.middle[place]), kept
+
+        first, above = of_end(block.bottom, 0) * take(mass, block.middle[0]), of_end(block.top, 1)
+        last, kept = jax.lax.fori_loop(1, block.length, climb, (first, kept))
+        probability = summed(last * above)
+        value = jnp.log(jnp.maximum(probability, _TINY)) - 2 * _LIFT
+        if not gradient:
+            return kept, (value, None)
+
+        def descend(turn: Array, now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            (beyond, own, rows), place = now, block.length - 1 - turn
+            row = summed(own * beyond * take(x, block.middle[place]))
+            beyond = contract("brh,hg->brg", beyond * take(mass, block.middle[place]), upward)
+            return beyond, kept[place - 1], jax.lax.dynamic_update_index_in_dim(rows, row, place, 0)
+
+        rows = jnp.zeros((len(block.middle), *value.shape))
+        beyond, _, rows = jax.lax.fori_loop(0, block.length - 1, descend, (above, last, rows))
+        flow = first * beyond
+        lowest = summed(flow * take(x, block.middle[0]))[None]
+        ends = -by_end(block.bottom, 0, flow), by_end(block.top, 1, last * above)
+        rows = jnp.concatenate([lowest, rows[1:], *ends])
+        return kept, (value, rows * jnp.where(probability > _TINY, 1 / probability, 0)[None])
+
+    places, width = chains.blocks.middle.shape[1:]
+    kept = jnp.zeros((places if gradient else 0, width, *mass.shape[1:]))
+    values, rows = jax.lax.scan(of_block, kept, chains.blocks)[1]
+    return take(values.reshape(-1, scores.shape[1]), chains.position), rows
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
+def log_probabilities(chains: Chains, scores: Array, size: int) -> Array:
+    """[list, row] for scores [item, row], on a grid of `size` points."""
+    return _evaluate(chains, scores, size, False)[0]
+
+
+def _forward(chains: Chains, scores: Array, size: int) -> tuple[Array, tuple[Chains, Array]]:
+    values, rows = _evaluate(chains, scores, size, True)
+    return values, (chains, rows)
+
+
+def _backward(_: int, kept: tuple[Chains, Array], of_lists: Array) -> tuple[None, Array]:
+    chains, rows = kept
+    rows = settle(rows * take_or(of_lists, chains.source, 0)[:, None])
+    return None, chains.by_item.sum(rows.reshape(-1, rows.shape[-1]))
+
+
+log_probabilities.defvjp(_forward, _backward)

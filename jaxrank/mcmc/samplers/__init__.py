@@ -1,0 +1,36 @@
+"""The samplers, a file each, and the choice among them. model/sampler.py says what one provides."""
+
+from jaxrank._errors import InputError
+from jaxrank.mcmc.samplers.camps import Camps
+from jaxrank.mcmc.samplers.latent import Latent
+from jaxrank.mcmc.samplers.matches import PlentifulMatches
+from jaxrank.model.problem import Problem
+from jaxrank.model.sampler import Sampler, Unsuited
+from jaxrank.model.setup import Setup
+from jaxrank.terms import parts_of
+
+SAMPLERS: list[type[Sampler]] = [PlentifulMatches, Camps, Latent]  # the first that serves is used
+_IN_WORDS = {
+    "effects": "ranker covariates",
+    "margin": "draws",
+    "process": "an unknown number of camps (give clusters=)",
+}
+
+
+def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
+    """With the first sampler of this name, by default the specification's, that serves it."""
+    name, parts = name or setup.specification.sampler, parts_of(setup)
+    reasons: dict[type[Sampler], str] = {}
+    for sampler in (one for one in SAMPLERS if name in ("auto", one.name)):
+        if lacking := [part for part in parts if part not in sampler.supports()]:
+            words = " or ".join(_IN_WORDS.get(part, part) for part in lacking)
+            reasons[sampler] = f"it does not support {words}"
+            continue
+        try:
+            return sampler.prepare(setup, asked=name != "auto")
+        except Unsuited as error:
+            reasons[sampler] = str(error)
+    # Of samplers that share a name, the one that is meant for this model gives the reason.
+    meant = max(reasons, key=lambda one: ("mixture" in one.supports()) == ("mixture" in parts))
+    reason = reasons[meant]
+    raise InputError(f'sampler="{name}" cannot serve this fit: {reason}. Use sampler="auto".')

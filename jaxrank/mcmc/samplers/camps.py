@@ -1,0 +1,205 @@
+"""All camps' scores and shares at once, by Hamiltonian Monte Carlo on the tally.
+
+Among thousands of rankers, labels and scores hold each other back. This sampler has no z at all.
+Its state holds the log shares, and scores for every camp, whether or not that has a ranker.
+
+Given: the variances.
+Integrated out: z, the labels, the weights, beta, and each camp's mean alpha. All but z are drawn
+afresh at the end, from their conditionals.
+Target: likelihood/mixture.py's, times the priors of the centred scores and the log shares.
+Proposal: numerics/hamiltonian.py's, about the best optimum that the search has found.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank._progress import phase
+from jaxrank.likelihood import mesh
+from jaxrank.likelihood.mixture import Mixture, log_likelihood, with_gradient
+from jaxrank.likelihood.optimum import MOST_OPTIMA, Optimum, search
+from jaxrank.likelihood.tally import Tally
+from jaxrank.mcmc.moves.part_scores import part_scores
+from jaxrank.mcmc.scheduler import Scheduler
+from jaxrank.model.cells import cluster_sizes, score_precision_times, scores
+from jaxrank.model.problem import Problem
+from jaxrank.model.sampler import Sampler, Unsuited
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import Count, Keys
+from jaxrank.model.specification import DIRICHLET
+from jaxrank.model.state import State
+from jaxrank.model.variables import ACCEPTANCE
+from jaxrank.model.variances import dispersed_variance, draw_variance
+from jaxrank.numerics.arrays import contract, largest, take, total
+from jaxrank.numerics.hamiltonian import Place, hamiltonian_move
+from jaxrank.numerics.random import Rng, choose
+from jaxrank.numerics.segments import as_index, as_real
+from jaxrank.terms import problem_of
+
+# With fewer rankers, labels and scores hardly hold each other back. The rest bound the cost.
+_LEAST_RANKERS, _USUAL_ITEMS, _MOST_DIRECTIONS = 1000, 40, 1000
+_SWEEP_WORK, _LONGEST_PERIOD, _MOST_STEPS = 1.2e6, 3, 12  # the first counts points of the grid
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Camps(Sampler):
+    name = "marginal"
+    hoist = False  # its loops are long already
+
+    mixture: Mixture
+    kind: Array  # [ranker]
+    optimum: Array  # [item + 1, cluster]
+    origin: Array  # [kind]: the log probabilities there
+    axes: Array  # [item + 1, cluster, direction]: a root of the covariance of Laplace's normal
+    whiten: Array  # [direction, item + 1, cluster]: its inverse
+    optima: dict[str, np.ndarray]
+    steps: int = field(metadata={"static": True})
+    # A move is nearly an independent draw, so where it is costly, not every sweep has one.
+    period: int = field(metadata={"static": True})
+
+    @classmethod
+    def supports(cls) -> frozenset[str]:
+        return frozenset(["covariates", "weights", "mixture"])
+
+    @classmethod
+    def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
+        specification, lists = setup.specification, setup.lists
+        if specification.moves != "all":
+            raise Unsuited(f'moves="{specification.moves}" are moves of Z')
+        if not specification.clusters:
+            raise Unsuited("it needs clusters=")
+        if lists.n_items * specification.clusters > _MOST_DIRECTIONS:
+            raise Unsuited(f"it takes at most {_MOST_DIRECTIONS:,} scores in all camps")
+        if not asked and (lists.n_rankers < _LEAST_RANKERS or lists.n_items > _USUAL_ITEMS):
+            raise Unsuited("the rankers are few, or the items many")
+        setup = replace(setup, lists=lists.expanded())
+        problem, tally = problem_of(setup, latent=False), Tally(setup.lists)
+        if problem.design.n_groups > 1:
+            raise Unsuited("the lists do not connect all items")
+        if not tally.all_quick:
+            raise Unsuited("a list has over 40 items, or over 7 with inner ties or a partial order")
+        with phase("Searching for the camps from many starts"):
+            posterior, optima = search(setup, tally)
+            force = posterior.stray_force(best := optima[0])
+        mixture = posterior.mixture
+        widest = best.point[:-1].T * mixture.root_weights.max()
+        if mesh.points_needed(widest, int(tally.lists.size.max())).max() > 2 * mesh.SIZES[-1]:
+            raise Unsuited("the camps' scores lie too far apart for its grid")
+        if (best.by_kind < tally.lists_by_kind @ tally.floor).any():
+            raise Unsuited("a list is too improbable in every camp")
+        steps = int(np.clip(math.ceil(1.3 * force**0.6), 1, _MOST_STEPS))
+        work = steps * mixture.lists.work * mixture.size * len(mixture.root_weights) * problem.slots
+        flat = best.axes.reshape(-1, best.axes.shape[-1])
+        sampler = cls(
+            mixture,
+            as_index(tally.kind),
+            optimum=as_real(best.point),
+            origin=as_real(best.by_kind),
+            axes=as_real(best.axes),
+            whiten=as_real(np.linalg.pinv(flat).reshape(-1, *best.point.shape)),
+            optima=_as_arrays(optima, tally),
+            steps=steps,
+            period=int(np.clip(work // _SWEEP_WORK, 1, _LONGEST_PERIOD)),
+        )
+        return replace(problem, sampler=sampler)
+
+    def findings(self) -> dict[str, np.ndarray]:
+        found = ~np.isnan(self.optima["lag"][:, 0])
+        return {name: np.asarray(own)[found] for name, own in self.optima.items()}
+
+    def start(self, key: Keys, problem: Problem) -> State:
+        """About the best optimum, and as widely as Laplace's normal."""
+        rng = Rng(key)
+        point = self._at(rng.normal(self.axes.shape[-1]))
+        variance = dispersed_variance(rng, problem.prior, 2)
+        state = State(point[:0, 0], point[:-1], point[:0], variance, None, None, None, {}, {})
+        found = (point, *with_gradient(self.mixture, point))
+        return self._complete(rng, state, problem, found, jnp.ones_like(variance[0]))
+
+    def adopt(self, state: State, problem: Problem) -> State:
+        """Number the camps by size, as the optimum's are, and give them their mean shares."""
+        sizes = cluster_sizes(state, problem) + DIRICHLET
+        point = jnp.concatenate([scores(state, problem), jnp.log(sizes)[None]])
+        point = jnp.take_along_axis(point, jnp.argsort(-sizes, axis=0)[None], 1)
+        rng, state = (
+            Rng(jnp.zeros((2, sizes.shape[1]), "uint32")),
+            state._replace(latent=point[:0, 0]),
+        )
+        found = (point, *with_gradient(self.mixture, point))
+        return self._complete(rng, state, problem, found, jnp.ones_like(sizes[0]))
+
+    def sweep(
+        self, key: Keys, number: Count, state: State, problem: Problem, *, batched: bool = False
+    ) -> State:
+        run = Scheduler(key, number, problem, batched)
+        return run(_update_variances, run(self.move, state, every=self.period))
+
+    def usual_chains(self, problem: Problem) -> int:
+        return 4 if self.period > 1 else 8
+
+    def move(self, rng: Rng, state: State, problem: Problem) -> State:
+        def place(y: Array, point: Array, joint: Array, gradient: Array) -> Place:
+            mu, log_share = point[:-1] - point[:-1].mean(0), jax.nn.log_softmax(point[-1], 0)
+            of_scores = score_precision_times(problem.basis, mu, state.variance)
+            value = log_likelihood(self.mixture, joint, self.origin)
+            value += (DIRICHLET * log_share - (mu * of_scores).sum(0) / 2).sum(0)
+            of_shares = DIRICHLET * (1 - problem.slots * jnp.exp(log_share))
+            whole = gradient + jnp.concatenate([-of_scores, of_shares[None]])
+            return Place(
+                y, value, contract("nkd,nkc->dc", self.axes, whole), (point, joint, gradient)
+            )
+
+        def evaluate(y: Array) -> Place:
+            return place(y, self._at(y), *with_gradient(self.mixture, self._at(y)))
+
+        point = jnp.concatenate([scores(state, problem), state.memory["log_share"][None]])
+        y = contract("dnk,nkc->dc", self.whiten, point - self.optimum[..., None])
+        here = place(y, point, state.memory["joint"], state.memory["gradient"])
+        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps)
+        return self._complete(rng, state, problem, there.extra, acceptance)
+
+    def _at(self, y: Array) -> Array:
+        return self.optimum[..., None] + contract("nkd,dc->nkc", self.axes, y)
+
+    def _complete(
+        self, rng: Rng, state: State, problem: Problem, found: tuple[Array, ...], acceptance: Array
+    ) -> State:
+        """Draw what the density has integrated out."""
+        point, joint, gradient = found
+        state = part_scores(rng, state._replace(alpha=point[:-1] - point[:-1].mean(0)), problem)
+        of_rankers = jnp.stack([take(own, self.kind) for own in jnp.exp(joint - largest(joint))])
+        option = choose(rng.uniform(problem.design.n_rankers), of_rankers)
+        weight = take(problem.prior.weights, option // problem.slots) if problem.weighted else None
+        memory = {"log_share": point[-1], "joint": joint, "gradient": gradient}
+        return state._replace(
+            weight=weight, cluster=option % problem.slots, memory=memory | {ACCEPTANCE: acceptance}
+        )
+
+
+def _update_variances(rng: Rng, state: State, problem: Problem) -> State:
+    """Given the scores of all camps, so that an empty one's do not go stale."""
+    sizes = jnp.array([[len(state.alpha)], [len(state.beta)]], float) * problem.slots
+    squares = jnp.stack([total(state.alpha**2).sum(0), total(state.beta**2).sum(0)])
+    below_one = problem.n_covariates * problem.slots == 1
+    variance = draw_variance(
+        rng, problem.prior, state.variance, sizes, squares, below_one=below_one
+    )
+    return state._replace(variance=variance)
+
+
+def _as_arrays(optima: list[Optimum], tally: Tally) -> dict[str, np.ndarray]:
+    """Of one shape however many there are. The logarithms are split, to survive float32."""
+    logs = np.full((MOST_OPTIMA, 2), np.nan)
+    logs[: len(optima)] = [(one.log_evidence, one.log_likelihood) for one in optima]
+    whole = np.broadcast_to(logs[0].round(), logs.shape)
+    camps = np.resize([one.camp[tally.kind] for one in optima], (MOST_OPTIMA, len(tally.kind)))
+    return {
+        "whole": as_real(whole),
+        "lag": as_real(logs - whole),
+        "partitions": camps.astype(np.int8),
+    }

@@ -1,0 +1,116 @@
+"""The sampler that keeps Z. A sweep is a list of moves, whose periods are in the timetable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import jax
+from jax import Array
+
+from jaxrank.mcmc.moves.block_shift import shift_blocks
+from jaxrank.mcmc.moves.block_stretch import stretch_blocks
+from jaxrank.mcmc.moves.collapsed_labels import scan_labels
+from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
+from jaxrank.mcmc.moves.concentration import update_concentration
+from jaxrank.mcmc.moves.each_ranker import update_rankers
+from jaxrank.mcmc.moves.latent import update_latent
+from jaxrank.mcmc.moves.regroup import regroup
+from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
+from jaxrank.mcmc.moves.shares import update_shares
+from jaxrank.mcmc.moves.warp import warp
+from jaxrank.mcmc.moves.weights import update_weights
+from jaxrank.mcmc.scheduler import Scheduler
+from jaxrank.mcmc.start import dispersed_start
+from jaxrank.model.cells import item_means
+from jaxrank.model.problem import Problem
+from jaxrank.model.sampler import Sampler
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import Count, Keys
+from jaxrank.model.state import State
+from jaxrank.model.term import CollapsedTerm, Stage
+from jaxrank.model.timetable import NEVER
+from jaxrank.model.variances import update_variances
+from jaxrank.terms import TERMS, problem_of
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Latent(Sampler):
+    name = "latent"
+
+    @classmethod
+    def supports(cls) -> frozenset[str]:
+        """Every term brings its own move for this sampler."""
+        return frozenset(["covariates", "weights", "mixture", "process", *(t.name for t in TERMS)])
+
+    @classmethod
+    def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
+        return replace(problem_of(replace(setup, lists=setup.lists.expanded())), sampler=cls())
+
+    def start(self, key: Keys, problem: Problem) -> State:
+        return dispersed_start(key, problem)
+
+    def sweep(
+        self, key: Keys, number: Count, state: State, problem: Problem, *, batched: bool = False
+    ) -> State:
+        run = Scheduler(key, number, problem, batched)
+        return (_tuned if problem.tuned else _paper)(run, state, problem)
+
+    def usual_chains(self, problem: Problem) -> int:
+        slow = problem.collapsed and problem.design.n_cells <= 500_000  # its variance moves slowly
+        return max(super().usual_chains(problem), 16 if slow else 1)
+
+
+def _paper(run: Scheduler, state: State, problem: Problem) -> State:
+    own = _latent_move(problem)
+    state = run(own or update_latent, state)
+    if problem.weighted and not own:
+        state = run(update_weights, state)
+    if problem.mixture:
+        state = run(scan_labels, state)
+    if problem.process:
+        state = run(update_concentration, state)
+    state = run(update_scores, state, item_means(state, problem))
+    return _given_fresh_scores(run, state, problem)
+
+
+def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
+    period, own, collapsed = problem.timetable, _latent_move(problem), problem.collapsed
+
+    # Given the scores.
+    state = run(own or update_latent, state)
+    state = run(
+        shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
+    )
+    state = run(stretch_blocks, state, every=period.block_stretch)
+    state = run(update_shares, state, every=period.shares)
+    state = run(update_rankers, state, every=NEVER if own else period.rankers)
+
+    # With the scores integrated out, which leaves them stale.
+    state = run(regroup, state, run.turns(period.regroup), every=period.regroup, phase=2)
+    items = item_means(state, problem)
+    # Over-relaxing needs fresh scores, and no later move that is given a collapsed term.
+    relaxed = not problem.mixture and (collapsed is None or period.warp == NEVER)
+    last_noise = alpha_noise(state, problem, items) if relaxed else None
+    of_collapsed = collapsed.standardised(state, problem) if relaxed and collapsed else None
+    state, items = run(warp, (state, items), every=period.warp)
+    state = run(update_collapsed_variances, state, items, every=period.variances, phase=3)
+
+    state = run(update_scores, state, items, last_noise)
+    return _given_fresh_scores(run, state, problem, of_collapsed)
+
+
+def _latent_move(problem: Problem) -> Callable[..., State] | None:
+    """That of a term which draws Z and the weights itself."""
+    return next((term.move for term in problem.terms if term.stage == Stage.LATENT), None)
+
+
+def _given_fresh_scores(
+    run: Scheduler, state: State, problem: Problem, of_collapsed: Array | None = None
+) -> State:
+    """The scores' move has left a collapsed term stale."""
+    for term in sorted(problem.terms, key=lambda term: term.stage):
+        if isinstance(term, CollapsedTerm):
+            state = run(term.move, state, of_collapsed)
+        elif term.stage != Stage.LATENT:
+            state = run(term.move, state)
+    return run(update_variances, state)

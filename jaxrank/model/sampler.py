@@ -1,0 +1,57 @@
+"""What a sampler provides. Each file of jaxrank/mcmc/samplers/ holds one.
+
+A sampler is a dataclass of the arrays that it reads, and so a part of the problem's pytree.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import Count, Keys
+from jaxrank.model.state import State
+
+if TYPE_CHECKING:
+    from jaxrank.model.problem import Problem
+
+
+class Unsuited(Exception):
+    """A sampler cannot serve these data. The message is the reason, as a clause."""
+
+
+class Sampler(ABC):
+    name: ClassVar[str]  # as users ask for it
+    hoist: ClassVar[bool] = True  # see numerics/compiler.py
+
+    @classmethod
+    @abstractmethod
+    def supports(cls) -> frozenset[str]:
+        """The parts of a model that it can sample. It is never given another."""
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls, setup: Setup, *, asked: bool) -> "Problem":
+        """Raises `Unsuited`. Unless it was `asked` for, it may also do so where it is slow."""
+
+    @abstractmethod
+    def start(self, key: Keys, problem: "Problem") -> State: ...
+
+    @abstractmethod
+    def sweep(
+        self, key: Keys, number: Count, state: State, problem: "Problem", *, batched: bool = False
+    ) -> State:
+        """`number` counts the sweeps, and `batched` says that it may be under a `vmap`."""
+
+    def adopt(self, state: State, problem: "Problem") -> State:
+        """Complete a state that lacks this sampler's memory."""
+        return state
+
+    def findings(self) -> dict[str, np.ndarray]:
+        """What preparing it has found that a run should keep."""
+        return {}
+
+    def usual_chains(self, problem: "Problem") -> int:
+        """On a CPU."""
+        cells = problem.design.n_cells
+        return 32 if cells <= 20_000 else 8 if cells <= 100_000 else 4

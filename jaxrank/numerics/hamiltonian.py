@@ -1,0 +1,50 @@
+"""Hamiltonian Monte Carlo for a density that is near the standard normal.
+
+That normal's part of the motion is a rotation, and is done exactly (Shahbaba et al. 2014). Kicks
+between the rotations add the rest of the force. With much data there is little rest, and a quarter
+turn is nearly an independent draw.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.numerics.arrays import total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng
+
+_WIDEST_TURN = 1.9  # radians
+
+
+class Place(NamedTuple):
+    y: Array  # [direction, chain]
+    log_density: Array  # −∞ where the target has no mass
+    gradient: Array
+    extra: Any  # whatever else the caller has worked out there
+
+
+def hamiltonian_move(
+    rng: Rng, here: Place, evaluate: Callable[[Array], Place], steps: int
+) -> tuple[Place, Array]:
+    """The chains' next places, and the probabilities with which they accepted the proposals."""
+    momentum, u = rng.normal(len(here.y)), rng.uniform(2)
+    angle = _WIDEST_TURN * u[0] ** 0.25 / steps
+    cos, sin = settle((jnp.cos(angle), jnp.sin(angle)))
+
+    def kick(place: Place) -> Array:
+        # tan(angle / 2), and not angle / 2, is exact even if the normal's centre is misplaced.
+        return sin / (1 + cos) * (place.gradient + place.y)
+
+    def leap(now: tuple[Place, Array], _: None) -> tuple[tuple[Place, Array], None]:
+        y, momentum = now[0].y, now[1] + kick(now[0])
+        there = evaluate(cos * y + sin * momentum)
+        return (there, cos * momentum - sin * y + kick(there)), None
+
+    there, arrived = jax.lax.scan(leap, (here, momentum), length=steps)[0]
+    log_ratio = there.log_density - here.log_density + total(momentum**2 - arrived**2) / 2
+    accept = jnp.log(u[1]) < log_ratio
+    probability = jnp.where(jnp.isnan(log_ratio), 0, jnp.exp(jnp.minimum(log_ratio, 0)))
+    return jax.tree.map(lambda new, old: jnp.where(accept, new, old), there, here), probability

@@ -1,0 +1,82 @@
+"""The one definition of a cell's mean under a run's draws, on the host."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from jaxrank.model.prior import weight_log_prior
+from jaxrank.model.term import Places, Term
+from jaxrank.rankings.context import centred
+from jaxrank.rankings.lists import Lists
+from jaxrank.runs.run import Run, pooled
+
+
+class Draws:
+    """Every step-th of the draws that have their details, with the chains pooled."""
+
+    def __init__(self, run: Run, step: int) -> None:
+        self.run, self.step, self.parts, self.setup = run, step, run.job.parts, run.job.setup
+        self._values: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._values:
+            self._values[name] = pooled(self.run.detailed(name, self.step))
+        return self._values[name]
+
+    def __len__(self) -> int:
+        return len(self["score"])
+
+    @classmethod
+    def whole(cls, run: Run, total: int) -> "Draws":
+        """About this many, of those that have their bulky variables too."""
+        return cls(run, -(-run.step_for(total) // run.bulk_step) * run.bulk_step)
+
+    @cached_property
+    def margin(self) -> np.ndarray:
+        return self["margin"] if "margin" in self.parts else np.zeros(len(self), np.float32)
+
+    def places(self, lists: Lists, *, held_out: bool = False) -> Places:
+        """The lists' cells."""
+        u = None if lists.context is None else lists.context[:, self.setup.context.used]
+        return Places(
+            lists.item, lists.cell_ranker, None if u is None else centred(lists, u), held_out
+        )
+
+    def offsets(
+        self, rows: np.ndarray, places: Places, only: Callable[[type[Term]], bool] = bool
+    ) -> np.ndarray | float:
+        """[row, place]: the terms' shares."""
+        terms = filter(only, self.run.job.terms)
+        return sum((term.predict(self, rows, places) for term in terms), 0.0)
+
+    def means(
+        self, rows: np.ndarray, places: Places, scores: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[row, place], for these scores [row, item] or else those of the rankers' own clusters."""
+        if scores is None and "mixture" in self.parts:
+            cluster = self["cluster"][rows][:, places.ranker]
+            own = self["cluster_score"][rows[:, None], places.item, cluster]
+        else:
+            own = (self["score"][rows] if scores is None else scores)[:, places.item]
+        return own + self.offsets(rows, places)
+
+    def unknown_variance(self, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        """[row, place], about `means`."""
+        return sum((term.unknown_variance(self, rows, places) for term in self.run.job.terms), 0.0)
+
+    def root_weights(self, ranker: np.ndarray, rows: np.ndarray) -> np.ndarray | float:
+        return np.sqrt(self["weight"][rows][:, ranker]) if "weights" in self.parts else 1.0
+
+
+def in_batches(rows: int, numbers: float) -> list[np.ndarray]:
+    """Row numbers, so few at a time that arrays of `numbers` a row stay small."""
+    return np.array_split(np.arange(rows), int(np.clip(rows * numbers // 2e6, 1, max(rows, 1))))
+
+
+def weight_options(run: Run) -> tuple[np.ndarray, np.ndarray]:
+    """The weights that a new ranker may have, and their log probabilities."""
+    specification = run.job.specification
+    if not specification.weighted:
+        return np.ones(1), np.zeros(1)
+    return np.array(specification.prior.weights), weight_log_prior(specification.prior)

@@ -1,0 +1,39 @@
+"""The chains' state as named arrays that do not depend on how a problem lays them out."""
+
+import jax
+import numpy as np
+
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
+from jaxrank.numerics.programs import run
+from jaxrank.runtime import chunks
+
+_FIELDS = State._fields[:-2]
+_MEMORY = "memory_"
+_NO_TERMS = {*_FIELDS, "rotation", "fit"}  # the last is the memory of format version 3
+
+
+def stored(state: State, problem: Problem) -> dict[str, np.ndarray]:
+    arrays = {name: own for name in _FIELDS if (own := getattr(state, name)) is not None}
+    arrays |= state.terms | {_MEMORY + name: own for name, own in state.memory.items()}
+    if problem.has_latent:
+        arrays["latent"] = arrays["latent"][np.asarray(problem.design.place)]
+    return arrays | {"rotation": np.asarray(problem.basis.rotation)}
+
+
+def restored(arrays: dict[str, np.ndarray], problem: Problem) -> State:
+    saved, rotation = dict(arrays), np.asarray(problem.basis.rotation)
+    if problem.has_latent:
+        saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
+    if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
+        saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
+    saved = {
+        name: own.astype(problem.real if own.dtype.kind == "f" else np.int32)
+        for name, own in saved.items()
+    }
+    memory = {k.removeprefix(_MEMORY): saved.pop(k) for k in arrays if k.startswith(_MEMORY)}
+    terms = {name: own for name, own in saved.items() if name not in _NO_TERMS}
+    state = State._make([*map(saved.get, _FIELDS), terms, memory])
+    if problem.has_latent or memory:
+        return state
+    return jax.device_get(run(chunks.adopt, state, problem))

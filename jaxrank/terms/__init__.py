@@ -1,0 +1,48 @@
+"""The optional terms of the model, a file each. model/term.py says what one provides."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from jaxrank.model.problem import Problem, build_problem
+from jaxrank.model.setup import Setup
+from jaxrank.model.term import Term
+from jaxrank.model.variables import OF_RANKERS, OF_SAMPLER, OF_SCORES, Variable
+from jaxrank.terms.context import Context
+from jaxrank.terms.effects import Effects
+from jaxrank.terms.margin import Margin
+from jaxrank.terms.tastes import Tastes
+
+TERMS: list[type[Term]] = [Context, Effects, Tastes, Margin]
+
+
+def terms_of(setup: Setup) -> list[type[Term]]:
+    return [term for term in TERMS if term.applies(setup)]
+
+
+def parts_of(setup: Setup) -> tuple[str, ...]:
+    """What the model has, in the words of `Variable.needs` and `Sampler.supports`."""
+    return (*setup.specification.parts(setup.x.shape[1]), *(term.name for term in terms_of(setup)))
+
+
+def problem_of(setup: Setup, *, latent: bool = True) -> Problem:
+    """Only without `latent` may the lists have counts."""
+    terms = terms_of(setup)
+    problem = build_problem(setup, terms, latent=latent)
+    built = tuple(term.build(setup, problem) for term in terms)
+    return replace(problem, terms=built, parts=parts_of(setup))
+
+
+def variables() -> dict[str, Variable]:
+    """By name, of all models."""
+    of_terms = (one._replace(needs=term.name) for term in TERMS for one in term.variables)
+    return {one.name: one for one in (*OF_SCORES, *of_terms, *OF_RANKERS, *OF_SAMPLER)}
+
+
+def present(parts: Iterable[str]) -> list[Variable]:
+    """The variables of a model with these parts."""
+    return [one for one in variables().values() if one.needs in {None, *parts}]
+
+
+def recorded(problem: Problem) -> list[Variable]:
+    """With β and σ_β in any case: the stored format has them even without covariates."""
+    return present({*problem.parts, problem.sampler.name, "covariates"})

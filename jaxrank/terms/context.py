@@ -1,0 +1,149 @@
+"""Context: u·λ, where u was true of the item in that list, and λ ~ N(0, tau_context²).
+
+Context that hardly varies within an item trades off against its score. So in the move, a step s in
+λ takes by_item·s from alpha in every cluster, and by_view·s from the tastes. The cells' means then
+change by within·s alone.
+Given: z, the weights, labels, variances, beta and the other terms.
+Target: s is normal. Its precision and `linear`, the precision times the mean, each have a part from
+the cells, from alpha's prior, from the tastes' and from λ's. The draw is over-relaxed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.model.cells import cell_means, cell_variances, cluster_sizes
+from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import Specification
+from jaxrank.model.state import State
+from jaxrank.model.term import (
+    Draws,
+    Normals,
+    Places,
+    Term,
+)
+from jaxrank.model.variables import Variable
+from jaxrank.numerics.arrays import columns_times, contract, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.linalg import cholesky, solve_lower
+from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.segments import as_real
+from jaxrank.rankings.context import centred, explained_by
+from jaxrank.rankings.lists import Lists
+
+_CORRELATION = -0.7  # of the draw with the last
+
+
+class _Shear(NamedTuple):
+    """u as within + by_item + by_view. The last two are what the scores and tastes could absorb."""
+
+    within: Array  # [cell, context]
+    by_item: Array
+    by_view: Array | None
+    squares: Array  # [context, context, ranker or 1]: of `within`
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Context(Term):
+    name = "context"
+    variables = (Variable("context", ("context_covariate",)),)
+
+    u: Array  # [cell, context]. A constant for each list makes no difference, and may be added.
+    scale: Array  # [context, 1]: the user's units in one of ours
+    variance: Array
+    shear: _Shear | None  # only where there is a Z
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return len(setup.context.used) > 0
+
+    @classmethod
+    def build(cls, setup: Setup, problem: Problem) -> Self:
+        order, u, shear = np.argsort(problem.design.place), setup.context.values, None
+        if problem.has_latent:
+            u, shear = _sheared(setup.lists, u, order, setup.specification)
+        variance = as_real(setup.specification.prior.tau_context**2)
+        return cls(as_real(u[order]), as_real(setup.context.scale[:, None]), variance, shear)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {"context_covariate": len(self.scale)}
+
+    def start(self, rng: Rng, state: State, problem: Problem) -> State:
+        return state.with_terms(context=rng.normal(len(self.scale)) / 4)
+
+    def share(self, state: State, problem: Problem) -> Array:
+        return columns_times(self.u, state.terms["context"])
+
+    def normals(self, state: State) -> Iterator[Normals]:
+        yield Normals("context", len(self.scale), total(state.terms["context"] ** 2), self.variance)
+
+    def move(self, rng: Rng, state: State, problem: Problem) -> State:
+        return _update(rng, state, problem, self)
+
+    def record(self, state: State) -> dict[str, Array]:
+        return {"context": state.terms["context"] / self.scale}
+
+    @classmethod
+    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        if places.context is None:
+            return 0.0
+        return (draws["context"][rows] @ places.context.T).astype(draws["context"].dtype)
+
+
+def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State:
+    assert context.shear is not None
+    effect, collapsed = state.terms["context"], problem.collapsed
+    shear, used = context.shear, cluster_sizes(state, problem) > 0
+    residual = state.latent - cell_means(state, problem)
+    residual = settle(residual / cell_variances(state, problem, slice(None)))
+    linear = contract("nk,nc->kc", shear.within, residual) - effect / context.variance
+    precision = shear.squares
+    if state.weight is not None:
+        precision = contract("abm,mc->abc", precision, state.weight)
+    precision += jnp.eye(len(linear))[..., None] / context.variance
+    absorbing: list[tuple[Any, ...]] = [
+        (shear.by_item, jnp.where(used, state.alpha, 0).sum(1), used.sum(0), state.variance[0])
+    ]
+    if collapsed:
+        absorbing.append(
+            (shear.by_view, state.terms[collapsed.parameter], 1, collapsed.variance(state))
+        )
+    for direction, values, copies, variance in absorbing:
+        linear += contract("nk,nc->kc", direction, values) / variance
+        precision += contract("na,nb->ab", direction, direction)[..., None] * copies / variance
+    root = cholesky(precision)
+    mean = solve_lower(root, linear[:, None])  # whitened, as seen from the present value
+    whitened = mean + over_relaxed(_CORRELATION, -mean, rng.normal(len(linear), 1))
+    step = solve_lower(root, whitened, transpose=True)[:, 0]
+    taken = jnp.where(used, contract("nk,kc->nc", shear.by_item, step)[:, None], 0)
+    if collapsed and shear.by_view is not None:
+        rest = state.terms[collapsed.parameter] - contract("nk,kc->nc", shear.by_view, step)
+        state = state.with_terms(**{collapsed.parameter: rest})
+    return state._replace(alpha=state.alpha - taken).with_terms(context=effect + step)
+
+
+def _sheared(
+    lists: Lists, u: np.ndarray, order: np.ndarray, specification: Specification
+) -> tuple[np.ndarray, _Shear]:
+    prior, by_view = specification.prior, None
+    by_item = explained_by(lists, lists.item, lists.n_items, u, prior.tau_alpha**-2)
+    absorbed = by_item[lists.item]
+    if specification.tastes:
+        of_cell, rest = lists.views[2], u - centred(lists, absorbed)
+        by_view = explained_by(lists, of_cell, len(lists.views[0]), rest, prior.tau_taste**-2)
+        absorbed = absorbed + by_view[of_cell]
+    within = u - centred(lists, absorbed)
+    owner, n = (lists.cell_ranker, lists.n_rankers) if specification.weighted else (0 * order, 1)
+    squares = [[np.bincount(owner, a * b, n) for a in within.T] for b in within.T]
+    by_view = None if by_view is None else as_real(by_view)
+    return within + absorbed, _Shear(
+        as_real(within[order]), as_real(by_item), by_view, as_real(squares)
+    )

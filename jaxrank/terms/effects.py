@@ -1,0 +1,180 @@
+"""Ranker effects: v·δ, the effects of the rankers' covariates on each item, and their variances.
+
+Given: z up to v·(a level for each group of items), the weights, labels, beta and context.
+Integrated out, and left stale: the tastes.
+Target, in the order drawn:
+ 1. For each item, delta and a shift of its alpha in every cluster are one normal. With columns
+    (1, v), its precision is `gram` = Σ over its views of precision · columns · columnsᵀ, plus the
+    prior's. delta takes an over-relaxed draw with the shift integrated out. The shift then keeps
+    alpha as far from its conditional mean as it was, since the scores' move has relaxed that.
+ 2. For each covariate, one factor c for its delta and its standard deviation, by the step of
+    numerics/grid.py. The cells give c the log density linear · c − squares · c² / 2. This frees a
+    variance that its delta pins, where the data say little.
+ 3. Each variance given its delta less each group's mean, by variances.py.
+ 4. Each group's mean delta from its prior, with the cells moved along. No list tells of it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.model.cells import cluster_sizes, in_own_cluster, scores, view_means, view_precision
+from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import Count
+from jaxrank.model.state import State
+from jaxrank.model.term import (
+    Draws,
+    Normals,
+    Places,
+    Stage,
+    Term,
+    VariancePrior,
+    variance_prior,
+)
+from jaxrank.model.variables import Variable
+from jaxrank.model.variances import dispersed_variance, draw_variance, log_prior_ratio
+from jaxrank.numerics.arrays import columns_times, contract, take
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.grid import choose_point, lay_grid
+from jaxrank.numerics.linalg import cholesky, solve_lower
+from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.segments import as_real
+
+_CORRELATION = -0.7  # of the draw with the last
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Effects(Term):
+    name, stage, by_view = "effects", Stage.WITHOUT_COLLAPSED, True
+    variables = (
+        Variable("delta", ("item", "ranker_covariate")),
+        Variable("sigma_delta", ("ranker_covariate",), checked="log"),
+    )
+
+    v: Array  # [ranker, ranker covariate]
+    of_views: Array  # [view, ranker covariate]
+    prior: VariancePrior
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.v.shape[1] > 0
+
+    @classmethod
+    def build(cls, setup: Setup, problem: Problem) -> Self:
+        assert problem.views is not None
+        prior = setup.specification.prior
+        of_views = as_real(setup.v[problem.views.ranker])
+        return cls(as_real(setup.v), of_views, variance_prior(prior.tau_delta, prior.nu_delta))
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {"ranker_covariate": self.v.shape[1]}
+
+    def start(self, rng: Rng, state: State, problem: Problem) -> State:
+        n = self.v.shape[1]
+        delta = rng.normal(n, problem.design.n_items) / (4 * n**0.5)
+        return state.with_terms(delta=delta, delta_variance=dispersed_variance(rng, self.prior, n))
+
+    def share(self, state: State, problem: Problem) -> Array:
+        assert problem.views is not None
+        rows = (take(own, problem.views.item) for own in state.terms["delta"])
+        return settle(columns_times(self.of_views, rows))
+
+    def normals(self, state: State) -> Iterator[Normals]:
+        delta, variance = _parameters(state)
+        yield Normals("delta", delta.shape[1], (delta**2).sum(1), variance, self.prior)
+
+    def move(self, rng: Rng, state: State, problem: Problem) -> State:
+        gram, linear = _regressions(state, problem, self)
+        state, shift = _draw_blocks(rng, state, problem, gram, linear)
+        state = _rescale(rng, state, self, gram[1:, 1:], linear[1:] - gram[1:, 0] * shift)
+        return _draw_variances_and_levels(rng, state, problem, self)
+
+    def record(self, state: State) -> dict[str, Array]:
+        delta, variance = _parameters(state)
+        centred = delta - delta.mean(1, keepdims=True)
+        return {"delta": centred.swapaxes(0, 1), "sigma_delta": jnp.sqrt(variance)}
+
+    @classmethod
+    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        delta = draws["delta"][rows]
+        v = (draws.setup.v[places.ranker].T * (places.ranker >= 0)).astype(delta.dtype)
+        return sum(delta[:, places.item, at] * column for at, column in enumerate(v))
+
+
+def _parameters(state: State) -> tuple[Array, Array]:
+    """[ranker covariate, item, chain] and [ranker covariate, chain]."""
+    return state.terms["delta"], state.terms["delta_variance"]
+
+
+def _regressions(state: State, problem: Problem, effects: Effects) -> tuple[Array, Array]:
+    """[column, column, item, chain] and [column, item, chain]."""
+    views = problem.views
+    assert views is not None
+    columns = jnp.hstack([jnp.ones_like(views.size), effects.of_views])
+    mu = in_own_cluster(scores(state, problem), views.item, views.ranker, state, problem)
+    precision, n = view_precision(state, problem), columns.shape[1]
+    linear = views.by_item.products(columns, settle(precision * (view_means(state, problem) - mu)))
+    squares = (columns[:, :, None] * columns[:, None]).reshape(len(columns), -1)
+    gram = views.by_item.products(squares, precision).swapaxes(0, 1)
+    return gram.reshape(n, n, *gram.shape[1:]), linear.swapaxes(0, 1)
+
+
+def _draw_blocks(
+    rng: Rng, state: State, problem: Problem, gram: Array, linear: Array
+) -> tuple[State, Array]:
+    last, variance = _parameters(state)
+    used, n, cross = cluster_sizes(state, problem) > 0, len(last), gram[1:, 0]
+    along = cross / (gram[0, 0] + used.sum(0) / state.variance[0])
+    of_alpha = linear[0] - jnp.where(used, state.alpha, 0).sum(1) / state.variance[0]
+    of_prior = jnp.eye(n)[:, :, None, None] / variance[:, None]
+    root = cholesky(gram[1:, 1:] - along[:, None] * cross + of_prior)
+    mean = solve_lower(root, (linear[1:] - along * of_alpha)[:, None])
+    apart = (root * last[:, None]).sum(0)[:, None] - mean  # both are whitened
+    whitened = mean + over_relaxed(_CORRELATION, apart, rng.normal(n, 1, problem.design.n_items))
+    delta = solve_lower(root, whitened, transpose=True)[:, 0]
+    shift = (along * (last - delta)).sum(0)
+    alpha = state.alpha + jnp.where(used, shift[:, None], 0)
+    return state._replace(alpha=alpha).with_terms(delta=delta), shift
+
+
+def _rescale(rng: Rng, state: State, effects: Effects, gram: Array, linear: Array) -> State:
+    delta, variance = _parameters(state)
+    squares, linear = (gram * delta[:, None] * delta).sum(2), (linear * delta).sum(1)
+    u = rng.uniform(3, len(delta))
+    grids = lay_grid(u[0], 0.02 * 25 ** u[1] * effects.prior.free)
+
+    def one(column: Count, c: Array) -> Array:
+        grid, own = grids[:, column], jnp.arange(len(c))[:, None] == column
+        rise = jnp.expm1(grid)
+        gradient = linear[column] - (squares[column] * c).sum(0)
+        density = rise * (gradient - squares[column, column] * rise / 2)
+        density += log_prior_ratio(effects.prior, variance[column], grid)
+        return jnp.where(own, jnp.exp(choose_point(u[2, column], grid, density)), c)
+
+    c = jax.lax.fori_loop(0, len(delta), one, jnp.ones_like(variance))
+    return state.with_terms(delta=delta * c[:, None], delta_variance=variance * c * c)
+
+
+def _draw_variances_and_levels(rng: Rng, state: State, problem: Problem, effects: Effects) -> State:
+    design, (delta, variance) = problem.design, _parameters(state)
+    delta = delta.swapaxes(0, 1)
+    level = design.group_means(delta)
+    delta -= take(level, design.item_group)
+    freedom = jnp.full((len(variance), 1), design.n_items - design.n_groups)
+    variance = draw_variance(
+        rng, effects.prior, variance, freedom, (delta**2).sum(0), below_one=design.n_items < 3
+    )
+    fresh = rng.normal(*level.shape[:2]) * jnp.sqrt(variance / design.group_sizes())
+    of_lists = take(effects.v, design.list_ranker)
+    shift = contract("lp,lpc->lc", of_lists, take(fresh - level, design.list_group))
+    delta = (delta + take(fresh, design.item_group)).swapaxes(0, 1)
+    state = state._replace(latent=state.latent + take(settle(shift), design.in_list))
+    return state.with_terms(delta=delta, delta_variance=variance)

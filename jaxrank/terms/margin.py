@@ -1,0 +1,174 @@
+"""The margin: a match is drawn if √weight times the gap between its two z is at most this.
+
+Its move draws the margin, the means' scale and the weights without z, and then every z afresh.
+Given z, the margin is pinned between the widest draw and the closest win.
+Given: the means up to a factor c.
+Integrated out: z and the weights. The weights are then drawn given the rest, and z given all.
+Target, in log c and the log of the margin's factor: Σ over rankers of log Σ over weights of
+prior · Π probabilities, plus scaling.py's ratio, plus `against` for the margin's prior.
+Proposal: a few normal steps. With weights, one more multiplies c by the root of a ratio of two of
+them, so that all can change level together.
+z: a match's difference is a normal cut to its result. Its sum is independent of all else, so the
+sum's standardised noise takes an autoregressive step.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank._errors import InputError
+from jaxrank.model.cells import cell_means, match_gaps
+from jaxrank.model.noise import log_match
+from jaxrank.model.problem import Problem
+from jaxrank.model.scaling import against, scale_ratio, scaled
+from jaxrank.model.setup import Setup
+from jaxrank.model.state import State
+from jaxrank.model.term import (
+    Draws,
+    Normals,
+    Places,
+    Stage,
+    Term,
+)
+from jaxrank.model.variables import Variable
+from jaxrank.numerics.arrays import contract, log_total, take, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.segments import as_real
+from jaxrank.numerics.truncated_normal import truncated_normal
+
+_STEPS = 3
+_CORRELATION = -0.9  # of a sum's noise with its last value
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Margin(Term):
+    name, stage, shifts, numbers_per_cell = "margin", Stage.LATENT, False, 12
+    variables = (Variable("margin"),)
+
+    variance: Array  # of the normal whose half is its prior
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.lists.drawn is not None
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        if setup.specification.mixture:
+            raise InputError(
+                f'The model "{setup.specification.model}" has no margin for draws. Use "bar", '
+                '"barc" or "barcw", with tastes=True where rankers differ, or leave out the drawn '
+                "matches."
+            )
+
+    @classmethod
+    def build(cls, setup: Setup, problem: Problem) -> Self:
+        return cls(as_real(setup.specification.prior.tau_margin**2))
+
+    def start(self, rng: Rng, state: State, problem: Problem) -> State:
+        return state.with_terms(margin=0.2 + rng.uniform())
+
+    def normals(self, state: State) -> Iterator[Normals]:
+        yield Normals("margin", 1, state.terms["margin"] ** 2, self.variance)
+
+    def move(self, rng: Rng, state: State, problem: Problem) -> State:
+        return update_matches(rng, state, problem)
+
+    def record(self, state: State) -> dict[str, Array]:
+        return {"margin": state.terms["margin"]}
+
+    @classmethod
+    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> float:
+        return 0.0
+
+
+def root_weights(state: State, problem: Problem) -> Array:
+    """[list, chain], or a lone 1 without weights."""
+    if state.weight is None:
+        return jnp.ones(())
+    return settle(take(jnp.sqrt(state.weight), problem.design.list_ranker))
+
+
+def log_joint_by_weight(
+    gaps: Array, margin: Array | float, origin: Array, problem: Problem
+) -> Array:
+    """[level, ranker, chain]: log P(weight, the ranker's results), less the rows' `origin`."""
+    matches, prior = problem.matches, problem.prior
+    assert matches is not None
+    drawn = None if matches.drawn is None else matches.drawn[:, None]
+    probabilities = log_match(gaps[:, None] * jnp.sqrt(prior.weights)[:, None], margin, drawn)[0]
+    probabilities = settle((probabilities - origin[:, None]) * matches.counts[:, None, None])
+    by_ranker = problem.design.lists_by_ranker.sum(probabilities)
+    return by_ranker.swapaxes(0, 1) + prior.weight_log_prior[:, None, None]
+
+
+def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
+    """[step, 2, chain]: changes in log c and in the log of the margin."""
+    matches, found = problem.matches, []
+    assert matches is not None
+    if steps:
+        noise = rng.normal(steps, 2)
+        log_c = noise[:, 0] * 3 * jax.lax.rsqrt(matches.counts.sum() + 10)
+        of_margin = noise[:, 1] * 1.5 * jax.lax.rsqrt(matches.drawn.sum() + 2.0)
+        found.append(jnp.stack([log_c, log_c / 2 + of_margin], axis=1))
+    if problem.weighted:
+        levels = jnp.log(take(problem.prior.weights, rng.index(len(problem.prior.weights), 2)))
+        found.append(jnp.stack([(levels[0] - levels[1]) / 2, 0 * levels[0]])[None])
+    return jnp.concatenate(found)
+
+
+def rescale_matches(rng: Rng, state: State, problem: Problem, steps: int = 0) -> State:
+    matches, gaps = problem.matches, match_gaps(state, problem)
+    assert matches is not None
+    term, margin = problem.term(Margin), state.terms.get("margin", jnp.zeros_like(gaps[0]))
+    origin = settle(log_match(gaps * root_weights(state, problem), margin, matches.drawn)[0])
+
+    def log_density(logs: Array) -> tuple[Array, Array | None]:
+        own, wider = gaps * jnp.exp(logs[0]), margin * jnp.exp(logs[1])
+        value = scale_ratio(state, problem, logs[0])
+        if term:
+            value += against(1, margin**2, term.variance, logs[1])
+        if problem.weighted:
+            joint = log_joint_by_weight(own, wider, origin, problem)
+            return value + total(log_total(joint)), joint
+        probabilities = settle(log_match(own, wider, matches.drawn)[0] - origin)
+        return value + contract("r,rc->c", matches.counts, probabilities), None
+
+    def step(now: tuple, proposal: tuple[Array, Array]) -> tuple[tuple, None]:
+        trial = (now[0] + proposal[0], *log_density(now[0] + proposal[0]))
+        accept = proposal[1] < trial[1] - now[1]
+        return jax.tree.map(lambda new, old: jnp.where(accept, new, old), trial, now), None
+
+    proposals = _proposals(rng, problem, steps)
+    here = jnp.zeros_like(proposals[0])
+    now = (here, *log_density(here)) if problem.weighted else (here, here[0], None)
+    logs, _, joint = jax.lax.scan(step, now, (proposals, jnp.log(rng.uniform(len(proposals)))))[0]
+    state = scaled(state, problem, jnp.exp(logs[0]))
+    if joint is not None:
+        state = state._replace(weight=take(problem.prior.weights, rng.categorical(joint)))
+    return state.with_terms(margin=margin * jnp.exp(logs[1])) if term else state
+
+
+def update_matches(rng: Rng, state: State, problem: Problem) -> State:
+    matches, n = problem.matches, problem.design.n_cells // 2
+    assert matches is not None
+    residual = state.latent - cell_means(state, problem)
+    noise = (residual[:n] + residual[n:]) * root_weights(state, problem) / math.sqrt(2)
+    noise = settle(over_relaxed(_CORRELATION, noise, rng.normal(n)))
+
+    state = rescale_matches(rng, state, problem, _STEPS)
+    margin = state.terms["margin"]
+    means, root = settle(cell_means(state, problem)), root_weights(state, problem)
+    gap = (means[:n] - means[n:]) * root
+    lower = (jnp.where(matches.drawn, -margin, margin) - gap) / math.sqrt(2)
+    upper = (jnp.where(matches.drawn, margin, jnp.inf) - gap) / math.sqrt(2)
+    apart = settle(truncated_normal(*settle((rng.uniform(n), lower, upper))))
+    halves = [(noise + sign * apart) / (math.sqrt(2) * root) for sign in (1, -1)]
+    return state._replace(latent=means + jnp.concatenate(halves))

@@ -1,0 +1,41 @@
+"""Check the data against the model and its terms, and warn of what they cannot tell."""
+
+from typing import Any, NamedTuple
+
+from jaxrank._errors import InputError, noting, warn
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import Specification
+from jaxrank.rankings.context import context_notes
+from jaxrank.rankings.covariates import Covariates, item_covariates, ranker_covariates
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.describe import agreement_notes, connection_notes
+from jaxrank.terms import terms_of
+
+
+class Prepared(NamedTuple):
+    covariates: Covariates
+    ranker_covariates: Covariates
+    warnings: tuple[str, ...]
+
+
+def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specification) -> Prepared:
+    _check(data, of_items, specification)
+    with noting() as noted:
+        covariates = item_covariates(of_items, data), ranker_covariates(of_rankers, data)
+        setup = Setup(data.lists, covariates[0].values, covariates[1].values, specification)
+        for term in terms_of(setup):
+            term.check(setup)
+        notes = connection_notes(data.lists, data.items) + agreement_notes(data.lists)
+        for note in notes + context_notes(data):
+            warn(note)
+    return Prepared(*covariates, tuple(noted))
+
+
+def _check(data: Data, covariates: Any, specification: Specification) -> None:
+    if specification.model == "bar" and covariates is not None:
+        raise InputError('The model "bar" takes no covariates. Leave them out, or use "barc".')
+    if (specification.clusters or 0) > len(data.rankers):
+        raise InputError(
+            f"clusters={specification.clusters} is more than the {len(data.rankers):,} rankers. "
+            "Ask for fewer camps."
+        )

@@ -1,0 +1,226 @@
+"""Tastes: a normal for each view. The move draws their variance without them, and then them.
+
+Given: z up to a level for each ranker, the scores, context and delta. `residual` is a view's mean
+cell less those three, and `noise` its variance given the taste.
+Integrated out: the tastes, which are then drawn afresh. So this move ends their staleness.
+Target, in the order drawn:
+    log variance: −(Σ (log (variance + noise) + residual² / (variance + noise))
+                    + nu · (log variance + tau² / variance)) / 2, by `mirror_point`
+    taste ~ N(residual · share, noise · share), with share = variance / (variance + noise)
+    a ranker's mean taste ~ N(0, variance / its views), with its cells moved along.
+No list tells of that mean, and given z it would move only slowly.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank._errors import InputError, warn
+from jaxrank.model.cells import (
+    ItemMeans,
+    cell_shares,
+    cell_variances,
+    in_own_cluster,
+    membership,
+    scores,
+    view_means,
+    view_precision,
+    view_shares,
+    views_to_cells,
+)
+from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import ByView
+from jaxrank.model.state import State
+from jaxrank.model.term import (
+    CollapsedTerm,
+    Draws,
+    Normals,
+    Places,
+    VariancePrior,
+    variance_prior,
+)
+from jaxrank.model.variables import Variable
+from jaxrank.model.variances import dispersed_variance, log_prior_ratio
+from jaxrank.model.views import view_of
+from jaxrank.numerics.arrays import divide, take, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.grid import lay_grid, mirror_point
+from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.segments import Segments, as_real, make_segments
+
+_POINTS = 32
+_CORRELATION = -0.9  # of a taste's noise with its last value
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tastes(CollapsedTerm):
+    name, parameter = "tastes", "taste"
+    variables = (
+        Variable("sigma_taste", checked="log"),
+        Variable("taste", ("view",), detail=True, bulky=True, shown=False, checked=None),
+    )
+
+    prior: VariancePrior
+    by_ranker: Segments  # of the views
+    by_size: Segments
+    view_sizes: Array  # the distinct ones
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.specification.tastes
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        if setup.lists.n_rankers < 2:
+            raise InputError(
+                "tastes=True needs two or more rankers. Name their column with ranker=, or leave "
+                "it out."
+            )
+        if not setup.lists.meets_twice:
+            warn(
+                "No ranker judges an item twice, so tastes only add to the noise, and the prior "
+                "alone sets their size. Leave out tastes=True."
+            )
+
+    @classmethod
+    def build(cls, setup: Setup, problem: Problem) -> Self:
+        (ranker, _, of_cell), prior = setup.lists.views, setup.specification.prior
+        sizes, of_size = np.unique(np.bincount(of_cell), return_inverse=True)
+        every = np.arange(len(ranker))
+        return cls(
+            variance_prior(prior.tau_taste, prior.nu_taste),
+            make_segments(ranker, every, setup.lists.n_rankers),
+            make_segments(of_size, every, len(sizes)),
+            as_real(sizes),
+        )
+
+    def start(self, rng: Rng, state: State, problem: Problem) -> State:
+        taste = jnp.zeros((problem.sizes["view"], state.latent.shape[-1]))
+        return state.with_terms(taste=taste, taste_variance=dispersed_variance(rng, self.prior))
+
+    def share(self, state: State, problem: Problem) -> Array:
+        return state.terms["taste"]
+
+    def variance(self, state: State) -> Array:
+        return state.terms["taste_variance"]
+
+    def normals(self, state: State) -> Iterator[Normals]:
+        taste = state.terms["taste"]
+        yield Normals("taste", len(taste), total(taste**2), self.variance(state), self.prior)
+
+    def standardised(self, state: State, problem: Problem) -> Array:
+        mean, sd = _conditional(state, problem, _residuals(state, problem))
+        return settle((state.terms["taste"] - mean) / sd)
+
+    def redraw(self, rng: Rng, state: State, problem: Problem) -> State:
+        return _draw_tastes(rng, state, problem, _residuals(state, problem))
+
+    def move(self, rng: Rng, state: State, problem: Problem, last: Array | None = None) -> State:
+        residual = _residuals(state, problem)
+        state = _draw_variance(rng, state, problem, self, residual)
+        return _draw_levels(rng, _draw_tastes(rng, state, problem, residual, last), problem, self)
+
+    def item_means(self, state: State, problem: Problem) -> ItemMeans:
+        design, views = problem.design, problem.views
+        assert views is not None
+        of_views, precision = view_means(state, problem), view_precision(state, problem)
+        inside = (
+            state.latent - cell_shares(state, problem) - views_to_cells(of_views, problem)
+        ) ** 2
+        inside *= 1 / cell_variances(state, problem, slice(None))
+        of_views -= view_shares(state, problem)
+        member = 1.0 if state.cluster is None else take(membership(state, problem), views.ranker)
+        summed = views.by_item.sum(settle(member * precision[:, None]))
+        mean = divide(views.by_item.sum(settle(member * (precision * of_views)[:, None])), summed)
+        about = of_views - in_own_cluster(mean, views.item, views.ranker, state, problem)
+        if state.cluster is None:
+            spread = (total(inside) + total(precision * about**2))[None]
+        else:
+            squares = design.ranker_sums(inside) + self.by_ranker.sum(precision * about**2)
+            spread = total(membership(state, problem) * squares[:, None])
+        return ItemMeans(mean, summed[: 1 if design.balanced else None], spread)
+
+    def energy_by_cluster(self, state: State, problem: Problem) -> Array:
+        assert problem.views is not None
+        own = view_means(state, problem) - view_shares(state, problem)
+        squares = (own[:, None] - take(scores(state, problem), problem.views.item)) ** 2
+        squares = settle(view_precision(state, problem)[:, None] * squares)
+        return self.by_ranker.sum(squares).swapaxes(0, 1) / 2
+
+    def record(self, state: State) -> dict[str, Array]:
+        return {"taste": state.terms["taste"], "sigma_taste": jnp.sqrt(self.variance(state))}
+
+    @classmethod
+    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        if places.held_out:
+            return 0.0
+        view = view_of(draws.setup.lists, places.ranker, places.item)
+        return np.where(view >= 0, draws["taste"][rows][:, view], 0)
+
+    @classmethod
+    def unknown_variance(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        unseen = places.held_out or view_of(draws.setup.lists, places.ranker, places.item) < 0
+        return draws["sigma_taste"][rows, None] ** 2 * unseen
+
+
+def _residuals(state: State, problem: Problem) -> ByView:
+    views = problem.views
+    assert views is not None
+    mu = in_own_cluster(scores(state, problem), views.item, views.ranker, state, problem)
+    return settle(view_means(state, problem) - mu - view_shares(state, problem))
+
+
+def _draw_variance(
+    rng: Rng, state: State, problem: Problem, tastes: Tastes, residual: ByView
+) -> State:
+    """Views of one size and weight have one noise, so a fine grid costs no more than their sums."""
+    prior, views, variance = tastes.prior, problem.views, tastes.variance(state)
+    assert views is not None
+    levels, member = jnp.ones((1, 1)), jnp.ones((len(residual), 1, 1))
+    if state.weight is not None:
+        levels = problem.prior.weights[:, None]
+        member = (take(state.weight, views.ranker)[:, None] == levels).astype(float)
+    counts, squares = (
+        tastes.by_size.sum(settle(member * own)) for own in (1, residual[:, None] ** 2)
+    )
+    precision = 1 / (variance + 1 / (tastes.view_sizes[:, None, None] * levels))
+    u = rng.uniform(3)
+    grid = lay_grid(u[0], (0.4 + u[1]) * jnp.sqrt(2 / (len(residual) + prior.nu)), _POINTS)
+    # Less its present value, which keeps float32's sums small.
+    rise = jnp.expm1(grid)[:, None, None] * variance * precision
+    energy = (counts * jnp.log1p(rise) - precision * squares * rise / (1 + rise)).sum((1, 2))
+    step = mirror_point(u[2], grid, log_prior_ratio(prior, variance, grid / 2) - energy / 2)
+    return state.with_terms(taste_variance=variance * jnp.exp(step * prior.free))
+
+
+def _conditional(state: State, problem: Problem, residual: ByView) -> tuple[ByView, ByView]:
+    """The tastes' means and standard deviations."""
+    seen = view_precision(state, problem, given_all=True)
+    precision = seen + 1 / state.terms["taste_variance"]
+    return residual * seen / precision, jax.lax.rsqrt(precision)
+
+
+def _draw_tastes(
+    rng: Rng, state: State, problem: Problem, residual: ByView, last_noise: ByView | None = None
+) -> State:
+    (mean, sd), noise = _conditional(state, problem, residual), rng.normal(len(residual))
+    if last_noise is not None:
+        noise = over_relaxed(_CORRELATION, last_noise, noise)
+    return state.with_terms(taste=settle(mean + sd * noise))
+
+
+def _draw_levels(rng: Rng, state: State, problem: Problem, tastes: Tastes) -> State:
+    views, taste = problem.views, state.terms["taste"]
+    assert views is not None
+    n = tastes.by_ranker.sum(jnp.ones_like(views.size))
+    fresh = rng.normal(len(n)) * jnp.sqrt(n * tastes.variance(state))
+    shift = settle(divide(fresh - tastes.by_ranker.sum(taste), n))
+    state = state._replace(latent=state.latent + take(shift, problem.design.ranker))
+    return state.with_terms(taste=taste + take(shift, views.ranker))
