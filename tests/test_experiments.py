@@ -22,7 +22,7 @@ def test_the_rivals_get_each_list_worst_first():
 @pytest.mark.parametrize("move", moves.CASES)
 def test_leaving_out_a_move_replaces_what_the_sampler_calls(move, monkeypatch):
     called = [
-        (import_module("jaxrank.mcmc.sweep"), "update_rankers"),
+        (import_module("jaxrank.mcmc.samplers.latent"), "update_rankers"),
         (each_ranker, "reweight_all"),
         (problem, "make_timetable"),
     ]

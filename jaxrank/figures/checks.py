@@ -96,7 +96,7 @@ def predictive_check(
     if kind != "rankers":
         what = "a pair draws" if kind == "draws" else "the higher item of a pair is preferred"
         ax = canvas.axes(ax, 4.6)
-        ax.axline((table["expected"].mean(),) * 2, gradient=1, color="0.3", linewidth=0.9)
+        ax.axline((table["expected"].mean(),) * 2, slope=1, color="0.3", linewidth=0.9)
         ax.set(
             title=f"How often {what}\n{verdict}",
             xlabel="expected by the model",

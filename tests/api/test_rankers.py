@@ -12,6 +12,7 @@ import jaxrank
 from jaxrank import DataWarning, InputError, Rankings
 from jaxrank.cli.main import main
 from jaxrank.studies.survey import survey
+from jaxrank.terms.effects import Effects
 from tests.helpers import quiet_fit
 
 TRUTH = survey(items=5, rankers=80, lists=3, size=3, effects=0.8, seed=1)
@@ -73,7 +74,7 @@ def test_rankings_for_a_kind_of_ranker_and_for_one():
 def test_saving_and_extending_equal_one_run(tmp_path):
     fitted(150).save(tmp_path / "fit.nc")
     longer = jaxrank.load(tmp_path / "fit.nc").extend(250, progress=False)
-    assert longer._run.trace.taste_stride > fitted(150)._run.trace.taste_stride
+    assert longer._run.trace.bulk_stride > fitted(150)._run.trace.bulk_stride
     xr.testing.assert_identical(longer.posterior, fitted().posterior)
     pd.testing.assert_frame_equal(longer.ranker_scores(), fitted().ranker_scores())
 
@@ -153,9 +154,9 @@ def test_the_command_line_and_a_sweep(tmp_path, capsys):
 
 def test_rankers_are_joined_by_label_with_care():
     def joined(rankings, table, **options):
-        return jaxrank.mcmc.make_problem(
-            rankings, ranker_covariates=table, **options
-        ).terms.effects.v
+        return (
+            jaxrank.mcmc.make_problem(rankings, ranker_covariates=table, **options).term(Effects).v
+        )
 
     np.testing.assert_array_equal(joined(TRUTH.rankings, AGES[::-1]), joined(TRUTH.rankings, AGES))
     of_items = pd.DataFrame({"size": range(5)}, TRUTH.rankings.items)

@@ -186,3 +186,12 @@ def test_pairs_that_were_sampled_with_z_go_on_without_it():
         mean_and_error(longer.posterior["score"][:, at]) for at in np.s_[:200, 200:]
     )
     assert (abs(a - b) < 4.5 * np.hypot(one, other)).all()
+
+
+@pytest.mark.portable
+def test_version_4_fit_opens_whole():
+    fit = jaxrank.load(DATA / "fit_v4.nc")
+    assert (fit.sampler, fit.settings["sampler"]) == ("marginal", "marginal")
+    assert fit.camps()["best"].tolist() == ["a", "c"]
+    assert np.isfinite(fit.modes()["log_likelihood"]).all()
+    assert fit.to_datatree()["sample_stats"]["acceptance_rate"].mean() > 0.5
