@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import tqdm
-
 PATIENCE = 1.0  # seconds
 _SHOWN = ContextVar("shown", default=True)
 
@@ -27,7 +25,7 @@ def showing(show: bool) -> Iterator[None]:
 @contextmanager
 def phase(doing: str) -> Iterator[None]:
     """Say what is going on, if it takes long."""
-    timer = threading.Timer(PATIENCE, tqdm.tqdm.write, [f"{doing} …", sys.stderr])
+    timer = threading.Timer(PATIENCE, _say, [doing])
     if _SHOWN.get():
         timer.daemon = True
         timer.start()
@@ -37,7 +35,15 @@ def phase(doing: str) -> Iterator[None]:
         timer.cancel()
 
 
+def _say(doing: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"{doing} ...", sys.stderr)
+
+
 def progress_bar(total: int, unit: str, show: bool, initial: int = 0) -> Any:
+    import tqdm  # not before it is needed, so that --help is instant
+
     with warnings.catch_warnings(action="ignore", category=tqdm.TqdmWarning):
         from tqdm.auto import tqdm as bar  # a widget in a notebook that has them, else text
 

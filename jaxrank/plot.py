@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from jaxrank.api.fit import Fit, run_of
 from jaxrank.figures import checks, effects, items, rankers
+from jaxrank.figures.comparison import comparison
 from jaxrank.runs.run import Run
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "cluster_rankings",
     "co_clustering",
     "coefficients",
+    "comparison",
     "context_effects",
     "modes",
     "pairwise",

@@ -28,6 +28,7 @@ SECTIONS = {
     "sparse": scaling.report_sparse,
     "mixtures": mixtures.report,
     "camps": camps.report,
+    "elections": camps.report_elections,
     "recovery": mixtures.report_recovery,
     "leaderboard": matches.report_peers,
     "votes": matches.report_growth,
@@ -50,12 +51,18 @@ parser.add_argument(
     help=", ".join(SECTIONS),
 )
 parser.add_argument("--ballots", help="a file of a few hundred top-k ballots, for `camps`")
-parser.add_argument("--election", help="a file of thousands of top-k ballots, for `camps`")
+parser.add_argument(
+    "--election", action="append", default=[], help="a file of thousands of top-k ballots"
+)
 parser.add_argument(
     "--votes", help="a CSV of model_a, model_b, winner and any count, for `leaderboard`"
 )
 arguments = parser.parse_args()
-files = {"camps": (arguments.ballots, arguments.election), "leaderboard": (arguments.votes,)}
+files = {
+    "camps": (arguments.ballots,),
+    "elections": (arguments.election,),
+    "leaderboard": (arguments.votes,),
+}
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
 print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")

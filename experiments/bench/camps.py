@@ -1,12 +1,15 @@
 """How well mixtures mix, on sharp lists and on ballots."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 
 import jaxrank
 from experiments.bench.common import effective_sizes, isolated, timed
 from experiments.markdown import print_table
+
+SHARES, SURVEYS = (0.5, 0.3, 0.2), ((5000, 10), (50_000, 10), (10_000, 15))
 
 
 def _ballots(path: str | None, rankers: int) -> jaxrank.Rankings:
@@ -53,25 +56,60 @@ def rate(kind: str, path: str | None, moves: str) -> dict:
     return {"row": [str(cell) if "nan" not in str(cell) else "–" for cell in row]}
 
 
-def election(path: str | None) -> dict:
-    data, fits, rows = (_ballots(path, 15_000),), {}, []
-    for clusters in (2, 3, 4):
-        runs = [_fit(data, clusters=clusters, seed=seed) for seed in range(3)]
-        fits[f"{clusters}"] = runs[0][0]
-        means = (float(fit.log_likelihood().sum("ranker").mean()) for fit, _ in runs)
+def _survey(rankers: int, items: int) -> jaxrank.Rankings:
+    """Three camps. Half the lists are full, and the others name their best three to six."""
+    rng = np.random.default_rng(1)
+    seen = 0.9 * rng.normal(size=(3, items))[rng.choice(3, rankers, p=SHARES)]
+    ranks = (-seen - rng.normal(size=seen.shape)).argsort(1).argsort(1) + 1.0
+    named = np.where(rng.random(rankers) < 0.5, items, rng.integers(3, 7, rankers))
+    return jaxrank.Rankings.from_ranks(
+        np.where(ranks > named[:, None], np.nan, ranks), unranked="below"
+    )
+
+
+def election(source: str | list[int], numbers: list[int], seeds: int) -> dict:
+    """`source` is a file, or a survey's rankers and items."""
+    data = _ballots(source, 0) if isinstance(source, str) else _survey(*source)
+    plain, fits, rows = timed(lambda: jaxrank.fit(data, progress=False))[1], {}, []
+    for clusters in numbers:
+        runs = [_fit((data,), clusters=clusters, seed=seed) for seed in range(seeds)]
+        fit = fits[f"{clusters}"] = runs[0][0]
         rows.append(
             [
                 clusters,
                 ", ".join(f"{seconds:.0f}" for _, seconds in runs),
-                ", ".join(f"{mean:,.1f}" for mean in means),
-                f"{min(fit.diagnostics()['ess_bulk'].min() for fit, _ in runs):,.0f}",
-                sum(bool(fit.warnings) for fit, _ in runs),
+                f"{runs[0][1] / plain:.1f}",
+                f"{fit.modes()['log_likelihood'].iloc[0]:,.0f}",
+                ", ".join(f"{share:.2f}" for share in fit.camps()["share"]),
+                f"{min(one.diagnostics()['ess_bulk'].min() for one, _ in runs):,.0f}",
+                sum(bool(one.warnings) for one, _ in runs),
             ]
         )
-    return {"rows": rows, "compare": timed(lambda: jaxrank.compare(fits))[1]}
+    compared = timed(lambda: jaxrank.compare(fits, progress=False))[1]
+    return {"rows": rows, "plain": plain, "compare": compared}
 
 
-def report(ballots: str | None, many: str | None) -> None:
+def report_elections(files: list[str]) -> None:
+    cases = {Path(path).parent.name: (path, [2, 3, 4], 3) for path in files}
+    cases |= {f"{m:,} × {n}": ([m, n], [3], 1) for m, n in SURVEYS}
+    results = {name: isolated(election, *case) for name, case in cases.items()}
+    header = ["data", "clusters", "s", "times a fit without camps", "best log likelihood", "shares"]
+    print_table(
+        "A given number of camps; the first seed includes compiling",
+        [*header, "least effective size", "fits that warn"],
+        ([name, *row] for name, own in results.items() for row in own["rows"]),
+    )
+    print_table(
+        "The same data",
+        ["data", "without camps, s", "compare, s", "peak GB"],
+        (
+            [name, *(f"{own[key]:.1f}" for key in ("plain", "compare", "peak_gb"))]
+            for name, own in results.items()
+        ),
+    )
+
+
+def report(ballots: str | None) -> None:
     cases = itertools.product(("sharp lists", "ballots"), ("all", "paper"))
     print_table(
         "BARCM with the defaults, without compiling",
@@ -81,10 +119,3 @@ def report(ballots: str | None, many: str | None) -> None:
         ],
         ([kind, moves, *isolated(rate, kind, ballots, moves)["row"]] for kind, moves in cases),
     )
-    result = isolated(election, many)
-    print_table(
-        "A given number of camps, three seeds; the first includes compiling",
-        ["clusters", "s", "mean log likelihood", "least effective size", "fits that warn"],
-        result["rows"],
-    )
-    print(f"\n`compare` of the three: {result['compare']:.0f} s")

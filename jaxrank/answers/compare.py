@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
+from jaxrank._progress import phase, showing
 from jaxrank.likelihood.by_cell import CellLikelihood
 from jaxrank.rankings.lists import Lists
 from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood
@@ -16,7 +17,8 @@ from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run, pooled
 
 _LEAST_DRAWS = 100
-_STEADY = 0.1  # a match whose log probability has a smaller standard deviation needs no smoothing
+_MANY = 2000  # kinds of ranker; each then sways a fit so little that fewer draws will do
+_STEADY = 0.1  # a log probability with a smaller standard deviation needs no smoothing
 
 
 class _LeftOut(NamedTuple):
@@ -60,6 +62,8 @@ def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray
 
 def _leave_one_out(name: str, run: Run, items: pd.Index) -> _LeftOut:
     data, step = run.job.data, likelihood_step(run, None)
+    many = not data.anonymous and len(kinds_of(run).size) > _MANY
+    step = max(step, run.step_for(300)) if many else step
     chains, length = run.detailed("score", step).shape[:2]
     if chains * length < _LEAST_DRAWS:
         raise InputError(
@@ -67,18 +71,20 @@ def _leave_one_out(name: str, run: Run, items: pd.Index) -> _LeftOut:
             "more."
         )
     matches, simulated = data.lists.tallied() if data.anonymous else None, 0.0
+    blocks: Iterator[np.ndarray]
     if matches is None:
         first, unit, times = kinds_of(run)  # rankers of one kind are predicted equally well
         values, error = ranker_log_likelihood(run, step, first)
-        blocks, simulated = iter([pooled(values)]), float(times @ error**2)
+        blocks = (pooled(values)[:, own] for own in in_batches(len(times), chains * length))
+        simulated = float(times @ error**2)
     else:
         unit, times = np.arange(len(matches.size)), matches.repeats
         blocks = _match_log_likelihood(matches, Draws(run, step))
     elpd, k, influence = np.zeros(len(times)), np.zeros(len(times)), np.zeros(chains * length)
     done = 0
-    for values in blocks:
-        own = slice(done, done := done + values.shape[1])
-        elpd[own], k[own], each = _smoothed(values, 1e-9 if matches is None else _STEADY)
+    for block in blocks:
+        own = slice(done, done := done + block.shape[1])
+        elpd[own], k[own], each = _smoothed(block, _STEADY if many or data.anonymous else 1e-9)
         influence += times[own] @ each
     # The chains' totals show any autocorrelation that thinning has left.
     variance = max(influence @ influence, (influence.reshape(chains, -1).sum(1) ** 2).sum())
@@ -109,6 +115,23 @@ def _spread_of_difference(a: _LeftOut, b: _LeftOut) -> float:
     return _spread(means[0] - means[1], times) + within
 
 
+def _camp_gains(runs: Mapping[str, Run], elpd: pd.Series) -> list[float]:
+    """What each further camp adds, over the fit with the next fewer camps and the same terms."""
+    camps = {
+        name: run.job.specification.clusters or (np.nan if run.job.specification.mixture else 1)
+        for name, run in runs.items()
+    }
+    rest = {name: set(run.job.parts) - {"mixture"} for name, run in runs.items()}
+    gains = []
+    for name in runs:
+        fewer = [one for one in runs if camps[one] < camps[name] and rest[one] == rest[name]]
+        last = max(fewer, key=lambda one: (camps[one], elpd[one]), default=None)
+        gains.append(
+            np.nan if last is None else (elpd[name] - elpd[last]) / (camps[name] - camps[last])
+        )
+    return gains
+
+
 def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
     first, data = next((name, run.job.data) for name, run in runs.items())
     if (data.lists.repeats.sum() if data.anonymous else len(data.rankers)) < 2:
@@ -119,7 +142,10 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
                 f"The fits {quote(first)} and {quote(name)} are of different rankings. "
                 "Fit every model to the same Rankings."
             )
-    results = {name: _leave_one_out(name, run, data.items) for name, run in runs.items()}
+    results = {}
+    for name, run in runs.items():
+        with phase(f"Leaving one out under {quote(name)}"), showing(False):
+            results[name] = _leave_one_out(name, run, data.items)
     best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
     for name, one in results.items():
         doubtful = ~(one.k <= one.limit)
@@ -145,4 +171,6 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
                 ConvergenceWarning,
             )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    table["diff_per_ranker"] = table["elpd_diff"] / best.times.sum()
+    table["gain_per_ranker"] = _camp_gains(runs, table["elpd"] / best.times.sum())
     return table.sort_values("elpd", ascending=False, kind="stable")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxrank.answers.replicas import Replicas, Results
-from jaxrank.rankings.describe import connection_notes
+from jaxrank.rankings.describe import agreement_notes, connection_notes
 from jaxrank.runs.run import Run, once
 
 _PAIRS, _REPLICAS = 60_000, 40
@@ -19,6 +19,11 @@ def data_warnings(run: Run) -> list[str]:
 
 
 @once
+def prior_sets_the_scale(run: Run) -> bool:
+    return bool(agreement_notes(run.job.data.lists))
+
+
+@once
 def repetition_notes(run: Run) -> list[str]:
     lists = run.job.data.lists
     several = (
@@ -28,9 +33,13 @@ def repetition_notes(run: Run) -> list[str]:
         return []
     if not np.isfinite(run.values("score")[:, -1]).all() or repetition(run) < _CLEAR:
         return []
+    weights = (
+        " The weights then measure how far a ranker agrees with the rest, not how reliable it is."
+    )
     return [
         "Rankers repeat their own judgements more than the model allows. Their lists are then not "
-        "independent, and the intervals are too narrow. Fit with tastes=True."
+        "independent, and the intervals are too narrow."
+        f"{weights * run.job.specification.weighted} Fit with tastes=True."
     ]
 
 

@@ -9,16 +9,24 @@ import pandas as pd
 from scipy.special import softmax
 
 from jaxrank._errors import count, name_some
+from jaxrank._progress import phase
 from jaxrank.answers import short_chains
 from jaxrank.answers.checked import LEAST_ESS, MOST_R_HAT, Checked, checked, describe
 from jaxrank.camps import partitions
 from jaxrank.camps.account import REAL_SHARE, camps_of
+from jaxrank.camps.modes import optimum_logs
 from jaxrank.runs.run import Run, once
 from jaxrank.runtime.trace import MANY_CHAINS, SHORT_CHAINS
 
 _EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
 _BATCHES = 10
-_CROWD = 1000  # rankers
+CROWD = 1000  # rankers
+_RIVAL = np.log(20)
+FILLS_ANY_CEILING = (
+    "Among this many real rankers every further camp fits a little better, so a higher ceiling "
+    "would fill too. Fit with clusters=2, clusters=3 and so on, and see with jaxrank.compare what "
+    "each camp adds."
+)
 
 
 def _library() -> Any:
@@ -58,6 +66,11 @@ def _r_hat(values: np.ndarray) -> np.ndarray:
 
 @once
 def diagnostics(run: Run) -> pd.DataFrame:
+    with phase("Working out the diagnostics"):
+        return _diagnostics(run)
+
+
+def _diagnostics(run: Run) -> pd.DataFrame:
     rows, library = {}, _library()
     for variable in checked(run):
         moving = np.flatnonzero(np.ptp(variable.values, axis=(0, 1)) > 0)
@@ -96,7 +109,7 @@ def _camps_cannot_settle(run: Run) -> bool:
     unknown = (
         specification.mixture and specification.clusters is None and specification.moves == "all"
     )
-    crowd = len(run.job.data.rankers) >= _CROWD and sweeps >= 1000
+    crowd = len(run.job.data.rankers) >= CROWD and sweeps >= 1000
     return unknown and crowd and not camps_of(run).sharp
 
 
@@ -205,13 +218,34 @@ def problems(run: Run) -> list[str]:
     if "process" in job.parts and 1 < ceiling < len(job.data.rankers):
         full = float((run.values("n_clusters") == ceiling).mean())
         if _pressed_by_camps(run) > 0.01:
+            cure = f"Raise max_clusters (try {min(2 * ceiling, 120)})."
             found.append(
                 f"{full:.0%} of the draws reach the ceiling of {ceiling} clusters, which cuts off "
-                f"the posterior. Raise max_clusters (try {min(2 * ceiling, 120)})."
+                f"the posterior. {FILLS_ANY_CEILING if len(job.data.rankers) >= CROWD else cure}"
             )
+    logs = optimum_logs(run)
+    if logs is not None and len(logs) > 1 and logs[0, 0] - logs[1, 0] < _RIVAL:
+        found.append(
+            "Another division into camps explains the lists about as well as the one that the "
+            "chains describe. modes() lists both. Read the camps as one of several accounts, or "
+            "ask for fewer."
+        )
+    return found + convergence_problems(run)
+
+
+@once
+def convergence_problems(run: Run) -> list[str]:
     if not np.isfinite(run.values("score")[:, -1]).all():
-        return [
-            *found,
-            "Some draws are not finite. Choose a less extreme prior, or enable float64.",
-        ]
-    return found + _mixing_problems(_without_rationed_chains(run))
+        return ["Some draws are not finite. Choose a less extreme prior, or enable float64."]
+    with phase("Checking convergence"):
+        return _mixing_problems(_without_rationed_chains(run))
+
+
+@once
+def effective_draws(run: Run) -> float:
+    """Of the slowest variable; infinite stands for plenty."""
+    if not convergence_problems(run):
+        return np.inf
+    if run.trace.n_draws < 4 or not np.isfinite(run.values("score")[:, -1]).all():
+        return 0.0
+    return float(np.nan_to_num(diagnostics(run)["ess_bulk"].min()))

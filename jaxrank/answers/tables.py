@@ -9,7 +9,7 @@ from jaxrank._errors import InputError, check_whole, name_some
 from jaxrank.answers import summaries
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camp_draws, camps_of
-from jaxrank.camps.modes import evidence_of_modes
+from jaxrank.camps.modes import evidence_of_modes, optimum_logs
 from jaxrank.runs.run import Modes, Run, once, pooled
 
 _RIVALS = 200
@@ -104,6 +104,7 @@ def modes(run: Run) -> pd.DataFrame:
         "chain_share": (found.chain_mode == number[:, None]).mean(1),
         "draw_share": found.draw_share,
         "partition": [tuple(row) for row in (found.partitions + 1).tolist()],
+        "log_likelihood": np.nan if (logs := optimum_logs(run)) is None else logs[:, 1],
     }
     table = pd.DataFrame(columns).sort_values("log_evidence", ascending=False, kind="stable")
     return table.set_axis(pd.Index(number + 1, name="mode"))

@@ -17,9 +17,10 @@ from jaxrank._errors import (
     warn,
 )
 from jaxrank._files import PathLike, write_text
+from jaxrank._progress import phase, showing
 from jaxrank.answers import diagnostics, effects, matches, predictive, summaries, tables
 from jaxrank.answers.data_warnings import data_warnings, repetition_notes
-from jaxrank.camps.modes import with_modes
+from jaxrank.camps.modes import unscored_modes, with_modes
 from jaxrank.camps.restarts import restarts
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.report import summary
@@ -28,6 +29,11 @@ from jaxrank.runs.run import Run, checked_schedule
 
 if TYPE_CHECKING:  # xarray loads later, while the sampler compiles
     import xarray as xr
+
+_UNCHECKED = (
+    "The checks after sampling were interrupted. The fit has all its draws, but any stuck chains "
+    "are still among them. Read its `warnings` before you trust it."
+)
 
 
 class Fit:
@@ -147,7 +153,8 @@ class Fit:
         were mostly there, and `draw_share` that of draws; both count chains that were set aside.
         Where labels are uncertain, each partition is one of very many and has next to no
         probability: read `camps()` instead. With context, ranker covariates or tastes the evidence
-        is NaN.
+        is NaN. The marginal sampler lists the optima that its search found instead, each with its
+        `log_likelihood`, and the evidence is then of all partitions near that optimum.
         """
         return tables.modes(self._run)
 
@@ -226,13 +233,15 @@ class Fit:
         job, trace = self._run.job, self._run.trace
         total = trace.n_draws + check_whole("draws", draws, 1)
         longer = replace(job, schedule=checked_schedule(*job.schedule._replace(draws=total)))
-        return Fit(sampling.sample(longer, progress, restarts, resume=trace))._warned()
+        with showing(progress):
+            return finished(sampling.sample(longer, progress, restarts, resume=trace))
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
         from jaxrank.report.page import page  # matplotlib is slow to import
 
-        write_text(path, page(self._run))
+        with phase("Writing the report"), showing(False):
+            write_text(path, page(self._run))
 
     def __repr__(self) -> str:
         return summary.as_text(self._run)
@@ -240,12 +249,21 @@ class Fit:
     def _repr_html_(self) -> str:
         return summary.as_html(self._run)
 
-    def _warned(self) -> "Fit":
-        for message in self.warnings:
-            warn(message, ConvergenceWarning)
-        for message in repetition_notes(self._run):
-            warn(message)
-        return self
+
+def finished(run: Run) -> Fit:
+    """Score the modes and give the warnings. Ctrl-C skips that, and keeps the draws."""
+    try:
+        run = with_modes(run)
+        cautions, notes = diagnostics.problems(run), repetition_notes(run)
+    except KeyboardInterrupt:
+        cautions, notes = [_UNCHECKED], []
+        if run.modes is None and run.job.specification.mixture:
+            run = replace(run, modes=unscored_modes(run))
+    for message in cautions:
+        warn(message, ConvergenceWarning)
+    for message in notes:
+        warn(message)
+    return Fit(run)
 
 
 def run_of(fit: Fit) -> Run:

@@ -6,8 +6,10 @@ from typing import Any
 
 from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
 from jaxrank._files import PathLike
+from jaxrank._progress import phase, showing
 from jaxrank.answers.data_warnings import repetition_notes
-from jaxrank.api.fit import Fit, run_of
+from jaxrank.answers.diagnostics import CROWD, FILLS_ANY_CEILING
+from jaxrank.api.fit import Fit, finished, run_of
 from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification
@@ -89,7 +91,14 @@ def fit(
         (warmup, draws, thin),
         seed,
     )
-    return Fit(sample(job, progress, restarts, checkpoint))._warned()
+    if "process" in job.parts and len(job.data.rankers) >= 2 * CROWD and max_clusters > 1:
+        warn(
+            f"With {len(job.data.rankers):,} rankers, an unknown number of camps will probably "
+            f"fill its ceiling of {max_clusters} and not settle. {FILLS_ANY_CEILING}",
+            ConvergenceWarning,
+        )
+    with showing(progress):
+        return finished(sample(job, progress, restarts, checkpoint))
 
 
 def fit_many(
@@ -145,8 +154,12 @@ def fit_many(
             )
         except InputError as error:
             raise InputError(f"Data set {index}: {error}") from None
-    fits = [Fit(run) for run in sample_many(jobs, progress, restarts)]
-    if troubled := [index for index, one in enumerate(fits) if one.warnings]:
+    with showing(False):  # the bar speaks for all data sets
+        runs = sample_many(jobs, progress, restarts)
+    with showing(progress), phase("Checking the fits"), showing(False):
+        fits = [Fit(run) for run in runs]
+        troubled = [index for index, one in enumerate(fits) if one.warnings]
+    if troubled:
         warn(
             f"{len(troubled)} of {len(fits)} fits have warnings (data set {name_some(troubled)}); "
             f"each lists its own in `warnings`. The first: {fits[troubled[0]].warnings[0]}",

@@ -8,17 +8,14 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import gammaln, logsumexp
 
-from jaxrank.likelihood.lists import Likelihood
-from jaxrank.model.prior import Prior, weight_log_prior
+from jaxrank.camps.clusters import cluster_likelihood
+from jaxrank.model.prior import Prior
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.numerics.minimise import minimise
 from jaxrank.runs.run import Job
 
-_NUDGE = 0.02
-_CURVATURE_CELLS = 12  # of an item: enough for the curvature, when long lists make it costly
 _GRID = np.linspace(-5, 5, 51)  # in log variance, about the chains' value
 _UNDER_WAY: "WeakKeyDictionary[Job, Evidence]" = WeakKeyDictionary()
 
@@ -47,11 +44,10 @@ class Evidence:
         """Takes typical posterior values: of σ_α² and σ_β², and of the range of the scores."""
         self.prior, self.x, self.variance = job.specification.prior, job.covariates.values, variance
         lists, self.clusters = job.data.plain.lists, job.specification.clusters
-        distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
-        self.likelihood = Likelihood(lists.select(distinct), spread)
-        self.roots, self.log_prior = np.ones(1), np.zeros(1)
-        if job.specification.weighted:
-            self.roots, self.log_prior = np.sqrt(self.prior.weights), weight_log_prior(self.prior)
+        self.likelihood = cluster_likelihood(lists, job.specification, spread)
+        self.kind = self.likelihood.kind
+        self.cells = np.zeros(self.kind.max() + 1)
+        self.cells[self.kind] = np.bincount(lists.ranker, lists.size, lists.n_rankers)
         squares, self.axes = np.linalg.eigh(self.x @ self.x.T)
         self.prior_variance = variance[0] + variance[1] * squares.clip(0)
         self._clusters: dict[bytes, np.ndarray] = {}
@@ -73,9 +69,9 @@ class Evidence:
 
     def _optimum(self, times: np.ndarray, guess: np.ndarray) -> _Optimum:
         """`times` counts the cluster's rankers of each kind."""
-        cluster = _Cluster(self, times)
+        cluster = self.likelihood.of(times)
         # Whitening by the prior and a rough precision of the data makes the search short.
-        precision = 0.4 * float(cluster.item_cells.mean())
+        precision = 0.4 * float(times @ self.cells) / len(self.x)
         basis = self.axes / np.sqrt(1 / self.prior_variance + precision)
         shrink = 1 / (1 + precision * self.prior_variance)
 
@@ -115,80 +111,6 @@ class Evidence:
             through_beta = (of_beta * along**2 / inflation - np.log(inflation)).sum(1)
             rows.append(at_zero + (through_alpha + through_beta) / 2)
         return np.array(rows)
-
-
-class _Cluster:
-    """The log likelihood of one cluster's rankers, as a function of its scores."""
-
-    def __init__(self, evidence: Evidence, times: np.ndarray) -> None:
-        self.likelihood, self.roots, self.log_prior = (
-            evidence.likelihood,
-            evidence.roots,
-            evidence.log_prior,
-        )
-        lists = self.likelihood.lists
-        self.times, self.chosen = times, np.flatnonzero(times[lists.ranker])
-        self.owners = self.likelihood.owners()[:, self.chosen]
-        self.item_cells = np.bincount(lists.item, times[lists.cell_ranker], lists.n_items)
-
-    def _by_weight(self, scores: np.ndarray) -> tuple[np.ndarray, list[Any]]:
-        """Log joint probabilities [weight, ranker], and each weight's gradients [list, item]."""
-        table, rows = self.roots[:, None] * scores, np.zeros_like(self.chosen)
-        results = [
-            self.likelihood.evaluate(row[None], rows, self.chosen, gradient=True) for row in table
-        ]
-        joint = np.array([self.owners @ values for values, _ in results]) + self.log_prior[:, None]
-        return joint, [
-            root * gradients for root, (_, gradients) in zip(self.roots, results, strict=True)
-        ]
-
-    def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
-        joint, gradients = self._by_weight(scores)
-        shares = softmax(joint, 0) * self.times
-        gradient = sum(
-            own.T @ (self.owners.T @ share) for own, share in zip(gradients, shares, strict=True)
-        )
-        return float(logsumexp(joint, 0) @ self.times), np.asarray(gradient)
-
-    def curvature(self, scores: np.ndarray) -> np.ndarray:
-        """Minus the Hessian, from differences of the gradient: one for each cell, not each item."""
-        lists, (joint, gradients) = self.likelihood.lists, self._by_weight(scores)
-        probabilities, counted = softmax(joint, 0), self.owners.T @ self.times.astype(float)
-        seen = np.bincount(lists.item[lists.cells_of(self.chosen)[0]])
-        if len(self.chosen) and lists.size[self.chosen].min() > 30:
-            step = max(int(seen[seen > 0].min()) // _CURVATURE_CELLS, 1)
-            counted = counted * (np.cumsum(self.times > 0) % step == 0)[lists.ranker[self.chosen]]
-            counted *= self.item_cells.sum() / (counted @ lists.size[self.chosen])
-        hessian = np.zeros((lists.n_items,) * 2)
-        for root, probability, gradient in zip(self.roots, probabilities, gradients, strict=True):
-            weight = counted * (self.owners.T @ probability)
-            used = np.flatnonzero(weight > 1e-3)
-            cells, position = lists.cells_of(self.chosen[used])
-            _, nudged = self.likelihood.evaluate(
-                root * scores[None],
-                0 * cells,
-                lists.cell_list[cells],
-                gradient=True,
-                nudge=(cells, _NUDGE),
-            )
-            change = (root * nudged - gradient[used[position]]) * (root / _NUDGE)
-            where = lists.item[cells], np.arange(len(cells))
-            hessian += (
-                coo_array((weight[used[position]], where), (lists.n_items, len(cells))) @ change
-            ).toarray()
-        # Doubt about a ranker's weight flattens the likelihood by the variance of its gradient.
-        of_rankers = [self.owners @ gradient for gradient in gradients]
-        mean = sum(
-            diags_array(probability) @ gradient
-            for probability, gradient in zip(probabilities, of_rankers, strict=True)
-        )
-        for probability, gradient in zip(probabilities, of_rankers, strict=True):
-            hessian += (
-                (gradient - mean).T @ diags_array(probability * self.times) @ (gradient - mean)
-            ).toarray()
-        # Adding one number to all scores changes nothing, so each row must sum to zero.
-        hessian = (hessian + hessian.T) / 2
-        return np.diag(hessian.sum(1)) - hessian
 
 
 def _log_partition_prior(sizes: np.ndarray, prior: Prior, clusters: int | None) -> float:

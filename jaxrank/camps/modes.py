@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxrank._progress import phase
 from jaxrank.camps.evidence import evidence_for
 from jaxrank.camps.partitions import by_first_member, by_size, overlap
 from jaxrank.runs.likelihood import kinds_of, ranker_log_likelihood
@@ -31,7 +32,26 @@ def _usual_partition(labels: np.ndarray, seen: Counter[bytes]) -> tuple[bytes, f
     return partition, float(-np.log(votes.max(0)).sum())
 
 
+def optimum_logs(run: Run) -> np.ndarray | None:
+    """[optimum, 2]: the log evidence and log likelihood, where the sampler searched for optima."""
+    found = run.trace.findings
+    return found["whole"].astype(float) + found["lag"] if found else None
+
+
+def _around_the_first(run: Run, partitions: np.ndarray, evidence: np.ndarray) -> Modes:
+    chains, share = run.job.schedule.chains, 1.0 * (np.arange(len(evidence)) == 0)
+    partitions = np.stack([by_size(by_first_member(own[None])[0]) for own in partitions])
+    return Modes(partitions, evidence, share, np.zeros(chains, int), np.ones(chains, bool))
+
+
+def unscored_modes(run: Run) -> Modes:
+    """In place of `find_modes`, if the user will not wait for it."""
+    return _around_the_first(run, run.values("cluster")[:1, -1], np.full(1, np.nan))
+
+
 def find_modes(run: Run) -> Modes:
+    if (logs := optimum_logs(run)) is not None:
+        return _around_the_first(run, run.trace.findings["partitions"], logs[:, 0])
     labels = run.values("cluster")
     labels = labels[:, :: max(1, int(labels.size // 5e7))]
     drawn = [[row.tobytes() for row in by_first_member(chain)] for chain in labels]
@@ -146,11 +166,13 @@ def evidence_of_modes(run: Run) -> np.ndarray:
     assert run.modes is not None
     known = run.modes.log_evidence
     wanted = np.isnan(known).any() and not run.job.shifted
-    return log_evidence(run, run.modes.partitions) if wanted else known
+    with phase("Scoring the modes"):
+        return log_evidence(run, run.modes.partitions) if wanted else known
 
 
 def with_modes(run: Run) -> Run:
     """A mixture's run is finished once its modes are known. A checkpoint has none yet."""
     if run.modes is not None or not run.job.specification.mixture:
         return run
-    return replace(run, modes=find_modes(run))
+    with phase("Scoring the modes"):
+        return replace(run, modes=find_modes(run))

@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 from scipy.special import softmax
 
+from jaxrank._progress import phase
 from jaxrank.camps.evidence import evidence_for
 from jaxrank.camps.partitions import by_first_member
 from jaxrank.model.problem import Problem
@@ -38,10 +39,11 @@ def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
     scores = (scores - scores.mean(0)).transpose(2, 1, 0)  # [chain, slot, item]
     spread = np.median(np.take_along_axis(np.ptp(scores, axis=2), labels, 1))
     evidence, values = evidence_for(job, np.median(state.variance, axis=1), float(spread)), []
-    for partition, _ in common:
-        chain, own = drawn.index(partition), np.frombuffer(partition, np.int8)
-        slots = labels[chain, np.unique(own, return_index=True)[1]]
-        values.append(evidence.of(own, scores[chain, slots].astype(float)))
+    with phase("Looking for stuck chains to restart"):
+        for partition, _ in common:
+            chain, own = drawn.index(partition), np.frombuffer(partition, np.int8)
+            slots = labels[chain, np.unique(own, return_index=True)[1]]
+            values.append(evidence.of(own, scores[chain, slots].astype(float)))
     return reallot(mode, np.array(values))
 
 

@@ -8,7 +8,7 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
@@ -86,28 +86,26 @@ def _prior(settings: list[str]) -> "jaxrank.Prior":
     return jaxrank.Prior(**values)
 
 
-def _fit_and_show(
-    rankings: "jaxrank.Rankings", covariates: Any, settings: _Options, options: _Options
-) -> int:
+def _show(make: Callable[[], "jaxrank.Fit"], options: _Options) -> int:
     with ExitStack() as stack:
         folder, elo = Path(options["out"]) if "out" in options else None, options.get("elo", False)
         if folder is not None:
             stack.enter_context(output.claimed(folder, options.get("overwrite", False)))
-        result = jaxrank.fit(rankings, covariates, **settings)
+        result = make()
         try:
             if folder is not None:
                 output.write_results(result, folder, elo)
         finally:  # a folder that fills up must not cost the answer too
             output.show_fit(result, options["format"], elo)
-    return 130 if result.partial else 0
+    return 130 if result.partial and "fit" not in options else 0
 
 
 def demo(options: _Options) -> int:
-    return _fit_and_show(*jaxrank.datasets.nfl(), {"model": "barcw"}, options)
+    return _show(lambda: jaxrank.fit(*jaxrank.datasets.nfl(), model="barcw"), options)
 
 
 def fit(options: _Options) -> int:
-    settings = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
+    settings: _Options = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
     with ThreadPoolExecutor(1) as pool:  # JAX loads while a large file is read
         with suppress(OSError, ValueError):
             if Path(options["file"]).stat().st_size > _LARGE_FILE:
@@ -115,7 +113,33 @@ def fit(options: _Options) -> int:
                 pool.submit(import_module, "jax")
         rankings = _rankings(options)
     settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
-    return _fit_and_show(rankings, _covariates(options), settings, options)
+    covariates = _covariates(options)
+    return _show(lambda: jaxrank.fit(rankings, covariates, **settings), options)
+
+
+def report(options: _Options) -> int:
+    saved = jaxrank.load(options["fit"])
+    if "out" in options and _same_file(Path(options["out"], "fit.nc"), options["fit"]):
+        options = options | {"overwrite": True}  # they are this fit's own results
+    for message in (*saved.warnings, *saved.data_warnings):
+        warnings.warn(message, stacklevel=1)
+    return _show(lambda: saved, options)
+
+
+def _same_file(one: Path, other: str) -> bool:
+    return one.exists() and one.samefile(Path(other).expanduser())
+
+
+def compare(options: _Options) -> int:
+    paths = [Path(name) for name in options["fits"]]
+    names = [
+        path.parent.name or path.stem if path.name == "fit.nc" else path.stem for path in paths
+    ]
+    names = names if len(set(names)) == len(names) else options["fits"]
+    unique_labels(names, "fit")
+    table = jaxrank.compare(dict(zip(names, map(jaxrank.load, paths), strict=True)))
+    output.show_table(table, options["format"])
+    return 0
 
 
 def aggregate(options: _Options) -> int:

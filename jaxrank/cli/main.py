@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 from jaxrank._errors import InputError, printable
+from jaxrank._progress import showing
 from jaxrank.cli.parser import parse, with_flags
 
 
@@ -28,7 +29,7 @@ def main(arguments: list[str] | None = None) -> int:
         options = parse(arguments)
         from jaxrank.cli import commands  # after parsing, so that --help is instant
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing(options.get("progress", True)):
             warnings.showwarning = _show_warning
             code = getattr(commands, options.pop("command"))(options)
         sys.stdout.flush()

@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some, printable
 from jaxrank._files import csv_text, write_text
+from jaxrank._progress import phase
 from jaxrank._tables import text_table
 from jaxrank.rankings.rankings import data_of
 
@@ -81,7 +82,9 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
         said = {"warnings": fit.warnings, "data_warnings": fit.data_warnings}
         tables |= {"elo": sentences.elo_note(run)} if elo else {}
         return print(json.dumps({"model": fit.settings["model"], **tables, **said}, indent=1))
-    sections = ["\n".join([sentences.headline(run), *sentences.answer(run)])]
+    sections = [
+        "\n".join([sentences.headline(run), *sentences.cautions(run), *sentences.answer(run)])
+    ]
     title, rankers = "Ranking", summary.ranker_table(run)
     if "cluster" in rankers and len(fit.camps()) > 1:
         title += ", averaged over all rankers"
@@ -145,7 +148,8 @@ def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
 
 
 def write_results(fit: "Fit", folder: Path, elo: bool) -> None:
-    fit.save(folder / "fit.nc")
+    with phase("Saving the fit"):
+        fit.save(folder / "fit.nc")
     tables = _tables(fit, elo) | {"diagnostics": fit.diagnostics()}
     if fit.settings["tastes"] or "ranker_effects" in tables:
         if len(tables["rankers"]) * len(tables["ranking"]) <= _MOST_SCORES:

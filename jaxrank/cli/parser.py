@@ -101,6 +101,16 @@ _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
         "file",
         {"reading": READING, "covariates": COVARIATES},
     ),
+    "report": (
+        "show a saved fit or checkpoint, or write its results",
+        "fit",
+        {"results": _RESULTS},
+    ),
+    "compare": (
+        "say which saved fit predicts best",
+        "fits",
+        {"results": _FORMAT, "running": {"progress": FITTING["progress"]}},
+    ),
     "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
 }
 _MODELS = """models:
@@ -141,7 +151,9 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
-        if positional:
+        if positional == "fits":
+            command.add_argument(positional, metavar="FIT", nargs="+")
+        elif positional:
             command.add_argument(positional, metavar=positional.upper())
         for title, options in groups.items():
             group = command.add_argument_group(title)
@@ -168,5 +180,6 @@ def with_flags(message: str) -> str:
             return _flag(name if value == "True" else f"no_{name}")
         return f"{_flag(name)} {value}".strip()
 
+    message = message.replace("jaxrank.compare", "jaxrank compare")
     names = "|".join([*READING, *FITTING, "decimal", "ranker_covariates", "covariates"])
     return re.sub(rf"""(?<![\w'-])({names})=("[^"]*"|True|False|\d+)?""", flag, message)

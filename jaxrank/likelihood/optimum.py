@@ -108,6 +108,25 @@ class Posterior:
         probes = np.random.default_rng(0).normal(size=(_PROBES, len(axes)))
         return float(np.mean(on_cores(length, probes)))
 
+    def refit(self, optimum: Optimum, rng: np.random.Generator) -> Optimum:
+        """A normal nearer the posterior's bulk, by the mean gradient and curvature over this one.
+
+        With more camps than the data hold, the posterior is flat at its optimum and steep beyond.
+        """
+        axes = self.free.T @ optimum.axes.reshape(len(self.free), -1)
+        centre, d = self.free.T @ optimum.point.ravel(), len(axes)
+        z = math.sqrt(d) * np.vstack([np.linalg.qr(own)[0] for own in rng.normal(size=(2, d, d))])
+        up, down = (
+            np.array(on_cores(lambda h: axes.T @ self.evaluate(centre + axes @ h)[1], own))
+            for own in (z, -z)
+        )
+        curvature = (down - up).T @ z / (2 * len(z))
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        axes, values = axes @ vectors, np.sqrt(values.clip(0.7))  # half a step, in logarithms
+        centre = centre + axes @ ((up + down).mean(0) @ vectors / (4 * values**2))
+        axes = (self.free @ axes / np.sqrt(values)).reshape(*self.shape, -1)
+        return optimum._replace(point=self.point(centre), axes=axes)
+
 
 def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
     """The distinct optima, best first, and the posterior on a grid that suits them."""

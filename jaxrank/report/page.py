@@ -96,11 +96,11 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     if specification.mixture and several:
         yield rankers.co_clustering, "Dark blocks are camps."
         if (
-            camps_of(run).sharp
+            (camps_of(run).sharp or run.trace.findings)
             and not run.job.shifted
             and len(tables.modes_of(run, "modes").partitions) > 1
         ):
-            yield rankers.modes, "Three log units make a partition twenty times less probable."
+            yield rankers.modes, "Three log units make a division twenty times less probable."
     if several:
         yield (
             checks.predictive_check,
@@ -191,6 +191,7 @@ def page(run: Run) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(sentences.headline(run))}</title><style>{_STYLE}</style>",
+        *(f'<p class="warning"><b>{escape(one)}</b></p>' for one in sentences.cautions(run)),
         f'<h1>{escape(lead)}</h1><p class="aside">{escape(sentences.headline(run))}</p><ul>',
         *(f"<li>{escape(sentence)}</li>" for sentence in rest),
         "</ul><h2>Warnings</h2>",

@@ -5,6 +5,9 @@ import pandas as pd
 
 from jaxrank._errors import count, shorten
 from jaxrank.answers import effects, matches, reliability, tables
+from jaxrank.answers.checked import LEAST_ESS
+from jaxrank.answers.data_warnings import prior_sets_the_scale, repetition_notes
+from jaxrank.answers.diagnostics import convergence_problems, effective_draws
 from jaxrank.camps.account import REAL_SHARE, camps_of
 from jaxrank.rankings.describe import extent
 from jaxrank.runs.run import Run
@@ -17,8 +20,31 @@ def _join(labels: pd.Index, most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _percent(chance: float) -> str:
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+_FEWEST = 25  # effective draws that tell a probability to a tenth
+
+
+def _probability(run: Run, value: float) -> str:
+    """No finer than the effective draws support."""
+    if effective_draws(run) < _FEWEST:
+        return "a probability that these draws cannot tell"
+    if effective_draws(run) < LEAST_ESS:
+        rough = "over 90%" if value > 0.9 else "under 10%" if value < 0.1 else None
+        return f"probability {rough or f'about {round(value, 1):.0%}'}"
+    end = "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else None
+    return f"probability {end or f'{value:.0%}'}"
+
+
+def cautions(run: Run) -> list[str]:
+    """What must be read before the answer, in one line."""
+    said = []
+    if convergence_problems(run):
+        said.append("The fit has not converged, so what follows is only a rough guide.")
+    if prior_sets_the_scale(run):
+        said.append(
+            "No result contradicts another, so the prior alone sets the scale of the scores, "
+            "effects and probabilities."
+        )
+    return [f"Caution: {' '.join(said)}"] if said else []
 
 
 def headline(run: Run) -> str:
@@ -50,7 +76,7 @@ def _of_the_top(run: Run) -> tuple[str, str]:
         "having the highest score" if run.job.data.anonymous else "leading the rankers' consensus"
     )
     lead = (
-        f"{_join(first.index[:1])} ranks first, with probability {_percent(first.iloc[0])} of "
+        f"{_join(first.index[:1])} ranks first, with {_probability(run, first.iloc[0])} of "
         f"{first_in}."
     )
     if len(rivals := tiers.index[tiers == 1][1:]):
@@ -62,6 +88,8 @@ def _of_the_top(run: Run) -> tuple[str, str]:
 def _of_effects(run: Run, camp: int | None) -> list[str]:
     if not len(table := tables.coefficients(run, cluster=camp)):
         return []
+    if prior_sets_the_scale(run) or effective_draws(run) < _FEWEST:
+        return [] if camp else ["No effect of a covariate can be called clear from this fit."]
     sides = {
         "higher": table.index[table["lower"] > 0],
         "lower": table.index[table["upper"] < 0],
@@ -73,15 +101,25 @@ def _of_effects(run: Run, camp: int | None) -> list[str]:
     return [f"There, {text}" if camp else text[0].upper() + text[1:]]
 
 
+def _share(run: Run, row: pd.Series) -> str:
+    if effective_draws(run) < _FEWEST:
+        return f"very roughly {max(round(row['share'], 1), 0.1):.0%}"
+    digits = int(row["share_upper"] - row["share_lower"] < 0.02)
+    share, lower, upper = (f"{row[f'share{end}']:.{digits}%}" for end in ("", "_lower", "_upper"))
+    return f"{share}, between {lower} and {upper}"
+
+
 def _of_camps(run: Run) -> list[str]:
+    if "process" in run.job.parts and effective_draws(run) < _FEWEST:
+        return ["The chains have not settled on a set of camps, so none is described here."]
     camps, table = camps_of(run), tables.camps(run)
     number = "one camp" if len(camps) == 1 else f"{len(camps)} camps"
     if run.job.specification.clusters:
         lead = f"The rankers are divided into {number}, as asked."
     else:
         real = "" if camps.sharp else f" of {REAL_SHARE:.0%} or more"
-        chance = _percent(camps.probability)
-        lead = f"The rankers form {number}{real}; that number of camps has probability {chance}."
+        chance = _probability(run, camps.probability)
+        lead = f"The rankers form {number}{real}; that number of camps has {chance}."
     if (rest := 1 - table["share"].sum()) >= 0.005 and not camps.sharp:
         lead += f" Smaller groups hold the other {rest:.0%}."
     if len(camps) == 1:
@@ -89,25 +127,28 @@ def _of_camps(run: Run) -> list[str]:
     sentences = [lead]
     for camp, row in table.iterrows():
         size = count(row["rankers"], "ranker")
-        if not camps.sharp:
-            size = (
-                f"{row['share']:.0%}, between {row['share_lower']:.0%} and {row['share_upper']:.0%}"
-            )
+        if not camps.sharp or run.job.specification.clusters:
+            size = _share(run, row)
         first = tables.top_k(run, 1, camp)
         favourite = (
-            f"Camp {camp} ({size}) puts {_join(first.index[:1])} first, with probability "
-            f"{_percent(first.iloc[0])}."
+            f"Camp {camp} ({size}) puts {_join(first.index[:1])} first, with "
+            f"{_probability(run, first.iloc[0])}."
         )
         sentences.append(" ".join([favourite, *_of_effects(run, camp)]))
     if not camps.sharp:
         sentences.append(
-            "A ranker's own camp is uncertain: the likeliest has probability "
-            f"{_percent(camps.certainty.mean())} on average."
+            "A ranker's own camp is uncertain: the likeliest has "
+            f"{_probability(run, camps.certainty.mean())} on average."
         )
     return sentences
 
 
 def _of_weights(run: Run) -> str:
+    if repetition_notes(run):
+        return (
+            "Rankers repeat their own judgements, so the weights measure agreement with the rest: "
+            "a low one may belong to a consistent ranker with unusual tastes."
+        )
     found, rankers = reliability.of_rankers(run), run.job.data.rankers
     ends = {"Most": found.most, "Least": found.least}
     if named := [

@@ -9,7 +9,7 @@ from jaxrank._tables import html_table, text_table
 from jaxrank.answers import effects, matches, tables
 from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import problems
-from jaxrank.report.sentences import answer, headline
+from jaxrank.report.sentences import answer, cautions, headline
 from jaxrank.runs.run import Run
 
 _SHOWN = 10
@@ -60,13 +60,14 @@ def camp_table(run: Run) -> pd.DataFrame:
 
 
 def as_text(run: Run) -> str:
-    parts = [headline(run), *answer(run), text_table(tables.ranking(run), _SHOWN)]
+    parts = [headline(run), *cautions(run), *answer(run), text_table(tables.ranking(run), _SHOWN)]
     return "\n".join(parts + [f"{kind}: {printable(message)}" for kind, message in _warnings(run)])
 
 
 def as_html(run: Run) -> str:
     # The class keeps a notebook from reading "$" in labels as mathematics.
     parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline(run))}</b></p>']
+    parts += [f"<p><b>{escape(caution)}</b></p>" for caution in cautions(run)]
     parts.append(f"<p>{escape(' '.join(answer(run)))}</p>")
     parts += [f"<p><b>{kind}:</b> {escape(message)}</p>" for kind, message in _warnings(run)]
     return "".join([*parts, html_table(tables.ranking(run), _SHOWN), "</div>"])

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxrank._errors import check_whole
+from jaxrank._progress import phase
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.numerics.arrays import count_labels
 from jaxrank.runs.held_out import HeldOut
-from jaxrank.runs.predictor import Draws, weight_options
+from jaxrank.runs.predictor import Draws, in_batches, weight_options
 from jaxrank.runs.run import Run, once, pooled
 
 _PRIOR_DRAWS, _TERM_DRAWS = (
@@ -54,6 +55,11 @@ def ranker_log_likelihood(
     Then, by ranker, the standard error that the tastes leave.
     """
     rankers = np.arange(len(run.job.data.rankers)) if rankers is None else rankers
+    with phase("Working out the likelihood"):
+        return _of_rankers(run, step, rankers)
+
+
+def _of_rankers(run: Run, step: int, rankers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if (tally := _tally(run)) is None:
         held_out = HeldOut(Draws(run, step))
         return _integrated(run, step, rankers, held_out.given), held_out.error()[rankers]
@@ -61,7 +67,7 @@ def ranker_log_likelihood(
 
     def given(scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
         each = [tally.by_kind(scores / np.sqrt(1 / w + noise)) for w in weights]
-        return logsumexp(np.array(each) + log_prior[:, None, None], axis=0)
+        return logsumexp(each + log_prior[:, None, None], axis=0) if each[1:] else each[0]
 
     values = _integrated(run, step, rankers, given)
     tally.likelihood.warn_if_loose()
@@ -77,17 +83,18 @@ def _integrated(
     shape = run.detailed("score", step).shape[:2]
     if not specification.mixture:
         scores = pooled(run.detailed("score", step))
-        return given(scores, np.arange(len(scores)))[:, kind].reshape(*shape, -1)
+        batches = in_batches(len(scores), len(kinds.size))
+        return np.vstack([given(scores[own], own)[:, kind] for own in batches]).reshape(*shape, -1)
 
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
     sizes = count_labels(labels, scores.shape[-1])
-    # An empty slot's scores are stale, and a new cluster's come from the prior.
-    of_clusters = np.full((len(sizes), sizes.shape[1] + 1, len(kinds.size)), -np.inf)
-    of_clusters[:, :-1][sizes > 0] = given(scores.swapaxes(1, 2)[sizes > 0], np.nonzero(sizes)[0])
-    if specification.clusters is None or sizes.min() <= 1:
+    of_new = np.full(len(kinds.size), -np.inf)
+    if specification.clusters is None or sizes.min() <= 1:  # its scores come from the prior
         fresh, noise = _prior_scores(run)
         rows = np.arange(_PRIOR_DRAWS) * min(len(labels), _TERM_DRAWS) // _PRIOR_DRAWS
-        of_clusters[:, -1] = logsumexp(given(fresh, rows, noise), axis=0) - np.log(_PRIOR_DRAWS)
+        for batch in in_batches(_PRIOR_DRAWS, len(of_new)):
+            own = logsumexp(given(fresh[batch], rows[batch], noise), axis=0)
+            of_new = np.logaddexp(of_new, own - np.log(_PRIOR_DRAWS))
     # [draw, the ranker's own cluster, cluster]: the seats that the other rankers offer.
     others = (sizes[:, None] - np.eye(sizes.shape[1])).clip(0)
     empty = (others == 0).sum(2, keepdims=True)
@@ -98,13 +105,21 @@ def _integrated(
         seats = np.dstack([others + DIRICHLET * (others > 0), DIRICHLET * empty])
     seats /= seats.sum(2, keepdims=True)
     result = np.empty((len(labels), len(rankers)))
-    for draw, own in enumerate(labels[:, rankers]):
-        result[draw] = _mixed(seats[draw], of_clusters[draw])[own, kind]
+    for batch in in_batches(len(labels), sizes.shape[1] * len(of_new) / 2):
+        used = sizes[batch] > 0  # an empty slot's scores are stale
+        logs = np.full((len(batch), sizes.shape[1] + 1, len(of_new)), -np.inf)
+        logs[:, -1] = of_new
+        logs[:, :-1][used] = given(scores[batch].swapaxes(1, 2)[used], batch[np.nonzero(used)[0]])
+        for draw, own in zip(batch, logs, strict=True):
+            result[draw] = _mixed(seats[draw], own)[labels[draw, rankers], kind]
     return result.reshape(*shape, -1)
 
 
 def _mixed(seats: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """log Σ seats[own, cluster] · exp(logs[cluster, kind]), as [own, kind]."""
+    highest = logs.max(0)
+    if (sums := seats @ np.exp(logs - highest)).min() > 1e-200:
+        return highest + np.log(sums)
     offered = np.where(seats[:, :, None] > 0, logs, -np.inf)
     highest = offered.max(1, keepdims=True).clip(-1e300)
     with np.errstate(divide="ignore"):  # nobody's own cluster is an empty one

@@ -13,7 +13,7 @@ import numpy as np
 from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, noting, printable
 from jaxrank._files import PathLike
-from jaxrank._progress import progress_bar, restart_clock
+from jaxrank._progress import phase, progress_bar, restart_clock
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -66,9 +66,10 @@ def sample(
             )
         resume = saved.trace
     job, problem = _prepared(job)
-    runner = Runner(
-        [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
-    )
+    with phase("Preparing the sampler"):
+        runner = Runner(
+            [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
+        )
 
     with collector_paused():
         import_module("xarray")  # for `Fit.posterior`, while another thread compiles or loads
@@ -96,7 +97,8 @@ def sample(
         if not runner.n_draws:
             save()
             raise
-    save()
+    with phase("Writing the checkpoint"):
+        save()
     return Run(job, runner.trace())
 
 

@@ -37,7 +37,9 @@ def test_three_camps_are_found_and_summarised():
         mixed = sum(share * summary(cluster=k)[column] for k, share in shares.items())
         assert (mixed - summary()[column]).abs().max() < 0.02
     lines = repr(fit).splitlines()
-    assert lines[1].startswith("The rankers form 3 camps") and "There, items score" in lines[2]
+    assert lines[1].startswith("Caution") == bool(fit.warnings)
+    lead, first = lines[1 + bool(fit.warnings) :][:2]
+    assert lead.startswith("The rankers form 3 camps") and "There, items score" in first
     with pytest.raises(InputError, match="at most 3"):
         fit.ranking(cluster=4)
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from jaxrank import Rankings
+from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.tally import Tally
 from tests.mcmc.joint import DESIGNS
 
@@ -57,3 +58,36 @@ def test_the_gradient_matches_differences():
     differences = [(tally.total(scores + h)[0] - tally.total(scores - h)[0]) / 0.04 for h in steps]
     assert tally.quick.other is not None
     np.testing.assert_allclose(tally.total(scores)[1], differences, atol=2e-3)
+
+
+def long_lists(n, scores, rng):
+    """Full, top-k and subsets; a third follow the scores, and a third oppose them."""
+    seen = np.resize([1, 0, -1], 30)[:, None] * scores + rng.normal(size=(30, n))
+    ranks = (-seen).argsort(1).argsort(1) + 1.0
+    ranks[10:20] = np.minimum(ranks[10:20], 5)
+    ranks[20:, ::3] = np.nan
+    return Rankings.from_ranks(ranks, unranked="unknown")._data.lists
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
+@pytest.mark.parametrize(("n", "spread"), [(9, 0.5), (12, 2), (20, 1), (20, 2)])
+def test_long_wide_and_contrary_lists_match_the_slow_methods(n, spread):
+    rng = np.random.default_rng(n)
+    scores = spread * rng.normal(size=n)
+    tally = Tally(lists := long_lists(n, scores, rng))
+    values = tally.by_kind(scores[None])[0, tally.kind]
+    slow = Likelihood(lists).evaluate(scores[None], np.zeros(30, int), np.arange(30))[0]
+    assert tally.all_quick and tally.points_needed(scores) <= 192 and values.min() < -15
+    np.testing.assert_allclose(values, slow, atol=0.02, rtol=2e-3)
+    for row in np.flatnonzero(values[:10] > -140)[:4]:
+        exact = by_fine_grid(scores, lists.item[n * row : n * row + n])
+        assert values[row] == pytest.approx(exact, abs=0.005)
+
+
+def test_one_hopeless_list_alone_takes_the_slow_method(monkeypatch):
+    orders = [list(range(30)), [1, 0, *range(2, 30)], list(range(30))[::-1]]
+    tally, asked = Tally(Rankings.from_orderings(orders)._data.lists), []
+    slow = tally.likelihood.evaluate
+    monkeypatch.setattr(tally.likelihood, "evaluate", lambda *a: asked.append(a[2]) or slow(*a))
+    values = tally.by_kind(np.linspace(4, -4, 30)[None])[0]
+    assert values[2] < -160 < values[1] and list(map(len, asked)) == [1]

@@ -21,7 +21,7 @@ from jax import Array
 from jaxrank._progress import phase
 from jaxrank.likelihood import mesh
 from jaxrank.likelihood.mixture import Mixture, log_likelihood, with_gradient
-from jaxrank.likelihood.optimum import MOST_OPTIMA, Optimum, search
+from jaxrank.likelihood.optimum import MOST_OPTIMA, Optimum, Posterior, search
 from jaxrank.likelihood.tally import Tally
 from jaxrank.mcmc.moves.part_scores import part_scores
 from jaxrank.mcmc.scheduler import Scheduler
@@ -42,7 +42,8 @@ from jaxrank.terms import problem_of
 
 # With fewer rankers, labels and scores hardly hold each other back. The rest bound the cost.
 _LEAST_RANKERS, _USUAL_ITEMS, _MOST_DIRECTIONS = 1000, 40, 1000
-_SWEEP_WORK, _LONGEST_PERIOD, _MOST_STEPS = 1.2e6, 3, 12  # the first counts points of the grid
+_SWEEP_WORK, _LONGEST_PERIOD, _MOST_STEPS = 1.2e6, 3, 6  # the first counts points of the grid
+_GENTLE_FORCE, _MOST_REFITS = 5, 3
 
 
 @jax.tree_util.register_dataclass
@@ -85,7 +86,7 @@ class Camps(Sampler):
             raise Unsuited("a list has over 40 items, or over 7 with inner ties or a partial order")
         with phase("Searching for the camps from many starts"):
             posterior, optima = search(setup, tally)
-            force = posterior.stray_force(best := optima[0])
+            best, force = _normal_near(posterior, optima[0])
         mixture = posterior.mixture
         widest = best.point[:-1].T * mixture.root_weights.max()
         if mesh.points_needed(widest, int(tally.lists.size.max())).max() > 2 * mesh.SIZES[-1]:
@@ -179,6 +180,15 @@ class Camps(Sampler):
         return state._replace(
             weight=weight, cluster=option % problem.slots, memory=memory | {ACCEPTANCE: acceptance}
         )
+
+
+def _normal_near(posterior: Posterior, optimum: Optimum) -> tuple[Optimum, float]:
+    """Laplace's normal, or a refitted one if that leaves less force to the kicks."""
+    rng, tried = np.random.default_rng(0), [(optimum, posterior.stray_force(optimum))]
+    while tried[-1][1] > _GENTLE_FORCE and len(tried) <= _MOST_REFITS:
+        refitted = posterior.refit(tried[-1][0], rng)
+        tried.append((refitted, posterior.stray_force(refitted)))
+    return min(tried, key=lambda one: one[1])
 
 
 def _update_variances(rng: Rng, state: State, problem: Problem) -> State:

@@ -1,0 +1,152 @@
+"""The log likelihood of one cluster's rankers, as a function of its scores."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.special import logsumexp, softmax
+
+from jaxrank.likelihood import mesh
+from jaxrank.likelihood.lists import Likelihood
+from jaxrank.likelihood.mixture import Mixture, make_mixture, on_host
+from jaxrank.likelihood.tally import Tally
+from jaxrank.model.prior import weight_log_prior
+from jaxrank.model.specification import Specification
+from jaxrank.numerics.programs import program
+from jaxrank.numerics.segments import as_real
+from jaxrank.rankings.lists import Lists
+
+_NUDGE = 0.02
+_CURVATURE_CELLS = 12  # of an item: enough for the curvature, when long lists make it costly
+_QUICK_ITEMS, _QUICK_LENGTH = 60, 25
+
+
+def cluster_likelihood(
+    lists: Lists, specification: Specification, spread: float
+) -> "_Slow | _Quick":
+    """`spread` is the usual range of a cluster's scores."""
+    if lists.n_items <= _QUICK_ITEMS and 2 < (longest := int(lists.size.max())) <= _QUICK_LENGTH:
+        tally = Tally(lists)
+        root = max(specification.prior.weights) ** 0.5 if specification.weighted else 1
+        needed = mesh.points_needed(root * np.linspace(0, spread, lists.n_items), longest)
+        if tally.all_quick and needed <= mesh.SIZES[-1]:
+            return _Quick(
+                tally.kind, make_mixture(tally, specification, mesh.size_for(float(needed)))
+            )
+    return _Slow(lists, specification, spread)
+
+
+class _Quick:
+    def __init__(self, kind: np.ndarray, mixture: Mixture) -> None:
+        self.kind, self.mixture = kind, mixture
+
+    def of(self, times: np.ndarray) -> "_Quick":
+        """`times` counts the cluster's rankers of each kind."""
+        return _Quick(self.kind, replace(self.mixture, rankers=as_real(times)))
+
+    def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        points = as_real(np.pad(table, ((0, 0), (0, 1)))[..., None])
+        compiled, mixture = program(on_host, self.mixture, points[0]), jax.device_put(self.mixture)
+        results = (jax.device_get(compiled(mixture, point)) for point in points)
+        times = np.asarray(self.mixture.rankers, float)
+        return [(times @ values, gradient[:-1, 0].astype(float)) for values, _, gradient in results]
+
+    def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
+        return self._evaluate(scores[None])[0]
+
+    def curvature(self, scores: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, from differences of the gradient."""
+        nudged = scores + _NUDGE * np.eye(len(scores) + 1, len(scores))
+        gradients = np.array([gradient for _, gradient in self._evaluate(nudged)])
+        return _centred_curvature((gradients[:-1] - gradients[-1]) / _NUDGE)
+
+
+class _Slow:
+    def __init__(self, lists: Lists, specification: Specification, spread: float) -> None:
+        distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
+        self.likelihood = Likelihood(lists.select(distinct), spread)
+        self.roots, self.log_prior = np.ones(1), np.zeros(1)
+        if specification.weighted:
+            prior = specification.prior
+            self.roots, self.log_prior = np.sqrt(prior.weights), weight_log_prior(prior)
+
+    def of(self, times: np.ndarray) -> "_Cluster":
+        return _Cluster(self, times)
+
+
+class _Cluster:
+    def __init__(self, whole: _Slow, times: np.ndarray) -> None:
+        self.likelihood, self.roots, self.log_prior = (
+            whole.likelihood,
+            whole.roots,
+            whole.log_prior,
+        )
+        lists = self.likelihood.lists
+        self.times, self.chosen = times, np.flatnonzero(times[lists.ranker])
+        self.owners = self.likelihood.owners()[:, self.chosen]
+        self.item_cells = np.bincount(lists.item, times[lists.cell_ranker], lists.n_items)
+
+    def _by_weight(self, scores: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        """Log joint probabilities [weight, ranker], and each weight's gradients [list, item]."""
+        table, rows = self.roots[:, None] * scores, np.zeros_like(self.chosen)
+        results = [
+            self.likelihood.evaluate(row[None], rows, self.chosen, gradient=True) for row in table
+        ]
+        joint = np.array([self.owners @ values for values, _ in results]) + self.log_prior[:, None]
+        return joint, [
+            root * gradients for root, (_, gradients) in zip(self.roots, results, strict=True)
+        ]
+
+    def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
+        joint, gradients = self._by_weight(scores)
+        shares = softmax(joint, 0) * self.times
+        gradient = sum(
+            own.T @ (self.owners.T @ share) for own, share in zip(gradients, shares, strict=True)
+        )
+        return float(logsumexp(joint, 0) @ self.times), np.asarray(gradient)
+
+    def curvature(self, scores: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, from differences of the gradient: one for each cell, not each item."""
+        lists, (joint, gradients) = self.likelihood.lists, self._by_weight(scores)
+        probabilities, counted = softmax(joint, 0), self.owners.T @ self.times.astype(float)
+        seen = np.bincount(lists.item[lists.cells_of(self.chosen)[0]])
+        if len(self.chosen) and lists.size[self.chosen].min() > 30:
+            step = max(int(seen[seen > 0].min()) // _CURVATURE_CELLS, 1)
+            counted = counted * (np.cumsum(self.times > 0) % step == 0)[lists.ranker[self.chosen]]
+            counted *= self.item_cells.sum() / (counted @ lists.size[self.chosen])
+        hessian = np.zeros((lists.n_items,) * 2)
+        for root, probability, gradient in zip(self.roots, probabilities, gradients, strict=True):
+            weight = counted * (self.owners.T @ probability)
+            used = np.flatnonzero(weight > 1e-3)
+            cells, position = lists.cells_of(self.chosen[used])
+            _, nudged = self.likelihood.evaluate(
+                root * scores[None],
+                0 * cells,
+                lists.cell_list[cells],
+                gradient=True,
+                nudge=(cells, _NUDGE),
+            )
+            change = (root * nudged - gradient[used[position]]) * (root / _NUDGE)
+            where = lists.item[cells], np.arange(len(cells))
+            hessian += (
+                coo_array((weight[used[position]], where), (lists.n_items, len(cells))) @ change
+            ).toarray()
+        # Doubt about a ranker's weight flattens the likelihood by the variance of its gradient.
+        of_rankers = [self.owners @ gradient for gradient in gradients]
+        mean = sum(
+            diags_array(probability) @ gradient
+            for probability, gradient in zip(probabilities, of_rankers, strict=True)
+        )
+        for probability, gradient in zip(probabilities, of_rankers, strict=True):
+            hessian += (
+                (gradient - mean).T @ diags_array(probability * self.times) @ (gradient - mean)
+            ).toarray()
+        return _centred_curvature(hessian)
+
+
+def _centred_curvature(hessian: np.ndarray) -> np.ndarray:
+    """Adding one number to all scores changes nothing, so each row must sum to zero."""
+    hessian = (hessian + hessian.T) / 2
+    return np.diag(hessian.sum(1)) - hessian
