@@ -54,6 +54,7 @@ def fit(
     ranker_covariates: Any = None,
     tastes: bool = False,
     sampler: str = "auto",
+    missing: str | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -77,12 +78,16 @@ def fit(
         tastes: Give each ranker a taste of its own for each item, the same in all its lists.
         sampler: "latent" keeps the latent values, "marginal" integrates them out, and "auto"
             takes the quicker.
+        missing: "fill" takes covariates with gaps. A number gets its column's mean and an
+            indicator, and a category gets a level of its own.
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
-    specification = Specification(model, prior, moves, max_clusters, clusters, tastes, sampler)
+    specification = Specification(
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing
+    )
     job = _job(
         rankings,
         (covariates, ranker_covariates),
@@ -116,6 +121,7 @@ def fit_many(
     clusters: int | None = None,
     tastes: bool = False,
     sampler: str = "auto",
+    missing: str | None = None,
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
@@ -124,7 +130,7 @@ def fit_many(
     member holds its `ranker_covariates`.
     """
     specification, pairs = (
-        Specification(model, prior, moves, max_clusters, clusters, tastes, sampler),
+        Specification(model, prior, moves, max_clusters, clusters, tastes, sampler, missing),
         list(datasets),
     )
     seeds: Any = seed

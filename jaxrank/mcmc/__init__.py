@@ -46,9 +46,12 @@ def make_problem(
     ranker_covariates: Any = None,
     tastes: bool = False,
     sampler: str = "auto",
+    missing: str | None = None,
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
-    specification = Specification(model, prior, moves, max_clusters, clusters, tastes, sampler)
+    specification = Specification(
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing
+    )
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)
     return jax.device_put(sampler_problem(Setup(data.lists, x.values, v.values, specification)))

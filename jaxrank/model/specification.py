@@ -21,6 +21,7 @@ class Specification:
     clusters: int | None = None
     tastes: bool = False
     sampler: str = "auto"
+    missing: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.model, str):
@@ -28,6 +29,8 @@ class Specification:
         check_choice("model", self.model, MODELS)
         check_choice("moves", self.moves, MOVES)
         check_choice("sampler", self.sampler, SAMPLERS)
+        if self.missing is not None:
+            check_choice("missing", self.missing, ("fill",))
         object.__setattr__(self, "tastes", check_switch("tastes", self.tastes))
         object.__setattr__(
             self, "max_clusters", check_whole("max_clusters", self.max_clusters, 1, 120)

@@ -12,6 +12,7 @@ from jaxrank.rankings.data import Data
 from jaxrank.rankings.validation import as_table, is_table, unique_labels
 
 READ_WITH = "jaxrank_warnings"  # in the `attrs` of a table from a file
+MISSING = "missing"  # the category of a gap, and the indicator of one among numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Covariates:
     mean: np.ndarray
     sd: np.ndarray
     values: np.ndarray  # [item or ranker, covariate]
+    fills: bool = False  # whether gaps are taken
 
     def code(self, table: Any) -> tuple[pd.Index, np.ndarray]:
         """The labels and standardised rows of new items."""
@@ -35,15 +37,20 @@ class Covariates:
                     f"The new items lack the covariate {quote(name)}. Add that column."
                     f"{suggest(name, frame.columns)}"
                 )
-            _check_complete(frame[name])
+            _check_complete(frame[name], self.fills)
         for name, known in self.categories:
-            for item, value in frame[name].astype(str).items():
+            for item, value in frame[name].dropna().astype(str).items():
                 if value not in known:
                     raise InputError(
                         f"Item {quote(item)} has {quote(value)} for {quote(name)}, which no fitted "
                         f"item has. Use one of {name_some(known, 10)}."
                     )
-        return labels, (_raw(frame, self.sources) - self.mean) / self.sd
+        raw = _raw(frame, self.sources)
+        for at, (name, _) in enumerate(self.sources):
+            if (name, MISSING) not in self.sources:  # the fit met no gap here
+                raw[frame[name].isna(), at] = np.nan
+        _warn_of_gaps(frame[list(dict.fromkeys(source for source, _ in self.sources))])
+        return labels, np.nan_to_num((raw - self.mean) / self.sd)
 
     def of_one(self, given: Any) -> np.ndarray:
         """The standardised row of a ranker with these values, and the rest at their means."""
@@ -68,14 +75,14 @@ class Covariates:
         return row
 
 
-def item_covariates(table: Any, data: Data) -> Covariates:
+def item_covariates(table: Any, data: Data, fills: bool = False) -> Covariates:
     _check_not_swapped(
         table, data.items, data.rankers, "covariates", "rankers", "ranker_covariates"
     )
-    return prepare_covariates(table, data.items)
+    return prepare_covariates(table, data.items, "item", fills)
 
 
-def ranker_covariates(table: Any, data: Data) -> Covariates:
+def ranker_covariates(table: Any, data: Data, fills: bool = False) -> Covariates:
     """Rankers that counts made share the row that was counted, unless each has its own."""
     if table is None:
         return prepare_covariates(None, data.rankers, "ranker")
@@ -86,12 +93,12 @@ def ranker_covariates(table: Any, data: Data) -> Covariates:
         )
     _check_not_swapped(table, data.rankers, data.items, "ranker_covariates", "items", "covariates")
     if data.copies is None:
-        return prepare_covariates(table, data.rankers, "ranker")
+        return prepare_covariates(table, data.rankers, "ranker", fills)
     frame, (rows, row) = _as_frame(table), data.copies
     if len(frame) != len(rows) and _holds(frame, data.rankers):
-        return prepare_covariates(table, data.rankers, "ranker")
+        return prepare_covariates(table, data.rankers, "ranker", fills)
     counted, row = np.unique(row, return_inverse=True)
-    return _standardised(_join(table, rows[counted], "ranker").iloc[row])
+    return _standardised(_join(table, rows[counted], "ranker").iloc[row], fills)
 
 
 def _holds(frame: pd.DataFrame, labels: pd.Index) -> bool:
@@ -112,27 +119,32 @@ def _check_not_swapped(
         raise InputError(f"The table in {argument}= describes the {noun}. Pass it as {cure}=.")
 
 
-def prepare_covariates(table: Any, labels: pd.Index, noun: str = "item") -> Covariates:
+def prepare_covariates(
+    table: Any, labels: pd.Index, noun: str = "item", fills: bool = False
+) -> Covariates:
     """`noun` says whose labels these are."""
     return _standardised(
-        pd.DataFrame(index=labels) if table is None else _join(table, labels, noun)
+        pd.DataFrame(index=labels) if table is None else _join(table, labels, noun), fills
     )
 
 
-def _standardised(frame: pd.DataFrame) -> Covariates:
+def _standardised(frame: pd.DataFrame, fills: bool) -> Covariates:
     """Here and below, the index's name is the noun for a row."""
     sources: list[tuple[Any, str | None]] = []
     categories, constant = [], []
     for name, values in frame.items():
-        _check_complete(values)
-        levels = _categories(values)
-        if len(levels) == 1 or (not levels and _is_constant(_numbers(values))):
-            constant.append(name)
-        elif levels:
-            categories.append((name, levels))
-            sources += [(name, level) for level in levels[1:]]
+        _check_complete(values, fills)
+        given, gaps = values.dropna(), [MISSING] * values.hasnans
+        levels = _categories(given) if len(given) else [MISSING]
+        if levels:
+            levels = list(dict.fromkeys(levels + gaps))
+            categories += [(name, levels)] * (len(levels) > 1)
+            own: list[Any] = levels[1:]
         else:
-            sources.append((name, None))
+            own = [None] * (not _is_constant(_numbers(given))) + gaps
+        sources += [(name, level) for level in own]
+        constant += [name] * (not own)
+    _warn_of_gaps(frame)
     if constant:
         warn(
             f"Dropped the constant covariate {name_some(constant)}: it cannot tell "
@@ -142,9 +154,10 @@ def _standardised(frame: pd.DataFrame) -> Covariates:
         (name if level is None else f"{name}[{level}]" for name, level in sources), "covariate"
     )
     raw = _raw(frame, sources)
+    raw = np.where(np.isnan(raw), np.nanmean(raw, axis=0), raw) if raw.size else raw
     size = abs(raw).max(0)  # keeps the squares of huge and tiny units in range
     mean, sd = (raw / size).mean(0) * size, (raw / size).std(0, ddof=min(len(raw) - 1, 1)) * size
-    return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd)
+    return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd, fills)
 
 
 def _as_frame(table: Any) -> pd.DataFrame:
@@ -216,12 +229,22 @@ def _by_its_labels(frame: pd.DataFrame, items: pd.Index, indexed: bool) -> pd.Da
     return frame
 
 
-def _check_complete(values: pd.Series) -> None:
-    if values.isna().any():
+def _check_complete(values: pd.Series, fills: bool) -> None:
+    if values.hasnans and not fills:
         item = values.index[values.isna()][0]
         raise InputError(
             f"{capital(values.index.name)} {quote(item)} has no value for the covariate "
-            f"{quote(values.name)}. Fill it in, or drop the column."
+            f'{quote(values.name)}. Fill it in, drop the column, or fit with missing="fill".'
+        )
+
+
+def _warn_of_gaps(frame: pd.DataFrame) -> None:
+    if (gaps := frame.isna()).any(axis=None):
+        warn(
+            f"Filled the gaps of {count(int(gaps.any(axis=1).sum()), str(frame.index.name))} in "
+            "the "
+            f"covariates {name_some(frame.columns[gaps.any()], 12)}. A number got its column's "
+            "mean, and being missing has an effect of its own."
         )
 
 
@@ -261,7 +284,12 @@ def _is_constant(numbers: np.ndarray) -> bool:
 
 
 def _raw(frame: pd.DataFrame, sources: list[tuple[Any, str | None]]) -> np.ndarray:
-    raw = np.empty((len(frame), len(sources)))
+    """With NaN for a gap among numbers."""
+    raw = np.full((len(frame), len(sources)), np.nan)
     for at, (name, level) in enumerate(sources):
-        raw[:, at] = _numbers(frame[name]) if level is None else frame[name].astype(str) == level
+        given = frame[name].notna().to_numpy()
+        if level is None:
+            raw[given, at] = _numbers(frame[name][given])
+        else:
+            raw[:, at] = np.where(given, frame[name].astype(str) == level, level == MISSING)
     return raw

@@ -83,15 +83,18 @@ def read_covariates(
     encoding: str | None = None,
     item: str | None = None,
     decimal: str | None = None,
+    missing: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file with a row per item or ranker, into a DataFrame indexed by it.
 
     The labels are in the first column, or in the one that `item` names. Columns of text become
     categories, and percentages become fractions. `decimal` is "." or ",", for files whose numbers
-    do not show which.
+    do not show which. `missing="keep"` lets blank cells through, for `fit(missing="fill")`.
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
+    if missing is not None:
+        check_choice("missing", missing, ("keep",))
     with noting() as noted, reading(path) as (data, notes):
         grid = read_grid(data, sheet, encoding, notes)
         header, lines = grid.header, grid.lines[1:]
@@ -137,11 +140,15 @@ def read_covariates(
         numeric = 2 * (~np.isnan(values["."]) | ~np.isnan(values[","])).sum(0) >= (~blank).sum(0)
         # In a column of text, these may well be categories: North America, no treatment.
         plausible = ~numeric & np.isin(cells, ["NA", "None", "none"])
-        for at in np.argwhere(blank & ~plausible)[:1]:
-            raise InputError(f"{where(*at)} has no value. Fill it in, or remove the column.")
+        gaps = blank & ~plausible
+        for at in np.argwhere(gaps)[: missing is None]:
+            raise InputError(
+                f"{where(*at)} has no value. Fill it in, or remove the column. To fit with gaps, "
+                'read with missing="keep" and fit with missing="fill".'
+            )
         values = {mark: np.where(numeric, numbers, np.nan) for mark, numbers in values.items()}
         numbers = values[decimal or _decimal_mark(grid, values, where, cells, notes)]
-        for at in np.argwhere(numeric & ~np.isfinite(numbers))[:1]:
+        for at in np.argwhere(numeric & ~np.isfinite(numbers) & ~gaps)[:1]:
             raise InputError(
                 f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a number. Correct it."
             )
@@ -154,8 +161,10 @@ def read_covariates(
             )
         for sentence in filter(None, map(words.lookalikes, cells[:, ~numeric].T)):
             notes.flag(sentence)
+        levels = cells.copy()
+        levels[gaps] = None
         columns = {
-            name: numbers[:, at] if numeric[at] else pd.Categorical(cells[:, at])
+            name: numbers[:, at] if numeric[at] else pd.Categorical(levels[:, at])
             for at, name in enumerate(names)
         }
     table = pd.DataFrame(columns, items.rename(header[label] or None))

@@ -200,7 +200,8 @@ def read_run(path: PathLike) -> Run:
             for key in ("sources", "categories")
         )
         own = group(f"{kind}covariates")
-        return Covariates(labels(f"{kind}covariates"), sources, categories, **own)
+        fills = settings.get("missing") == "fill"
+        return Covariates(labels(f"{kind}covariates"), sources, categories, **own, fills=fills)
 
     # What an earlier version lacks takes its default.
     items, rankers, lists, settings = (

@@ -21,7 +21,11 @@ class Prepared(NamedTuple):
 def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specification) -> Prepared:
     _check(data, of_items, specification)
     with noting() as noted:
-        covariates = item_covariates(of_items, data), ranker_covariates(of_rankers, data)
+        fills = specification.missing == "fill"
+        covariates = (
+            item_covariates(of_items, data, fills),
+            ranker_covariates(of_rankers, data, fills),
+        )
         setup = Setup(data.lists, covariates[0].values, covariates[1].values, specification)
         for term in terms_of(setup):
             term.check(setup)
