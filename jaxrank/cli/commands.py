@@ -22,7 +22,8 @@ import jaxrank
 from jaxrank._errors import InputError, check_choice, count, name_some, printable, quote, shorten
 from jaxrank._tables import text_table
 from jaxrank.cli import output
-from jaxrank.cli.parser import FITTING, READING, with_flags
+from jaxrank.cli.flags import with_flags
+from jaxrank.cli.parser import FITTING, READING
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
@@ -39,13 +40,25 @@ def _some(options: _Options, names: Any) -> _Options:
 
 
 def _rankings(options: _Options) -> "jaxrank.Rankings":
+    return jaxrank.read_rankings(options["file"], **_reading(options))
+
+
+def _reading(options: _Options) -> _Options:
     reading = _some(options, READING)
+    for name in reading.keys() & {"scores", "wins"}:
+        reading[name] = reading[name][0].split(",") if len(reading[name]) == 1 else reading[name]
+    if "outcomes" in reading:
+        parted = (re.sub("(=left|=right|=tie),", "\\1\n", text) for text in reading["outcomes"])
+        pairs = [one.rpartition("=") for text in parted for one in text.split("\n")]
+        for _, _, side in (pair for pair in pairs if not pair[1]):
+            raise InputError(f"--outcomes has {quote(side)}. Write VALUE=SIDE, such as W=left.")
+        reading["outcomes"] = {value: side for value, _, side in pairs}
     if "context" in reading:
         given = (text.partition("=") for text in reading["context"])
         named = [(name, columns.split(",") if columns else [name]) for name, _, columns in given]
         unique_labels((name for name, _ in named), "context")
         reading["context"] = dict(named)
-    return jaxrank.read_rankings(options["file"], **reading)
+    return reading
 
 
 def _covariates(options: _Options, kind: str = "covariates") -> pd.DataFrame | None:
@@ -61,6 +74,7 @@ def _covariates(options: _Options, kind: str = "covariates") -> pd.DataFrame | N
                 f"A flag for the covariates' file was given without {flag} FILE. Add it."
             )
         return None
+    own |= {"missing": "keep"} if "missing" in options else {}
     try:
         return jaxrank.read_covariates(options[kind], **own, **_some(options, ["decimal"]))
     except InputError as error:
@@ -105,7 +119,9 @@ def demo(options: _Options) -> int:
 
 
 def fit(options: _Options) -> int:
-    settings: _Options = _some(options, FITTING) | {"prior": _prior(options.get("prior", []))}
+    settings: _Options = _some(options, [*FITTING, "missing"]) | {
+        "prior": _prior(options.get("prior", []))
+    }
     with ThreadPoolExecutor(1) as pool:  # JAX loads while a large file is read
         with suppress(OSError, ValueError):
             if Path(options["file"]).stat().st_size > _LARGE_FILE:
@@ -149,18 +165,23 @@ def aggregate(options: _Options) -> int:
 
 
 def check(options: _Options) -> int:
+    from jaxrank.readers.options import spelled
+    from jaxrank.readers.read import read_with_notes
+
     with warnings.catch_warnings(action="ignore"), ExitStack() as stack:  # the notes hold them all
         if options["file"] == "-":  # it may have to be read twice
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "standard input")
             copy.write_bytes(sys.stdin.buffer.read(MAX_BYTES + 1))
             options = options | {"file": copy}
         try:
-            rankings, advice = _rankings(options), []
+            (rankings, notes), advice = read_with_notes(options["file"], **_reading(options)), []
         except UnrankedError as error:
-            rankings = _rankings(options | {"unranked": "unknown"})
+            rankings, notes = read_with_notes(
+                options["file"], **_reading(options), unranked="unknown"
+            )
             advice = [f"Before fitting: {error} Above, they are taken as unknown."]
     data = data_of(rankings)
-    lines = summary_lines(data, shown=3)
+    lines = summary_lines(data, shown=3, matches=notes.stated.get("layout") == "pairs")
     items = ", ".join(shorten(item, 60) for item in rankings.items[:30])
     lines.insert(1, f"Items: {items}{', …' if len(rankings.items) > 30 else ''}")
     for kind, prepare in (
@@ -168,14 +189,29 @@ def check(options: _Options) -> int:
         ("ranker_covariates", ranker_covariates),
     ):
         if (table := _covariates(options, kind)) is not None:
-            names = prepare(table, data).names
+            names = prepare(table, data, "missing" in options).names
             lines.append(
                 f"{count(len(names), kind[:-1].replace('_', ' '))}: {name_some(names, 30)}"
             )
             lines += text_table(table, 3).split("\n")
     advice += context_notes(data)
-    print("\n".join([*lines, *(printable(with_flags(note)) for note in (*data.notes, *advice))]))
+    lines += _roles(notes.roles)
+    said = [note for note in data.notes if not note.startswith("Columns: ")]
+    lines += [printable(with_flags(note)) for note in (*said, *advice)]
+    if stating := spelled(notes.stated):
+        lines += [f"In Python: {printable(stating)}", f"Options: {printable(with_flags(stating))}"]
+    print("\n".join(lines))
     return 0
+
+
+def _roles(roles: dict[int, tuple[str, str]]) -> list[str]:
+    """A line for each role, with its columns."""
+    columns: dict[str, list[str]] = {}
+    for number, (title, role) in sorted(roles.items()):
+        columns.setdefault(role, []).append(title or f"#{number}")
+    return ["Columns:"] * bool(roles) + [
+        f"  {role}: {name_some(titles, 100)}" for role, titles in columns.items()
+    ]
 
 
 def sweep(options: _Options) -> int:

@@ -10,7 +10,8 @@ from typing import Any
 
 from jaxrank._errors import InputError, printable
 from jaxrank._progress import showing
-from jaxrank.cli.parser import parse, with_flags
+from jaxrank.cli.flags import with_flags
+from jaxrank.cli.parser import parse
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,13 +1,13 @@
 """The commands and their flags. A flag that is not given is left to the library's default."""
 
 import argparse
-import re
 from typing import Any, NoReturn
 
 from jaxrank._errors import InputError
 from jaxrank._version import __version__
 
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_SEVERAL = {"action": "extend", "nargs": "+"}
 _ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")
 
 READING: dict[str, dict[str, Any]] = {
@@ -22,6 +22,12 @@ READING: dict[str, dict[str, Any]] = {
     "header": {**_SWITCH, "help": "whether a first row of numbers is a header"},
     "independent": {"action": "store_true", "help": "each pair is a fresh judgement"},
     "higher_is_better": {"action": "store_true", "help": "the numbers are scores, not ranks"},
+    "lower_is_better": {"action": "store_true", "help": "they are scores such as errors or times"},
+    "ignore": {**_SEVERAL, "metavar": "COLUMN", "help": "columns that play no part"},
+    "blanks": {**_SEVERAL, "metavar": "WORD", "help": "words that mean no rank"},
+    "outcomes": {**_SEVERAL, "metavar": "VALUE=SIDE", "help": "such as W=left L=right D=tie"},
+    "scores": {**_SEVERAL, "metavar": "COLUMN", "help": "the left side's goals and the right's"},
+    "wins": {**_SEVERAL, "metavar": "COLUMN", "help": "each side's wins, and then any draws"},
     "ties": {"help": "'margin' keeps drawn matches"},
     "context": {
         "action": "append",
@@ -43,6 +49,7 @@ COVARIATES: dict[str, dict[str, Any]] = {
         "metavar": "COLUMN",
         "help": "its column of labels, if not the first",
     },
+    "missing": {"choices": ["fill"], "help": "'fill' takes covariates with gaps"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark in both: . or ,"},
 }
 FITTING: dict[str, dict[str, Any]] = {
@@ -132,6 +139,10 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
 def parse(arguments: list[str] | None) -> dict[str, Any]:
     parser = _Parser(
         prog="jaxrank",
@@ -161,25 +172,7 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
                 spellings = (
                     ["--max-clusters", "--max_clusters"]
                     if option == "max_clusters"
-                    else [_flag(option)]
+                    else [flag(option)]
                 )
                 group.add_argument(*spellings, **settings)
     return vars(parser.parse_args(arguments))
-
-
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
-def with_flags(message: str) -> str:
-    """The library's advice, with its keywords written as flags."""
-
-    def flag(match: re.Match[str]) -> str:
-        name, value = match[1], (match[2] or "").strip('"')
-        if value in ("True", "False"):
-            return _flag(name if value == "True" else f"no_{name}")
-        return f"{_flag(name)} {value}".strip()
-
-    message = message.replace("jaxrank.compare", "jaxrank compare")
-    names = "|".join([*READING, *FITTING, "decimal", "ranker_covariates", "covariates"])
-    return re.sub(rf"""(?<![\w'-])({names})=("[^"]*"|True|False|\d+)?""", flag, message)

@@ -84,7 +84,7 @@ class Term(ABC):
     @abstractmethod
     def applies(cls, setup: Setup) -> bool: ...
 
-    @classmethod
+    @classmethod  # noqa: B027
     def check(cls, setup: Setup) -> None:
         """Refuse what the term cannot be combined with, and warn of what the data cannot tell."""
 

@@ -30,6 +30,20 @@ def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> s
     return text + (f" … ({size} items)" if size > most else "")
 
 
+def first_in_words(data: Data, most: int, *, matches: bool = False) -> list[str]:
+    """The first lists, each after its ranker. With `matches`, a pair is "A beat B"."""
+    lists, lines = data.lists, []
+    for index in range(min(most, len(lists.size))):
+        text = list_in_words(lists, data.items, index)
+        if matches and lists.size[index] == 2 and " draws with " not in text:
+            winner, loser = data.items[lists.item[lists.start[index] :][:2]]
+            text = f"{shorten(winner, 60)} beat {shorten(loser, 60)}"
+        ranker = "" if data.anonymous else f"{shorten(data.rankers[lists.ranker[index]], 40)}: "
+        times = f" ({lists.repeats[index]:,} times)" if lists.repeats[index] > 1 else ""
+        lines.append(f"{ranker}{text}{times}")
+    return lines
+
+
 def connection_notes(lists: Lists, items: pd.Index) -> list[str]:
     """Sentences on items that the lists cannot place against the others."""
     group, notes = item_groups(lists), []
@@ -69,7 +83,7 @@ def extent(data: Data) -> str:
     return f"{items} in {count(int(data.lists.repeats.sum()), 'match')}{by * (not data.anonymous)}"
 
 
-def summary_lines(data: Data, shown: int = 2) -> list[str]:
+def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[str]:
     lists, items, rankers = data.lists, data.items, data.rankers
     low, high = lists.size.min(), lists.size.max()
     tied = np.unique(lists.cell_list[lists.layer_start[lists.layer_size > 1]])
@@ -85,10 +99,7 @@ def summary_lines(data: Data, shown: int = 2) -> list[str]:
     if data.leaderboard:
         draws = 0 if lists.drawn is None else int(lists.repeats[lists.drawn].sum())
         lines = [f"{capital(extent(data))}, with {count(draws, 'draw') if draws else 'no draws'}"]
-    for index in range(min(shown, len(lists.size))):
-        ranker = "" if data.anonymous else f"{shorten(rankers[lists.ranker[index]], 40)}: "
-        times = f" ({lists.repeats[index]:,} times)" if lists.repeats[index] > 1 else ""
-        lines.append(f"{ranker}{list_in_words(lists, items, index)}{times}")
+    lines += first_in_words(data, shown, matches=matches)
     if data.context:
         lines.append(f"Context: {name_some(data.context, 12)}.")
     silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0

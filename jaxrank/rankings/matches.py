@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from jaxrank.rankings import validation
 from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
-from jaxrank.rankings.outcomes import DRAW, RIGHT, UNPLAYED, by_outcome
+from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, UNPLAYED, by_goals, by_outcome
 
 MOST_MATCHES = 1e12
 INDEPENDENT = "Each pair is an independent judgement."
@@ -56,6 +56,19 @@ class Rows:
                 fate = "has no match with an outcome" if draws else "never won or lost"
                 flag(f"Left out {name_some(sorted(lost, key=str))}, which {fate}.")
         return replace(self, times=times)
+
+    def by_wins(self, wins: np.ndarray) -> "Rows":
+        """With a row for each column of `wins`: the left side's, the right side's and any draws."""
+        rows = np.repeat(np.arange(len(wins)), wins.shape[1])
+        return Rows(
+            self.left[rows],
+            self.right[rows],
+            np.tile([LEFT, RIGHT, DRAW][: wins.shape[1]], len(wins)),
+            (wins * self.times[:, None]).ravel(),
+            None if self.ranker is None else self.ranker[rows],
+            self.context[rows],
+            lambda row: self.where(rows[row]),
+        )
 
     def data(self, names: tuple[Hashable, ...] = (), columns: MatchColumns | None = None) -> Data:
         """The rows that count, in order of ranker. With `columns`, those alike become one."""
@@ -133,10 +146,19 @@ def differences(
     return values
 
 
+class Result(NamedTuple):
+    """What says who won. `scores` or `wins` stands in place of the other two."""
+
+    winner: Hashable
+    outcomes: Mapping[Any, str] | None
+    scores: tuple[Hashable, ...] | None
+    wins: tuple[Hashable, ...] | None
+
+
 def table_data(
     table: Any,
     sides: MatchColumns,
-    winner: Hashable,
+    result: Result,
     counts: Hashable | None,
     context: dict[Hashable, tuple[Hashable, ...]],
 ) -> Data:
@@ -147,7 +169,9 @@ def table_data(
         for role, name in named.items()
         if name is not None or role != "ranker"
     }
-    given["winner"] = validation.column(frame, winner, "winner")
+    option = "scores" if result.scores else "wins" if result.wins else "winner"
+    of_result = result.scores or result.wins or (result.winner,)
+    given |= {f"result {n}": validation.column(frame, c, option) for n, c in enumerate(of_result)}
     columns = tuple(context.values())
     gaps = differences(lambda name: validation.context_numbers(frame, name), columns, len(frame))
     times = np.ones(len(frame))
@@ -160,18 +184,50 @@ def table_data(
     def where(row: int) -> str:
         return f"row {quote(frame.index[first[row]])}"
 
-    titles = [str(name) for name in (sides.left, sides.right, winner)]
-    left, right, outcome = (_texts(own[role]) for role in ("left", "right", "winner"))
-    if ((outcome == left) | (outcome == right)).any():  # labels may stand beside these two words
-        for word, labels in (("left", left), ("right", right)):
+    def place(row: int) -> str:
+        return capital(where(row))
+
+    results = [own[f"result {n}"] for n in range(len(of_result))]
+    if result.scores:
+        side = by_goals(*(validation.as_ranks(goals, place, "score") for goals in results))
+    elif result.wins:
+        side = np.zeros(len(first), int)
+    else:
+        titles = [str(name) for name in (sides.left, sides.right, result.winner)]
+        side = _sides(own["left"], own["right"], results[0], titles, result.outcomes, where)
+    times = np.bincount(kind, times, len(first))
+    rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where)
+    if result.wins:
+        rows = rows.by_wins(np.stack([validation.whole_counts(n, place) for n in results], 1))
+    return rows.usable(warn, draws=True).data(tuple(context), sides._replace(context=columns))
+
+
+def _sides(
+    left: np.ndarray,
+    right: np.ndarray,
+    outcome: np.ndarray,
+    titles: list[str],
+    outcomes: Mapping[Any, str] | None,
+    where: Callable[[int], str],
+) -> np.ndarray:
+    left, right, outcome = _texts(left), _texts(right), _texts(outcome)
+    if not outcomes and ((outcome == left) | (outcome == right)).any():
+        for word, labels in (("left", left), ("right", right)):  # they may stand beside labels
             outcome = (
                 outcome if word in {*left, *right} else np.where(outcome == word, labels, outcome)
             )
     lettered = re.search(r"(\b|_)[a1]$", titles[0], re.IGNORECASE)  # as in model_a
-    side = by_outcome(left, right, outcome, titles, where, letters_are_labels=not lettered)
-    times = np.bincount(kind, times, len(first))
-    rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where)
-    return rows.usable(warn, draws=True).data(tuple(context), sides._replace(context=columns))
+    return by_outcome(
+        left,
+        right,
+        outcome,
+        titles,
+        where,
+        warn,
+        outcomes=outcomes,
+        trusting=titles[2].casefold() != "winner",
+        letters_are_labels=not lettered,
+    )
 
 
 def _texts(labels: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from jaxrank.rankings.data import NOBODY, Copies, Data, MatchColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_ordering, check_size
 from jaxrank.rankings.lists import Lists, check_cells
+from jaxrank.rankings.outcomes import check_result_options
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -213,6 +214,9 @@ class Rankings:
         counts: Hashable | None = None,
         context: Any = None,
         advantage: bool = False,
+        outcomes: Mapping[Any, str] | None = None,
+        scores: tuple[Hashable, Hashable] | None = None,
+        wins: tuple[Hashable, ...] | None = None,
     ) -> "Rankings":
         """From a table with a row per independent match; the keywords name its columns.
 
@@ -220,10 +224,14 @@ class Rankings:
         `context` maps a name to `(left column, right column)`, or to one column of left minus
         right.
         `advantage=True` adds the context "left": 1 for the left item and 0 for the right.
+        `outcomes` maps each value of `winner` to "left", "right" or "tie". In place of `winner`,
+        `scores` names each side's column of goals, or `wins` those of its wins, and then of draws.
         """
         columns = matches.context_columns(context, advantage)
         sides = MatchColumns(left, right, ranker)
-        return cls(matches.table_data(table, sides, winner, counts, columns))
+        check_result_options(outcomes, scores, wins, winner != "winner")
+        result = matches.Result(winner, outcomes, scores, wins)
+        return cls(matches.table_data(table, sides, result, counts, columns))
 
     def to_pairs(self) -> pd.DataFrame:
         """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`.

@@ -13,6 +13,14 @@ class UnrankedError(InputError):
     """A list leaves an item out, and nobody has said what that means."""
 
 
+class UnclearError(InputError):
+    """The table does not say what it is. Each of `choices` is a set of keywords that might."""
+
+    def __init__(self, message: str, choices: Iterable[Mapping[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.choices = list(choices)
+
+
 class CycleError(InputError):
     """A ranker's pairs contradict each other."""
 

@@ -7,8 +7,9 @@ import numpy as np
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.lists import check_cells
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers.build import Answers, Options, Parsed, numbered
+from jaxrank.readers.build import Answers, Parsed, numbered
 from jaxrank.readers.lines import Lines, by_places, split_lines
+from jaxrank.readers.options import Options
 from jaxrank.readers.orderings import from_parsed
 from jaxrank.readers.source import Notes
 
@@ -21,6 +22,9 @@ _ABIF_NAME = re.compile(
     r'\s*(?:\[([^\]]*)\]|"([^"]*)"|([^\s>=,/\[\]"#]+))\s*(?:/\s*(\d+)\s*)?([>=,]|$)'
 )
 
+_ENCLOSED = r'\[[^\]]*\]|"[^"]*"'
+_ABIF_DECLARED = re.compile(rf"=\s*({_ENCLOSED}|[^\s:]+)\s*:\s*({_ENCLOSED}|[^#]*)")
+_ABIF_UNCOMMENTED = re.compile(rf"((?:{_ENCLOSED}|[^#])*+).*")
 _ABIF_WHOLE = re.compile(r'[,\["#]|[:>=]\s*>')  # such a line cannot be cut at each >
 
 
@@ -72,11 +76,7 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
         body = body.where(slice(1, None))
     zeros = np.flatnonzero(body.opening_with("0"))
     end = next((at for at in zeros if body.texts[at].split("#")[0].strip() == "0"), None)
-    names = [
-        name
-        for line in ([] if end is None else body.texts[end + 1 :])
-        for name in (re.findall(r'"((?:[^"]|"")*)"', line) if line[0] == '"' else [line])
-    ]
+    names = _blt_names([] if end is None else body.texts[end + 1 :].tolist(), n, notes)
     if end is None or len(names) < n or len(set(names[:n])) < n:
         raise InputError(
             f"After the ballots, a BLT file has a line of 0 and then {count(n, 'different name')}. "
@@ -110,14 +110,26 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
     return _rankings(labels, parsed, codes, counts, options, notes)
 
 
+def _blt_names(lines: list[str], n: int, notes: Notes) -> list[str]:
+    """The candidates and then the title, in any number of lines; or a line each, with a party."""
+    quoted = [re.findall(r'"((?:[^"]|"")*)"', line) if line[0] == '"' else [line] for line in lines]
+    names = [name for own in quoted for name in own]
+    if len(quoted) >= n and len(names) > n + 1 and all(quoted[:n]):
+        if parties := [party for own in quoted[:n] for party in own[1:] if party]:
+            notes.flag(f"Passed over what follows the candidates' names: {name_some(parties, 3)}.")
+        return [own[0] for own in quoted[:n]]
+    if n > 2 and len(names) >= 2 * n:
+        raise InputError(
+            f"There are {len(names)} names for {n} candidates. Give each candidate a line."
+        )
+    return names
+
+
 def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: ABIF.")
     lines = _lines(text)
-    declared = (
-        re.fullmatch(r'=\s*(\S+?)\s*:\s*[\["]?(.*?)[\]"]?\s*(#.*)?', line)
-        for line in lines.texts[lines.opening_with("=")]
-    )
-    names = {match[1]: match[2] for match in declared if match}
+    declared = map(_ABIF_DECLARED.match, lines.texts[lines.opening_with("=")])
+    names = {_bare(match[1]): _bare(match[2]) for match in declared if match}
     items = {name: at for at, name in enumerate(dict.fromkeys(names.values()))}
     (texts, numbers), codes = lines.where(~lines.opening_with("={")).distinct()
     awkward = _ABIF_WHOLE.search("\n".join(texts)) is not None
@@ -144,9 +156,13 @@ def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
     return _rankings(list(items), parsed, codes, counts, options, notes)
 
 
+def _bare(token: str) -> str:
+    return token[1:-1] if re.fullmatch(_ENCLOSED, token) else token.strip()
+
+
 def _abif_ballot(ballot: str, line: int) -> list[tuple[str, int]]:
     """Names with their places. Where commas part them, their ratings give the order."""
-    ballot, at, place = re.sub(r'\s*#[^\]"]*$', "", ballot).strip(), 0, 0
+    ballot, at, place = _ABIF_UNCOMMENTED.sub(r"\1", ballot).strip(), 0, 0
     cells, ratings, marks = [], [], set()
     while at < len(ballot):
         if not (match := _ABIF_NAME.match(ballot, at)):

@@ -11,13 +11,15 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.judgements import Judgements
+from jaxrank.rankings.outcomes import in_words
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data
-from jaxrank.rankings.validation import encode
+from jaxrank.rankings.validation import UnclearError, encode
 from jaxrank.readers import words
-from jaxrank.readers.build import Options, labels_in, numbered
+from jaxrank.readers.build import numbered
 from jaxrank.readers.grid import Grid
-from jaxrank.readers.records import candidates, find_columns, missing, take_columns
+from jaxrank.readers.options import Options
+from jaxrank.readers.records import candidates, find_columns, missing, take_columns, unused
 from jaxrank.readers.source import Notes
 
 _SAMPLE = 2000  # rows
@@ -27,7 +29,7 @@ _ENDS = ("best|most|pos", "worst|least|neg")
 def _questions(grid: Grid) -> dict[str, tuple[int, int]]:
     """By trait, such as "overall": its columns for the best and the worst."""
     ends: list[dict[str, int]] = [{}, {}]
-    for at, title in enumerate(map(words.in_words, grid.header)):
+    for at, title in enumerate(map(in_words, grid.header)):
         for end, pattern in zip(ends, _ENDS, strict=True):
             trait, found = re.subn(rf"\b({pattern})\b", "", title)
             if found and at not in grid.ranked:
@@ -38,7 +40,7 @@ def _questions(grid: Grid) -> dict[str, tuple[int, int]]:
 def _shown(grid: Grid) -> list[int]:
     """The columns of the items on offer: one stem, lettered or numbered, and no repeat in a row."""
     stems = defaultdict(list)
-    for at, title in enumerate(map(words.in_words, grid.header)):
+    for at, title in enumerate(map(in_words, grid.header)):
         if match := re.fullmatch(r"(.+) (\d{1,2}|[a-z])", title):
             stems[match[1]].append((match[2].zfill(2), at))
     for columns in ([at for _, at in sorted(members)] for members in stems.values()):
@@ -68,12 +70,19 @@ def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
         raise InputError(
             'Items outside a set were not judged, so unranked="below" cannot hold. Leave it out.'
         )
-    if _questions(grid) and (shown := _shown(grid)):
-        return _wide(grid, shown, options, notes)
-    if (coded := _coded(grid)) is None:
+    if options.columns.keys() & {"winner", "loser"}:
+        ends = find_columns(grid, options, ("winner", "loser"))
+        for role in (role for role in ("winner", "loser") if role not in ends):
+            raise missing(grid, role)
+        return _wide(grid, (ends["winner"], ends["loser"]), options, notes)
+    if "rank" not in options.columns and _questions(grid) and _shown(grid):
+        return _wide(grid, _chosen_trait(grid, options), options, notes)
+    named = options.columns.get("rank")
+    if (coded := _coded(grid) if named is None else grid.column_named(named, "rank")) is None:
         raise InputError(
             "Best–worst data need columns such as item1, item2, item3, best and worst, or a row "
-            "for each item of a set with 1, −1 or 0. Check the header."
+            "for each item of a set with 1, −1 or 0. Name the best with winner= and the worst with "
+            "loser=, or the column of 1, −1 and 0 with rank=."
         )
     return _long(grid, coded, options, notes)
 
@@ -82,21 +91,30 @@ def _ranker_column(grid: Grid, options: Options) -> dict[str, int]:
     ids = [
         at
         for at, title in enumerate(grid.header)
-        if re.fullmatch("(.* )?id|farmer", words.in_words(title))
+        if re.fullmatch("(.* )?id|farmer", in_words(title))
     ]
     ids = [at for at in ids if not words.has_role(grid.header[at], "set")]
     return find_columns(grid, options, ("ranker",)) or ({"ranker": ids[0]} if ids else {})
 
 
-def _wide(grid: Grid, shown: list[int], options: Options, notes: Notes) -> Rankings:
+def _chosen_trait(grid: Grid, options: Options) -> tuple[int, int]:
     questions = _questions(grid)
     wanted = str(options.question or "").casefold()
     chosen = [t for n, t in enumerate(questions, 1) if not wanted or wanted in (t, str(n))]
     if len(chosen) != 1:
-        raise InputError(f"Pick one of the traits {name_some(questions, 20)} with question=.")
-    at = _ranker_column(grid, options) | dict(
-        zip(("best", "worst"), questions[chosen[0]], strict=True)
-    )
+        raise UnclearError(
+            f"Pick one of the traits {name_some(questions, 20)} with question=.",
+            ({"question": trait} for trait in questions),
+        )
+    return questions[chosen[0]]
+
+
+def _wide(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> Rankings:
+    """Where no titles number the items on offer, they are in all other columns."""
+    at = _ranker_column(grid, options) | {"best": ends[0], "worst": ends[1]}
+    if len(shown := [c for c in _shown(grid) if c not in at.values()] or unused(grid, at)) < 2:
+        raise InputError("No two columns hold the items on offer. Check ignore=.")
+    notes.stated |= {"winner": grid.name(ends[0]), "loser": grid.name(ends[1]), "question": None}
     columns = take_columns(grid, at | {f"item {n}": c for n, c in enumerate(shown, 1)}, notes)
     offered, labels = pd.factorize(grid.cells[1:, shown].ravel())
     offered, lines = offered.reshape(-1, len(shown)), grid.lines[1:]
@@ -147,18 +165,19 @@ def _long(grid: Grid, coded: int, options: Options, notes: Notes) -> Rankings:
     at |= dict(zip(["group"], named.values(), strict=False)) | find_columns(
         grid, options, ("item",)
     )
-    rest = [column for column in range(len(grid.header)) if column not in at.values()]
+    rest = unused(grid, at)
     at |= {"item": rest[0]} if "item" not in at and len(rest) == 1 else {}
     for role in (role for role in ("ranker", "group", "item") if role not in at):
-        raise missing(grid, role)
+        raise missing(grid, role, choices=({role: grid.name(c)} for c in unused(grid, at)))
     columns, lines = take_columns(grid, at, notes), grid.lines[1:]
+    notes.stated["rank"] = grid.name(coded)
     choice = np.nan_to_num(words.rank_values(columns["choice"]), nan=0, posinf=9)
     for row in np.flatnonzero(~np.isin(choice, (-1, 0, 1)))[:1]:
         raise InputError(
             f"Line {lines[row]} has {quote(columns['choice'][row])}. Use 1 for the best, −1 for "
             "the worst and 0 for the rest."
         )
-    group = pd.factorize(labels_in(columns["group"], lines, "set"))[0]
+    group = pd.factorize(columns["group"])[0]
     (who, rankers), (what, items) = _encoded(columns["ranker"]), _encoded(columns["item"])
     own = pd.factorize(who * (group.max(initial=0) + 1) + group)[0]
     return _rankings(Judgements(items, rankers, who, own, what, 2 - choice))

@@ -1,9 +1,10 @@
 """From blocks of cells, once their meaning is known, to `Rankings`."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,34 +15,15 @@ from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells, ranges
 from jaxrank.rankings.rankings import Rankings, repeated
 from jaxrank.rankings.tables import wide_data
-from jaxrank.rankings.validation import label_index, unique_labels
+from jaxrank.rankings.validation import UnclearError, label_index, unique_labels
 from jaxrank.readers import words
+from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes
 
 LAST = 1e300  # the rank of those who did not finish
 SCORES_CURE = "pass higher_is_better=True"
+SCORE_CHOICES = ({"higher_is_better": True}, {"lower_is_better": True})
 _UNANSWERED = -99  # Qualtrics' code for a question that was seen and left
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `read_rankings` that concern a table."""
-
-    layout: str | None
-    unranked: str | None
-    question: str | int | None
-    header: bool | None
-    independent: bool
-    columns: dict[str, str]  # the columns that the user named, by role
-    higher_is_better: bool = False
-    ties: str | None = None
-    context: Any = None
-    advantage: bool = False
-
-    @property
-    def of_matches(self) -> bool:
-        """Whether pairs are to keep their draws or their sides."""
-        return self.ties is not None or self.advantage or self.context is not None
 
 
 @dataclass(frozen=True)
@@ -65,11 +47,29 @@ def labels_in(cells: np.ndarray, lines: np.ndarray, noun: str) -> np.ndarray:
     return cells
 
 
+def groups_in(cells: np.ndarray, lines: np.ndarray, noun: str, notes: Notes) -> np.ndarray:
+    """A group's label is never shown, so one typed in two ways would split it unseen."""
+
+    def plain(label: str) -> str:
+        label = " ".join(unicodedata.normalize("NFKC", label).split())
+        return label.removesuffix(".0") if re.fullmatch(r"\d+\.0", label) else label
+
+    codes, distinct = pd.factorize(labels_in(cells, lines, noun))
+    labels = np.array([plain(label) for label in distinct], object)
+    for at in np.flatnonzero(pd.Index(labels).duplicated())[:1]:
+        first = distinct[np.argmax(labels == labels[at])]
+        notes.flag(f"Read {quote(first)} and {quote(distinct[at])} as one {noun}.")
+    if sentence := words.lookalikes(labels):
+        notes.flag(sentence)
+    return labels[codes]
+
+
 def counts_in(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells)
     whole = r"(\d{1,30}|\d{1,3}([, ]\d{3}){1,9})(\.0{1,2})?|\d(\.\d{1,9})?[eE]\+?\d\d?"
     values = [
-        float(re.sub("[, ]", "", t)) if re.fullmatch(whole, t, re.ASCII) else -1 for t in distinct
+        float(re.sub("[, ]", "", t)) if re.fullmatch(whole, t, re.ASCII) else -1
+        for t in (unicodedata.normalize("NFKC", text) for text in distinct)
     ]
     counts = np.array(values, float)[codes]
     for row in np.flatnonzero((counts < 0) | (counts % 1 > 0))[:1]:
@@ -92,29 +92,39 @@ def checked_ranks(
             pd.Series(plain).isin(kind).to_numpy() for kind in (words.RETIRED, words.ABSENT)
         )
         last = -LAST if options.higher_is_better else LAST
-        ranks[odd] = np.select([retired, absent], [last, np.nan], np.inf)
+        tied = words.mapped(plain, _tied_place, float) if not options.scored else np.inf
+        ranks[odd] = np.select([retired, absent], [last, np.nan], tied)
         for marked, fate in ((retired, "Ranked last, and tied:"), (absent, "Left without a rank:")):
             if marked.any():
                 kinds = name_some(pd.unique(cells[odd][marked]))
                 notes.flag(f"{fate} {count(int(marked.sum()), 'result')} marked {kinds}.")
     for at in np.argwhere(np.isinf(ranks))[:1]:
-        number = "a number" if options.higher_is_better else "a number (1 is best)"
-        raise InputError(
+        number = "a number" if options.scored else "a number (1 is best)"
+        unknown = pd.unique(cells[np.isinf(ranks)]).tolist()
+        raise UnclearError(
             f"{where(*at)} has {quote(cells[tuple(at)])}, which is not a "
-            f"{'score' if options.higher_is_better else 'rank'}. Use {number}, or leave it blank "
-            "for an unranked item."
+            f"{'score' if options.scored else 'rank'}. Use {number}, or leave it blank for an "
+            "unranked item. Name words that mean no rank with blanks=.",
+            [{"blanks": unknown}] if len(unknown) <= 3 else [],
         )
-    if options.higher_is_better:
-        return -ranks
+    if options.scored:
+        return -ranks if options.higher_is_better else ranks
+    if options.layout is not None and (2 * ranks % 1 > 0).any():  # such as errors; `heed` warns
+        return ranks
     if (unanswered := ranks == _UNANSWERED).any() and not (ranks[~unanswered] <= 0).any():
         notes.flag(f"Read {count(int(unanswered.sum()), 'cell')} of {_UNANSWERED} as blank.")
         ranks[unanswered] = np.nan
     for at in np.argwhere(ranks <= 0)[:1]:
-        raise InputError(
+        raise UnclearError(
             f"{where(*at)} has the rank {cells[tuple(at)]}, which could mean the best or unranked. "
-            f"Count ranks from 1, and leave unranked items blank. For scores, {SCORES_CURE}."
+            f"Count ranks from 1, and leave unranked items blank. For scores, {SCORES_CURE}.",
+            [*SCORE_CHOICES, {"blanks": [cells[tuple(at)]]}],
         )
     return ranks
+
+
+def _tied_place(text: str) -> float:
+    return float(match[1]) if (match := words.TIED.fullmatch(text)) else np.inf
 
 
 def heed(doubt: str | None, ranks: np.ndarray, title: str, options: Options, notes: Notes) -> None:
@@ -123,9 +133,10 @@ def heed(doubt: str | None, ranks: np.ndarray, title: str, options: Options, not
         return
     plainly_scores = words.has_role(title, "score") or np.nanmax(ranks) <= 1
     if plainly_scores and options.layout is None:
-        raise InputError(
+        raise UnclearError(
             f"The numbers look like scores, not ranks. If higher is better, {SCORES_CURE}. "
-            "If lower is better, insist with layout=."
+            "If lower is better, pass lower_is_better=True.",
+            SCORE_CHOICES,
         )
     notes.flag(doubt)
 
@@ -149,7 +160,7 @@ def from_ranks(
     ranks = checked_ranks(answers.cells, answers.where, options, notes)
     items = unique_labels((title or None for title in answers.titles), "item")
     given = ~np.isnan(ranks).all(1)
-    if not options.higher_is_better and given.any():
+    if not options.scored and given.any():
         finished = np.where(ranks == LAST, np.nan, ranks)
         finished = finished if groups is None else shape.beyond_groups(finished)
         heed(

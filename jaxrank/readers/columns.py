@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some
+from jaxrank._errors import name_some
 from jaxrank.rankings import shape
+from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import orderings, words
-from jaxrank.readers.build import Options
-from jaxrank.readers.grid import Grid
+from jaxrank.readers.grid import SAMPLE, Grid
+from jaxrank.readers.options import Options
 
 _LABEL_ROLES = ("ranker", "item", "rank", "label")
-SAMPLE = 5000  # rows that decide what a column is
 
 
 def has_header(grid: Grid, options: Options) -> bool:
@@ -40,9 +40,10 @@ def has_header(grid: Grid, options: Options) -> bool:
     counting = np.array_equal(values, values[0] + np.arange(len(values))) and values[0] <= 2
     unlike = not set(first) & set(rest.ravel()) and np.nanmin(values, initial=np.inf) > len(whole)
     if counting or unlike:
-        raise InputError(
+        raise UnclearError(
             f"The first row ({name_some(grid.header)}) could be a header or an answer. "
-            "Pass header=True or header=False."
+            "Pass header=True or header=False.",
+            [{"header": True}, {"header": False}],
         )
     return False
 

@@ -4,10 +4,12 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from jaxrank.readers.source import Notes, decode
 from jaxrank.readers.workbook import sheet_rows
 
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
+SAMPLE = 5000  # rows that decide what a column is
 _LARGE, _HEAD = 1_000_000, 50_000  # characters
 _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 
@@ -27,6 +30,7 @@ _PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 class Grid:
     cells: np.ndarray  # [row, column] of str
     lines: np.ndarray  # each row's number in the file
+    numbers: np.ndarray  # and each column's
     delimiter: str  # empty unless the file is delimited text
     # The columns known to hold items' ranks, whatever their titles.
     ranked: frozenset[int] = frozenset()
@@ -41,20 +45,39 @@ class Grid:
         return replace(self, cells=self.cells[chosen], lines=self.lines[chosen], times=times)
 
     def columns(self, chosen: Any) -> "Grid":
-        return replace(self, cells=self.cells[:, chosen])
+        return replace(self, cells=self.cells[:, chosen], numbers=self.numbers[chosen])
 
-    def column_named(self, name: str, option: str) -> int:
-        found = [
-            at
-            for at, title in enumerate(self.header)
-            if title.casefold() == str(name).strip().casefold()
-        ]
-        if len(found) != 1:
+    def name(self, column: int) -> str:
+        """As an option would name it: by its title, or else by its number, such as "#3"."""
+        title = self.cells[0, column]
+        return title if title and len(self.titled(title)) == 1 else f"#{self.numbers[column]}"
+
+    def titled(self, name: object) -> list[int]:
+        wanted = unicodedata.normalize("NFC", str(name)).strip().casefold()
+        found = self._by_title.get(wanted, [])
+        if not found and re.fullmatch(r"#\d{1,9}", wanted):
+            return np.flatnonzero(self.numbers == int(wanted[1:])).tolist()
+        return found
+
+    @cached_property
+    def _by_title(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for at, title in enumerate(self.header):
+            found.setdefault(title.casefold(), []).append(at)
+        return found
+
+    def column_named(self, name: object, option: str) -> int:
+        if len(found := self.titled(name)) != 1:
+            numbered = " or ".join(f'"#{self.numbers[at]}"' for at in found[:3])
+            cure = f" Name one by its number: {numbered}." if found else suggest(name, self.header)
             raise InputError(
                 f"{option}= names the column {quote(name)}, but there are {len(found)} such among "
-                f"{name_some(self.header, 10)}.{suggest(name, self.header)}"
+                f"{name_some(self.header, 10)}.{cure}"
             )
         return found[0]
+
+    def record(self, roles: Mapping[int, str], notes: Notes) -> None:
+        notes.roles |= {int(self.numbers[c]): (self.cells[0, c], role) for c, role in roles.items()}
 
 
 def is_workbook(data: bytes) -> bool:
@@ -90,7 +113,7 @@ def read_grid(
 
 def _of_records(cells: np.ndarray) -> Grid:
     """Lines count the records from 1."""
-    return Grid(cells, np.arange(len(cells)), "")
+    return Grid(cells, np.arange(len(cells)), np.arange(cells.shape[1]) + 1, "")
 
 
 def _of_text(text: str, notes: Notes, countable: Callable[[Grid], bool] | None) -> Grid:
@@ -189,7 +212,7 @@ def _assemble(records: Iterable[tuple[int, list[str]]], delimiter: str) -> Grid:
         labels = cells[1:, 0].tolist()
         if len(set(labels)) == len(labels) and not set(cells[0]) & set(cells[1:].ravel()) - {""}:
             cells[0] = np.roll(cells[0], 1)
-    return Grid(cells, np.array(lines, int), delimiter)
+    return Grid(cells, np.array(lines, int), np.arange(widest) + 1, delimiter)
 
 
 def _trim(grid: Grid, notes: Notes) -> Grid:

@@ -6,11 +6,14 @@ Headers narrow the choice, and values must settle it.
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, quote, shorten
+from jaxrank._errors import InputError, quote
 from jaxrank.rankings import shape
+from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import build, orderings, words
-from jaxrank.readers.columns import SAMPLE, strangers
-from jaxrank.readers.wide import DESCRIPTIONS, Wide, answers_of
+from jaxrank.readers.columns import strangers
+from jaxrank.readers.grid import SAMPLE
+from jaxrank.readers.options import WIDE
+from jaxrank.readers.wide import Wide
 
 _BY_ROW, _BY_COLUMN = {"ranks", "orderings"}, {"ranks-by-item", "orderings-by-place"}
 
@@ -26,7 +29,7 @@ def _allowed_by_headers(wide: Wide, numeric: bool) -> set[str]:
         return {"orderings"}
     if words.has_role(corner, "rank") or (labels and words.places(labels) is not None):
         return {"orderings-by-place"}
-    allowed = set(DESCRIPTIONS) if numeric else {"orderings", "orderings-by-place"}
+    allowed = set(WIDE) if numeric else {"orderings", "orderings-by-place"}
     if (
         words.has_role(corner, "ranker")
         or wide.counts is not None
@@ -81,26 +84,30 @@ def _check_evidence(wide: Wide) -> None:
     name = quote(wide.titles[apart.argmax()]) if wide.titles else f"{apart.argmax() + 1}"
     raise InputError(
         f"No value of column {name} occurs in another, so the columns do not look like places of "
-        "a ranking. Remove the columns that are none, or name the roles: for a row per judgement "
+        "a ranking. Name those that are none with ignore=, or name the roles: for a row per "
+        "judgement "
         "ranker=, item= and rank=; for a row per comparison winner= and loser=, or left=, right= "
         'and winner=. To insist on places, pass layout="orderings".'
     )
 
 
-def infer_layout(wide: Wide, higher_is_better: bool = False) -> str:
+def infer_layout(wide: Wide, scored: bool) -> str:
     sample = words.rank_values(wide.cells[:SAMPLE])
     numeric = np.isfinite(sample).sum() > np.isinf(sample).sum()
-    allowed = [layout for layout in DESCRIPTIONS if layout in _allowed_by_headers(wide, numeric)]
-    if higher_is_better:
+    allowed = [layout for layout in WIDE if layout in _allowed_by_headers(wide, numeric)]
+    if scored:
         allowed = [layout for layout in allowed if layout.startswith("ranks")] or allowed[:1]
         if len(allowed) != 1:
-            raise InputError(
+            raise UnclearError(
                 'Scores do not show which way round a table is. Pass layout="ranks" for a row per '
-                'ranker, or layout="ranks-by-item" for a row per item.'
+                'ranker, or layout="ranks-by-item" for a row per item.',
+                ({"layout": layout} for layout in allowed),
             )
         return allowed[0]
     if not numeric:
         _check_evidence(wide)
+    if wide.groups is not None and "ranks-by-item" not in allowed and allowed:
+        return allowed[0]  # which refuses the groups
     if len(allowed) == 1:
         only, n_items = allowed[0], wide.cells.shape[allowed[0] == "ranks"]
         if only.startswith("orderings") or not (sample[np.isfinite(sample)] > n_items).any():
@@ -121,42 +128,22 @@ def infer_layout(wide: Wide, higher_is_better: bool = False) -> str:
         "ranks" in possible
         and unnamed
         and len(sample) > sample.shape[1]
-        and shape.untied(sample) >= 0.8
+        and (
+            shape.untied(sample) >= 0.8
+            or (fits["ranks"] == best and sample[np.isfinite(sample)].max() <= sample.shape[1] > 2)
+        )
     ):
         possible = [layout for layout in possible if layout != "ranks-by-item"]
     if len(possible) == 1 and best >= 0.8:
         return possible[0]
-    opening = "The table can be read in more than one way."
-    if best < 0.8:
-        possible = allowed
-        opening = (
-            "The values do not look like ranks that count from 1, or like orderings. Remove any "
-            f"column of ids. For scores, {build.SCORES_CURE}. Or insist on a reading."
+    choices: list[dict] = [{"layout": layout} for layout in (possible if best >= 0.8 else allowed)]
+    if best >= 0.8:
+        raise UnclearError(
+            "The table can be read in more than one way. Say which with layout=.", choices
         )
-    readings = [
-        f'  layout="{name}" ({DESCRIPTIONS[name]}): {_first_ranker(wide, name)}'
-        for name in possible
-    ]
-    if wide.cells.shape[1] == 2 and not numeric:
-        readings.append("  winner= and loser= (pairs, a row per comparison)")
-    raise InputError("\n".join([f"{opening} Choose by the first ranker:", *readings]))
-
-
-def _first_ranker(wide: Wide, layout: str) -> str:
-    answers = answers_of(wide, layout)
-    cells = answers.cells[:1]
-    if layout.startswith("orderings"):
-        names = cells[~orderings.empty_places(cells)].tolist()
-        signs = [">"] * len(names)
-    else:
-        ranks = words.rank_values(cells[0])
-        order = np.argsort(ranks, kind="stable")[: np.isfinite(ranks).sum()]
-        names = [answers.titles[at] for at in order]
-        signs = ["=" if step == 0 else ">" for step in np.diff(ranks[order], prepend=0)]
-    text = " ".join(
-        f"{sign} {shorten(name, 30)}" for sign, name in zip(signs[:6], names[:6], strict=True)
-    )[2:]
-    return (
-        f"ranker {shorten(answers.rankers[0], 30)} says "
-        f"{text or 'nothing'}{' …' if len(names) > 6 else ''}"
+    scored_ways = [one | way for one in choices for way in build.SCORE_CHOICES if numeric]
+    raise UnclearError(
+        "The values do not look like ranks that count from 1, or like orderings. Name any column "
+        f"of ids with ignore=. For scores, {build.SCORES_CURE}. Or insist with layout=.",
+        scored_ways or choices,
     )

@@ -9,18 +9,19 @@ from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.lists import distinct_keys
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.readers import words
-from jaxrank.readers.build import Answers, Options, Parsed, answered, expand, flattened, from_cells
+from jaxrank.readers.build import Answers, Parsed, answered, expand, flattened, from_cells
 from jaxrank.readers.lines import by_places
+from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes
 
 _TIE = re.compile(r"\s*[=|/]\s*")
 
 
 def _check_not_scores(options: Options) -> None:
-    if options.higher_is_better:
+    if options.scored:
         raise InputError(
-            "higher_is_better= is for numbers, and this file lists items in order. Leave it out, "
-            "or pass layout=."
+            f"{'lower' if options.lower_is_better else 'higher'}_is_better= is for numbers, and "
+            "this file lists items in order. Leave it out, or pass layout=."
         )
 
 
@@ -169,6 +170,12 @@ def from_sentences(answers: Answers, options: Options, notes: Notes) -> Rankings
         raise InputError(
             f"{answers.where(int(np.argmax(codes == backwards[0])), 0)} has '<' or '>='. Write "
             "orderings best first, with '>' and '=' alone."
+        )
+    for at in (at for at, text in enumerate(distinct) if " ^" in text or " || " in text):
+        raise InputError(
+            f"{answers.where(int(np.argmax(codes == at)), 0)} has a weight after '^' or tags "
+            "before "
+            "'||', which are not read. Write a count as '* 2', and remove the tags."
         )
     items: dict[str, int] = {}
 

@@ -4,18 +4,21 @@ import re
 
 import numpy as np
 
-from jaxrank._errors import InputError, count, quote
+from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.readers.build import expand, numbered
 from jaxrank.readers.lines import Lines, by_places, split_lines
+from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes
 
 SUFFIXES = (".soc", ".soi", ".toc", ".toi", ".cat")
 _NUMBER = r"\d{1,18}"
 _PLACE = rf"(?:{_NUMBER}|\{{(?:{_NUMBER}(?:,{_NUMBER})*)?\}})"
+_POOR = re.compile(r"\b(dis|reject|no\b|not\b|worst|bad|poor|against|oppose|unaccept|conflict)")
+_GOOD = re.compile("yes|approve|accept|best|excellent|(very )?good")
 _TIE = re.compile(r"\{.*?\}")
 _BALLOT = re.compile(rf"({_NUMBER})[:,]((?:{_PLACE}(?:,{_PLACE})*)?),?", re.ASCII)
 
@@ -24,13 +27,14 @@ def looks_like_preflib(data: bytes) -> bool:
     return re.search(rb"# *ALTERNATIVE NAME \d+:", data[:5000].replace(b"\0", b"")) is not None
 
 
-def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
+def read_preflib(text: str, options: Options, notes: Notes) -> Rankings:
     lines = split_lines(text)
     if not len(lines.texts):
         raise InputError("The file is empty. Check that it was saved.")
     current = lines.texts[0].startswith("#")
     names, voters, ballots = (_current if current else _old)(lines)
     notes.say(f"Layout: PrefLib, in the {'current' if current else 'old'} format.")
+    _check_categories(lines, options, notes)
     code = {number: at for at, number in enumerate(names)}
     (texts, numbers), codes = ballots.distinct()
     given, orders = [], []
@@ -69,10 +73,35 @@ def read_preflib(text: str, unranked: str | None, notes: Notes) -> Rankings:
         labels = [f"{name} ({number})".strip() for number, name in names.items()]
         notes.say("Some alternatives share a name, so each label ends in its number.")
     ranker, item, rank = expand(parsed, np.repeat(codes, counts))
+    rank = -rank if options.higher_is_better else rank
     judged = Judgements(
         label_index(labels), numbered(counts.sum()), ranker, np.zeros_like(item), item, rank
     )
-    return Rankings(judged.data(None, unranked))
+    return Rankings(judged.data(None, options.unranked))
+
+
+def _check_categories(lines: Lines, options: Options, notes: Notes) -> None:
+    """The format lists the best category first, but some of PrefLib's own files do not."""
+    header = "\n".join(lines.texts[lines.opening_with("#")])
+    names = [name.strip() for name in re.findall(r"(?i)CATEGORY NAME \d+ *:(.*)", header)]
+    if len(names) < 2 and options.scored:
+        raise InputError(
+            "higher_is_better= and lower_is_better= are for a cat file that names its categories, "
+            "and this file lists items in order. Leave them out."
+        )
+    if len(names) < 2 or options.scored:
+        return
+    said = f"The categories are {name_some(names, 8)}."
+    cure = (
+        "If the last is the best, pass higher_is_better=True; if the first is, "
+        "lower_is_better=True."
+    )
+    if _POOR.search(names[0].casefold()) and not _POOR.search(names[-1].casefold()):
+        raise InputError(f"{said} The format puts the best first, and these seem not to. {cure}")
+    if _POOR.search(names[-1].casefold()) or _GOOD.match(names[0].casefold()):
+        notes.say(f"{said} The first was taken as the best.")
+    else:
+        notes.flag(f"{said} The first was taken as the best. {cure}")
 
 
 def _current(lines: Lines) -> tuple[dict[int, str], int | None, Lines]:

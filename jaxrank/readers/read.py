@@ -1,35 +1,21 @@
 """`read_rankings`."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from jaxrank._errors import InputError, check_choice, check_switch, quote
+from jaxrank._errors import InputError, quote
 from jaxrank._files import PathLike
 from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
-from jaxrank.rankings.validation import UnrankedError, check_unranked
-from jaxrank.readers import ballots, best_worst, pairs, preflib, records, surveys, wide, words
-from jaxrank.readers.build import Options
-from jaxrank.readers.columns import ranked_columns
-from jaxrank.readers.grid import Grid, read_grid
-from jaxrank.readers.inference import infer_layout
+from jaxrank.rankings.validation import UnrankedError
+from jaxrank.readers import ballots, preflib, words
+from jaxrank.readers.advice import with_advice
+from jaxrank.readers.grid import read_grid
+from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes, decode, reading
-
-LAYOUTS = (*wide.DESCRIPTIONS, "long", "pairs", "best-worst", "preflib", "blt", "abif")
-_OF_MATCHES = ("ties", "context", "advantage")
-_ROLES = {
-    "long": {"ranker", "item", "rank", "group", "counts", "higher_is_better", "context"},
-    "best-worst": {"ranker", "item", "group", "question"},
-    "pairs": {"ranker", "winner", "loser", "left", "right", "counts", "independent", *_OF_MATCHES},
-    "survey": {"ranker", "counts", "question", "higher_is_better"},
-    "wide": {"ranker", "item", "group", "counts", "header", "higher_is_better"},
-    "preflib": set(),
-    "blt": set(),
-    "abif": set(),
-}
+from jaxrank.readers.table import holds_pairs, read_table, stated
 
 
 @keeping_warnings
@@ -56,6 +42,12 @@ def read_rankings(
     ties: str | None = None,
     context: Any = None,
     advantage: bool = False,
+    ignore: Sequence[str] | None = None,
+    blanks: Sequence[str] | None = None,
+    outcomes: Mapping[Any, str] | None = None,
+    scores: tuple[str, str] | None = None,
+    wins: tuple[str, ...] | None = None,
+    lower_is_better: bool = False,
 ) -> Rankings:
     """Read a table (CSV, TSV, xlsx, JSON or Parquet), or ballots in PrefLib, BLT or ABIF.
 
@@ -72,25 +64,27 @@ def read_rankings(
         header: Whether a first row of numbers is a header.
         independent: Treat each pair as a fresh judgement.
         ranker, item, rank, group, counts, winner, loser, left, right: The column with that role,
-            if its header is not a usual one.
+            if its header is not a usual one. "#3" names the third column.
         higher_is_better: The numbers are scores, of which the highest is best.
         ties: "margin" keeps drawn matches, which are otherwise set aside.
         context: Columns of context, as `Rankings.from_matches` and `from_long` take them.
         advantage: Fit the advantage of a match's left side.
+        ignore: Columns that play no part.
+        blanks: Words or numbers that mean "no rank".
+        outcomes: Maps each value of the winner column to "left", "right" or "tie". For a margin or
+            a score line, map ">0" and "<0".
+        scores: The columns of the left side's goals or points, and of the right side's.
+        wins: The columns that count the left side's wins and the right side's, and then any draws.
+        lower_is_better: The numbers are scores, such as errors or times, and the lowest is best.
     """
-    if layout is not None:
-        check_choice("layout", layout, LAYOUTS)
-    check_unranked(unranked)
-    if ties is not None:
-        check_choice("ties", ties, ("margin",))
-    named = {"ranker": ranker, "item": item, "rank": rank, "group": group, "counts": counts}
-    named |= {"winner": winner, "loser": loser, "left": left, "right": right}
-    columns = {role: name for role, name in named.items() if name is not None}
-    scores = check_switch("higher_is_better", higher_is_better)
-    options = Options(layout, unranked, question, header, independent, columns, scores)
-    options = replace(
-        options, ties=ties, context=context or None, advantage=check_switch("advantage", advantage)
-    )
+    return read_with_notes(**locals())[0]
+
+
+def read_with_notes(
+    path: PathLike, sheet: str | None = None, encoding: str | None = None, **keywords: Any
+) -> tuple[Rankings, Notes]:
+    """The notes end up with every keyword that states the reading."""
+    options = Options.checked(keywords)
     with reading(path) as (content, notes):
 
         def read(options: Options, notes: Notes) -> Rankings:
@@ -105,7 +99,9 @@ def read_rankings(
         texts = (own for own in (data.items, data.rankers) if own.dtype.kind not in "iu")
         for sentence in filter(None, (words.lookalikes(own.tolist()) for own in texts)):
             notes.flag(sentence)
-    return Rankings(replace(data, notes=(*notes.lines, *data.notes)))
+    of_file = {name: own for name, own in (("sheet", sheet), ("encoding", encoding)) if own}
+    notes.stated = stated(options, notes) | of_file
+    return Rankings(replace(data, notes=(*notes.lines, *data.notes))), notes
 
 
 def _blame_the_labels(items: list[str]) -> None:
@@ -133,14 +129,17 @@ def _read(
 ) -> Rankings:
     layout = options.layout or _ballot_format(content, suffix)
     if layout not in ("preflib", "blt", "abif"):
-        grid = read_grid(
-            content, sheet, encoding, notes, lambda head: _of_records(head, options)[1] == "pairs"
-        )
-        return _read_table(grid, options, notes)
-    _check_used(options, layout)
-    text = decode(content, encoding, notes)
+        grid = read_grid(content, sheet, encoding, notes, lambda head: holds_pairs(head, options))
+        try:
+            return read_table(grid, options, notes)
+        except UnrankedError:
+            raise
+        except InputError as error:
+            raise with_advice(error, grid, options, notes) from None
+    options.check_used(layout)
+    text, notes.stated["layout"] = decode(content, encoding, notes), layout
     if layout == "preflib":
-        return preflib.read_preflib(text, options.unranked, notes)
+        return preflib.read_preflib(text, options, notes)
     return (ballots.read_blt if layout == "blt" else ballots.read_abif)(text, options, notes)
 
 
@@ -152,54 +151,3 @@ def _ballot_format(content: bytes, suffix: str) -> str | None:
     if suffix == ".blt" or ballots.looks_like_blt(ends):
         return "blt"
     return "abif" if suffix == ".abif" or ballots.looks_like_abif(ends) else None
-
-
-_RECORDS = {
-    "best-worst": (best_worst.is_best_worst, best_worst.read_best_worst),
-    "pairs": (pairs.is_pairs, pairs.read_pairs),
-    "long": (records.is_long, records.read_long),
-}
-
-
-def _of_records(grid: Grid, options: Options) -> tuple[Grid, str | None]:
-    """The grid with its ranks marked, and the layout if it is given or has a row per record."""
-    if options.layout not in _RECORDS:
-        grid = replace(grid, ranked=ranked_columns(grid))
-    fitting = (layout for layout, (fits, _) in _RECORDS.items() if fits(grid, options))
-    return grid, options.layout or next(fitting, None)
-
-
-def _read_table(grid: Grid, options: Options, notes: Notes) -> Rankings:
-    if options.higher_is_better:
-        grid = replace(grid, cells=np.vstack([grid.cells[:1], words.plain_numbers(grid.cells[1:])]))
-    if grid.times is None:
-        grid, layout = _of_records(grid, options)
-    else:  # only pairs have their lines counted
-        layout = "pairs"
-    if layout in _RECORDS:
-        _check_used(options, layout)
-        return _RECORDS[layout][1](grid, options, notes)
-    if layout in (None, "ranks", "orderings") and (survey := surveys.find_survey(grid)):
-        _check_used(options, "survey")
-        return surveys.read_survey(grid, survey, options, notes)
-    _check_used(options, "wide")
-    table = wide.without_intruders(wide.split(grid, options, notes), options, notes)
-    layout = layout or infer_layout(table, options.higher_is_better)
-    return wide.read_wide(table, layout, options, notes)
-
-
-def _check_used(options: Options, kind: str) -> None:
-    given = {
-        "question": options.question is not None,
-        "header": options.header is not None,
-        "independent": options.independent,
-        "higher_is_better": options.higher_is_better,
-        **{name: bool(getattr(options, name)) for name in _OF_MATCHES},
-    }
-    for name in sorted(
-        {*options.columns, *(k for k, is_given in given.items() if is_given)} - _ROLES[kind]
-    ):
-        raise InputError(
-            f"{name}= has no use in a {kind} file, which this was taken for. Leave it out, or "
-            "pass layout=."
-        )

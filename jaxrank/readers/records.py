@@ -9,17 +9,20 @@ import pandas as pd
 from jaxrank._errors import InputError, name_some, quote
 from jaxrank.rankings.rankings import Rankings, data_of, repeated
 from jaxrank.rankings.tables import long_context, long_data, long_doubt, long_judgements
-from jaxrank.readers import words
+from jaxrank.rankings.validation import UnclearError
+from jaxrank.readers import leftovers, words
 from jaxrank.readers.build import (
     LAST,
+    SCORE_CHOICES,
     SCORES_CURE,
-    Options,
     checked_ranks,
     counts_in,
+    groups_in,
     heed,
     labels_in,
 )
 from jaxrank.readers.grid import Grid
+from jaxrank.readers.options import ROLES, Options
 from jaxrank.readers.source import Notes
 
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
@@ -28,11 +31,10 @@ _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 def candidates(grid: Grid, options: Options, role: str) -> list[int]:
     if role in options.columns:
         return [grid.column_named(options.columns[role], role)]
-    taken = {str(name).casefold() for name in options.columns.values()}
+    named = (*options.columns.values(), *(options.scores or options.wins or ()))
+    taken = grid.ranked.union(*map(grid.titled, named))
     titles = [
-        (at, t)
-        for at, t in enumerate(grid.header)
-        if at not in grid.ranked and t.casefold() not in taken and words.has_role(t, role)
+        (at, t) for at, t in enumerate(grid.header) if at not in taken and words.has_role(t, role)
     ]
     return [at for at, title in titles if title.casefold() == role] or [at for at, _ in titles]
 
@@ -41,7 +43,11 @@ def find_column(grid: Grid, options: Options, role: str) -> int | None:
     found = candidates(grid, options, role)
     if len(found) > 1:
         titles = name_some(grid.header[at] for at in found)
-        raise InputError(f"The columns {titles} could each be the {role}. Name one with {role}=.")
+        option = "group" if role == "set" else role
+        raise UnclearError(
+            f"The columns {titles} could each be the {role}. Name one with {option}=.",
+            [{option: grid.name(at)} for at in found],
+        )
     return found[0] if found else None
 
 
@@ -52,15 +58,22 @@ def is_long(grid: Grid, options: Options) -> bool:
     return has("item", "rank") or has("ranker", "item")
 
 
+def unused(grid: Grid, at: dict[str, int]) -> list[int]:
+    return [column for column in range(len(grid.header)) if column not in at.values()]
+
+
 def take_columns(grid: Grid, at: dict[str, int], notes: Notes) -> dict[str, np.ndarray]:
     """The cells of each role's column. Every other column is named in a warning."""
     roles = (f"{quote(grid.header[c])} as the {role}" for role, c in at.items())
     notes.say(f"Columns: {', '.join(roles)}.")
-    if rest := [title for column, title in enumerate(grid.header) if column not in at.values()]:
-        notes.flag(f"Passed over the columns {name_some(rest, 12)}.")
+    grid.record({column: role for role, column in reversed(at.items())}, notes)
+    notes.stated |= {role: grid.name(column) for role, column in at.items() if role in ROLES}
+    leftovers.pass_over(grid, unused(grid, at), notes)
     columns = {role: grid.cells[1:, column] for role, column in at.items()}
-    for role in columns.keys() & {"ranker", "item", "group", "counts", "left", "right", "loser"}:
+    for role in columns.keys() & {"ranker", "item", "counts", "left", "right", "loser"}:
         labels_in(columns[role], grid.lines[1:], role)
+    if "group" in columns:
+        columns["group"] = groups_in(columns["group"], grid.lines[1:], "group", notes)
     return columns
 
 
@@ -85,10 +98,11 @@ def find_columns(grid: Grid, options: Options, roles: tuple[str, ...]) -> dict[s
     return {role: at for role in roles if (at := find_column(grid, options, role)) is not None}
 
 
-def missing(grid: Grid, role: str, hint: str = "") -> InputError:
-    return InputError(
+def missing(grid: Grid, role: str, hint: str = "", choices: Iterable[dict] = ()) -> InputError:
+    return UnclearError(
         f"None of the columns {name_some(grid.header, 10)} is known as the {role}. Name it with "
-        f"{role}=.{hint}"
+        f"{role}=.{hint}",
+        choices,
     )
 
 
@@ -98,12 +112,18 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         find_columns(grid, options, ("ranker", "item", "rank", "group", "counts")),
         grid.lines[1:],
     )
-    if "rank" not in at and options.higher_is_better:
+    if "rank" not in at and options.scored:
         at |= {"rank": own[0]} if len(own := candidates(grid, options, "score")) == 1 else {}
     for role in (role for role in ("ranker", "item", "rank") if role not in at):
-        raise missing(grid, role, f" For scores, also {SCORES_CURE}." * (role == "rank"))
+        choices: list[dict] = [{role: grid.name(column)} for column in unused(grid, at)]
+        if role == "rank" and not options.scored:
+            scores = [own for own in choices if words.has_role(own[role], "score")]
+            choices = [own | way for own in scores for way in SCORE_CHOICES] or choices
+        raise missing(grid, role, f" For scores, also {SCORES_CURE}." * (role == "rank"), choices)
     context = long_context(options.context)
-    columns = take_columns(grid, at | context_roles(grid, context.values()), notes)
+    used = at | context_roles(grid, context.values())
+    leftovers.check_long(grid, at, unused(grid, used), options, notes)
+    columns = take_columns(grid, used, notes)
     columns["rank"] = checked_ranks(
         columns["rank"], lambda row: f"Line {lines[row]}", options, notes
     )
@@ -114,7 +134,7 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
     if context:
         values = {name: context_in(grid, title) for name, title in context.items()}
         judged = replace(judged, context=pd.DataFrame(values))
-    if not options.higher_is_better and len(table):
+    if not options.scored and len(table):
         finished = replace(judged, rank=np.where(judged.rank == LAST, np.nan, judged.rank))
         doubt = long_doubt(finished, SCORES_CURE)
         heed(doubt, finished.rank, grid.header[at["rank"]], options, notes)

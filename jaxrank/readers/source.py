@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class Notes:
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    roles: dict[int, tuple[str, str]] = field(default_factory=dict)  # by column: title and role
+    stated: dict[str, Any] = field(default_factory=dict)  # the keywords that state this reading
+    items_in_cells: bool = False  # of a table, and not in its titles
 
     def say(self, sentence: str) -> None:
         self.lines.append(sentence)
@@ -77,7 +81,7 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(
             f'{quote(encoding)} is no encoding. Try encoding="utf-8" or "cp1252".'
         ) from None

@@ -104,8 +104,11 @@ def parquet_cells(data: bytes, notes: Notes) -> np.ndarray:
                 f"The file unpacks to over {MAX_BYTES / 1e9:g} GB. Keep fewer columns."
             )
         table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat).read(flat)
-        columns = {name: table[name].to_pandas() for name in flat}
-    except (ArrowException, OSError, KeyError) as error:
+        # pandas stores its index last, though it labels the rows as a first column does.
+        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        order = sorted(flat, key=lambda name: name not in index)
+        columns = {name: table[name].to_pandas() for name in order}
+    except (ArrowException, OSError, KeyError, ValueError) as error:
         raise InputError("This is not a readable Parquet file. Export it again.") from error
     if nested := [name for name in file.schema_arrow.names if name not in flat]:
         notes.flag(f"Passed over the nested fields {name_some(nested)}.")

@@ -11,9 +11,11 @@ import pandas as pd
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers import build, orderings, words
-from jaxrank.readers.build import Answers, Options
+from jaxrank.rankings.validation import UnclearError
+from jaxrank.readers import build, leftovers, orderings, words
+from jaxrank.readers.build import Answers
 from jaxrank.readers.grid import Grid
+from jaxrank.readers.options import Options
 from jaxrank.readers.records import find_column
 from jaxrank.readers.source import Notes
 
@@ -33,6 +35,18 @@ class Survey:
     tool: str
     header_rows: int
     questions: list[_Question]
+
+    def without(self, columns: list[int]) -> "Survey":
+        """As it stands once these columns are taken out of the table."""
+        questions = []
+        for one in self.questions:
+            kept = [at for at, column in enumerate(one.columns) if column not in columns]
+            moved = [
+                one.columns[at] - int(np.searchsorted(columns, one.columns[at])) for at in kept
+            ]
+            if len(kept) >= min(2, len(one.columns)):
+                questions.append(_Question(one.name, moved, [one.titles[at] for at in kept]))
+        return replace(self, questions=questions)
 
 
 def find_survey(grid: Grid) -> Survey | None:
@@ -168,7 +182,7 @@ def _kind(question: _Question, body: np.ndarray, options: Options) -> str | None
         return "places" if numbered else None
     if words.places(question.titles) is not None:
         return "places"
-    if options.higher_is_better:
+    if options.scored:
         return "ranks"
     # Ratings are numbers too, but they repeat and skip values.
     distinct = shape.untied(ranks)
@@ -196,9 +210,10 @@ def _choose(
     if wanted is None:
         if len(rankings) == 1:
             return rankings[0]
-        raise InputError(
+        raise UnclearError(
             f"There are {len(rankings)} ranking questions. Pick one by name or number with "
-            f"question=: {listing}."
+            f"question=: {listing}.",
+            ({"question": question.name} for question, _ in rankings or offered),
         )
     text = str(wanted).strip().casefold()
     found = (
@@ -233,6 +248,8 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
         or words.has_role(title, "label")
         or (column == 0 and not survey.header_rows)
     ]
+    tally = leftovers.own_counts(grid, range(len(grid.header)), survey.header_rows)
+    candidates = [column for column in candidates if column != tally]
     if named:
         candidates = [grid.column_named(options.columns["ranker"], "ranker")]
     rankers, used = build.numbered(len(body.cells)), list(question.columns)
@@ -243,16 +260,28 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
                 pd.Index(build.labels_in(body.cells[:, column], body.lines, "ranker")),
                 [*used, column],
             )
+            grid.record({column: "ranker"}, notes)
+            notes.stated["ranker"] = grid.name(column) if survey.header_rows else "#1"
             break
-    counts, at = None, find_column(grid, options, "counts")
+    counts, at = body.times, find_column(grid, options, "counts")
+    rest = [column for column in range(len(grid.header)) if column not in used]
+    at = tally if at is None and tally in rest else at
     if at is not None:
-        counts, used = build.counts_in(body.cells[:, at], body.lines), [*used, at]
-    if rest := [
-        title or second
-        for c, (title, second) in enumerate(zip(grid.header, grid.cells[:2][-1], strict=True))
-        if c not in used
-    ]:
-        notes.flag(f"Passed over {count(len(rest), 'other column')}: {name_some(rest, 12)}.")
+        counts = build.counts_in(body.cells[:, at], body.lines) * (1 if counts is None else counts)
+        grid.record({at: "counts"}, notes)
+        notes.stated["counts"], rest = grid.name(at), [column for column in rest if column != at]
+    elif survey.header_rows < 2:
+        headed = grid if survey.header_rows else grid.rows([0, *range(len(grid.cells))])
+        unnamed = used == question.columns
+        leftovers.check_counts(headed, rest, question.columns, notes, tallied=unnamed)
+    role = {"sentences": "a whole list", "places": "a place"}.get(kind or "", "an item")
+    grid.record(dict.fromkeys(question.columns, role) | dict.fromkeys(rest, "passed over"), notes)
+    if survey.header_rows and [one.name for one in survey.questions].count(question.name) == 1:
+        notes.stated["question"] = question.name
+    notes.items_in_cells = kind in ("sentences", "places")
+    if rest:
+        titles = (grid.cells[0, c] or grid.cells[:2][-1, c] for c in rest)
+        notes.flag(f"Passed over {count(len(rest), 'other column')}: {name_some(titles, 12)}.")
 
     def where(row: int, column: int) -> str:
         return f"Line {body.lines[row]}, column {quote(question.titles[column])}"

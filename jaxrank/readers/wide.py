@@ -1,5 +1,6 @@
 """Tables of ranks or orderings, either way round: parting labels from answers."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,26 +9,20 @@ import pandas as pd
 from jaxrank._errors import InputError, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.readers import build, orderings, words
-from jaxrank.readers.build import Answers, Options
+from jaxrank.rankings.validation import UnclearError
+from jaxrank.readers import build, leftovers, orderings, words
+from jaxrank.readers.build import Answers
 from jaxrank.readers.columns import (
-    SAMPLE,
     count_column,
     first_column_labels,
     has_header,
     label_column,
     other_columns,
 )
-from jaxrank.readers.grid import Grid
+from jaxrank.readers.grid import SAMPLE, Grid
+from jaxrank.readers.options import WIDE, Options, spelled
 from jaxrank.readers.records import find_column
 from jaxrank.readers.source import Notes
-
-DESCRIPTIONS = {
-    "ranks": "ranks, a row per ranker",
-    "ranks-by-item": "ranks, a row per item",
-    "orderings": "orderings, a row per ranker",
-    "orderings-by-place": "orderings, a column per ranker",
-}
 
 
 @dataclass(frozen=True)
@@ -43,77 +38,122 @@ class Wide:
     counts: np.ndarray | None = None
 
 
-def split(grid: Grid, options: Options, notes: Notes) -> Wide:
+@dataclass(frozen=True)
+class Roles:
+    """Which columns are which."""
+
+    headed: bool
+    answers: list[int]
+    label: int | None
+    corner: str | None
+    group: int | None
+    counts: int | None
+    other: list[int]
+
+    def without(self, columns: list[int]) -> "Roles":
+        return replace(self, answers=[c for c in self.answers if c not in columns])
+
+    def wide(self, grid: Grid, notes: Notes) -> Wide:
+        body = grid.rows(slice(int(self.headed), None))
+        cells, lines, counts = body.cells, body.lines, body.times
+        if self.counts is not None:
+            counts = build.counts_in(cells[:, self.counts], lines) * (
+                1 if counts is None else counts
+            )
+        return Wide(
+            cells[:, self.answers],
+            lines,
+            grid.cells[0, self.answers].tolist() if self.headed else None,
+            self.corner,
+            None if self.label is None else cells[:, self.label],
+            None
+            if self.group is None
+            else build.groups_in(cells[:, self.group], lines, "group", notes),
+            counts,
+        )
+
+
+def find_roles(grid: Grid, options: Options) -> Roles:
     if grid.cells.shape[1] < 2:
         raise InputError(
             "There is only one column. Separate the cells with commas, semicolons or tabs."
         )
-    across, down = grid.header[1:], grid.cells[1 : len(grid.header), 0].tolist()
-    named = np.isinf(words.rank_values(grid.cells[0, 1:])).all()
-    if (
-        len(grid.cells) == len(grid.header) > 3
-        and named
-        and set(across) == set(down)
-        and np.isfinite(words.rank_values(grid.cells[1:, 1:])).mean() > 0.4
-    ):
+    _check_not_wins(grid, options)
+    named = {role: grid.column_named(name, role) for role, name in options.columns.items()}
+    labelling = [role for role in ("ranker", "item", "rank") if role in named]
+    if len(labelling) > 1:
         raise InputError(
-            "Rows and columns have the same labels, so this is a table of wins and not of ranks. "
-            "Give a row for each pair, with the columns winner, loser and count."
+            f"{labelling[0]}= and {labelling[1]}= cannot both label the rows of this layout. Leave "
+            'out one, or pass layout="long".'
         )
-    if not has_header(grid, options):
-        notes.say("There is no header row.")
-        if first_column_labels(None, grid.cells[:SAMPLE]):
-            return Wide(grid.cells[:, 1:], grid.lines, None, None, grid.cells[:, 0])
-        return Wide(grid.cells, grid.lines, None)
-    header, body = grid.header, grid.rows(slice(1, None))
+    titled = any(
+        grid.cells[0, at].casefold() == str(options.columns[r]).casefold()
+        for r, at in named.items()
+    )
+    headed = has_header(grid, options) or (titled and options.header is None)
+    header, body = grid.header, grid.rows(slice(int(headed), None))
     if not len(body.cells):
         raise InputError("There is a header but no data. Check that the whole file was saved.")
-    group, counts = (find_column(grid, options, role) for role in ("group", "counts"))
-    if counts is None:
-        counts = count_column(header, body.cells[:SAMPLE], grid.ranked)
-    free, sample = [c for c in range(len(header)) if c not in (group, counts)], body.cells[:SAMPLE]
-    role = next((role for role in ("ranker", "item") if role in options.columns), None)
-    label = (
-        grid.column_named(options.columns[role], role)
-        if role
-        else label_column(header, sample, free, grid.ranked)
-    )
-    other = other_columns(header, sample, [c for c in free if c != label], label)
-    answers = [c for c in free if c != label and c not in other]
-    _check_answers(header, body, answers, label, grid.ranked)
-    if other:
-        notes.flag(f"Passed over the columns {name_some((header[c] for c in other), 12)}.")
-    return Wide(
-        body.cells[:, answers],
-        body.lines,
-        [header[c] for c in answers],
-        corner=None if label is None else role or header[label],
-        labels=None if label is None else body.cells[:, label],
-        groups=None
-        if group is None
-        else build.labels_in(body.cells[:, group], body.lines, "group"),
-        counts=None if counts is None else build.counts_in(body.cells[:, counts], body.lines),
-    )
+    sample, every = body.cells[:SAMPLE], range(len(header))
+    group, counts, label = named.get("group"), named.get("counts"), named.get([*labelling, ""][0])
+    if headed:
+        group, counts = (find_column(grid, options, role) for role in ("group", "counts"))
+        counts = count_column(header, sample, grid.ranked) if counts is None else counts
+        counts = leftovers.own_counts(grid, every) if counts is None else counts
+        counts = None if counts == label else counts
+    free = [c for c in every if c not in (group, counts, label)]
+    if label is None and headed:
+        label = label_column(header, sample, free, grid.ranked)
+    elif label is None and len(free) > 1 and first_column_labels(None, sample[:, free]):
+        label = free[0]
+    free = [c for c in free if c != label]
+    other = other_columns(header, sample, free, label) if headed else []
+    answers = [c for c in free if c not in other]
+    if headed or not answers:
+        _check_answers(grid, answers, label)
+    corner = labelling[0] if labelling else header[label] if headed and label is not None else None
+    return Roles(headed, answers, label, corner, group, counts, other)
 
 
-def _check_answers(
-    header: list[str], body: Grid, answers: list[int], label: int | None, ranked: frozenset[int]
-) -> None:
+def _check_not_wins(grid: Grid, options: Options) -> None:
+    if options.layout or not len(grid.cells) == grid.cells.shape[1] > 3:
+        return
+    values = words.rank_values(grid.cells[:, 1:])
+    peers = words.has_role(grid.header[0], "ranker") and shape.strict(values[1:]).all()
+    if (
+        np.isinf(values[0]).all()
+        and set(grid.header[1:]) == set(grid.cells[1:, 0])
+        and np.isfinite(values[1:]).mean() > 0.4
+        and not peers
+    ):
+        raise UnclearError(
+            "Rows and columns have the same labels, so this may be a table of wins and not of "
+            "ranks. If so, give a row for each pair, with the columns winner, loser and count. If "
+            "peers rank each other, say which way with layout=.",
+            [{"layout": "ranks"}, {"layout": "ranks-by-item"}],
+        )
+
+
+def _check_answers(grid: Grid, answers: list[int], label: int | None) -> None:
+    header, body = grid.header, grid.rows(slice(1, None))
     if not answers:
         raise InputError(
             f"None of the columns {name_some(header)} holds ranks or items. Check the file."
         )
     for c in (c for c in answers if not header[c]):
-        raise InputError(
-            f"Line {body.lines[np.argmax(body.cells[:, c] != '')]} has a value in column {c + 1}, "
-            "which has no header. Give it one, or quote labels that hold the delimiter."
+        raise UnclearError(
+            f"Line {body.lines[np.argmax(body.cells[:, c] != '')]} has a value in column "
+            f"{grid.numbers[c]}, which has no header. Give it one, or quote labels that hold the "
+            "delimiter.",
+            [{"ignore": [grid.name(c)]}],
         )
     labels = [] if label is None else [*body.cells[:SAMPLE, label], body.cells[-1, label]]
-    for title in [*(header[c] for c in answers if c not in ranked), *labels]:
+    for title in [*(header[c] for c in answers if c not in grid.ranked), *labels]:
         if words.has_role(title, "summary"):
-            raise InputError(
+            raise UnclearError(
                 f"{quote(title)} looks like a summary, not a ranker or an item. Remove or rename "
-                "it."
+                "it.",
+                [{"ignore": [title]}],
             )
 
 
@@ -145,25 +185,94 @@ def answers_of(wide: Wide, layout: str) -> Answers:
     return Answers(wide.cells.T, names, rankers, lambda row, column: where(column, row))
 
 
-def without_intruders(wide: Wide, options: Options, notes: Notes) -> Wide:
-    """Pass over the titled columns that break otherwise clean ranks, such as ids and codes."""
-    values = words.rank_values(wide.cells[:SAMPLE])
-    by_row = options.layout in (None, "ranks") and not words.has_role(wide.corner or "", "item")
-    if not by_row or options.higher_is_better or wide.titles is None or np.isinf(values).any():
-        return wide
-    found = shape.intruders(values)
-    titles = [wide.titles[c] for c in found]
+def intruders(grid: Grid, roles: Roles, options: Options, notes: Notes) -> list[int]:
+    """Titled columns that break otherwise clean ranks, such as ids, or hold ranks among scores."""
+    values = words.rank_values(grid.cells[1 : SAMPLE + 1, roles.answers])
+    if not roles.headed or np.isinf(values).any():
+        return []
+    if options.scored:
+        places = shape.well_formed(values.T) & (np.nan_to_num(values).max(0) > 1)
+        named = [
+            words.has_role(grid.header[c], "rank") or grid.header[c] == "#" for c in roles.answers
+        ]
+        alone = len(values) > 2 and 2 * places.sum() <= len(places)
+        places &= named | (shape.strict(values.T) & alone)
+        found = [c for c, own in zip(roles.answers, places, strict=True) if own]
+        leftovers.pass_over(grid, found, notes, ": they hold places, and not scores")
+        return found
+    if options.layout not in (None, "ranks") or words.has_role(roles.corner or "", "item"):
+        return []
+    found = [roles.answers[c] for c in shape.intruders(values)]
     maybe_by_item = (
-        not words.has_role(wide.corner or "", "ranker") and shape.well_formed(values.T).all()
+        not words.has_role(roles.corner or "", "ranker") and shape.well_formed(values.T).all()
     )
     if not found or (options.layout is None and maybe_by_item):
-        return wide
+        return []
     if (len(values) < 4 or len(found) > 1) and shape.well_formed(values).all():  # or true ties
-        notes.flag(shape.intruder_note(list(titles)))
-        return wide
-    notes.flag(f"Passed over the columns {name_some(titles)}: without them, each row is a ranking.")
-    kept = [c for c in range(len(wide.titles)) if c not in found]
-    return replace(wide, cells=wide.cells[:, kept], titles=[wide.titles[c] for c in kept])
+        notes.flag(shape.intruder_note([grid.header[c] for c in found]))
+        return []
+    leftovers.pass_over(grid, found, notes, ": without them, each row is a ranking")
+    if roles.counts is None:
+        leftovers.check_counts(grid, found, roles.without(found).answers, notes)
+    return found
+
+
+def account(grid: Grid, roles: Roles, layout: str, options: Options, notes: Notes) -> None:
+    """Record the reading, and check it against the rest of the table."""
+    label = {"ranks-by-item": "item", "orderings-by-place": "rank"}.get(layout, "ranker")
+    named = {label: roles.label, "group": roles.group, "counts": roles.counts}
+    at = {role: column for role, column in named.items() if column is not None}
+    answer = {"ranks": "an item", "orderings": "a place"}.get(layout, "a ranker")
+    grid.record(dict.fromkeys(roles.answers, answer) | {c: r for r, c in at.items()}, notes)
+    notes.stated |= {"header": roles.headed} | dict.fromkeys(("ranker", "item", "rank"))
+    notes.stated |= {
+        r: grid.name(c) if roles.headed else f"#{grid.numbers[c]}" for r, c in at.items()
+    }
+    leftovers.pass_over(grid, roles.other, notes)
+    if not roles.headed:
+        notes.say("There is no header row.")
+        notes.roles = {number: ("", role) for number, (_, role) in notes.roles.items()}
+    if label == "ranker" and roles.counts is None and roles.headed:
+        leftovers.check_counts(grid, roles.other, roles.answers, notes)
+        guessed = roles.label is not None and not words.has_role(roles.corner or "", "ranker")
+        if (
+            guessed
+            and (
+                np.diff(words.rank_values(grid.cells[1:SAMPLE, roles.label]).clip(max=1e18)) < 0
+            ).any()
+        ):
+            leftovers.check_counts(grid, [at[label]], roles.answers, notes)
+    if layout.startswith("ranks") and options.layout is None:
+        leftovers.check_no_sides(grid, roles.other, notes)
+    if layout == "orderings" and options.layout is None:
+        leftovers.check_two_places(grid, roles.answers, roles.other)
+        _check_first_row(grid, roles, options, notes)
+
+
+def _check_first_row(grid: Grid, roles: Roles, options: Options, notes: Notes) -> None:
+    """A header may be a ballot or the reverse, and titles may not say which place is best."""
+    first, rest = grid.cells[0, roles.answers].tolist(), grid.cells[1:SAMPLE, roles.answers]
+    seen = pd.Series(rest[rest != ""]).value_counts()
+    strange = [cell for cell in first if cell and cell not in seen.index]
+    numbers = [int(m[0]) if (m := re.search(r"\d{1,9}", title)) else -1 for title in first]
+    if not roles.headed:
+        if options.header is None and 2 * len(strange) >= len(first) > 2 and seen.median() > 1:
+            notes.flag(
+                f"Line {grid.lines[0]} was read as a ballot, but no other has "
+                f"{name_some(strange)}. "
+                f"If it is a header, pass {spelled({'header': True})}."
+            )
+    elif words.places(first) is not None:
+        return
+    elif len(strange) < len(first) and options.header is None and not words.are_neutral(first):
+        notes.flag(
+            f"The header ({name_some(first)}) looks like a ballot. If it is one, pass header=False."
+        )
+    elif numbers != list(range(numbers[0], numbers[0] + len(first))):
+        notes.flag(
+            f"The titles {name_some(first)} name no places, so the columns were taken best first, "
+            'from left to right. If that is right, pass layout="orderings".'
+        )
 
 
 def _flag_codes(answers: Answers, notes: Notes) -> None:
@@ -173,14 +282,12 @@ def _flag_codes(answers: Answers, notes: Notes) -> None:
     if clean.sum() >= max(2, len(clean) - 3) and not clean.all() and len(answers.titles) <= SAMPLE:
         notes.flag(
             f"Only {name_some(answers.rankers[~clean])} has ties or gaps. If it is no ranker, "
-            "remove that column."
+            "name it with ignore=."
         )
 
 
 def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankings:
-    notes.say(
-        f"Layout: {DESCRIPTIONS[layout]}{', within groups' if wide.groups is not None else ''}."
-    )
+    notes.say(f"Layout: {WIDE[layout]}{', within groups' if wide.groups is not None else ''}.")
     if wide.counts is not None and layout not in ("ranks", "orderings"):
         raise InputError(
             "A column of counts needs a row per ranker. Transpose the table, or remove the column."
@@ -191,7 +298,7 @@ def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankin
             "lists a ranker."
         )
     answers = answers_of(wide, layout)
-    if layout == "ranks-by-item" and wide.groups is None and not options.higher_is_better:
+    if layout == "ranks-by-item" and wide.groups is None and not options.scored:
         _flag_codes(answers, notes)
     if layout.startswith("orderings"):
         return orderings.from_places(answers, options, notes)

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import quote
-from jaxrank.rankings.outcomes import BLANKS
+from jaxrank.rankings.outcomes import BLANKS, plain_words
 
 # What a ballot may hold in place of a name.
 SKIPPED = re.compile(
@@ -16,8 +17,16 @@ SKIPPED = re.compile(
 )
 OVERVOTE = re.compile(r"[(\[]?over ?-?vote[)\]]?")
 # In a race: those who started and have no place, and those who did not start.
-RETIRED = frozenset(["dnf", "dsq", "dq", "ret", "retired", "disqualified", "nc", "did not finish"])
+RETIRED = frozenset([*"dnf dsq dq ret retired disqualified nc cut mc".split(), "did not finish"])
 ABSENT = frozenset(["dns", "dnq", "dnp", "wd", "abs", "absent", "did not start"])
+# Said in place of a rank. Any other word is refused, with the option that reads it.
+NO_OPINION = re.compile(
+    r"no (opinion|answer|idea|preference)|(do not|don['’]t) know|not (sure|applicable|ranked|"
+    r"rated)|"
+    r"unsure|unranked|abstain|keine (meinung|angabe)|wei(ß|ss) nicht|sans (avis|opinion)|"
+    r"ne sai[st] pas|sin opinión|no sabe|non so|geen mening|weet niet"
+)
+TIED = re.compile(r"[tT]-?(\d{1,6})", re.ASCII)
 
 _ORDINALS = (
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
@@ -54,11 +63,21 @@ _ROLES = {
         r"counts?|freq|frequency|votes|(vote|ballot) count|"
         r"(n|no|num|number|count)( of)? ?(votes|voters|ballots)"
     ),
+    "tally": (
+        r"n|#|num|number|times|weight|voters|ballots|qty|quantity|occurrences|multiplicity|anzahl|"
+        r"häufigkeit|stimmen|nombre|effectif|voix|cantidad|frecuencia|votos|voti|aantal|antal"
+    ),
+    "no tally": (
+        r"(.* )?(id|age|sex|gender|total|region|year|season|round|week|day|month|turn|margin|"
+        r"points?|goals?|scores?|time|"
+        r"seconds|duration|length|attendance|no|index|rating|elo)( .*)?|"
+    ),
+    "draw": r"(is |was )?(a )?(draw|drawn|tie|tied|unentschieden|remis|nul|empate|pareggio|gelijk)",
     "winner": r"winner|top item|preferred|better|chosen|outcome|result",
     "loser": r"loser|bottom item|worse|rejected",
     "left": rf"left( item)?|({_ITEM}) ?a|home( ?team)?|white( player)?",
     "right": rf"right( item)?|({_ITEM}) ?b|(away|visitors?|visiting)( ?team)?|black( player)?",
-    "home": r"home( ?team)?",
+    "white": r"white( player)?",
     "game": r"(home|white|team|player)( ?(team|player|1|a))?",
     "score": r".*\b(scores?|accuracy|acc|auc|f1|ratings?|stars|points|reward|precision|recall)\b.*",
     "label": r"|id|name|label|index|row|#|unnamed: 0",
@@ -73,31 +92,19 @@ _ROLES = {
 }
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\s_.\-]+", " ", text).strip().casefold()
-
-
-def in_words(title: str) -> str:
-    """Titles such as "HomeGoals", "home_goals", "goals1" and "BESTtaste", in plain words."""
-    breaks = (
-        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?i:(?<=^best)|(?<=^worst))"
-    )
-    return _plain(re.sub(breaks, " ", title))
-
-
 def has_role(title: str, role: str) -> bool:
-    return re.fullmatch(_ROLES[role], _plain(title)) is not None
+    return re.fullmatch(_ROLES[role], plain_words(title)) is not None
 
 
 def is_survey_id(title: str) -> bool:
-    return _plain(title) in ("respondentid", "respondent id")
+    return plain_words(title) in ("respondentid", "respondent id")
 
 
 def lookalikes(labels: Iterable[object]) -> str | None:
     """A sentence on the first two labels that may be one thing typed in two ways."""
     seen: dict[str, str] = {}
     for label in labels:
-        if isinstance(label, str) and len(label) > 1:
+        if isinstance(label, str) and (len(label) > 1 or label.isdigit()):
             key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
             if seen.setdefault(key, label) != label:
                 return (
@@ -126,13 +133,23 @@ def plain_numbers(cells: np.ndarray) -> np.ndarray:
             return text
         return match[1].replace("−", "-") + "0" * (not match[2][0].isdigit()) + match[2]
 
+    return mapped(cells, plain)
+
+
+def mapped(cells: np.ndarray, change: Callable[[str], Any], dtype: type = object) -> np.ndarray:
+    """Python sees each distinct cell once."""
     codes, distinct = pd.factorize(cells.ravel())
-    return np.array([plain(text) for text in distinct], object)[codes].reshape(cells.shape)
+    return np.array([change(text) for text in distinct], dtype)[codes].reshape(cells.shape)
+
+
+def are_text(cells: np.ndarray) -> np.ndarray:
+    """By column: whether it holds more words than numbers."""
+    values = rank_values(cells)
+    return np.isinf(values).sum(0) > np.isfinite(values).sum(0)
 
 
 def rank_values(cells: np.ndarray) -> np.ndarray:
-    codes, distinct = pd.factorize(cells.ravel())
-    return np.array([rank_value(text) for text in distinct], float)[codes].reshape(cells.shape)
+    return mapped(cells, rank_value, float)
 
 
 def places(titles: list[str]) -> np.ndarray | None:
@@ -157,7 +174,7 @@ def place_inside(title: str) -> tuple[str, int] | None:
 def are_neutral(titles: list[str]) -> bool:
     """Titles such as V1 or 1, which number the columns without saying what they hold."""
     return all(
-        re.fullmatch(r"(v|x|c|var|col|column|field|unnamed:)? ?\d*", _plain(title))
+        re.fullmatch(r"(v|x|c|var|col|column|field|unnamed:)? ?\d*", plain_words(title))
         for title in titles
     )
 
@@ -165,4 +182,4 @@ def are_neutral(titles: list[str]) -> bool:
 def are_numbered(titles: list[str], role: str) -> bool:
     """Titles such as "expert_1" or "Judge B"."""
     stem = _RANKER if role == "ranker" else _ITEM
-    return all(re.fullmatch(rf"({stem})( ?\d+| \w)", _plain(title)) for title in titles[:100])
+    return all(re.fullmatch(rf"({stem})( ?\d+| \w)", plain_words(title)) for title in titles[:100])

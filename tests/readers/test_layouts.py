@@ -82,8 +82,8 @@ def test_particular_lists(save, text, options, lists):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",P,Q,R|x,2,3,1|y,3,1,2|z,1,2,3", '(?s)"ranks".*R > P > Q.*"ranks-by-item".*z > x > y'),
-        ("V1,V2,V3|2,3,1|2,1,3", '(?s)"ranks".*V3 > V1 > V2.*"orderings".*2 > 3 > 1'),
+        (",P,Q,R|x,2,3,1|y,3,1,2|z,1,2,3", '(?s)R > P > Q.*"ranks".*z > x > y.*"ranks-by-item"'),
+        ("V1,V2,V3|2,3,1|2,1,3", '(?s)V3 > V1 > V2.*"ranks".*2 > 3 > 1.*"orderings"'),
         ("1,2,3|2,1,3", "header=True or header=False"),
         ("judge,A,B,C|x,87,55,91|y,12,66,30", "do not look like ranks"),
         ("judge,A,B|x,1,2|y,0,1", "Line 3, column 'A' has the rank 0"),

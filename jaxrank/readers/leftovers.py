@@ -1,0 +1,221 @@
+"""A reading is checked against what it leaves over: columns that could change it, and odd items."""
+
+import itertools
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import name_some, quote
+from jaxrank.rankings import outcomes
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.validation import UnclearError
+from jaxrank.readers import words
+from jaxrank.readers.grid import SAMPLE, Grid
+from jaxrank.readers.options import Options, spelled
+from jaxrank.readers.source import Notes
+
+_SET, _UNSET = {"1", "1.0", "true", "yes", "y", "x", "t"}, {"0", "0.0", "false", "no", "n", "f", ""}
+
+
+def pass_over(grid: Grid, columns: Iterable[int], notes: Notes, why: str = "") -> None:
+    if own := list(columns):
+        notes.flag(
+            f"Passed over the columns {name_some((grid.cells[0, c] for c in own), 12)}{why}."
+        )
+        grid.record(dict.fromkeys(own, "passed over"), notes)
+        notes.stated.setdefault("ignore", []).extend(map(grid.name, own))
+
+
+def may_count(cells: np.ndarray) -> bool:
+    """Whole numbers that are no ids, rounds, years or flags."""
+    values = words.rank_values(cells)
+    if len(values) < 2 or not np.isfinite(values).all() or (values % 1).any() or values.min() < 0:
+        return False
+    steps = np.diff(np.sort(values))
+    return values.max() > max(1, 1.2 * values.min()) and not (steps == 1).all()
+
+
+def own_counts(grid: Grid, free: Iterable[int], first_row: int = 1) -> int | None:
+    """A column titled n or # counts the rows, unless it numbers them."""
+    for at in (at for at in free if grid.cells[0, at] in ("n", "N", "#") and at not in grid.ranked):
+        cells = grid.cells[first_row:SAMPLE, at]
+        if may_count(cells) and (at > 0 or len(set(cells)) < len(cells)):
+            return at
+    return None
+
+
+def check_counts(
+    grid: Grid, rest: list[int], keys: list[int], notes: Notes, *, tallied: bool = False
+) -> None:
+    """In a tally no two rows agree in `keys`. `tallied` is further evidence that this is one."""
+    sample = grid.cells[1:SAMPLE]
+    if grid.times is not None or not rest:
+        return
+    distinct = not pd.DataFrame(sample[:, keys]).duplicated().any()
+    for at in rest:
+        title, name = grid.cells[0, at], grid.name(at)
+        if words.has_role(outcomes.in_words(title), "no tally") or not may_count(sample[:, at]):
+            continue
+        ascends = (np.diff(words.rank_values(sample[:, at])) >= 0).all()
+        doubt = f"The column {quote(title)} looks like a count of each row"
+        if (words.has_role(title, "tally") and (distinct or not ascends)) or (
+            distinct and tallied and len(rest) == 1 and not ascends
+        ):
+            choices: list[dict] = [{"counts": name}, {"ignore": [name]}]
+            raise UnclearError(f"{doubt}. Name it with counts=, or with ignore=.", choices)
+        if distinct or (len(rest) == 1 and not ascends):
+            notes.flag(
+                f"{doubt}, but each counted once. If it is, pass {spelled({'counts': name})}."
+            )
+
+
+def check_pairs(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -> None:
+    sample, sides = grid.cells[1:SAMPLE], list(at.values())[:2]
+    _check_partners(grid, sides, rest, notes)
+    for column in rest if "winner" in at else ():
+        _check_flag(grid, at, column, notes)
+    if "counts" not in at and "left side's wins" not in at:
+        met = pd.DataFrame(np.sort(sample[:, sides].astype(str), axis=1))
+        tallied = "ranker" not in at and bool(met.duplicated().any())
+        check_counts(grid, rest, list(at.values()), notes, tallied=tallied)
+
+
+def _check_partners(grid: Grid, sides: list[int], rest: list[int], notes: Notes) -> None:
+    sample = grid.cells[1:SAMPLE]
+    items, text = set(sample[:, sides].ravel()), words.are_text(sample)
+
+    def stem(column: int) -> str:
+        return re.sub(r"\d", "", grid.cells[0, column])
+
+    apart = [c for c in rest if text[c] and not (sample[:, [c]] == sample[:, sides]).any()]
+    playing = [c for c in apart if 2 * len(items & set(sample[:, c])) > len(set(sample[:, c]))]
+    alike = [c for c in apart if stem(c) in map(stem, sides)]
+    if len(partners := alike if len(alike) > 1 else playing) > 1:
+        raise UnclearError(
+            f"The columns {name_some(grid.cells[0, partners])} look like further players, and two "
+            "players a side are not supported. Write each team as one label, such as 'Ann & Bo'. "
+            "If they are no players, name them with ignore=.",
+            [{"ignore": [grid.name(c) for c in partners]}],
+        )
+    for column in partners:
+        notes.flag(
+            f"The column {quote(grid.cells[0, column])} names items too. If it is a second member "
+            "of a side, its part in the results is lost: write each team as one label."
+        )
+
+
+def _check_flag(grid: Grid, at: dict[str, int], column: int, notes: Notes) -> None:
+    """A column that marks draws, beside one that names a winner in those rows too."""
+    values, title = pd.unique(grid.cells[1:, column]), grid.cells[0, column]
+    if not 1 < len(values) <= 4:
+        return
+    plain = {value: value.casefold() for value in values}
+    binary = len(values) == 2 and set(plain.values()) <= _SET | _UNSET
+    marks = set(outcomes.DRAWS) | (_SET if binary and words.has_role(title, "draw") else set())
+    drawn = [value for value, word in plain.items() if word in marks]
+    winners = pd.unique(grid.cells[1:, at["winner"]][np.isin(grid.cells[1:, column], drawn)])
+    if any(word.casefold() not in (*outcomes.DRAWS, *outcomes.BLANKS) for word in winners):
+        told = {value: "tie" if value in drawn else "left" for value in values}
+        sides = [grid.name(at.get(role, 0)) for role in ("winner", "loser")]
+        stated = dict(zip(("left", "right"), sides, strict=True)) | {"loser": None}
+        choice = stated | {"winner": grid.name(column), "outcomes": told}
+        raise UnclearError(
+            f"The column {quote(title)} marks draws, in rows that name a winner too. Read it as "
+            "the outcome, or name it with ignore=.",
+            [choice] * ("loser" in at) + [{"ignore": [grid.name(column)]}],
+        )
+    if binary and "loser" in at:
+        notes.flag(
+            f"The column {quote(title)} is a flag. If it marks draws or who won, name the two "
+            "sides with left= and right=, and it with winner= and outcomes=."
+        )
+
+
+def second_ranks(grid: Grid, owner: list[int], rank: int, rest: list[int]) -> list[int]:
+    """The columns of a long table that also hold places, in another order. `owner` tells lists."""
+    sample = grid.cells[1:SAMPLE]
+    lists = [sample[:, column] for column in owner]
+    ranks, found = words.rank_values(sample[:, rank]), []
+    for column in rest:
+        own = words.rank_values(sample[:, column])
+        both = np.isfinite(own) & np.isfinite(ranks)
+        if (own[both] != ranks[both]).any():
+            by_list = pd.Series(np.where(np.isfinite(own) & (own > 0), own, np.nan)).groupby(lists)
+            clean = (by_list.min() == 1) & (by_list.max() <= by_list.size())
+            found += [column] * bool(
+                (clean & (2 * by_list.nunique() > by_list.count())).mean() > 0.7
+            )
+    return found
+
+
+def check_long(
+    grid: Grid, at: dict[str, int], rest: list[int], options: Options, notes: Notes
+) -> None:
+    owner = [at[role] for role in ("ranker", "group") if role in at]
+    for column in [] if "rank" in options.columns else second_ranks(grid, owner, at["rank"], rest):
+        titles = grid.cells[0, [at["rank"], column]]
+        if words.has_role(titles[1], "rank"):
+            raise UnclearError(
+                f"The columns {name_some(titles)} could each be the rank. Name one with rank=.",
+                [{"rank": grid.name(c)} for c in (at["rank"], column)],
+            )
+        notes.flag(
+            f"The column {quote(titles[1])} holds places too, in another order than "
+            f"{quote(titles[0])}. Name the one that counts with rank=."
+        )
+    by_ranker = pd.DataFrame(grid.cells[1:SAMPLE]).groupby(at["ranker"])
+    steady = [c for c in rest if "counts" not in at and (by_ranker[c].nunique() == 1).all()]
+    check_counts(grid, [c for c in steady if words.has_role(grid.header[c], "tally")], owner, notes)
+
+
+def check_two_places(grid: Grid, answers: list[int], rest: list[int]) -> None:
+    """Two columns of names are the sides of a match, if another says who won."""
+    sample = grid.cells[1:SAMPLE]
+    if len(answers) != 2 or not words.are_text(sample[:, answers]).all():
+        return
+    for column in rest:
+        named = sample[:, [column]] == sample[:, answers]
+        if (named.any(1).mean() > 0.5 and named[:, 1].any()) or (
+            words.has_role(grid.header[column], "winner") and not named.any()
+        ):
+            left, right, winner = map(grid.name, (*answers, column))
+            raise UnclearError(
+                f"The column {quote(grid.header[column])} seems to say who won, so the other two "
+                "may be sides and not places. Name the roles, or name it with ignore=.",
+                [{"left": left, "right": right, "winner": winner}, {"ignore": [winner]}],
+            )
+
+
+def check_no_sides(grid: Grid, rest: list[int], notes: Notes) -> None:
+    """Beside a table of numbers, two columns of the same names may be the sides of matches."""
+    names = [c for c in rest[:20] if words.are_text(grid.cells[1:SAMPLE, [c]])[0]]
+    for pair in itertools.combinations(names, 2):
+        left, right = grid.cells[1:SAMPLE, pair].T
+        if set(left) & set(right) and (left != right).all():
+            notes.flag(
+                f"The columns {name_some(grid.cells[0, pair])} look like the sides of matches. If "
+                "they are, name them with left= and right=, and their goals with scores=."
+            )
+            return
+
+
+def item_doubts(data: Data) -> list[str]:
+    """Sentences on items, read from cells, that may come from the wrong columns."""
+    labels, lists = [str(label) for label in data.items[:SAMPLE]], data.lists
+    years = [label for label in labels if re.fullmatch(r"(19|20)\d\d", label)]
+    others = [label for label in labels if label.isdigit() and label not in years]
+    sentences = [
+        one for one in labels if re.search(r"\s.*\s.*[a-z]{3}[.?!]$|(\S+\s+){9}", one[:500])
+    ]
+    seen = np.bincount(lists.item, np.repeat(lists.repeats, lists.size), lists.n_items)
+    apart = lists.paired or lists.n_rankers > 1  # one partial order has each item once
+    doubts = {
+        f"Items such as {name_some(years, 2)} are years": len(years) > len(others) / 2,
+        f"Items such as {name_some(sentences, 1)} are whole sentences": 2 * len(sentences)
+        > len(labels),
+        "Most items are seen only once": apart and len(lists.size) > 3 and np.mean(seen == 1) > 0.8,
+    }
+    cure = "so the wrong columns may have been read. Name the right ones, or state the layout=."
+    return [f"{doubt}, {cure}" for doubt, holds in doubts.items() if holds]
