@@ -6,6 +6,7 @@ The names in `__all__` are the public interface; every other module is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxrank import _source as _source
 from jaxrank._collector import collector_paused
 from jaxrank._errors import ConvergenceWarning, DataWarning, InputError
 from jaxrank._version import __version__ as __version__

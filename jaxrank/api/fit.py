@@ -46,6 +46,9 @@ class Fit:
     def __init__(self, run: Run) -> None:
         self._run = with_modes(run)
 
+    def __reduce__(self) -> tuple:
+        return Fit, (self._run,)
+
     @property
     def rankings(self) -> Rankings:
         """The lists that were fitted."""

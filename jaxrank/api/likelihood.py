@@ -12,6 +12,7 @@ from jaxrank._errors import InputError, name_some
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.noise import log_match
+from jaxrank.numerics.programs import usual_promotion
 from jaxrank.rankings.context import centred
 from jaxrank.rankings.covariates import match_labels
 from jaxrank.rankings.data import Data
@@ -59,6 +60,7 @@ def log_likelihood(
     return jnp.asarray(values)
 
 
+@usual_promotion()
 def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Array:
     lists = data.lists
     given = {} if context is None else context

@@ -60,5 +60,10 @@ def program() -> int:
     # Importing and tracing make many long-lived objects; scanning them took a sixth of the demo.
     gc.set_threshold(200_000, 20, 100)
     code = main()
+    programs = sys.modules.get("jaxrank.numerics.programs")
+    if code == 130 and programs and programs.compiling():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
     gc.freeze()  # spares the last scan, at exit
     return code

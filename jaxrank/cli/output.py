@@ -1,5 +1,6 @@
 """What the commands print and write."""
 
+import errno
 import io
 import json
 import sys
@@ -115,6 +116,16 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
     return None
 
 
+def _acquire(lock: Any) -> None:
+    """Some network file systems have no locks. The run then goes on without one."""
+    try:
+        with suppress(NotImplementedError):
+            lock.acquire()
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS):
+            raise
+
+
 @contextmanager
 def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
     """Make sure, before sampling, that the results will have a place, and keep other runs out."""
@@ -124,8 +135,7 @@ def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        with suppress(NotImplementedError):  # some network file systems have no locks
-            lock.acquire()
+        _acquire(lock)
     except Timeout:
         raise InputError(
             f"Another run is writing to {printable(folder)}. Wait for it, or name another folder."

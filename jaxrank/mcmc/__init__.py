@@ -22,6 +22,7 @@ from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import MAX_CLUSTERS, Specification
 from jaxrank.model.state import State
+from jaxrank.numerics.programs import usual_promotion
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.terms import recorded
 from jaxrank.terms.prepare import prepare
@@ -57,17 +58,20 @@ def make_problem(
     return jax.device_put(sampler_problem(Setup(data.lists, x.values, v.values, specification)))
 
 
+@usual_promotion()
 def init(key: Array, problem: Problem) -> _Chain:
     """A dispersed starting state."""
     return _Chain(problem.sampler.start(_words(key), problem), jnp.zeros((), jnp.int32))
 
 
+@usual_promotion()
 def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
     """One sweep. Give each call a fresh key."""
     moved = problem.sampler.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
     return _Chain(moved, state.sweeps + 1)
 
 
+@usual_promotion()
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
     """The variables of `Fit.posterior` in one state, in the order of the rankings' labels."""
     values = record(state.state, problem)

@@ -10,23 +10,23 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
 
+from jaxrank import _source
 from jaxrank._collector import collector_paused
-from jaxrank._version import __version__
 from jaxrank.numerics import cache, compiler, executables, resources
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
 _programs: dict[Any, "Program"] = {}
 _lock = threading.Lock()
+_COMPILING = "jaxrank-compiler"
 
 
 class Program:
@@ -37,7 +37,8 @@ class Program:
 
     def __init__(self, lower: Callable[[], Any], device: Any, key: str, hoist: bool) -> None:
         self._lower, self._device, self._key, self._hoist = lower, device, key, hoist
-        self._place = cache.folder()
+        # Modules load on first use, so after an upgrade this process may hold some of each version.
+        self._place = cache.folder() if _source.unchanged() else None
         self._lowered: Any = None
         if self._place and (content := cache.read(self._place, key)):
             self._ready = _in_background(self._load, content)
@@ -48,6 +49,11 @@ class Program:
     def results(self) -> Any:
         """Their shapes and types."""
         return (self._lowered or self.wait()).out_info
+
+    @property
+    def compiles(self) -> bool:
+        """Whether it was in no cache, and has not been waited for."""
+        return self._lowered is not None
 
     def wait(self) -> Any:
         if self._ready.result() is None:
@@ -62,7 +68,10 @@ class Program:
         return self.wait()(*arguments)
 
     def _compile_in_background(self) -> None:
-        with collector_paused():  # on the caller's thread, where the user's settings hold
+        with (
+            collector_paused(),
+            usual_promotion(),
+        ):  # on the caller's thread, where the user's settings hold
             self._lowered = self._lower()
         self._ready = _in_background(self._compile, self._lowered)
 
@@ -81,10 +90,28 @@ class Program:
 
 
 def _in_background(function: Callable[[Any], Any], argument: Any) -> Future[Any]:
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(function, argument)
-    pool.shutdown(wait=False)
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(function(argument))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, name=_COMPILING).start()
     return future
+
+
+def compiling() -> bool:
+    """The compiler cannot be stopped, and Python waits for it before it exits."""
+    return any(thread.name == _COMPILING for thread in threading.enumerate())
+
+
+@contextmanager
+def usual_promotion() -> Iterator[None]:
+    """Our arrays broadcast by rank and mix booleans with reals, whatever the user allows theirs."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def local_devices() -> tuple[Any, ...]:
@@ -93,6 +120,11 @@ def local_devices() -> tuple[Any, ...]:
     if chosen is None or isinstance(chosen, str):
         return tuple(jax.local_devices(backend=chosen))
     return (chosen,)
+
+
+def batch_factor() -> int:
+    """A CPU's batch should stay in its cache, and an accelerator's fill the device."""
+    return 1 if local_devices()[0].platform == "cpu" else 64
 
 
 def program(
@@ -117,7 +149,7 @@ def program(
         sharding = compiler.on_device(device)
         abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
         where = (device.id, device.device_kind, device.client.platform_version)
-        described = repr((call, settings, where, os.environ.get("XLA_FLAGS"), _installation()))
+        described = repr((call, settings, where, os.environ.get("XLA_FLAGS"), _INSTALLATION))
         key = hashlib.sha256(described.encode()).hexdigest()
         jitted = jax.jit(functools.partial(function, **static), keep_unused=True)
         found = Program(
@@ -172,7 +204,6 @@ def forget() -> None:
         _programs.clear()
 
 
-@functools.cache
 def _installation() -> str:
     """A digest of our code, the compiler and the processor. A cluster's nodes may share a home."""
     processor = platform.node()
@@ -180,8 +211,9 @@ def _installation() -> str:
         first = file.read(16384).split("\n\n")[0].splitlines()
         named = ("vendor_id", "model", "flags", "Features", "CPU implementer", "CPU part")
         processor = "".join(line for line in first if line.startswith(named)) or processor
-    versions = (__version__, jax.__version__, jaxlib.__version__, sys.version)
+    versions = (_source.AT_IMPORT, jax.__version__, jaxlib.__version__, sys.version)
     digest = hashlib.sha256(repr((versions, platform.machine(), processor)).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+_INSTALLATION = _installation()

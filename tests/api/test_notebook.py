@@ -1,0 +1,96 @@
+"""What a fit meets in notebooks and on clusters."""
+
+import errno
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+
+import filelock
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+
+import jaxrank
+from jaxrank.cli.output import claimed
+from tests.helpers import DATA, ROOT, nfl_fit, python, quiet_fit
+
+
+@pytest.mark.parametrize("name", ["fit_v1.nc", "fit_v3.nc", None])
+def test_a_used_fit_survives_pickling(name):
+    fit = jaxrank.load(DATA / name) if name else nfl_fit()
+    text, _ = repr(fit), fit.log_likelihood(thin=100)
+    again = pickle.loads(pickle.dumps(fit))
+    assert repr(again) == text
+    xr.testing.assert_identical(again.posterior, fit.posterior)
+
+
+@pytest.mark.portable
+def test_strict_promotion_changes_nothing():
+    rankings, covariates = jaxrank.datasets.nfl()
+
+    def results():
+        fit = quiet_fit(rankings, covariates, model="barcw", draws=30)
+        problem = jaxrank.mcmc.make_problem(rankings, covariates, model="barcw")
+        state = jax.eval_shape(jaxrank.mcmc.init, jax.random.key(0), problem)
+        jax.eval_shape(jaxrank.mcmc.step, jax.random.key(0), state, problem)
+        gradient = jax.grad(lambda mu: jaxrank.log_likelihood(pairs, mu).sum())(np.ones(3, "f"))
+        return fit.posterior["score"], fit.log_likelihood(thin=30), gradient
+
+    pairs = jaxrank.Rankings.from_orderings([list("abc"), list("bac")])
+    usual = results()
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        for strict, own in zip(results(), usual, strict=True):
+            np.testing.assert_allclose(strict, own, rtol=1e-5)
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_folder_without_locks_is_used(number, tmp_path, monkeypatch):
+    def no_locks(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
+    with claimed(tmp_path / "out", False):
+        assert (tmp_path / "out").is_dir()
+
+
+def test_nothing_is_cached_after_an_upgrade_under_a_running_process(tmp_path):
+    shutil.copytree(ROOT / "jaxrank", tmp_path / "jaxrank")
+    code = f"""
+import sys; sys.path.insert(0, {str(tmp_path)!r})
+import pathlib, numpy, jaxrank
+from jaxrank.numerics import arrays, programs
+programs.run(arrays.total, numpy.ones(3))
+with open(arrays.__file__, "a") as file:
+    file.write("# upgraded")
+programs.run(arrays.total, numpy.ones(4))
+print(len(list(pathlib.Path({str(tmp_path)!r}).rglob("*.program"))))
+"""
+    assert python(code, JAXRANK_CACHE_DIR=str(tmp_path / "cache")).strip() == "1"
+
+
+def test_ctrl_c_does_not_wait_for_the_compiler():
+    code = """
+import signal, sys, threading
+from jaxrank.numerics import executables
+from jaxrank.cli.main import program
+signal.signal(signal.SIGINT, signal.default_int_handler)
+executables.build = lambda *_: (print("compiling", flush=True), threading.Event().wait())
+sys.argv = ["jaxrank", "demo"]
+sys.exit(program())
+"""
+    options = {
+        "env": os.environ | {"JAXRANK_CACHE_MB": "0"},
+        "stdout": subprocess.PIPE,
+        "cwd": ROOT,
+    }
+    with subprocess.Popen([sys.executable, "-c", code], **options) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 130
+        finally:
+            process.kill()
