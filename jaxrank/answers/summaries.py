@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrank._errors import InputError, check_level
 from jaxrank.rankings.covariates import Covariates
 
-_MOST_PAIRED = 10_000
+_MOST_PAIRED, _MOST_RANKED = 10_000, 64_000  # items; draws
 
 
 def thinned(draws: np.ndarray, most: float) -> np.ndarray:
@@ -17,7 +17,7 @@ def thinned(draws: np.ndarray, most: float) -> np.ndarray:
 
 
 def ranks(scores: np.ndarray) -> np.ndarray:
-    order = np.argsort(-thinned(scores, 2e7 / scores.shape[1]), axis=1)
+    order = np.argsort(-thinned(scores, min(2e7 / scores.shape[1], _MOST_RANKED)), axis=1)
     result = np.empty(order.shape, np.int32)
     np.put_along_axis(result, order, np.arange(1, order.shape[1] + 1, dtype=np.int32), 1)
     return result
@@ -68,7 +68,9 @@ def pairwise(scores: np.ndarray, items: pd.Index) -> pd.DataFrame:
             f"{_MOST_PAIRED:,}. Compare the items that you need in fit.posterior['score']."
         )
     order = best_first(scores)
-    draws = np.ascontiguousarray(thinned(scores, 2e9 / len(items) ** 2)[:, order].T)
+    draws = np.ascontiguousarray(
+        thinned(scores, min(2e9 / len(items) ** 2, _MOST_RANKED))[:, order].T
+    )
     above = np.stack([np.count_nonzero(row > draws, axis=1) for row in draws]) / draws.shape[1]
     np.fill_diagonal(above, 0.5)
     return pd.DataFrame(above, items[order].rename("item"), items[order].rename("above"))
@@ -88,7 +90,9 @@ def tiers(
 ) -> pd.Series:
     """With `rivals`, an item meets only so many of its tier: those most clearly above it."""
     level, order = check_level(level), best_first(scores)
-    draws = np.ascontiguousarray(thinned(scores, 2e9 / len(items) ** 2)[:, order].T)
+    draws = np.ascontiguousarray(
+        thinned(scores, min(2e9 / len(items) ** 2, _MOST_RANKED))[:, order].T
+    )
     opens, first = np.zeros(len(items), int), 0
     mean, variance = draws.mean(1), draws.var(1) + 1e-30
     for place in range(1, len(items)):

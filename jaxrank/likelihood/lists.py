@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csr_array
 
 from jaxrank._errors import warn
 from jaxrank.likelihood import ghk, quadrature
-from jaxrank.numerics.programs import in_blocks
+from jaxrank.numerics.programs import batch_factor, in_blocks
 from jaxrank.rankings.lists import Lists
 
 _NODES = 1.5e5  # grid points or simulated values in one call
@@ -124,7 +124,8 @@ class Likelihood:
             if nudge is not None:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
-            width = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, 4096))
+            room = batch_factor()
+            width = int(np.clip(2 ** np.floor(np.log2(room * _NODES / work)), 1, room * 4096))
             joined = in_blocks(
                 kernel, width, (), (mu, batch.structure[..., columns]), method=method
             )

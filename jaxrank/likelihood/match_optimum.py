@@ -16,6 +16,7 @@ from jaxrank._errors import warn
 from jaxrank.likelihood.match_rows import MatchRows, make_rows
 from jaxrank.model.noise import limits, log_between
 from jaxrank.model.problem import Problem
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
 
@@ -165,8 +166,8 @@ def find_optimum(
         axes=as_real(vectors / np.sqrt(values)),
         whiten=as_real((vectors * np.sqrt(values)).T),
         gradient=as_real(prior @ point),
-        shares=as_real(matches / (matches @ posterior.weight)),
-        rows=make_rows(lists, u, posterior.log_probabilities(point)),
+        shares=as_real(padded(matches / (matches @ posterior.weight), problem.design.n_rankers)),
+        rows=make_rows(lists, u, posterior.log_probabilities(point), len(problem.design.list_size)),
     )
     return laplace, _leapfrogs(lists, values)
 

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxrank.model.noise import log_match
 from jaxrank.numerics.arrays import contract, take
+from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
 from jaxrank.rankings.lists import Lists
@@ -32,12 +33,19 @@ class MatchRows(NamedTuple):
     by_item: Segments  # of a block's first sides, and then its second
 
 
-def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray) -> MatchRows:
-    """Rows are dealt out in order of their items, so that each block has its share of each."""
+def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray, room: int) -> MatchRows:
+    """Rows are dealt out in order of their items, so that each block has its share of each.
+
+    There are `room` rows or a few more.
+    """
     n, (first, second) = len(lists.size), lists.item.reshape(-1, 2).T
-    order, blocks = np.argsort(first * lists.n_items + second, kind="stable"), -(-n // _BLOCK)
-    dealt = np.arange(blocks * -(-n // blocks)).reshape(-1, blocks).T
+    order, blocks = np.argsort(first * lists.n_items + second, kind="stable"), -(-room // _BLOCK)
+    dealt = np.arange(blocks * -(-room // blocks)).reshape(-1, blocks).T
     rows, real = order[dealt % n], dealt < n
+    owners = np.where(np.tile(real, 2), np.hstack([first[rows], second[rows]]), lists.n_items)
+    # Small data give every item the same room, so that the shape follows the bucket alone.
+    busiest = round_up(np.bincount(lists.item).max() * room / n, bits := bits_for(2 * n))
+    least = busiest if bits < 3 and busiest * lists.n_items <= 8 * room else 0
     return MatchRows(
         as_index(first[rows]),
         as_index(second[rows]),
@@ -46,7 +54,7 @@ def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray) -> MatchRow
         as_real(lists.repeats[rows] * real),
         as_real(origin[rows, None]),
         as_real(context[rows].swapaxes(1, 2).copy()),
-        stacked_segments(np.hstack([first[rows], second[rows]]), lists.n_items),
+        stacked_segments(owners, lists.n_items, least),
     )
 
 

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from jaxrank.likelihood import chains, mesh, short
 from jaxrank.likelihood.lists import Likelihood
-from jaxrank.numerics.programs import in_blocks, run
+from jaxrank.numerics.programs import batch_factor, in_blocks, run
 from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
 
@@ -89,7 +89,10 @@ class Tally:
         values = np.full((len(self.lists.size), len(table)), np.nan)
         if len(narrow := np.flatnonzero(self.points_needed(table) <= size)):
             room = _ROWS if self.quick.other is None else _NUMBERS / size / self.quick.other.work
-            scores, width = as_real(table[narrow].T), int(np.clip(room, 1, _ROWS))
+            scores, width = (
+                as_real(table[narrow].T),
+                int(np.clip(room, 1, _ROWS)) * min(batch_factor(), 4),
+            )
             found = in_blocks(log_probabilities, width, (self.quick,), (scores,), size=size)
             values[: self.n_quick, narrow] = np.where(found > self.floor[:, None], found, np.nan)
         if (missing := np.isnan(values)).any():

@@ -13,7 +13,7 @@ from jaxrank.numerics.arrays import contract
 
 def record(state: State, problem: Problem) -> dict[str, Array]:
     mu = scores(state, problem)
-    mu -= mu.mean(0)
+    mu -= problem.design.only_real("item", mu).sum(0) / problem.design.real_count("item")
     beta = contract("ab,bkc->akc", problem.basis.rotation, state.beta)
     sizes = cluster_sizes(state, problem)
     share = sizes / problem.design.n_rankers

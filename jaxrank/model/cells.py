@@ -139,7 +139,7 @@ def ranker_precision(state: State, problem: Problem) -> Rankers:
 def membership(state: State, problem: Problem) -> Membership:
     """1 in the ranker's own cluster."""
     if state.cluster is None:
-        return jnp.ones((problem.design.n_rankers, 1, 1))
+        return problem.design.only_real("ranker", jnp.ones((problem.design.n_rankers, 1, 1)))
     return one_hot(state.cluster, problem.slots).astype(float)
 
 
@@ -180,13 +180,15 @@ def latent_means(state: State, problem: Problem) -> ItemMeans:
     precision = design.item_precision(share)
     if design.balanced and not problem.mixture:  # one gather then serves both sums
         table, weight = settle(design.dense(state.latent)), () if share is None else (share,)
+        if share is None and design.real is not None:
+            weight = (membership(state, problem),)
         mean = total_of(lambda z, w=1: w * z, table, *weight) / precision[:, 0]
         squares = total_of(lambda z, w=1: w * (z - mean) ** 2, table, *weight)
         return ItemMeans(mean[:, None], precision, total(squares)[None])
     mean = divide(design.item_sums(share, state.latent), precision)
     squares = (state.latent - in_own_cluster(mean, design.item, design.ranker, state, problem)) ** 2
     if share is None:
-        return ItemMeans(mean, precision, total(squares)[None])
+        return ItemMeans(mean, precision, total(design.only_real("cell", squares))[None])
     return ItemMeans(mean, precision, total(share * design.ranker_sums(squares)[:, None]))
 
 

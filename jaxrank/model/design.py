@@ -1,11 +1,12 @@
 """The lists as device arrays: which cells bound which, and who owns them.
 
-Cells are stored colour by colour, so that those updated together are contiguous.
+Cells are stored colour by colour, so that those updated together are contiguous. Any padding
+ends each colour. It has no neighbours, and is in none of the sets over which cells are summed.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +14,11 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
+from jaxrank.model.room import Room
 from jaxrank.numerics.arrays import contract, take, take_or, total
+from jaxrank.numerics.buckets import padded, round_up
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments, round_up
+from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes, ranges
 
@@ -63,10 +66,18 @@ class Entries(NamedTuple):
     start: Array  # [ranker + 1]
 
 
+class Real(NamedTuple):
+    """What is no padding, as booleans. Real items and rankers come first."""
+
+    cell: Any
+    item: Any
+    ranker: Any
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Design:
-    place: Array  # where each of the lists' cells is stored
+    place: Array  # where each of the lists' cells is stored, and then the padding
     item: Array  # [cell]
     ranker: Array  # [cell]
     in_list: Array  # [cell]
@@ -84,6 +95,7 @@ class Design:
     lists_by_ranker: Segments
     items_by_group: Segments
     entries: Entries | None
+    real: Real | None  # None without padding
     n_groups: int = field(metadata={"static": True})
     # Every ranker has one list for each group, with all its items. Then all items have the same
     # precision, and the cells form a dense table [ranker, item].
@@ -101,9 +113,36 @@ class Design:
     def n_rankers(self) -> int:
         return len(self.ranker_cells)
 
+    @property
+    def real_sizes(self) -> dict[str, int]:
+        """On the host."""
+        sizes = (self.n_cells, self.n_items, self.n_rankers)
+        found = sizes if self.real is None else (int(np.sum(own)) for own in self.real)
+        return dict(zip(Real._fields, found, strict=True))
+
+    def stored(self, values: np.ndarray) -> np.ndarray:
+        """On the host: from the order of the lists' cells to ours, with 0 for the padding."""
+        return padded(values, self.n_cells)[np.argsort(self.place)]
+
+    def only_real(self, axis: str, values: Array) -> Array:
+        """With 0 for the padding of the first axis, which is "cell", "item" or "ranker"."""
+        if self.real is None:
+            return values
+        return jnp.where(
+            jnp.expand_dims(getattr(self.real, axis), range(1, values.ndim)), values, 0
+        )
+
+    def real_count(self, axis: str) -> Array | int:
+        return (
+            self.real_sizes[axis]
+            if self.real is None
+            else getattr(self.real, axis).sum(dtype=float)
+        )
+
     def dense(self, values: Array) -> Array:
-        """[cell, ...] to [ranker, item, ...], in a balanced design."""
-        return take(values, self.by_item.tables[0])
+        """[cell, ...] to [ranker, item, ...], in a balanced design. Padding repeats a real cell."""
+        table = self.by_item.tables[0]
+        return take(values, table if self.real is None else jnp.maximum(table, 0))
 
     def floor(self, values: Array) -> Array:
         """For every cell, the highest of the values directly below it."""
@@ -156,37 +195,59 @@ class Design:
         return self.by_item.sum_of(lambda ranker: take(share, ranker), self.ranker)
 
 
-def make_design(lists: Lists, *, entries: bool) -> Design:
-    colour = graphs.cell_colours(lists)
-    order = np.argsort(colour, kind="stable")
-    place = np.argsort(order)
-    n, m, n_lists = lists.n_items, lists.n_rankers, len(lists.size)
-    group = np.maximum(graphs.item_groups(lists), 0)
+def is_balanced(lists: Lists, n_groups: int) -> bool:
+    table = lists.n_items * lists.n_rankers
+    whole = len(lists.item) == table and len(lists.size) == n_groups * lists.n_rankers
+    return bool(whole and len(lists.views[0]) == table)
+
+
+def make_design(
+    lists: Lists, *, entries: bool, pad: bool = False, pad_items: bool = False
+) -> Design:
+    colour, group = graphs.cell_colours(lists), np.maximum(graphs.item_groups(lists), 0)
     n_groups, list_group = int(group.max()) + 1, group[lists.item[lists.start]]
-    balanced = bool(
-        len(place) == n * m and n_lists == n_groups * m and len(lists.views[0]) == n * m
+    balanced, cells = is_balanced(lists, n_groups), np.bincount(colour)
+    room = Room.in_buckets(lists, balanced=balanced, items=pad_items) if pad else Room.exact(lists)
+    (n, m, n_lists), sizes = room[:3], np.array([room.for_cells(own) for own in cells])
+    colours = np.append(colour, np.repeat(np.arange(len(cells)), sizes - cells))
+    order = np.argsort(colours, kind="stable")
+    place, group = np.argsort(order)[: len(colour)], padded(group, n)
+
+    def stored(values: np.ndarray) -> np.ndarray:
+        return padded(values, len(order))[order]
+
+    sides = [_NeighbourSets(lists, place, side, room, len(order)) for side in (1, 0)]
+    members = (np.flatnonzero(colours == c) for c in range(len(cells)))
+    longest, each = int(lists.size.max()), int(np.bincount(lists.ranker).max())
+    longest = longest if lists.size.min() == longest else round_up(longest)
+    each = (
+        n_lists
+        if m == 1
+        else each
+        if balanced or each == 1
+        else round_up(each * room.growth, room.bits)
     )
-    sides = [_NeighbourSets(lists, place, side) for side in (1, 0)]
-    members = (np.flatnonzero(colour == c) for c in range(colour.max() + 1))
+    real = Real(order < len(colour), np.arange(n) < lists.n_items, np.arange(m) < lists.n_rankers)
     return Design(
-        place=as_index(place),
-        item=as_index(lists.item[order]),
-        ranker=as_index(lists.cell_ranker[order]),
-        in_list=as_index(lists.cell_list[order]),
-        normal_score=as_real(-ndtri(lists.midrank / (lists.size[lists.cell_list] + 1))[order]),
-        colours=tuple(Colour(*(side.of(cells) for side in sides)) for cells in members),
-        list_ranker=as_index(lists.ranker),
-        list_size=as_real(lists.size),
-        list_group=as_index(list_group),
+        place=as_index(np.argsort(order)),
+        item=as_index(stored(lists.item)),
+        ranker=as_index(stored(lists.cell_ranker)),
+        in_list=as_index(stored(lists.cell_list)),
+        normal_score=as_real(stored(-ndtri(lists.midrank / (lists.size[lists.cell_list] + 1)))),
+        colours=tuple(Colour(*(side.of(own) for side in sides)) for own in members),
+        list_ranker=as_index(padded(lists.ranker, n_lists)),
+        list_size=as_real(padded(lists.size, n_lists, 1)),
+        list_group=as_index(padded(list_group, n_lists)),
         ranker_cells=as_real(np.bincount(lists.ranker, lists.size, m)),
         ranker_lists=as_real(np.bincount(lists.ranker, minlength=m)),
         item_cells=as_real(np.bincount(lists.item, minlength=n)),
         item_group=as_index(group),
-        by_item=make_segments(lists.item, place, n),
-        by_list=make_segments(lists.cell_list, place, n_lists),
-        lists_by_ranker=make_segments(lists.ranker, np.arange(n_lists), m),
+        by_item=room.segments(lists.item, place, n, m if balanced else None),
+        by_list=room.segments(lists.cell_list, place, n_lists, longest),
+        lists_by_ranker=room.segments(lists.ranker, np.arange(len(lists.size)), m, each),
         items_by_group=make_segments(group, np.arange(n), n_groups),
         entries=_make_entries(lists, place) if entries and not balanced else None,
+        real=real if pad else None,
         n_groups=n_groups,
         balanced=balanced,
     )
@@ -202,7 +263,7 @@ def _make_entries(lists: Lists, place: np.ndarray) -> Entries:
 class _NeighbourSets:
     """Each cell's neighbours below (side 1) or above (side 0). Tied cells share one set."""
 
-    def __init__(self, lists: Lists, place: np.ndarray, side: int) -> None:
+    def __init__(self, lists: Lists, place: np.ndarray, side: int, room: Room, cells: int) -> None:
         layers = lists.upper_layers + side
         edges = lists.edges[np.argsort(lists.edges[:, 1 - side], kind="stable")]
         first = np.flatnonzero(changes(edges[:, 1 - side]))
@@ -210,6 +271,7 @@ class _NeighbourSets:
         of_layer[lists.upper_layers + 1 - side] = np.arange(len(layers))
         self.of_cell = of_layer[lists.cell_layer]
         self.of_cell[edges[first, 1 - side]] = len(layers) + np.arange(len(first))
+        self.of_cell, self.room = padded(self.of_cell, cells, -1), room
         in_layers = ranges(lists.layer_start[layers], lists.layer_size[layers])
         self.members = place[np.concatenate([in_layers, edges[:, side]])]
         self.size = np.concatenate([lists.layer_size[layers], np.diff(first, append=len(edges))])
@@ -228,5 +290,6 @@ class _NeighbourSets:
         shared[size > 1] = np.searchsorted(used, chosen[size > 1])
         owner = np.repeat(np.arange(len(used)), self.size[used])
         members = self.members[ranges(self.start[used], self.size[used])]
-        sets = make_segments(owner, members, round_up(len(used)))
+        n_sets, most = round_up(len(used) * self.room.growth, self.room.bits or 3), int(size.max())
+        sets = self.room.segments(owner, members, n_sets, round_up(most))
         return Neighbours(single, as_index(shared), sets)

@@ -5,7 +5,7 @@ Numbers are leaves, so other data of the same shape, or another prior, reuse a c
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -19,11 +19,12 @@ from jaxrank.model.setup import Setup
 from jaxrank.model.term import CollapsedTerm, Stage, Term, variance_prior
 from jaxrank.model.timetable import Timetable, make_timetable, shortest_warped
 from jaxrank.model.views import Views, make_views
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
 from jaxrank.rankings.lists import Lists, changes
 
-_CROWD = 1000
+_CROWD, _LEAST_PADDED = 1000, 4  # rankers; cells
 KNOTS = 7
 T = TypeVar("T", bound=Term)
 
@@ -133,6 +134,7 @@ class Problem:
 
     @property
     def sizes(self) -> dict[str, int]:
+        """With the padding."""
         return {
             "cell": self.design.n_cells,
             "item": self.design.n_items,
@@ -160,19 +162,32 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
     lists, x, specification = setup.lists, setup.x, setup.specification
     slots, moves = specification.slots(lists.n_rankers), specification.moves
     stages = {term.stage for term in terms}
-    design = make_design(lists, entries=specification.mixture and latent)
-    blocks = make_blocks(lists) if latent and Stage.LATENT not in stages else None
+    pad = setup.pad and not specification.mixture and all(term.pads for term in terms)
+    pad &= len(lists.item) >= _LEAST_PADDED
+    design = make_design(lists, entries=specification.mixture and latent, pad=pad, pad_items=latent)
+    n_lists = len(design.list_size)
+    blocks = (
+        make_blocks(replace(lists, n_items=design.n_items))
+        if latent and Stage.LATENT not in stages
+        else None
+    )
     views = matches = None
     if any(term.by_view for term in terms):
         views = make_views(lists, np.asarray(design.place), Stage.COLLAPSED in stages)
     if lists.paired and (Stage.LATENT in stages or not latent):
-        drawn = None if lists.drawn is None else lists.drawn[:, None]
-        matches = Matches(drawn, as_real(lists.repeats))
-    ordered_blocks = len(np.unique(blocks.head)) if blocks and blocks.n_colours > 1 else 0
+        drawn = None if lists.drawn is None else padded(lists.drawn, n_lists)[:, None]
+        matches = Matches(drawn, as_real(padded(lists.repeats, n_lists)))
+    ordered_blocks = (
+        len(np.unique(blocks.head[: lists.n_items])) if blocks and blocks.n_colours > 1 else 0
+    )
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
+    if knots is not None and pad:  # some lists are then chosen more often, which does no harm
+        repeated = np.arange(n_lists) % len(knots.lists)
+        knots = Knots(knots.cells[:, repeated], knots.lists[repeated])
+    group = np.asarray(design.item_group)[: lists.n_items] if moves == "all" else None
     return Problem(
         design=design,
-        basis=_basis(x, np.asarray(design.item_group) if moves == "all" else None),
+        basis=_basis(x, group, design.n_items),
         prior=_hyperparameters(specification.prior),
         knots=knots,
         blocks=blocks if ordered_blocks else None,
@@ -202,14 +217,14 @@ def _hyperparameters(prior: Prior) -> Hyperparameters:
     )
 
 
-def _basis(x: np.ndarray, group: np.ndarray | None) -> Basis:
+def _basis(x: np.ndarray, group: np.ndarray | None, n_items: int) -> Basis:
     centred = x
     if group is not None:
         sums = np.zeros((group.max() + 1, x.shape[1]))
         np.add.at(sums, group, x)
         centred = x - (sums / np.bincount(group)[:, None])[group]
     rotation = np.linalg.eigh(centred.T @ centred)[1]
-    centred = centred @ rotation
+    x, centred = padded(x, n_items), padded(centred @ rotation, n_items)
     return Basis(*map(as_real, (x @ rotation, centred.T.copy(), (centred**2).sum(0), rotation)))
 
 

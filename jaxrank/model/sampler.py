@@ -53,5 +53,5 @@ class Sampler(ABC):
 
     def usual_chains(self, problem: "Problem") -> int:
         """On a CPU."""
-        cells = problem.design.n_cells
+        cells = problem.design.real_sizes["cell"]
         return 32 if cells <= 20_000 else 8 if cells <= 100_000 else 4

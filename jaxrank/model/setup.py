@@ -16,6 +16,7 @@ class Setup:
     x: np.ndarray  # [item, covariate]
     v: np.ndarray  # [ranker, ranker covariate]
     specification: Specification
+    pad: bool = False  # whether sizes may be rounded up, so that other data share the program
 
     @cached_property
     def context(self) -> Standardised:

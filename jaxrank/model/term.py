@@ -7,7 +7,7 @@ parameters are entries of `State.terms`, and are stored under those names.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from jax import Array
@@ -78,6 +78,7 @@ class Term(ABC):
     stage: ClassVar[Stage] = Stage.LAST
     shifts: ClassVar[bool] = True  # whether it has a share in a cell's mean
     by_view: ClassVar[bool] = False  # whether that share is the same in all cells of a view
+    pads: ClassVar[bool] = False  # whether it keeps a design's padding out of its sums
     numbers_per_cell: ClassVar[int] = 4  # of working memory, for each chain
 
     @classmethod
@@ -90,7 +91,7 @@ class Term(ABC):
 
     @classmethod
     @abstractmethod
-    def build(cls, setup: Setup, problem: "Problem") -> Self:
+    def build(cls, setup: Setup, problem: "Problem") -> "Term":
         """`problem` has all but its terms."""
 
     @property

@@ -10,13 +10,13 @@ from jaxrank.rankings.lists import Lists
 
 NEVER = 0
 
-# A warp costs about two sweeps. It earns that where lists are long and agree, since the cells
+# A warp costs about three sweeps. It earns that where lists are long and agree, since the cells
 # then hold each other in place. Elsewhere a few warps still shorten the warm-up.
-_WARP_PERIODS = {60: 6, 15: 12, 0: 48}  # by the least stiffness
+_WARP_PERIODS = {75: 6, 20: 12, 0: 48}  # by the least stiffness
 # The collapsed variances' cost follows the scores, so it is slight beside this many cells each.
 _CELLS_PER_SCORE = 16
 # Beyond this F statistic the data fix α well enough for its variance to mix given α.
-_CLEAR_ALPHA = 5
+_CLEAR_ALPHA, _STEADY = 5, 48
 # Scores drawn from the prior can suit a ranker who judges this many items, and so open a cluster.
 _SHORT = 16
 
@@ -47,26 +47,33 @@ def make_timetable(
     ordered_blocks: int,
     warped: bool,
 ) -> Timetable:
-    size = np.asarray(design.list_size, float)
+    size = np.asarray(design.list_size, float)[: np.max(design.in_list) + 1]
     length = (size**2).sum() / size.sum()  # of the list that a random cell is in
     # In a mixture, lists may agree within camps and not overall.
     stiffness = length * (1 if slots > 1 else agreement(design)) ** 3
     warp = next(period for least, period in _WARP_PERIODS.items() if stiffness >= least)
     cheap = design.n_cells >= _CELLS_PER_SCORE * design.n_items * slots
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
-    block_period = 1 if 2 * ordered_blocks > design.n_items else 2
+    block_period = 1 if 2 * ordered_blocks > len(x) else 2
     # Tastes would hold a label in place, and only the shares' move integrates them out.
     short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= _SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
+    # Among few cells the statistic would flicker as they grow, and each change compiles anew.
+    steady = design.real is None or x.shape[1] or design.n_cells >= _STEADY * design.n_items
+    visits = np.clip(design.n_rankers // (8 if pinned else 4), 8, 32 if short else None)
     return Timetable(
         block_shift=block_period if ordered_blocks else NEVER,
-        block_stretch=1 if 3 * ordered_blocks > design.n_items else NEVER,
+        block_stretch=1 if 3 * ordered_blocks > len(x) else NEVER,
         warp=warp if warped else NEVER,
-        variances=NEVER if alpha_signal(design, x) >= _CLEAR_ALPHA else 2 if cheap else 4,
+        variances=NEVER
+        if steady and alpha_signal(design, x) >= _CLEAR_ALPHA
+        else 2
+        if cheap
+        else 4,
         shares=1 if short else NEVER,
         rankers=_ranker_period(specification, design, short),
         regroup=5 if specification.mixture else NEVER,
-        visits=int(np.clip(design.n_rankers // (8 if pinned else 4), 8, 32 if short else None)),
+        visits=int(visits) * specification.mixture,
     )
 
 
@@ -85,18 +92,24 @@ def _ranker_period(specification: Specification, design: Design, short: bool) ->
     return NEVER if done else 2
 
 
+def _real_cells(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """Their items and normal scores."""
+    real = slice(None) if design.real is None else design.real.cell
+    return np.asarray(design.item)[real], np.asarray(design.normal_score, float)[real]
+
+
 def _analyse(design: Design) -> tuple[np.ndarray, np.ndarray, float]:
     """Of the normal scores: each item's count and mean, and the variance within items."""
-    item, score = np.asarray(design.item), np.asarray(design.normal_score, float)
-    cells = np.bincount(item, minlength=design.n_items)
-    means = np.bincount(item, score, design.n_items) / cells.clip(1)
+    item, score = _real_cells(design)
+    cells = np.bincount(item, minlength=design.real_sizes["item"])
+    means = np.bincount(item, score, len(cells)) / cells.clip(1)
     within = score - means[item]
     return cells, means, float(within @ within / max(len(item) - np.count_nonzero(cells), 1))
 
 
 def agreement(design: Design) -> float:
     """The share of the normal scores' variance that lies between items; 1 without repeats."""
-    return max(1 - _analyse(design)[2] / float(np.var(np.asarray(design.normal_score, float))), 0)
+    return max(1 - _analyse(design)[2] / float(np.var(_real_cells(design)[1])), 0)
 
 
 def alpha_signal(design: Design, x: np.ndarray) -> float:

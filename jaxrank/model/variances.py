@@ -20,8 +20,10 @@ from jaxrank.numerics.random import Rng
 def score_squares(state: State, problem: Problem) -> tuple[Array, Variances]:
     """For α and β of the clusters in use: how many numbers they hold, and their sum of squares."""
     used = cluster_sizes(state, problem) > 0
-    sizes = jnp.array([[len(state.alpha)], [len(state.beta)]], float)
-    squares = jnp.stack([total(state.alpha**2), total(state.beta**2)])
+    sizes = jnp.array([[problem.design.real_count("item")], [len(state.beta)]], float)
+    squares = jnp.stack(
+        [total(problem.design.only_real("item", state.alpha**2)), total(state.beta**2)]
+    )
     return sizes * used.sum(0), jnp.where(used, squares, 0).sum(1)
 
 

@@ -5,6 +5,7 @@ the cost of all the rest of a latent update; its gamma sampler costs microsecond
 seconds to compile. `experiments/bench/kernels.py` measures both.
 """
 
+import functools
 import itertools
 import math
 
@@ -17,33 +18,37 @@ from jaxrank.numerics.arrays import contract, largest
 from jaxrank.numerics.compiler import settle
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_ROUNDS = 13  # the fewest without a known statistical flaw, by its authors; keys get all 20
 _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
 _SMALL = 20  # numbers; by default, a call for more gets a stream of its own
 _IN_TURN = 8  # options; so few are added up one by one
 
 
-@jax.jit
-def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of a counter; key is [2, chain]."""
+@functools.partial(jax.jit, static_argnames="rounds")
+def threefry(key: Array, first: Array, second: Array, rounds: int = _ROUNDS) -> tuple[Array, Array]:
+    """Threefry-2x32 (Salmon et al. 2011) of a counter; key is [2, chain]."""
     shape = jnp.broadcast_shapes(key.shape[1:], first.shape, second.shape)
     x, y, *schedule = (jnp.broadcast_to(words, shape) for words in (first, second, *key))
     schedule.append(schedule[0] ^ schedule[1] ^ np.uint32(0x1BD11BDA))
-    # Python's operators would trace these 120 steps several times more slowly.
+    # Python's operators would trace these steps several times more slowly.
     x, y = lax.add(x, schedule[0]), lax.add(y, schedule[1])
-    for group in range(5):
-        for bits in _ROTATIONS[group % 2]:
+    for group in range(-(-rounds // 4)):
+        for bits in _ROTATIONS[group % 2][: rounds - 4 * group]:
             x = lax.add(x, y)
             high, low = np.uint32(bits), np.uint32(32 - bits)
             y = lax.bitwise_or(lax.shift_left(y, high), lax.shift_right_logical(y, low))
             y = lax.bitwise_xor(y, x)
-        x = lax.add(x, schedule[(group + 1) % 3])
-        y = lax.add(y, lax.add(schedule[(group + 2) % 3], np.uint32(group + 1)))
+        if rounds >= 4 * (group + 1):
+            x = lax.add(x, schedule[(group + 1) % 3])
+            y = lax.add(y, lax.add(schedule[(group + 2) % 3], np.uint32(group + 1)))
     return x, y
 
 
 def fold_in(key: Array, number: Array | int) -> Array:
     """Independent keys for each number. No stream of `Rng` has this counter."""
-    return settle(jnp.stack(threefry(key, jnp.uint32(0), jnp.asarray(number).astype(jnp.uint32))))
+    return settle(
+        jnp.stack(threefry(key, jnp.uint32(0), jnp.asarray(number).astype(jnp.uint32), 20))
+    )
 
 
 def _unit(word: Array, spare: Array) -> Array:
@@ -99,10 +104,15 @@ class Rng:
         return self._uniform_stream(shape) if stocked is None else stocked
 
     def uniform_pair(self, *shape: int) -> tuple[Array, Array]:
-        """Two independent uniforms for the price of one. The second has only 12 bits."""
+        """Two independent uniforms for the price of one. The second has only 9 bits.
+
+        A CPU takes a fifth longer if the cipher is fused into the kernel that reads them.
+        """
         word, spare = self._words(shape)
-        coarse = ((spare & 0xFFF).astype(jnp.int32).astype(float) + 0.5) * 2.0**-12
-        return _unit(word, spare), coarse
+        word = settle(word)
+        coarse = ((word & 0x1FF).astype(jnp.int32).astype(float) + 0.5) * 2.0**-9
+        narrow = jnp.result_type(float) == jnp.float32
+        return _unit(word, spare) if narrow else _unit(spare, word), coarse
 
     def normal(self, *shape: int) -> Array:
         stocked = self._normals.take(shape)

@@ -13,7 +13,9 @@ import numpy as np
 from jax import Array
 
 from jaxrank.numerics.arrays import contract, fold, take, take_or, total, total_of
+from jaxrank.numerics.buckets import round_up
 
+_SMALL_TABLE = 40_000
 _WASTE, _SLACK = 1.6, 256  # a table may have this many times its rows, plus this many
 
 
@@ -72,12 +74,6 @@ def _rows(values: Array, table: Array, padded: bool, neutral: float) -> Array:
     return take_or(values, table, neutral) if padded else take(values, table)
 
 
-def round_up(number: int) -> int:
-    """Up to three significant bits, so that data of about one size share a compiled program."""
-    unit = 1 << max(int(number).bit_length() - 3, 0)
-    return -(-int(number) // unit) * unit
-
-
 def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segments:
     """Set `owner[i]` holds row `members[i]`. Members keep their order within a set."""
     members = members[np.argsort(owner, kind="stable")]
@@ -103,15 +99,30 @@ def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segmen
     return Segments(tuple(tables), as_index(position), padded)
 
 
-def stacked_segments(owners: np.ndarray, n_sets: int) -> Segments:
-    """For owners [block, row]: each block's segments, in one shape and along a first axis."""
-    sizes = np.array([np.bincount(owner, minlength=n_sets) for owner in owners])
-    room = sizes.max(0)
+def roomy_segments(owner: np.ndarray, members: np.ndarray, n_sets: int, width: int) -> Segments:
+    """If it can be, in one table of this width, whose shape does not follow the sets' sizes."""
+    size = np.bincount(owner, minlength=n_sets)
+    if size.max() > width or width * n_sets > max(
+        _WASTE * len(members), min(_SMALL_TABLE, 16 * len(members))
+    ):
+        return make_segments(owner, members, n_sets)
+    place, order = np.arange(width)[:, None], np.argsort(owner, kind="stable")
+    rows = members[order].take(np.cumsum(size) - size + place, mode="clip")
+    return Segments((as_index(np.where(place < size, rows, -1)),), None, True)
+
+
+def stacked_segments(owners: np.ndarray, n_sets: int, least: int = 0) -> Segments:
+    """For owners [block, row]: each block's segments, in one shape and along a first axis.
+
+    Every set has room for `least` rows. An owner of `n_sets` is none.
+    """
+    sizes = np.array([np.bincount(owner, minlength=n_sets + 1)[:-1] for owner in owners])
+    room = sizes.max(0).clip(least)
     shape = make_segments(np.repeat(np.arange(n_sets), room), np.arange(room.sum()), n_sets)
     members = np.full((len(owners), room.sum() + 1), -1)  # the last serves the padding
     for own, owner, size in zip(members, owners, sizes, strict=True):
         gaps = np.repeat(np.cumsum(room - size) - (room - size), size)
-        own[np.arange(len(owner)) + gaps] = np.argsort(owner, kind="stable")
+        own[np.arange(len(gaps)) + gaps] = np.argsort(owner, kind="stable")[: len(gaps)]
     position = None if shape.position is None else as_index([shape.position] * len(owners))
     return Segments(tuple(as_index(members[:, table]) for table in shape.tables), position, True)
 

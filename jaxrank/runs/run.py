@@ -42,7 +42,7 @@ class Job:
     @functools.cached_property
     def setup(self) -> Setup:
         x, v = self.covariates.values, self.ranker_covariates.values
-        return Setup(self.data.lists, x, v, self.specification)
+        return Setup(self.data.lists, x, v, self.specification, pad=True)
 
     @property
     def context(self) -> Standardised:
@@ -94,6 +94,10 @@ class Run:
     trace: Trace
     modes: Modes | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple:
+        """Without the cache, which holds compiled programs."""
+        return Run, (self.job, self.trace, self.modes)
 
     @property
     def partial(self) -> bool:

@@ -71,8 +71,9 @@ def sample(
             [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
         )
 
-    with collector_paused():
-        import_module("xarray")  # for `Fit.posterior`, while another thread compiles or loads
+    if runner.compiles:
+        with collector_paused():
+            import_module("xarray")  # for `Fit.posterior`, while another thread compiles
 
     def save() -> float:
         """Write the checkpoint, and say when the next is due."""

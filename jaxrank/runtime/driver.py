@@ -100,6 +100,11 @@ class Runner:
     def _stride_of(self, key: str) -> int:
         return Trace({}, self.stride, 0, {}, self.bulk_stride).stride_of(self.variables[key])
 
+    def _real(self, key: str, values: np.ndarray, dataset: int) -> np.ndarray:
+        """A view of one data set's draws, without the padding."""
+        sizes = self.problems[dataset].design.real_sizes
+        return values[dataset][..., *(slice(sizes.get(dim)) for dim in self.variables[key].dims)]
+
     def _allocate(self) -> dict[str, np.ndarray]:
         problem, draws = self.problems[0], self.schedule.draws
         chains = len(self.problems) * self.schedule.chains
@@ -172,9 +177,9 @@ class Runner:
             self.draws[name].fill(np.nan)
         for name, values in resume.draws.items():
             kept = values[:, :: self._stride_of(name) // resume.stride_of(self.variables[name])]
-            self.draws[name][0, :, : kept.shape[1]] = kept
+            self._real(name, self.draws[name], 0)[:, : kept.shape[1]] = kept
         for name, values in resume.midway.items():
-            self.midway[name][0] = values
+            self._real(name, self.midway[name], 0)[:] = values
         state = restored(resume.state, self.problems[0])
         states = [
             jax.device_put(jax.tree.map(lambda a, b=b: a[..., b.chains], state), b.device)
@@ -182,6 +187,10 @@ class Runner:
         ]
         self._request_advance(states[0])
         return states
+
+    @property
+    def compiles(self) -> bool:
+        return any(advance.compiles for advance in self._advance.values())
 
     def wait_for_compiler(self) -> None:
         for advance in self._advance.values():
@@ -266,10 +275,11 @@ class Runner:
         (sweeps, states), problem = self._reached, self.problems[dataset]
         state = stored(self._state_of(dataset, states), problem)
         draws = {
-            name: values[dataset, :, : -(-self.n_draws // self._stride_of(name))]
+            name: self._real(name, values, dataset)[:, : -(-self.n_draws // self._stride_of(name))]
             for name, values in self.draws.items()
         }
-        midway = {k: v[dataset] for k, v in self.midway.items() if not np.isnan(v[dataset]).any()}
+        midway = {name: self._real(name, own, dataset) for name, own in self.midway.items()}
+        midway = {name: own for name, own in midway.items() if not np.isnan(own).any()}
         return Trace(
             draws, self.stride, sweeps, state, self.bulk_stride, midway, problem.sampler.findings()
         )

@@ -5,10 +5,12 @@ import numpy as np
 
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.programs import run
 from jaxrank.runtime import chunks
 
 _FIELDS = State._fields[:-2]
+_AXES = {"latent": "cell", "alpha": "item", "weight": "ranker"}  # that may be padded
 _MEMORY = "memory_"
 _NO_TERMS = {*_FIELDS, "rotation", "fit"}  # the last is the memory of format version 3
 
@@ -18,13 +20,18 @@ def stored(state: State, problem: Problem) -> dict[str, np.ndarray]:
     arrays |= state.terms | {_MEMORY + name: own for name, own in state.memory.items()}
     if problem.has_latent:
         arrays["latent"] = arrays["latent"][np.asarray(problem.design.place)]
+    real = problem.design.real_sizes
+    arrays |= {name: arrays[name][: real[axis]] for name, axis in _AXES.items() if name in arrays}
     return arrays | {"rotation": np.asarray(problem.basis.rotation)}
 
 
 def restored(arrays: dict[str, np.ndarray], problem: Problem) -> State:
     saved, rotation = dict(arrays), np.asarray(problem.basis.rotation)
     if problem.has_latent:
-        saved["latent"] = saved["latent"][np.argsort(np.asarray(problem.design.place))]
+        saved["latent"] = problem.design.stored(saved["latent"])
+    saved["alpha"] = padded(saved["alpha"], problem.design.n_items)
+    if "weight" in saved:
+        saved["weight"] = padded(saved["weight"], problem.design.n_rankers, saved["weight"].flat[0])
     if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
         saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
     saved = {

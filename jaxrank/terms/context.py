@@ -10,7 +10,7 @@ the cells, from alpha's prior, from the tastes' and from λ's. The draw is over-
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from jaxrank.model.cells import cell_means, cell_variances, cluster_sizes
+from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
@@ -30,6 +31,7 @@ from jaxrank.model.term import (
 )
 from jaxrank.model.variables import Variable
 from jaxrank.numerics.arrays import columns_times, contract, total
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, solve_lower
 from jaxrank.numerics.random import Rng, over_relaxed
@@ -52,7 +54,7 @@ class _Shear(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Context(Term):
-    name = "context"
+    name, pads = "context", True
     variables = (Variable("context", ("context_covariate",)),)
 
     u: Array  # [cell, context]. A constant for each list makes no difference, and may be added.
@@ -65,12 +67,14 @@ class Context(Term):
         return len(setup.context.used) > 0
 
     @classmethod
-    def build(cls, setup: Setup, problem: Problem) -> Self:
-        order, u, shear = np.argsort(problem.design.place), setup.context.values, None
+    def build(cls, setup: Setup, problem: Problem) -> "Context":
+        design, u, shear = problem.design, setup.context.values, None
         if problem.has_latent:
-            u, shear = _sheared(setup.lists, u, order, setup.specification)
+            u, shear = _sheared(setup.lists, u, design, setup.specification)
         variance = as_real(setup.specification.prior.tau_context**2)
-        return cls(as_real(u[order]), as_real(setup.context.scale[:, None]), variance, shear)
+        return cls(
+            as_real(design.stored(u)), as_real(setup.context.scale[:, None]), variance, shear
+        )
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -102,16 +106,15 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
     assert context.shear is not None
     effect, collapsed = state.terms["context"], problem.collapsed
     shear, used = context.shear, cluster_sizes(state, problem) > 0
-    residual = state.latent - cell_means(state, problem)
+    residual = problem.design.only_real("cell", state.latent - cell_means(state, problem))
     residual = settle(residual / cell_variances(state, problem, slice(None)))
     linear = contract("nk,nc->kc", shear.within, residual) - effect / context.variance
     precision = shear.squares
     if state.weight is not None:
         precision = contract("abm,mc->abc", precision, state.weight)
     precision += jnp.eye(len(linear))[..., None] / context.variance
-    absorbing: list[tuple[Any, ...]] = [
-        (shear.by_item, jnp.where(used, state.alpha, 0).sum(1), used.sum(0), state.variance[0])
-    ]
+    alpha = problem.design.only_real("item", jnp.where(used, state.alpha, 0).sum(1))
+    absorbing: list[tuple[Any, ...]] = [(shear.by_item, alpha, used.sum(0), state.variance[0])]
     if collapsed:
         absorbing.append(
             (shear.by_view, state.terms[collapsed.parameter], 1, collapsed.variance(state))
@@ -131,7 +134,7 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
 
 
 def _sheared(
-    lists: Lists, u: np.ndarray, order: np.ndarray, specification: Specification
+    lists: Lists, u: np.ndarray, design: Design, specification: Specification
 ) -> tuple[np.ndarray, _Shear]:
     prior, by_view = specification.prior, None
     by_item = explained_by(lists, lists.item, lists.n_items, u, prior.tau_alpha**-2)
@@ -141,9 +144,14 @@ def _sheared(
         by_view = explained_by(lists, of_cell, len(lists.views[0]), rest, prior.tau_taste**-2)
         absorbed = absorbed + by_view[of_cell]
     within = u - centred(lists, absorbed)
-    owner, n = (lists.cell_ranker, lists.n_rankers) if specification.weighted else (0 * order, 1)
+    owner, n = (
+        (lists.cell_ranker, design.n_rankers) if specification.weighted else (0 * lists.item, 1)
+    )
     squares = [[np.bincount(owner, a * b, n) for a in within.T] for b in within.T]
     by_view = None if by_view is None else as_real(by_view)
     return within + absorbed, _Shear(
-        as_real(within[order]), as_real(by_item), by_view, as_real(squares)
+        as_real(design.stored(within)),
+        as_real(padded(by_item, design.n_items)),
+        by_view,
+        as_real(squares),
     )

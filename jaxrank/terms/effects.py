@@ -16,7 +16,6 @@ Target, in the order drawn:
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +66,7 @@ class Effects(Term):
         return setup.v.shape[1] > 0
 
     @classmethod
-    def build(cls, setup: Setup, problem: Problem) -> Self:
+    def build(cls, setup: Setup, problem: Problem) -> "Effects":
         assert problem.views is not None
         prior = setup.specification.prior
         of_views = as_real(setup.v[problem.views.ranker])

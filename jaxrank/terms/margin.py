@@ -15,7 +15,6 @@ sum's standardised noise takes an autoregressive step.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -51,7 +50,7 @@ _CORRELATION = -0.9  # of a sum's noise with its last value
 @dataclass(frozen=True)
 class Margin(Term):
     name, stage, shifts, numbers_per_cell = "margin", Stage.LATENT, False, 12
-    variables = (Variable("margin"),)
+    variables, pads = (Variable("margin"),), True
 
     variance: Array  # of the normal whose half is its prior
 
@@ -69,7 +68,7 @@ class Margin(Term):
             )
 
     @classmethod
-    def build(cls, setup: Setup, problem: Problem) -> Self:
+    def build(cls, setup: Setup, problem: Problem) -> "Margin":
         return cls(as_real(setup.specification.prior.tau_margin**2))
 
     def start(self, rng: Rng, state: State, problem: Problem) -> State:

@@ -13,7 +13,6 @@ No list tells of that mean, and given z it would move only slowly.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -90,7 +89,7 @@ class Tastes(CollapsedTerm):
             )
 
     @classmethod
-    def build(cls, setup: Setup, problem: Problem) -> Self:
+    def build(cls, setup: Setup, problem: Problem) -> "Tastes":
         (ranker, _, of_cell), prior = setup.lists.views, setup.specification.prior
         sizes, of_size = np.unique(np.bincount(of_cell), return_inverse=True)
         every = np.arange(len(ranker))

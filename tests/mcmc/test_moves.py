@@ -321,7 +321,7 @@ def statistics_without_latent(state, problem):
 )
 def test_the_move_on_the_tally_keeps_the_posterior(design, model, wrong_variants):
     state, lists = (
-        exact_case(design, model, "all", 2, "finite", 4000)[1],
+        exact_case(design, model, "all", 2, "finite", 10_000)[1],
         DESIGNS[design]._data.lists,
     )
     specification = Specification(model, PRIORS["finite"], "all", 10, 2)
@@ -336,7 +336,7 @@ def test_the_move_on_the_tally_keeps_the_posterior(design, model, wrong_variants
         )
         memory = {"log_share": log_share, "joint": joint, "gradient": gradient}
         known = state._replace(memory=memory | {"acceptance_rate": log_share[0]})
-        return drift(whole_sweep, problem, known, 4, statistics_without_latent)
+        return drift(whole_sweep, problem, known, 6, statistics_without_latent)
 
     assert moved() < LIMIT
     for variant in wrong_variants:

@@ -28,7 +28,7 @@ INTERVALS += [(20, 20.01), (-INF, -40), (100, INF), (100, 100.02), (-100.5, -100
 
 
 def test_threefry_is_the_published_cipher():
-    words = threefry(KEY[:, :1], jnp.uint32(7), jnp.uint32(9))
+    words = threefry(KEY[:, :1], jnp.uint32(7), jnp.uint32(9), 20)
     np.testing.assert_array_equal(np.ravel(words), threefry_2x32(KEY[:, 0], np.uint32([7, 9])))
 
 

@@ -38,7 +38,7 @@ def stretch_blocks(rng: Rng, state: State, problem: Problem) -> State:
     size = blocks.size[:, None, None]
     means = take(over_blocks(blocks, mu, jnp.add, 0.0), blocks.head) / size
     # Each difference within a block resists about like a degree of freedom.
-    within_blocks = (1 - 1 / size).sum() * used.sum(0)
+    within_blocks = design.only_real("item", 1 - 1 / size).sum() * used.sum(0)
     u = rng.uniform(2)
     log_c = (2 * u[0] - 1) * jnp.minimum(3 * jax.lax.rsqrt(within_blocks + prior.nu.sum()), 1)
     c = jnp.exp(log_c)

@@ -72,7 +72,7 @@ class PlentifulMatches(Sampler):
         context, margin = problem.term(Context), problem.term(Margin)
         u = np.zeros((len(lists.item), 0)) if context is None else np.asarray(context.u)
         variances = [float(own.variance) if own else None for own in (context, margin)]
-        first, second = np.split(u, 2)
+        first, second = (half[: len(lists.size)] for half in np.split(u, 2))
         return replace(
             problem, sampler=cls(*find_optimum(lists, problem, first - second, *variances))
         )

@@ -1,0 +1,119 @@
+"""Padding is inert, and lets data of a nearby size share a program."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrank
+from jaxrank import Prior, Rankings
+from jaxrank.mcmc.samplers import sampler_problem
+from jaxrank.model import problem as problems
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import Specification
+from jaxrank.numerics.programs import run
+from jaxrank.runtime import chunks
+from tests.helpers import mean_and_error, quiet_fit
+
+INDEPENDENT = True
+
+
+def panel(rankers, items=7, noise=1):
+    rng = np.random.default_rng(0)
+    seen = np.linspace(-1, 1, items) + noise * rng.normal(size=(rankers, items))
+    return Rankings.from_ranks((-seen).argsort(1).argsort(1) + 1)
+
+
+def trial(rankers, items=11):
+    rng = np.random.default_rng(0)
+    shown = (rng.permutation(items)[:3] for _ in range(rankers))
+    lists = [own[np.argsort(own / 5 + rng.normal(size=3))].tolist() for own in shown]
+    return Rankings.from_orderings(lists, items=range(items), unranked="unknown")
+
+
+def matches(n, items=7):
+    rng = np.random.default_rng(0)
+    left = rng.integers(items, size=400)
+    right = (left + rng.integers(1, items, size=400)) % items
+    lead = (left - right) / 4 + rng.normal(size=400)
+    winner = np.select([lead > 0.3, lead < -0.3], ["left", "right"], "tie")
+    table = pd.DataFrame({"left": left, "right": right, "winner": winner, "judge": left % 5})
+    return Rankings.from_matches(table[:n], ranker="judge", advantage=True)
+
+
+CASES = {
+    "panel": (lambda: panel(11), "barc"),
+    "long lists, weighted": (lambda: panel(5, 40), "barcw"),
+    "unanimous": (lambda: panel(5, noise=0.15), "barc"),
+    "trial": (lambda: trial(35), "barc"),
+    "trial, weighted": (lambda: trial(35), "barcw"),
+    "matches": (lambda: matches(70), "barcw"),
+    "plentiful matches": (lambda: matches(300), "barcw"),
+}
+
+
+def problem_of(rankings, model):
+    lists = rankings._data.lists
+    x, v = np.linspace(-1, 1, lists.n_items)[:, None] ** 3, np.zeros((lists.n_rankers, 0))
+    return sampler_problem(Setup(lists, x, v, Specification(model, Prior(), "all", 10), pad=True))
+
+
+@pytest.mark.parametrize(
+    ("make", "sizes"), [(panel, (17, 24, 32)), (trial, (65, 90, 127)), (matches, (70, 101, 120))]
+)
+def test_nearby_sizes_have_one_shape(make, sizes):
+    def shape(size):
+        leaves, structure = jax.tree.flatten(problem_of(make(size), "barcw"))
+        return structure, tuple(map(np.shape, leaves))
+
+    assert len(set(map(shape, sizes))) == 1
+
+
+@pytest.mark.parametrize("case", ["long lists, weighted", "unanimous", "trial", "matches"])
+def test_nothing_in_the_padding_reaches_a_draw(case):
+    problem, keys = (
+        problem_of(CASES[case][0](), CASES[case][1]),
+        chunks.chain_keys(0, np.arange(4), 0),
+    )
+    real, state = problem.design.real, jax.device_get(run(chunks.start, keys, problem))
+    assert not real.cell.all()
+
+    def draws(state):
+        kept = run(
+            chunks.advance, keys, state, problem, np.array([0, 14, 1], "int32"), capacity=14
+        )[1]
+        return np.hstack([kept["score"][:, real.item], kept["sigma_alpha"][:, None]])
+
+    poisoned = state._replace(
+        latent=np.where(real.cell[:, None], state.latent, np.nan),
+        alpha=np.where(real.item[:, None, None], state.alpha, 1e3),
+    )
+    np.testing.assert_array_equal(draws(poisoned), draws(state))
+    assert np.isfinite(draws(state)).all()
+    assert (draws(state._replace(latent=2 * state.latent)) != draws(state)).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_padded_and_exact_fits_agree(case, monkeypatch):
+    rankings, model = CASES[case][0](), CASES[case][1]
+    x = np.linspace(-1, 1, len(rankings.items)) ** 3
+
+    def summary():
+        posterior = quiet_fit(rankings, x, model=model, prior=Prior(tau_beta=1)).posterior
+        drawn = [
+            np.tanh(own.to_numpy().reshape(*own.shape[:2], -1) / 2) for own in posterior.values()
+        ]
+        return mean_and_error(np.concatenate(drawn, axis=2))
+
+    (a, a_error), _ = summary(), monkeypatch.setattr(problems, "_LEAST_PADDED", np.inf)
+    b, b_error = summary()
+    assert (a != b).any() and (abs(a - b) < 4.5 * np.hypot(a_error, b_error)).all()
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
+def test_data_sets_of_one_bucket_run_together():
+    fits = jaxrank.fit_many(
+        [(panel(m), None) for m in (11, 14)], model="barcw", draws=20, progress=False
+    )
+    assert [fit.posterior.sizes["ranker"] for fit in fits] == [11, 14]
