@@ -79,6 +79,13 @@ def name_some(labels: Iterable[object], most: int = 5) -> str:
     return ", ".join(map(quote, every[:most])) + rest
 
 
+def join_labels(labels: Any, most: int = 4) -> str:
+    names = [shorten(label, 50) for label in labels[:most]]
+    if len(labels) > most:
+        names.append(f"{len(labels) - most:,} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 

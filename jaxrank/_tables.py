@@ -6,6 +6,8 @@ from jaxrank._errors import printable
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, pd.Timestamp) or value is pd.NaT:
+        return "–" if value is pd.NaT else str(value).removesuffix(" 00:00:00")
     if not isinstance(value, float):
         return printable(value)
     if value != value:

@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec
 from matplotlib.axes import Axes
 
 from jaxrank.api.fit import Fit, run_of
-from jaxrank.figures import checks, effects, items, rankers
+from jaxrank.figures import checks, effects, items, rankers, time
 from jaxrank.figures.comparison import comparison
 from jaxrank.runs.run import Run
 
@@ -21,6 +21,7 @@ __all__ = [
     "coefficients",
     "comparison",
     "context_effects",
+    "history",
     "modes",
     "pairwise",
     "predictive_check",
@@ -63,3 +64,4 @@ modes = _of_fit(rankers.modes)
 traces = _of_fit(checks.traces)
 autocorrelation = _of_fit(checks.autocorrelation)
 predictive_check = _of_fit(checks.predictive_check)
+history = _of_fit(time.history)

@@ -12,7 +12,7 @@ from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, wa
 from jaxrank._progress import phase, showing
 from jaxrank.likelihood.by_cell import CellLikelihood
 from jaxrank.rankings.lists import Lists
-from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood
+from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood, whole_step
 from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run, pooled
 
@@ -63,7 +63,7 @@ def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray
 def _leave_one_out(name: str, run: Run, items: pd.Index) -> _LeftOut:
     data, step = run.job.data, likelihood_step(run, None)
     many = not data.anonymous and len(kinds_of(run).size) > _MANY
-    step = max(step, run.step_for(300)) if many else step
+    step = max(step, whole_step(run, run.step_for(300))) if many else step
     chains, length = run.detailed("score", step).shape[:2]
     if chains * length < _LEAST_DRAWS:
         raise InputError(
@@ -146,6 +146,11 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
     for name, run in runs.items():
         with phase(f"Leaving one out under {quote(name)}"), showing(False):
             results[name] = _leave_one_out(name, run, data.items)
+    if any("drift" in run.job.parts for run in runs.values()):
+        warn(
+            "Leaving one out is no forecast: with drift, each list is predicted from later ones "
+            "too. To judge forecasts, fit the earlier lists and call predict_matches on the rest."
+        )
     best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
     for name, one in results.items():
         doubtful = ~(one.k <= one.limit)

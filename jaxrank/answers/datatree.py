@@ -8,6 +8,7 @@ import xarray as xr
 
 from jaxrank._version import __version__
 from jaxrank.model.variables import ACCEPTANCE
+from jaxrank.rankings.times import shown
 from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
 from jaxrank.runs.run import Run
 
@@ -80,6 +81,8 @@ def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
         cells["level"] = np.where(lists.drawn[lists.cell_list], 1, cells["level"])
     if lists.times is not None:
         cells["count"] = lists.times[lists.cell_list]
+    if lists.when is not None:
+        cells["time"] = shown(lists.when, run.job.data.dated).to_numpy()[lists.cell_list]
     groups = {
         "posterior": relabelled(posterior(run)),
         "observed_data": xr.Dataset({name: ("cell", values) for name, values in cells.items()}),

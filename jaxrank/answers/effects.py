@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from jaxrank._errors import InputError, quote, suggest
-from jaxrank.answers import summaries, tables
+from jaxrank.answers import history, summaries, tables
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camps_of
 from jaxrank.model.term import Places
@@ -51,25 +51,27 @@ def clear_effects(run: Run) -> pd.Series:
     return pd.Series(mean[clear], index[clear])
 
 
-def scores_for(run: Run, cluster: int | None, given: Any, ranker: Hashable | None) -> np.ndarray:
+def scores_for(
+    run: Run, cluster: int | None, given: Any, ranker: Hashable | None, at: Any = None
+) -> np.ndarray:
     """[draw, item]: everyone's or a camp's, for rankers with given covariates, or one ranker's."""
     if ranker is not None:
         if cluster is not None or given is not None:
             other = "cluster" if given is None else "given"
             raise InputError(f"ranker= already settles {other}=. Leave out one of them.")
-        return _own_scores(run, ranker)
-    scores = tables.draws(run, cluster)[0]
+        return _own_scores(run, ranker, None if at is None else history.time_of(run, at))
+    scores = tables.scores_of(run, cluster, at)
     if given is None:
         return scores
     if "effects" not in run.job.parts:
         raise InputError("given= needs the rankers' covariates. Fit with ranker_covariates=.")
-    delta = pooled(run.values("delta"))
+    delta = pooled(run.values("delta")) if at is None else history.scores_at(run, at)[0]["delta"]
     if cluster is not None:
         delta = partitions.sample(run, "delta")[camps_of(run).draws]
     return scores + delta @ run.job.ranker_covariates.of_one(given).astype(delta.dtype)
 
 
-def _own_scores(run: Run, ranker: Hashable) -> np.ndarray:
+def _own_scores(run: Run, ranker: Hashable, time: float | None) -> np.ndarray:
     data, draws = run.job.data, Draws.whole(run, _PERSONAL_DRAWS)
     found = [at for at, label in enumerate(data.rankers) if label == ranker]
     found = found or [at for at, label in enumerate(data.rankers) if str(label) == str(ranker)]
@@ -77,6 +79,7 @@ def _own_scores(run: Run, ranker: Hashable) -> np.ndarray:
         raise InputError(f"There is no ranker {quote(ranker)}.{suggest(ranker, data.rankers)}")
     item = np.arange(len(data.items))
     rows, places = np.arange(len(draws)), Places(item, 0 * item + found[0])
+    places = places if time is None else places._replace(time=np.full(len(item), time))
     scores = draws.means(rows, places)
     noise = np.random.default_rng(run.job.seed).normal(size=scores.shape)
     noise *= np.sqrt(draws.unknown_variance(rows, places))  # for what the ranker never judged

@@ -11,10 +11,11 @@ from jaxrank.answers import summaries
 from jaxrank.model.noise import difference_density, win_probability
 from jaxrank.model.term import Places
 from jaxrank.numerics.arrays import count_labels
-from jaxrank.rankings import validation
-from jaxrank.rankings.data import Data, MatchColumns
+from jaxrank.rankings import times, validation
+from jaxrank.rankings.data import MatchColumns
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.matches import differences
+from jaxrank.rankings.periods import rounded
 from jaxrank.runs.predictor import Draws, in_batches, weight_options
 from jaxrank.runs.run import Run
 
@@ -46,18 +47,9 @@ def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:
     return (ELO_MEAN + elo_points(run) * table).set_axis(["elo", "elo_lower", "elo_upper"], axis=1)
 
 
-def _codes(labels: pd.Series, known: pd.Index) -> np.ndarray:
-    """-1 for a label that is not known. The label 7 matches "7", as files hold only text."""
-    codes, distinct = pd.factorize(labels)
-    by_label = {str(label): at for at, label in enumerate(known)} | {
-        k: at for at, k in enumerate(known)
-    }
-    found = [by_label.get(label, by_label.get(str(label), -1)) for label in distinct]
-    return np.array([*found, -1])[codes]
-
-
-def _read(frame: pd.DataFrame, data: Data, used: np.ndarray) -> tuple[np.ndarray, ...]:
-    """By row: the left item, the right, the ranker or -1, and the context that was fitted."""
+def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
+    """By row: the two items and the ranker, each -1 if new; the fitted context; and the time."""
+    data, used = run.job.data, run.job.context.used
     titles = data.matches or MatchColumns(
         ranker="ranker", context=tuple((n,) for n in data.context)
     )
@@ -72,15 +64,20 @@ def _read(frame: pd.DataFrame, data: Data, used: np.ndarray) -> tuple[np.ndarray
             f"Add it.{suggest(name, frame.columns)}"
         )
 
-    sides = []
-    for role, name in (("left", titles.left), ("right", titles.right)):
-        labels = validation.label_column(frame, title_of(name, role), role)
-        sides.append(_codes(labels, data.items))
-        for row in np.flatnonzero(sides[-1] < 0)[:1]:
-            raise InputError(
-                f"Row {quote(frame.index[row])} has {quote(labels.iloc[row])}, which was not "
-                f"fitted.{suggest(labels.iloc[row], data.items) or ' Remove the row.'}"
-            )
+    named = (("left", titles.left), ("right", titles.right))
+    both = pd.concat([validation.label_column(frame, title_of(n, role), role) for role, n in named])
+    codes = validation.codes_of(both, data.items)
+    if len(new := both[codes < 0].unique()):
+        warn(
+            f"{name_some(new)} was not fitted, so such an item has its prior: average, and very "
+            f"uncertain.{suggest(new[0], data.items)}"
+        )
+    when = np.zeros(len(frame))
+    if "drift" in run.job.parts:
+        title = title_of("time" if data.time is None else data.time, "time")
+        when = times.like(
+            frame[title], data.dated, lambda row: f"Row {quote(frame.index[row])}", data.dayfirst
+        )
     columns = tuple(titles.context[at] for at in used)
     gaps = differences(
         lambda name: validation.context_numbers(frame, title_of(name)), columns, len(frame)
@@ -94,24 +91,27 @@ def _read(frame: pd.DataFrame, data: Data, used: np.ndarray) -> tuple[np.ndarray
         and len(data.rankers) > 1
     ):
         labels = validation.column(frame, title_of(titles.ranker), "ranker")
-        ranker = _codes(labels, data.rankers)
+        ranker = validation.codes_of(labels, data.rankers)
         if len(new := labels[ranker < 0].dropna().unique()):
             warn(
                 f"The ranker {name_some(new)} was not fitted, and is taken for an average new one."
             )
-    return *sides, ranker, gaps
+    return *np.split(codes, 2), ranker, gaps, rounded(when, run.job.setup.period)
 
 
 def predict_matches(run: Run, table: Any) -> pd.DataFrame:
     frame = validation.as_table(table, "The table of matches")
-    left, right, ranker, gaps = _read(frame, run.job.data, run.job.context.used)
-    first, kind = distinct_rows([left, right, ranker, *gaps.T])
+    left, right, ranker, gaps, when = _read(frame, run)
+    first, kind = distinct_rows([left, right, ranker, when, *gaps.T])
     draws, probabilities = Draws.whole(run, _DRAWS), np.zeros((len(first), 2))
     for batch in in_batches(len(first), len(draws)):
         for known in (True, False):
             own = batch[(ranker[first[batch]] >= 0) == known]
             rows = first[own]
-            sides = Places(left[rows], ranker[rows], gaps[rows]), Places(right[rows], ranker[rows])
+            sides = (
+                Places(left[rows], ranker[rows], gaps[rows], time=when[rows]),
+                Places(right[rows], ranker[rows], time=when[rows]),
+            )
             if len(own):
                 probabilities[own] = (_of_fitted if known else _of_new)(draws, *sides)
     wins, losses = probabilities[kind].T
@@ -119,14 +119,27 @@ def predict_matches(run: Run, table: Any) -> pd.DataFrame:
     return pd.DataFrame({"left": wins, "tie": ties, "right": losses}, frame.index)
 
 
+def _side(draws: Draws, places: Places, scores: np.ndarray | None) -> tuple[Any, Any]:
+    """[draw, match]: the mean and variance of one side. A new item has its prior."""
+    every, new = np.arange(len(draws)), places.item < 0
+    places = places._replace(item=places.item.clip(0))
+    mean, variance = draws.means(every, places, scores), draws.unknown_variance(every, places)
+    if not new.any():
+        return mean, variance
+    shared = draws.offsets(every, places, lambda term: not term.of_items)
+    prior = draws["sigma_alpha"] ** 2 * (1 + 1 / draws.setup.lists.n_items)
+    prior = prior + ((draws["beta"] @ draws.setup.x.T) ** 2).mean(1)
+    prior = prior[:, None] + sum(term.prior_variance(draws, places) for term in draws.run.job.terms)
+    return np.where(new, shared, mean), np.where(new, prior, variance)
+
+
 def _wins(
     draws: Draws, left: Places, right: Places, root: Any, scores: np.ndarray | None = None
 ) -> np.ndarray:
     """[side, draw, match]."""
-    every = np.arange(len(draws))
-    gap = draws.means(every, left, scores) - draws.means(every, right, scores)
-    unknown = sum(draws.unknown_variance(every, side) for side in (left, right))
-    variance = unknown * (left.item != right.item) * root**2
+    (first, of_first), (second, of_second) = (_side(draws, own, scores) for own in (left, right))
+    gap, apart = first - second, (left.item != right.item) | (left.item < 0)
+    variance = (of_first + of_second) * apart * root**2
     return win_probability(np.array([gap, -gap], float) * root, draws.margin[:, None], variance)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, check_whole, name_some
-from jaxrank.answers import summaries
+from jaxrank.answers import history, summaries
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camp_draws, camps_of
 from jaxrank.camps.modes import evidence_of_modes, optimum_logs
@@ -29,6 +29,17 @@ def draws(run: Run, cluster: int | None = None) -> tuple[np.ndarray, ...]:
     return camp_draws(run, check_whole("cluster", cluster, 1, n_camps(run)) - 1)
 
 
+def scores_of(run: Run, cluster: int | None, at: Any) -> np.ndarray:
+    scores = draws(run, cluster)[0]
+    return scores if at is None else history.scores_at(run, at)[1]
+
+
+def with_last_seen(run: Run, table: pd.DataFrame, at: Any = None) -> pd.DataFrame:
+    if "drift" not in run.job.parts:
+        return table
+    return table.assign(last_seen=history.last_seen(run, at))
+
+
 def n_camps(run: Run) -> int:
     return 1 if run.modes is None else len(camps_of(run))
 
@@ -49,17 +60,17 @@ def coefficients(run: Run, level: float = 0.95, cluster: int | None = None) -> p
     return summaries.coefficients(draws(run, cluster)[1], run.job.covariates, level)
 
 
-def pairwise(run: Run, cluster: int | None = None) -> pd.DataFrame:
-    return summaries.pairwise(draws(run, cluster)[0], run.job.data.items)
+def pairwise(run: Run, cluster: int | None = None, at: Any = None) -> pd.DataFrame:
+    return summaries.pairwise(scores_of(run, cluster, at), run.job.data.items)
 
 
-def top_k(run: Run, k: int, cluster: int | None = None) -> pd.Series:
+def top_k(run: Run, k: int, cluster: int | None = None, at: Any = None) -> pd.Series:
     k = check_whole("k", k, 1, len(run.job.data.items))
-    return summaries.top_k(draws(run, cluster)[0], run.job.data.items, k)
+    return summaries.top_k(scores_of(run, cluster, at), run.job.data.items, k)
 
 
-def tiers(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.Series:
-    return summaries.tiers(draws(run, cluster)[0], run.job.data.items, level)
+def tiers(run: Run, level: float = 0.95, cluster: int | None = None, at: Any = None) -> pd.Series:
+    return summaries.tiers(scores_of(run, cluster, at), run.job.data.items, level)
 
 
 @once
@@ -135,6 +146,8 @@ def predict(run: Run, covariates: Any, level: float, cluster: int | None) -> pd.
         )
     mean_of_mixture = cluster is None and run.modes is not None
     scores, beta, alpha_sd = partitions.mean_draws(run) if mean_of_mixture else draws(run, cluster)
+    if "drift" in run.job.parts:
+        alpha_sd = np.hypot(alpha_sd, pooled(run.values("sigma_drift")))
     new = summaries.new_scores(x, beta, alpha_sd, len(items), run.job.seed)
     table = summaries.ranking(np.hstack([scores, new]), items.append(labels), level)
     return table.assign(new=~table.index.isin(items))

@@ -18,7 +18,7 @@ from jaxrank._errors import (
 )
 from jaxrank._files import PathLike, write_text
 from jaxrank._progress import phase, showing
-from jaxrank.answers import diagnostics, effects, matches, predictive, summaries, tables
+from jaxrank.answers import diagnostics, effects, history, matches, predictive, summaries, tables
 from jaxrank.answers.data_warnings import data_warnings, repetition_notes
 from jaxrank.camps.modes import unscored_modes, with_modes
 from jaxrank.camps.restarts import restarts
@@ -94,19 +94,25 @@ class Fit:
         given: Mapping[Any, Any] | None = None,
         ranker: Hashable | None = None,
         elo: bool = False,
+        at: Any = None,
     ) -> pd.DataFrame:
         """By item, best first: `rank`, its credible interval, `score` and `score_sd`.
 
         `given` maps ranker covariates to values, with the rest at their means. `ranker` asks for
         one of the rankers' own. `elo=True` adds the score on the Elo scale, with its interval.
         """
-        scores = effects.scores_for(self._run, cluster, given, ranker)
+        scores = effects.scores_for(self._run, cluster, given, ranker, at)
         table = summaries.ranking(scores, self._run.job.data.items, level)
+        table = tables.with_last_seen(self._run, table, at)
         return (
             table.join(matches.elo_columns(self._run, scores, level))
             if check_switch("elo", elo)
             else table
         )
+
+    def history(self, level: float = 0.95, items: Any = None) -> pd.DataFrame:
+        """By item and time, from the item's first list to its last: `score`, `lower`, `upper`."""
+        return history.history(self._run, level, items)
 
     def coefficients(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
         """By covariate: the effect on the score of one standard deviation, and of one unit."""
@@ -169,20 +175,22 @@ class Fit:
         """The posterior probability of each number of clusters."""
         return tables.n_clusters(self._run)
 
-    def pairwise(self, cluster: int | None = None) -> pd.DataFrame:
+    def pairwise(self, cluster: int | None = None, *, at: Any = None) -> pd.DataFrame:
         """P(the row's score is above the column's), best first, with ½ on the diagonal."""
-        return tables.pairwise(self._run, cluster)
+        return tables.pairwise(self._run, cluster, at)
 
-    def top_k(self, k: int, cluster: int | None = None) -> pd.Series:
+    def top_k(self, k: int, cluster: int | None = None, *, at: Any = None) -> pd.Series:
         """By item, best first: P(it is among the best k)."""
-        return tables.top_k(self._run, k, cluster)
+        return tables.top_k(self._run, k, cluster, at)
 
-    def tiers(self, level: float = 0.95, cluster: int | None = None) -> pd.Series:
+    def tiers(
+        self, level: float = 0.95, cluster: int | None = None, *, at: Any = None
+    ) -> pd.Series:
         """By item, best first: its tier.
 
         No item is above another of its tier with this probability.
         """
-        return tables.tiers(self._run, level, cluster)
+        return tables.tiers(self._run, level, cluster, at)
 
     def predict(
         self, covariates: Any, level: float = 0.95, cluster: int | None = None

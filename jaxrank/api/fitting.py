@@ -55,6 +55,8 @@ def fit(
     tastes: bool = False,
     sampler: str = "auto",
     missing: str | None = None,
+    drift: bool | None = None,
+    period: str | float | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -80,13 +82,16 @@ def fit(
             takes the quicker.
         missing: "fill" takes covariates with gaps. A number gets its column's mean and an
             indicator, and a category gets a level of its own.
+        drift: Whether scores move in time. By default they do if the lists have times.
+        period: Rounds the times to a "day", "week", "month", "quarter", "year" or a number. By
+            default it is the finest that leaves at most 256 times.
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
     specification = Specification(
-        model, prior, moves, max_clusters, clusters, tastes, sampler, missing
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
     )
     job = _job(
         rankings,
@@ -122,6 +127,8 @@ def fit_many(
     tastes: bool = False,
     sampler: str = "auto",
     missing: str | None = None,
+    drift: bool | None = None,
+    period: str | float | None = None,
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
@@ -130,7 +137,9 @@ def fit_many(
     member holds its `ranker_covariates`.
     """
     specification, pairs = (
-        Specification(model, prior, moves, max_clusters, clusters, tastes, sampler, missing),
+        Specification(
+            model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
+        ),
         list(datasets),
     )
     seeds: Any = seed

@@ -32,13 +32,16 @@ _FILES = (
     "context_effects.csv",
     "ranker_effects.csv",
     "ranker_scores.csv",
+    "history.csv",
     "diagnostics.csv",
 )
 _ROWS_SHOWN, _MOST_SCORES = 40, 5e6
 
 
 def _records(table: pd.DataFrame) -> Any:
-    return json.loads(table.reset_index().to_json(orient="records", double_precision=12))
+    return json.loads(
+        table.reset_index().to_json(orient="records", double_precision=12, date_format="iso")
+    )
 
 
 def show_table(table: pd.DataFrame, form: str) -> None:
@@ -166,6 +169,8 @@ def write_results(fit: "Fit", folder: Path, elo: bool) -> None:
             tables["ranker_scores"] = fit.ranker_scores().stack().to_frame("score")
         else:
             print("The rankers' scores are too many for a CSV. fit.nc has them.", file=sys.stderr)
+    if "last_seen" in tables["ranking"]:
+        tables["history"] = fit.history()
     for name, table in tables.items():
         # The byte-order mark has Excel read the labels as UTF-8.
         text = csv_text(table)

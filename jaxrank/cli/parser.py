@@ -10,6 +10,14 @@ _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _SEVERAL = {"action": "extend", "nargs": "+"}
 _ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")
 
+
+def _period(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 READING: dict[str, dict[str, Any]] = {
     "layout": {
         "help": "ranks, ranks-by-item, orderings, orderings-by-place, long, pairs, best-worst, "
@@ -28,6 +36,8 @@ READING: dict[str, dict[str, Any]] = {
     "outcomes": {**_SEVERAL, "metavar": "VALUE=SIDE", "help": "such as W=left L=right D=tie"},
     "scores": {**_SEVERAL, "metavar": "COLUMN", "help": "the left side's goals and the right's"},
     "wins": {**_SEVERAL, "metavar": "COLUMN", "help": "each side's wins, and then any draws"},
+    "time": {"metavar": "COLUMN", "help": "the column of dates or numbers; scores then drift"},
+    "dayfirst": {**_SWITCH, "help": "whether the day comes before the month in 01/02/2024"},
     "ties": {"help": "'margin' keeps drawn matches"},
     "context": {
         "action": "append",
@@ -68,6 +78,11 @@ FITTING: dict[str, dict[str, Any]] = {
     "max_clusters": {"type": int, "help": "the ceiling on a mixture's clusters (10)"},
     "clusters": {"type": int, "help": "the number of a mixture's camps, if you want to fix it"},
     "tastes": {"action": "store_true", "help": "each ranker has its own taste for each item"},
+    "drift": {**_SWITCH, "help": "whether scores move in time; they do if the lists have times"},
+    "period": {
+        "type": _period,
+        "help": "round times to a day, week, month, quarter, year or number",
+    },
     "sampler": {"help": "auto (the default), latent or marginal"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
     "progress": {**_SWITCH, "help": "show a progress bar"},

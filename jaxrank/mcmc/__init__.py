@@ -48,14 +48,16 @@ def make_problem(
     tastes: bool = False,
     sampler: str = "auto",
     missing: str | None = None,
+    drift: bool | None = None,
+    period: str | float | None = None,
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
     specification = Specification(
-        model, prior, moves, max_clusters, clusters, tastes, sampler, missing
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
     )
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)
-    return jax.device_put(sampler_problem(Setup(data.lists, x.values, v.values, specification)))
+    return jax.device_put(sampler_problem(Setup.of(data, x.values, v.values, specification)))
 
 
 @usual_promotion()

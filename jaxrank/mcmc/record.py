@@ -13,6 +13,8 @@ from jaxrank.numerics.arrays import contract
 
 def record(state: State, problem: Problem) -> dict[str, Array]:
     mu = scores(state, problem)
+    for own in (term.of_scores(state) for term in problem.terms):
+        mu = mu if own is None else mu + own[:, None]
     mu -= problem.design.only_real("item", mu).sum(0) / problem.design.real_count("item")
     beta = contract("ab,bkc->akc", problem.basis.rotation, state.beta)
     sizes = cluster_sizes(state, problem)

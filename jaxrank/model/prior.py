@@ -42,6 +42,10 @@ class Prior:
     tau_taste: float = 1
     nu_taste: float = 3
     tau_margin: float = 1
+    tau_drift: float = 0.5
+    nu_drift: float = 3
+    timescale: float | None = None
+    timescale_spread: float = 1.5
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {"weights": _positives("weights", self.weights)}
@@ -49,6 +53,12 @@ class Prior:
             clean[name] = _positive(name, getattr(self, name), name.startswith("nu_"))
         if self.concentration is not None:
             clean["concentration"] = _positive("concentration", self.concentration)
+        if self.timescale is not None:
+            clean["timescale"] = _positive("timescale", self.timescale, most=1e15)
+        spread = self.timescale_spread
+        clean["timescale_spread"] = (
+            0.0 if spread == 0 else _positive("timescale_spread", spread, most=10)
+        )
         levels = len(clean["weights"])
         if len(set(clean["weights"])) < levels or levels > 100:
             raise InputError("The prior's weights must be at most 100 different numbers.")
@@ -69,14 +79,14 @@ def weight_log_prior(prior: Prior) -> np.ndarray:
     return np.log(prior.weight_probabilities or [1 / levels] * levels)
 
 
-def _positive(name: str, value: Any, infinite: bool = False) -> float:
+def _positive(name: str, value: Any, infinite: bool = False, most: float = _MOST) -> float:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if is_number and (_LEAST <= value <= _MOST or (infinite and value == math.inf)):
+    if is_number and (_LEAST <= value <= most or (infinite and value == math.inf)):
         return float(value)
     fixed = ", or math.inf to fix the variance" if infinite else ""
     raise InputError(
         f"The prior's {name} has {quote(value)}, but must be a positive number from {_LEAST:g} "
-        f"to {_MOST:g}{fixed}."
+        f"to {most:g}{fixed}."
     )
 
 

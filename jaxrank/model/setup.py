@@ -1,13 +1,16 @@
 """The data and the choices of a fit, from which a problem is built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.context import Standardised, standardised
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.lists import Lists
+from jaxrank.rankings.periods import Period, rounded, usual_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,22 @@ class Setup:
     v: np.ndarray  # [ranker, ranker covariate]
     specification: Specification
     pad: bool = False  # whether sizes may be rounded up, so that other data share the program
+    period: Period = None  # to which the lists' times have been rounded
+
+    @classmethod
+    def of(cls, data: Data, x: np.ndarray, v: np.ndarray, specification: Specification) -> "Setup":
+        """The lists keep their times only if the scores drift."""
+        when, period = data.lists.when, None
+        if when is not None and specification.drift is not False:
+            period = specification.period or usual_period(when, data.dated)
+            when = rounded(when, period)
+        drifts = when is not None and specification.drift is not False and np.ptp(when) > 0
+        lists = data.lists if when is None else replace(data.lists, when=when if drifts else None)
+        return cls(lists, x, v, specification, period=period)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return make_nodes(self.lists)
 
     @cached_property
     def context(self) -> Standardised:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from jaxrank._errors import InputError, check_choice, check_switch, check_whole
 from jaxrank.model.prior import Prior
+from jaxrank.rankings.periods import Period, check_period
 
 MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
 MOVES = ("all", "paper", "plain")
@@ -22,6 +23,8 @@ class Specification:
     tastes: bool = False
     sampler: str = "auto"
     missing: str | None = None
+    drift: bool | None = None
+    period: Period = None
 
     def __post_init__(self) -> None:
         if isinstance(self.model, str):
@@ -29,6 +32,9 @@ class Specification:
         check_choice("model", self.model, MODELS)
         check_choice("moves", self.moves, MOVES)
         check_choice("sampler", self.sampler, SAMPLERS)
+        object.__setattr__(self, "period", check_period(self.period))
+        if self.drift is not None:
+            object.__setattr__(self, "drift", check_switch("drift", self.drift))
         if self.missing is not None:
             check_choice("missing", self.missing, ("fill",))
         object.__setattr__(self, "tastes", check_switch("tastes", self.tastes))

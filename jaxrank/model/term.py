@@ -62,6 +62,7 @@ class Places(NamedTuple):
     ranker: np.ndarray  # -1 for a new one, whose covariates are at their means
     context: np.ndarray | None = None  # [cell, fitted context], in the user's units
     held_out: bool = False  # whether to forget what the rankers' own lists told of them
+    time: np.ndarray | None = None  # by default the data's last
 
 
 class Draws(Protocol):
@@ -78,6 +79,8 @@ class Term(ABC):
     stage: ClassVar[Stage] = Stage.LAST
     shifts: ClassVar[bool] = True  # whether it has a share in a cell's mean
     by_view: ClassVar[bool] = False  # whether that share is the same in all cells of a view
+    of_items: ClassVar[bool] = True  # whether that share has parameters for each item
+    draws_alpha: ClassVar[bool] = False  # whether its move over-relaxes α along with itself
     pads: ClassVar[bool] = False  # whether it keeps a design's padding out of its sums
     numbers_per_cell: ClassVar[int] = 4  # of working memory, for each chain
 
@@ -106,6 +109,10 @@ class Term(ABC):
         """[cell or view, chain]: what it adds to the means."""
         raise TypeError(f"The term {self.name} has no share in a cell's mean.")
 
+    def of_scores(self, state: State) -> Array | None:
+        """[item, chain]: any part of it that the recorded scores hold."""
+        return None
+
     @abstractmethod
     def normals(self, state: State) -> Iterable[Normals]:
         """All its parameters that are on the scale of Z."""
@@ -125,6 +132,11 @@ class Term(ABC):
     @classmethod
     def unknown_variance(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
         """[row, place]: the variance of what the draws do not hold of that share."""
+        return 0.0
+
+    @classmethod
+    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
+        """[draw, place]: of its share for an item that was never seen."""
         return 0.0
 
 

@@ -41,6 +41,9 @@ class Data:
     matches: MatchColumns | None = None
     copies: Copies | None = None
     warnings: tuple[str, ...] = ()  # that were given when it was read
+    dated: bool = False  # whether any times are dates
+    time: Hashable | None = None  # the title of their column
+    dayfirst: bool | None = None  # as it was stated
 
     @property
     def anonymous(self) -> bool:

@@ -1,6 +1,6 @@
 """From one entry for each rank given to lists, settling what an item left out means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,15 @@ import pandas as pd
 from jaxrank._errors import InputError, count, quote
 from jaxrank.rankings import validation
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.lists import Lists, check_cells, distinct_keys, lists_from_ranks, ranges
+from jaxrank.rankings.lists import (
+    Lists,
+    check_cells,
+    distinct_keys,
+    distinct_rows,
+    lists_from_ranks,
+    ranges,
+)
+from jaxrank.rankings.times import Times
 
 
 def check_size(items: pd.Index, rankers: pd.Index) -> None:
@@ -36,6 +44,7 @@ class Judgements:
     item: np.ndarray
     rank: np.ndarray
     context: pd.DataFrame | None = None  # a row for each entry
+    times: Times | None = None  # by group
 
     def data(
         self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
@@ -85,8 +94,18 @@ class Judgements:
                 who = self.rankers[list_ranker[cell_list[cell]]]
                 place = f"Item {quote(self.items[item[cell]])} of ranker {quote(who)}"
                 raise validation.no_context(place, names[column])
-        lists = lists_from_ranks(n, len(self.rankers), list_ranker, cell_list, item, rank, context)
-        return Data(self.items, self.rankers, check_ordering(lists), notes, names)
+        when, dated = (
+            (None, False) if self.times is None else (self.times[0][list_group], self.times[1])
+        )
+        lists = lists_from_ranks(
+            n, len(self.rankers), list_ranker, cell_list, item, rank, context, when
+        )
+        return Data(self.items, self.rankers, check_ordering(lists), notes, names, dated=dated)
+
+    def in_time(self, times: Times) -> "Judgements":
+        """With a time for each entry, which tells lists apart as a group does."""
+        first, group = distinct_rows([self.group, times.values])
+        return replace(self, group=group, times=times._replace(values=times.values[first]))
 
     def _check_repeats(self, entries: pd.Index) -> None:
         if len(distinct_keys(entries.to_numpy())) < len(entries):

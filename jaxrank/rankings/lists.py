@@ -67,6 +67,7 @@ class Lists:
     times: np.ndarray | None = None  # [list]: how many matches it stands for
     drawn: np.ndarray | None = None  # [list], if any is; the two levels then mean nothing
     context: np.ndarray | None = None  # [cell, context covariate]
+    when: np.ndarray | None = None  # [list]: its time
 
     @cached_property
     def paired(self) -> bool:
@@ -163,6 +164,7 @@ class Lists:
             times=None if self.times is None else self.times[chosen],
             drawn=None if self.drawn is None else self.drawn[chosen],
             context=None if self.context is None else self.context[cells],
+            when=None if self.when is None else self.when[chosen],
         )
 
     def expanded(self) -> "Lists":
@@ -177,6 +179,7 @@ class Lists:
         columns = [self.ranker, self.item[::2], self.item[1::2]]
         columns += [] if self.drawn is None else [self.drawn]
         columns += [] if self.context is None else list((self.context[::2] - self.context[1::2]).T)
+        columns += [] if self.when is None else [self.when]
         first, kind = distinct_rows(columns)
         return replace(self.take(first), times=np.bincount(kind, self.repeats).astype(int))
 
@@ -209,6 +212,7 @@ def lists_from_ranks(
     item: np.ndarray,
     rank: np.ndarray,
     context: np.ndarray | None = None,
+    when: np.ndarray | None = None,
 ) -> Lists:
     """Sort cells into lists, leaving out those that order nothing. `list_ranker` must ascend."""
     place, ranks = pd.factorize(rank, sort=True)
@@ -226,4 +230,5 @@ def lists_from_ranks(
     ranker = list_ranker[cell_list[start[useful]]]
     no_edges = np.zeros((0, 2), int)
     lists = Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
+    lists = lists if when is None else replace(lists, when=when[cell_list[start[useful]]])
     return lists if context is None else replace(lists, context=context[order][kept])

@@ -14,6 +14,7 @@ from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, UNPLAYED, by_goals, by_outcome
+from jaxrank.rankings.times import Times
 
 MOST_MATCHES = 1e12
 INDEPENDENT = "Each pair is an independent judgement."
@@ -30,6 +31,7 @@ class Rows:
     ranker: np.ndarray | None
     context: np.ndarray  # [row, context]: left minus right
     where: Callable[[int], str]  # words a row's place, such as "line 3"
+    when: Times | None = None
 
     def usable(self, flag: Callable[[str], None], *, draws: bool) -> "Rows":
         """With a count of 0 for the rows that are set aside, which `flag` is told of."""
@@ -68,6 +70,7 @@ class Rows:
             None if self.ranker is None else self.ranker[rows],
             self.context[rows],
             lambda row: self.where(rows[row]),
+            self.when and self.when._replace(values=self.when.values[rows]),
         )
 
     def data(self, names: tuple[Hashable, ...] = (), columns: MatchColumns | None = None) -> Data:
@@ -101,13 +104,15 @@ class Rows:
             self.times[used].astype(int),
             drawn if drawn.any() else None,
             np.stack([half, -half], axis=1).reshape(2 * len(who), -1) if names else None,
+            None if self.when is None else self.when.values[used],
         )
         lists = lists if columns is None else lists.tallied()
         if len(rankers) > 1:
             lists = lists.take(np.argsort(lists.ranker, kind="stable"))
         if lists.repeats.max() == 1:
             lists = replace(lists, times=None)
-        return Data(items, rankers, lists, (INDEPENDENT,), names, columns)
+        dated = self.when is not None and self.when.dated
+        return Data(items, rankers, lists, (INDEPENDENT,), names, columns, dated=dated)
 
 
 def context_columns(context: Any, advantage: bool) -> dict[Hashable, tuple[Hashable, ...]]:
@@ -161,6 +166,7 @@ def table_data(
     result: Result,
     counts: Hashable | None,
     context: dict[Hashable, tuple[Hashable, ...]],
+    when: Times | None = None,
 ) -> Data:
     frame = validation.as_table(table, "The table of matches")
     named = {"left": sides.left, "right": sides.right, "ranker": sides.ranker}
@@ -178,7 +184,8 @@ def table_data(
     if counts is not None:
         numbers = validation.column(frame, counts, "counts").to_numpy()
         times = validation.whole_counts(numbers, lambda row: f"Row {quote(frame.index[row])}")
-    first, kind = distinct_rows([*given.values(), *gaps.T])
+    first, kind = distinct_rows([*given.values(), *gaps.T, *(when or ())[:1]])
+    when = when and when._replace(values=when.values[first])
     own = {role: values.iloc[first].to_numpy(object) for role, values in given.items()}
 
     def where(row: int) -> str:
@@ -196,7 +203,7 @@ def table_data(
         titles = [str(name) for name in (sides.left, sides.right, result.winner)]
         side = _sides(own["left"], own["right"], results[0], titles, result.outcomes, where)
     times = np.bincount(kind, times, len(first))
-    rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where)
+    rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where, when)
     if result.wins:
         rows = rows.by_wins(np.stack([validation.whole_counts(n, place) for n in results], 1))
     return rows.usable(warn, draws=True).data(tuple(context), sides._replace(context=columns))

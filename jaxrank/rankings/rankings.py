@@ -8,13 +8,15 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_switch, count, name_some, noting, quote, suggest, warn
+from jaxrank._errors import InputError, check_switch, noting, quote, suggest, warn
 from jaxrank.rankings import graphs, matches, tables, validation
-from jaxrank.rankings.data import NOBODY, Copies, Data, MatchColumns
+from jaxrank.rankings.data import NOBODY, Data, MatchColumns
 from jaxrank.rankings.describe import summary_lines
-from jaxrank.rankings.judgements import Judgements, check_ordering, check_size
+from jaxrank.rankings.judgements import Judgements, check_size
 from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.outcomes import check_result_options
+from jaxrank.rankings.rows import row_rankers, row_times, with_rows
+from jaxrank.rankings.times import Times
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -57,7 +59,14 @@ class Rankings:
     @classmethod
     @keeping_warnings
     def from_ranks(
-        cls, table: Any, *, unranked: str | None = None, groups: Any = None, counts: Any = None
+        cls,
+        table: Any,
+        *,
+        unranked: str | None = None,
+        groups: Any = None,
+        counts: Any = None,
+        times: Any = None,
+        dayfirst: bool | None = None,
     ) -> "Rankings":
         """From a table with a row per ranker and a column per item, where 1 is best.
 
@@ -65,21 +74,28 @@ class Rankings:
         group when ranks hold within groups only.
         """
         ranks = tables.wide_numbers(table, "rank")
-        data = repeated(tables.wide_data(ranks, unranked, groups), counts)
+        data = _of_rows(ranks, unranked, groups, counts, row_times(times, ranks.index, dayfirst))
         if doubt := tables.wide_doubt(ranks, groups is not None):
             warn(doubt)
         return cls(data)
 
     @classmethod
     def from_scores(
-        cls, table: Any, *, higher_is_better: bool = True, unranked: str | None = None
+        cls,
+        table: Any,
+        *,
+        higher_is_better: bool = True,
+        unranked: str | None = None,
+        times: Any = None,
+        dayfirst: bool | None = None,
     ) -> "Rankings":
         """From a table of scores with a row per ranker and a column per item.
 
         Only the order within each row is kept. Equal scores tie, and NaN is unranked.
         """
         sign = -1 if check_switch("higher_is_better", higher_is_better) else 1
-        return cls(tables.wide_data(sign * tables.wide_numbers(table, "score"), unranked))
+        ranks = sign * tables.wide_numbers(table, "score")
+        return cls(_of_rows(ranks, unranked, None, None, row_times(times, ranks.index, dayfirst)))
 
     @classmethod
     @keeping_warnings
@@ -90,6 +106,8 @@ class Rankings:
         items: Iterable[Hashable] | None = None,
         unranked: str | None = None,
         counts: Any = None,
+        times: Any = None,
+        dayfirst: bool | None = None,
     ) -> "Rankings":
         """From a sequence of lists, or a mapping of ranker to list, best first.
 
@@ -103,7 +121,8 @@ class Rankings:
                 f"{type(lists).__name__}. For a table of ranks, use Rankings.from_ranks."
             )
         named = list(lists.items() if isinstance(lists, Mapping | pd.Series) else enumerate(lists))
-        rankers = validation.unique_labels((name for name, _ in named), "ranker")
+        labels = validation.label_index(name for name, _ in named)
+        rankers = row_rankers(labels, when := row_times(times, labels, dayfirst), counts)
         known = [] if items is None else validation.unique_labels(items, "item").tolist()
         codes = {label: code for code, label in enumerate(known)}
         cells = []
@@ -119,7 +138,7 @@ class Rankings:
         judged = Judgements(
             validation.label_index(codes), rankers, ranker_code, np.zeros_like(item), item, rank
         )
-        data = repeated(judged.data(None, unranked), counts)
+        data = with_rows(judged.data(None, unranked), labels, when, counts)
         if items is None and (padding := _padding(judged)) is not None:
             warn(
                 f"{padding} only ever ends a list, but was taken as an item. If it marks an "
@@ -139,6 +158,8 @@ class Rankings:
         group: Hashable | None = None,
         unranked: str | None = None,
         context: Any = None,
+        time: Hashable | None = None,
+        dayfirst: bool | None = None,
     ) -> "Rankings":
         """From a table with a row per judgement; the keywords name its columns.
 
@@ -147,7 +168,10 @@ class Rankings:
         what was true of the item in that list.
         """
         judged = tables.long_judgements(table, ranker, item, rank, group, context)
-        data = tables.long_data(judged, group is not None, unranked)
+        if time is not None:
+            judged = judged.in_time(tables.time_column(table, time, dayfirst))
+        data = tables.long_data(judged, group is not None or time is not None, unranked)
+        data = replace(data, time=time, dayfirst=dayfirst)
         if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
             warn(doubt)
         return cls(data)
@@ -217,6 +241,8 @@ class Rankings:
         outcomes: Mapping[Any, str] | None = None,
         scores: tuple[Hashable, Hashable] | None = None,
         wins: tuple[Hashable, ...] | None = None,
+        time: Hashable | None = None,
+        dayfirst: bool | None = None,
     ) -> "Rankings":
         """From a table with a row per independent match; the keywords name its columns.
 
@@ -231,7 +257,9 @@ class Rankings:
         sides = MatchColumns(left, right, ranker)
         check_result_options(outcomes, scores, wins, winner != "winner")
         result = matches.Result(winner, outcomes, scores, wins)
-        return cls(matches.table_data(table, sides, result, counts, columns))
+        times = None if time is None else tables.time_column(table, time, dayfirst)
+        data = matches.table_data(table, sides, result, counts, columns, times)
+        return cls(replace(data, time=time, dayfirst=dayfirst))
 
     def to_pairs(self) -> pd.DataFrame:
         """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`.
@@ -252,33 +280,11 @@ class Rankings:
         return "\n  ".join([*summary_lines(self._data), *self._data.notes])
 
 
-def repeated(data: Data, counts: Any) -> Data:
-    if counts is None:
-        return data
-    numbers, lists = validation.as_counts(counts, data.rankers), data.lists
-    cells = np.bincount(lists.ranker, lists.size, lists.n_rankers)
-    check_cells(numbers @ np.maximum(cells, 1), "Check the counts, or scale them down.")
-    times = numbers.astype(int)
-    source = np.repeat(np.arange(len(times)), times)
-    if isinstance(data.rankers, pd.RangeIndex) or data.rankers.equals(pd.RangeIndex(len(times))):
-        rankers: pd.Index = pd.RangeIndex(len(source)) + data.rankers[0]
-    else:
-        names = (
-            f"{name}#{copy + 1}" if n > 1 else name
-            for name, n in zip(data.rankers, times, strict=True)
-            for copy in range(n)
-        )
-        rankers = validation.unique_labels(names, "ranker")
-    note = f"Counts turn {count(len(times), 'row')} into {count(len(source), 'ranker')}"
-    if not times.all():
-        note += f"; the count is 0 for {name_some(data.rankers[times == 0])}"
-    return replace(
-        data,
-        rankers=rankers,
-        lists=check_ordering(lists.select(source)),
-        notes=(*data.notes, note + "."),
-        copies=Copies(data.rankers, source),
-    )
+def _of_rows(
+    ranks: pd.DataFrame, unranked: str | None, groups: Any, counts: Any, times: Times | None
+) -> Data:
+    numbered = ranks.set_axis(row_rankers(ranks.index, times, counts))
+    return with_rows(tables.wide_data(numbered, unranked, groups), ranks.index, times, counts)
 
 
 def data_of(rankings: object) -> Data:

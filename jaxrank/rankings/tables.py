@@ -12,15 +12,14 @@ from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import distinct_keys
 from jaxrank.rankings.matches import context_columns
+from jaxrank.rankings.times import Times, as_times
 
 
 def wide_numbers(table: Any, what: str) -> pd.DataFrame:
-    """Ranker × item as floats, with checked labels."""
+    """Ranker × item as floats, with the items' labels checked."""
     frame = validation.as_table(table, f"The table of {what}s", labelled=True)
     items = validation.unique_labels(frame.columns, "item")
-    rankers = validation.unique_labels(
-        frame.index, "ranker", " For several lists from one ranker, use a long table."
-    )
+    rankers = validation.label_index(frame.index)
     n = len(items)
     numbers = validation.as_ranks(
         frame.to_numpy().ravel(),
@@ -73,6 +72,12 @@ def long_judgements(
     return Judgements(
         items, rankers, who, where, what, ranks, pd.DataFrame(values) if values else None
     )
+
+
+def time_column(table: Any, name: Hashable, dayfirst: bool | None) -> Times:
+    frame = validation.as_table(table, "The table")
+    values = validation.column(frame, name, "time")
+    return as_times(values, lambda row: f"Row {quote(frame.index[row])}", dayfirst)
 
 
 def long_context(context: Any) -> dict[Hashable, Hashable]:

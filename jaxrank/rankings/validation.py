@@ -105,6 +105,16 @@ def encode(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
     return codes, label_index(labels)
 
 
+def codes_of(labels: pd.Series, known: pd.Index) -> np.ndarray:
+    """-1 for a label that is not known. The label 7 matches "7", as files hold only text."""
+    codes, distinct = pd.factorize(labels)
+    by_label = {str(label): at for at, label in enumerate(known)} | {
+        k: at for at, k in enumerate(known)
+    }
+    found = [by_label.get(label, by_label.get(str(label), -1)) for label in distinct]
+    return np.array([*found, -1])[codes]
+
+
 def as_ranks(values: np.ndarray, place: Callable[[int], str], what: str = "rank") -> np.ndarray:
     """A flat array as floats, with NaN for blanks. `place` words a position for the error."""
     if values.dtype.kind in "iuf":

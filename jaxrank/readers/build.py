@@ -11,10 +11,13 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings import shape
+from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells, ranges
-from jaxrank.rankings.rankings import Rankings, repeated
+from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.rows import row_rankers, with_rows
 from jaxrank.rankings.tables import wide_data
+from jaxrank.rankings.times import Times
 from jaxrank.rankings.validation import UnclearError, label_index, unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.options import Options
@@ -35,6 +38,15 @@ class Answers:
     rankers: pd.Index
     where: Callable[[int, int], str]  # words a cell's place in the file
     counts: np.ndarray | None = None
+    when: Times | None = None
+
+    @property
+    def rows(self) -> pd.Index:
+        return row_rankers(self.rankers, self.when, self.counts)
+
+    def rankings(self, data: Data) -> Rankings:
+        """From data whose rankers are the `rows`."""
+        return Rankings(with_rows(data, self.rankers, self.when, self.counts))
 
 
 def numbered(n: int) -> pd.Index:
@@ -151,7 +163,8 @@ def answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
         f"({name_some(answers.rankers[~given], 3)})."
     )
     counts = None if answers.counts is None else answers.counts[given]
-    return replace(answers, rankers=answers.rankers[given], counts=counts)
+    when = answers.when and answers.when._replace(values=answers.when.values[given])
+    return replace(answers, rankers=answers.rankers[given], counts=counts, when=when)
 
 
 def from_ranks(
@@ -171,15 +184,9 @@ def from_ranks(
             notes,
         )
     answers = answered(answers, given, notes)
-    table = pd.DataFrame(ranks[given], _rankers(answers), items)
+    table = pd.DataFrame(ranks[given], answers.rows, items)
     by_item = None if groups is None else dict(zip(items, groups, strict=True))
-    return Rankings(repeated(wide_data(table, options.unranked, by_item), answers.counts))
-
-
-def _rankers(answers: Answers) -> pd.Index:
-    return unique_labels(
-        answers.rankers, "ranker", " For several lists from one ranker, use a long table."
-    )
+    return answers.rankings(wide_data(table, options.unranked, by_item))
 
 
 def from_cells(
@@ -193,9 +200,8 @@ def from_cells(
     if all(re.fullmatch(r"\d{1,18}", label, re.ASCII) for label in items):
         order = np.argsort([int(label) for label in items], kind="stable")
         items, item = [items[at] for at in order], np.argsort(order)[item]
-    rankers = _rankers(answers)
-    judged = Judgements(label_index(items), rankers, ranker, np.zeros_like(item), item, rank)
-    return Rankings(repeated(judged.data(None, options.unranked), answers.counts))
+    judged = Judgements(label_index(items), answers.rows, ranker, np.zeros_like(item), item, rank)
+    return answers.rankings(judged.data(None, options.unranked))
 
 
 class Parsed(NamedTuple):

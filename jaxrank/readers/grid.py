@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
+from jaxrank.rankings.times import Times
 from jaxrank.readers import structured, words
 from jaxrank.readers.counted import counted_lines, plain_lines
 from jaxrank.readers.source import Notes, decode
@@ -35,6 +36,7 @@ class Grid:
     # The columns known to hold items' ranks, whatever their titles.
     ranked: frozenset[int] = frozenset()
     times: np.ndarray | None = None  # by row, where one stands for all lines like it
+    when: Times | None = None  # by row, from the column that time= names
 
     @property
     def header(self) -> list[str]:
@@ -42,7 +44,10 @@ class Grid:
 
     def rows(self, chosen: Any) -> "Grid":
         times = None if self.times is None else self.times[chosen]
-        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen], times=times)
+        when = self.when and self.when._replace(values=self.when.values[chosen])
+        return replace(
+            self, cells=self.cells[chosen], lines=self.lines[chosen], times=times, when=when
+        )
 
     def columns(self, chosen: Any) -> "Grid":
         return replace(self, cells=self.cells[:, chosen], numbers=self.numbers[chosen])

@@ -33,6 +33,7 @@ def _allowed_by_headers(wide: Wide, numeric: bool) -> set[str]:
     if (
         words.has_role(corner, "ranker")
         or wide.counts is not None
+        or wide.when is not None
         or (labels and words.are_numbered(labels, "ranker"))
     ):
         allowed &= _BY_ROW

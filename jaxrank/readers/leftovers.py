@@ -7,9 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import name_some, quote
+from jaxrank._errors import InputError, name_some, quote
 from jaxrank.rankings import outcomes
 from jaxrank.rankings.data import Data
+from jaxrank.rankings.times import as_times
 from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import words
 from jaxrank.readers.grid import SAMPLE, Grid
@@ -53,7 +54,7 @@ def check_counts(
     sample = grid.cells[1:SAMPLE]
     if grid.times is not None or not rest:
         return
-    distinct = not pd.DataFrame(sample[:, keys]).duplicated().any()
+    distinct = not pd.DataFrame(sample[:, keys]).duplicated().any() and grid.when is None
     for at in rest:
         title, name = grid.cells[0, at], grid.name(at)
         if words.has_role(outcomes.in_words(title), "no tally") or not may_count(sample[:, at]):
@@ -199,6 +200,26 @@ def check_no_sides(grid: Grid, rest: list[int], notes: Notes) -> None:
                 "they are, name them with left= and right=, and their goals with scores=."
             )
             return
+
+
+def mention_dates(grid: Grid, notes: Notes) -> None:
+    """Dates never turn drift on by themselves."""
+    unused = [number for number, (_, role) in notes.roles.items() if role == "passed over"]
+    for at in np.flatnonzero(np.isin(grid.numbers, unused[:50])).tolist():
+        cells = grid.cells[1:, at][[-1, len(grid.cells) // 2 - 1]]
+        if cells[0] != cells[1] and (_are_dates(cells, True) or _are_dates(cells, False)):
+            notes.say(
+                f"The column {quote(grid.header[at])} holds dates. To let the scores move in time, "
+                f"pass {spelled({'time': grid.name(at)})}."
+            )
+            return
+
+
+def _are_dates(cells: np.ndarray, dayfirst: bool) -> bool:
+    try:
+        return max(map(len, cells)) < 40 and as_times(cells, str, dayfirst).dated
+    except InputError:
+        return False
 
 
 def item_doubts(data: Data) -> list[str]:

@@ -16,16 +16,21 @@ WIDE = {
     "orderings-by-place": "orderings, a column per ranker",
 }
 LAYOUTS = (*WIDE, "long", "pairs", "best-worst", "preflib", "blt", "abif")
-ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")
-_SWITCHES = ("independent", "higher_is_better", "lower_is_better", "advantage")
+ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right", "time")
+_SWITCHES = ("independent", "higher_is_better", "lower_is_better", "advantage", "dayfirst")
 _OF_TABLES, _SCORED = {"ignore", "blanks", "ranker"}, {"higher_is_better", "lower_is_better"}
 _OF_MATCHES = {"ties", "context", "advantage", "outcomes", "scores", "wins", "independent"}
+_TIMED = {"time", "dayfirst"}
 _USED = {
-    "long": _OF_TABLES | _SCORED | {"item", "rank", "group", "counts", "context"},
+    "long": _OF_TABLES | _TIMED | _SCORED | {"item", "rank", "group", "counts", "context"},
     "best-worst": _OF_TABLES | {"item", "rank", "group", "question", "winner", "loser"},
-    "pairs": _OF_TABLES | _SCORED | _OF_MATCHES | {"winner", "loser", "left", "right", "counts"},
-    "survey": _OF_TABLES | _SCORED | {"counts", "question"},
-    "wide": _OF_TABLES | _SCORED | {"item", "rank", "group", "counts", "header"},
+    "pairs": _OF_TABLES
+    | _TIMED
+    | _SCORED
+    | _OF_MATCHES
+    | {"winner", "loser", "left", "right", "counts"},
+    "survey": _OF_TABLES | _TIMED | _SCORED | {"counts", "question"},
+    "wide": _OF_TABLES | _TIMED | _SCORED | {"item", "rank", "group", "counts", "header"},
     "preflib": _SCORED,
     "blt": set(),
     "abif": set(),
@@ -49,6 +54,7 @@ class Options:
     outcomes: Mapping[Any, str] | None = None
     scores: tuple[str, ...] | None = None
     wins: tuple[str, ...] | None = None
+    dayfirst: bool | None = None
     columns: dict[str, str] = field(default_factory=dict)  # those that the user named, by role
 
     @classmethod
@@ -65,6 +71,8 @@ class Options:
         options = cls(**given, columns=columns)
         if options.higher_is_better and options.lower_is_better:
             raise InputError("higher_is_better= and lower_is_better= disagree. Leave out one.")
+        if options.dayfirst is not None and "time" not in columns:
+            raise InputError("dayfirst= is for a column of dates. Name it with time=.")
         check_result_options(options.outcomes, options.scores, options.wins, "winner" in columns)
         return options
 
@@ -88,7 +96,8 @@ class Options:
     @property
     def of_matches(self) -> bool:
         """Whether pairs are to keep their draws or their sides."""
-        return self.ties is not None or self.advantage or self.context is not None
+        timed = "time" in self.columns
+        return self.ties is not None or self.advantage or self.context is not None or timed
 
     def check_used(self, kind: str) -> None:
         for name in sorted(self.keywords.keys() - _USED[kind] - {"layout", "unranked"}):

@@ -133,7 +133,16 @@ def _rows(
     left, right = (columns[role] for role in list(at)[:2])
     gaps = matches.differences(lambda title: context_in(grid, title), context, len(lines))
     side, ranker = np.full(len(lines), LEFT), columns.get("ranker")
-    rows = matches.Rows(left, right, side, times, ranker, gaps, lambda row: f"line {lines[row]}")
+    rows = matches.Rows(
+        left,
+        right,
+        side,
+        times,
+        ranker,
+        gaps,
+        lambda row: f"line {lines[row]}",
+        grid.rows(slice(1, None)).when,
+    )
     if "left" not in at:
         labels_in(left, lines, "winner")
         return rows

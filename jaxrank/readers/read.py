@@ -48,6 +48,8 @@ def read_rankings(
     scores: tuple[str, str] | None = None,
     wins: tuple[str, ...] | None = None,
     lower_is_better: bool = False,
+    time: str | None = None,
+    dayfirst: bool | None = None,
 ) -> Rankings:
     """Read a table (CSV, TSV, xlsx, JSON or Parquet), or ballots in PrefLib, BLT or ABIF.
 
@@ -76,6 +78,9 @@ def read_rankings(
         scores: The columns of the left side's goals or points, and of the right side's.
         wins: The columns that count the left side's wins and the right side's, and then any draws.
         lower_is_better: The numbers are scores, such as errors or times, and the lowest is best.
+        time: The column of each list's date or number. Scores then drift in a fit.
+        dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave it
+            open.
     """
     return read_with_notes(**locals())[0]
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote
-from jaxrank.rankings.rankings import Rankings, data_of, repeated
+from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.rankings.rows import repeated
 from jaxrank.rankings.tables import long_context, long_data, long_doubt, long_judgements
 from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import leftovers, words
@@ -131,6 +132,8 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         {role: pd.Series(values, dtype=values.dtype) for role, values in columns.items()}
     )
     judged = long_judgements(table, "ranker", "item", "rank", "group" if "group" in at else None)
+    if (when := grid.rows(slice(1, None)).when) is not None:
+        judged = judged.in_time(when)
     if context:
         values = {name: context_in(grid, title) for name, title in context.items()}
         judged = replace(judged, context=pd.DataFrame(values))
@@ -138,7 +141,7 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         finished = replace(judged, rank=np.where(judged.rank == LAST, np.nan, judged.rank))
         doubt = long_doubt(finished, SCORES_CURE)
         heed(doubt, finished.rank, grid.header[at["rank"]], options, notes)
-    rankings = Rankings(long_data(judged, "group" in at, options.unranked))
+    rankings = Rankings(long_data(judged, "group" in at or when is not None, options.unranked))
     if "counts" not in columns:
         return rankings
     counts = pd.Series(counts_in(columns["counts"], lines)).groupby(columns["ranker"], sort=False)

@@ -255,7 +255,7 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
     rankers, used = build.numbered(len(body.cells)), list(question.columns)
     for column in (column for column in candidates if column not in used):
         labels = pd.Index(body.cells[:, column])
-        if named or (labels.is_unique and "" not in labels):
+        if named or ((labels.is_unique or body.when) and "" not in labels):
             rankers, used = (
                 pd.Index(build.labels_in(body.cells[:, column], body.lines, "ranker")),
                 [*used, column],
@@ -286,7 +286,9 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
     def where(row: int, column: int) -> str:
         return f"Line {body.lines[row]}, column {quote(question.titles[column])}"
 
-    answers = Answers(body.cells[:, question.columns], question.titles, rankers, where, counts)
+    answers = Answers(
+        body.cells[:, question.columns], question.titles, rankers, where, counts, body.when
+    )
     if kind == "sentences":
         return orderings.from_sentences(answers, options, notes)
     return (orderings.from_places if kind == "places" else build.from_ranks)(

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.rankings.times import as_times
 from jaxrank.readers import best_worst, cleaning, leftovers, pairs, records, surveys, wide
 from jaxrank.readers.columns import ranked_columns
 from jaxrank.readers.grid import Grid
@@ -33,6 +36,10 @@ def holds_pairs(grid: Grid, options: Options) -> bool:
 def read_table(whole: Grid, options: Options, notes: Notes) -> Rankings:
     ignored = cleaning.ignored(whole, options)
     whole.record(dict.fromkeys(ignored, "ignored"), notes)
+    if "time" in options.columns:
+        at = whole.column_named(options.columns["time"], "time")
+        whole, ignored = _with_times(whole, at, options), sorted({*ignored, at})
+        whole.record({at: "time"}, notes)
     grid = cleaning.plain_cells(cleaning.without(whole, ignored), options, notes)
     # Only pairs have their lines counted by now.
     grid, layout = _of_records(grid, options) if grid.times is None else (grid, "pairs")
@@ -58,7 +65,27 @@ def read_table(whole: Grid, options: Options, notes: Notes) -> Rankings:
     ):
         for doubt in leftovers.item_doubts(data_of(rankings)):
             notes.flag(doubt)
-    return rankings
+    if grid.when is None:
+        leftovers.mention_dates(whole, notes)
+        return rankings
+    title = whole.header[whole.column_named(options.columns["time"], "time")]
+    return Rankings(replace(data_of(rankings), time=title, dayfirst=options.dayfirst))
+
+
+def _with_times(grid: Grid, at: int, options: Options) -> Grid:
+    survey = surveys.find_survey(grid)
+    first = (
+        survey.header_rows
+        if survey and survey.tool.endswith("export")
+        else int(options.header is not False)
+    )
+    cells = grid.cells[first:, at]
+    when = as_times(
+        [cell or None for cell in cells],
+        lambda row: f"Line {grid.lines[first + row]}",
+        options.dayfirst,
+    )
+    return replace(grid, when=when._replace(values=np.append(np.zeros(first), when.values)))
 
 
 def _read_wide(grid: Grid, options: Options, notes: Notes) -> Rankings:

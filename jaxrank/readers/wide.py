@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrank._errors import InputError, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.times import Times
 from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import build, leftovers, orderings, words
 from jaxrank.readers.build import Answers
@@ -36,6 +37,7 @@ class Wide:
     labels: np.ndarray | None = None
     groups: np.ndarray | None = None
     counts: np.ndarray | None = None
+    when: Times | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Roles:
             if self.group is None
             else build.groups_in(cells[:, self.group], lines, "group", notes),
             counts,
+            body.when,
         )
 
 
@@ -79,7 +82,11 @@ def find_roles(grid: Grid, options: Options) -> Roles:
             "There is only one column. Separate the cells with commas, semicolons or tabs."
         )
     _check_not_wins(grid, options)
-    named = {role: grid.column_named(name, role) for role, name in options.columns.items()}
+    named = {
+        role: grid.column_named(name, role)
+        for role, name in options.columns.items()
+        if role != "time"
+    }
     labelling = [role for role in ("ranker", "item", "rank") if role in named]
     if len(labelling) > 1:
         raise InputError(
@@ -171,7 +178,7 @@ def answers_of(wide: Wide, layout: str) -> Answers:
             if wide.labels is None
             else pd.Index(build.labels_in(wide.labels, wide.lines, "ranker"))
         )
-        return Answers(wide.cells, titles, labels, where, wide.counts)
+        return Answers(wide.cells, titles, labels, where, wide.counts, wide.when)
     names = [str(n) for n in range(1, rows + 1)]
     if wide.labels is not None:
         names = build.labels_in(wide.labels, wide.lines, "label").tolist()
@@ -288,9 +295,10 @@ def _flag_codes(answers: Answers, notes: Notes) -> None:
 
 def read_wide(wide: Wide, layout: str, options: Options, notes: Notes) -> Rankings:
     notes.say(f"Layout: {WIDE[layout]}{', within groups' if wide.groups is not None else ''}.")
-    if wide.counts is not None and layout not in ("ranks", "orderings"):
+    if (wide.counts is not None or wide.when) and layout not in ("ranks", "orderings"):
         raise InputError(
-            "A column of counts needs a row per ranker. Transpose the table, or remove the column."
+            "A column of counts or times needs a row per ranker. Transpose the table, or remove "
+            "the column."
         )
     if wide.groups is not None and layout != "ranks-by-item":
         raise InputError(

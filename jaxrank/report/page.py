@@ -22,7 +22,7 @@ from jaxrank.answers import tables
 from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import diagnostics, problems
 from jaxrank.camps.account import camps_of
-from jaxrank.figures import canvas, checks, effects, items, rankers
+from jaxrank.figures import canvas, checks, effects, items, rankers, time
 from jaxrank.report import sentences, summary
 from jaxrank.runs.run import Run
 
@@ -70,6 +70,8 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
         partial(items.rank_intervals, top=60),
         f"A dot is the {rank}. Its line spans the ranks that the data allow.",
     )
+    if "drift" in run.job.parts:
+        yield time.history, "A line runs while its item is active. Zero is the mean of all items."
     yield items.pairwise, "Pale cells are pairs that the data cannot order."
     if len(run.job.covariates.names):
         yield (

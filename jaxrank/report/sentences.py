@@ -3,22 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import count, shorten
+from jaxrank._errors import count, join_labels, shorten
 from jaxrank.answers import effects, matches, reliability, tables
 from jaxrank.answers.checked import LEAST_ESS
 from jaxrank.answers.data_warnings import prior_sets_the_scale, repetition_notes
 from jaxrank.answers.diagnostics import convergence_problems, effective_draws
 from jaxrank.camps.account import REAL_SHARE, camps_of
 from jaxrank.rankings.describe import extent
+from jaxrank.report import time
 from jaxrank.runs.run import Run
-
-
-def _join(labels: pd.Index, most: int = 4) -> str:
-    names = [shorten(label, 50) for label in labels[:most]]
-    if len(labels) > most:
-        names.append(f"{len(labels) - most:,} more")
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
 
 _FEWEST = 25  # effective draws that tell a probability to a tenth
 
@@ -65,6 +58,10 @@ def answer(run: Run) -> list[str]:
     of_terms = [*_of_context(run), *_of_margin(run), *_of_ranker_effects(run), *_of_tastes(run)]
     of_camps = _of_camps(run) if run.modes is not None and several else []
     lead, rivals = _of_the_top(run)
+    if "drift" in run.job.parts:
+        lead, of_time = time.as_of(run) + lead, [*time.of_idle_leaders(run), time.of_speed(run)]
+        of_time += [time.of_changes(run)] if effective_draws(run) >= _FEWEST else []
+        return [lead, rivals, *of_time, *_of_effects(run, None), *of_terms, *of_weights]
     if tables.n_camps(run) > 1:
         return [*of_camps, *of_weights, f"Averaged over all rankers, {lead}", rivals, *of_terms]
     return [lead, rivals, *_of_effects(run, None), *of_terms, *of_weights, *of_camps]
@@ -76,13 +73,13 @@ def _of_the_top(run: Run) -> tuple[str, str]:
         "having the highest score" if run.job.data.anonymous else "leading the rankers' consensus"
     )
     lead = (
-        f"{_join(first.index[:1])} ranks first, with {_probability(run, first.iloc[0])} of "
+        f"{join_labels(first.index[:1])} ranks first, with {_probability(run, first.iloc[0])} of "
         f"{first_in}."
     )
     if len(rivals := tiers.index[tiers == 1][1:]):
-        return lead, f"The data do not clearly put it above {_join(rivals)}."
+        return lead, f"The data do not clearly put it above {join_labels(rivals)}."
     second = tiers.index[tiers == 2]
-    return lead, f"Next come{'s' if len(second) == 1 else ''} {_join(second)}."
+    return lead, f"Next come{'s' if len(second) == 1 else ''} {join_labels(second)}."
 
 
 def _of_effects(run: Run, camp: int | None) -> list[str]:
@@ -94,7 +91,9 @@ def _of_effects(run: Run, camp: int | None) -> list[str]:
         "higher": table.index[table["lower"] > 0],
         "lower": table.index[table["upper"] < 0],
     }
-    clear = [f"{side} with more {_join(names)}" for side, names in sides.items() if len(names)]
+    clear = [
+        f"{side} with more {join_labels(names)}" for side, names in sides.items() if len(names)
+    ]
     text = "no covariate has a clear effect: every 95% interval includes zero."
     if clear:
         text = f"items score {', and '.join(clear)} (95% intervals that exclude zero)."
@@ -131,7 +130,7 @@ def _of_camps(run: Run) -> list[str]:
             size = _share(run, row)
         first = tables.top_k(run, 1, camp)
         favourite = (
-            f"Camp {camp} ({size}) puts {_join(first.index[:1])} first, with "
+            f"Camp {camp} ({size}) puts {join_labels(first.index[:1])} first, with "
             f"{_probability(run, first.iloc[0])}."
         )
         sentences.append(" ".join([favourite, *_of_effects(run, camp)]))
@@ -152,7 +151,7 @@ def _of_weights(run: Run) -> str:
     found, rankers = reliability.of_rankers(run), run.job.data.rankers
     ends = {"Most": found.most, "Least": found.least}
     if named := [
-        f"{end} reliable: {_join(rankers[own], 3)}." for end, own in ends.items() if len(own)
+        f"{end} reliable: {join_labels(rankers[own], 3)}." for end, own in ends.items() if len(own)
     ]:
         return " ".join(named)
     if found.alike:
@@ -174,9 +173,11 @@ def _of_context(run: Run) -> list[str]:
             what = f"Being on the {shorten(columns.left, 50)} side"
         sentences.append(f"{what} changes an item's score by {_interval(row)}.")
     if clear.sum() > 4:
-        sentences.append(f"The context {_join(table.index[clear][4:])} has a clear effect too.")
+        sentences.append(
+            f"The context {join_labels(table.index[clear][4:])} has a clear effect too."
+        )
     if not clear.all():
-        sentences.append(f"The context {_join(table.index[~clear])} has no clear effect.")
+        sentences.append(f"The context {join_labels(table.index[~clear])} has no clear effect.")
     return sentences
 
 
@@ -207,11 +208,11 @@ def _of_ranker_effects(run: Run) -> list[str]:
             who = f"whose {shorten(source, 50)} is {shorten(level, 30)}, not {shorten(usual, 30)},"
         own = clear[name]
         sides = {"higher": own.index[own > 0], "lower": own.index[own < 0]}
-        said = [f"{_join(items, 3)} {side}" for side, items in sides.items() if len(items)]
+        said = [f"{join_labels(items, 3)} {side}" for side, items in sides.items() if len(items)]
         sentences.append(f"Rankers {who} put {', and '.join(said)}.")
     if len(names) > 3:
         columns = pd.Index([covariates.sources[covariates.names.get_loc(n)][0] for n in names[3:]])
-        sentences.append(f"Rankers also differ by {_join(columns.unique())}.")
+        sentences.append(f"Rankers also differ by {join_labels(columns.unique())}.")
     return [f"{' '.join(sentences)} These are clear, {allowing}."]
 
 

@@ -26,7 +26,7 @@ def ranker_table(run: Run) -> pd.DataFrame:
 
 
 def ranking_table(run: Run, elo: bool) -> pd.DataFrame:
-    table = tables.ranking(run)
+    table = tables.with_last_seen(run, tables.ranking(run))
     return table.join(matches.elo_columns(run, tables.draws(run)[0], 0.95)) if elo else table
 
 
@@ -60,7 +60,12 @@ def camp_table(run: Run) -> pd.DataFrame:
 
 
 def as_text(run: Run) -> str:
-    parts = [headline(run), *cautions(run), *answer(run), text_table(tables.ranking(run), _SHOWN)]
+    parts = [
+        headline(run),
+        *cautions(run),
+        *answer(run),
+        text_table(ranking_table(run, False), _SHOWN),
+    ]
     return "\n".join(parts + [f"{kind}: {printable(message)}" for kind, message in _warnings(run)])
 
 
@@ -70,4 +75,4 @@ def as_html(run: Run) -> str:
     parts += [f"<p><b>{escape(caution)}</b></p>" for caution in cautions(run)]
     parts.append(f"<p>{escape(' '.join(answer(run)))}</p>")
     parts += [f"<p><b>{kind}:</b> {escape(message)}</p>" for kind, message in _warnings(run)]
-    return "".join([*parts, html_table(tables.ranking(run), _SHOWN), "</div>"])
+    return "".join([*parts, html_table(ranking_table(run, False), _SHOWN), "</div>"])

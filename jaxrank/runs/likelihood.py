@@ -150,6 +150,11 @@ def likelihood_step(run: Run, thin: int | None) -> int:
 
     Tastes cost more, and get 300.
     """
-    if thin is None:
-        return run.step_for(300 if run.job.specification.tastes else 1000)
-    return -(-check_whole("thin", thin, 1) // run.trace.stride)
+    step = run.step_for(300 if run.job.specification.tastes else 1000)
+    step = step if thin is None else -(-check_whole("thin", thin, 1) // run.trace.stride)
+    return whole_step(run, step)
+
+
+def whole_step(run: Run, step: int) -> int:
+    """Only some draws have their series."""
+    return -(-step // run.bulk_step) * run.bulk_step if "drift" in run.job.parts else step

@@ -39,9 +39,9 @@ class Draws:
     def places(self, lists: Lists, *, held_out: bool = False) -> Places:
         """The lists' cells."""
         u = None if lists.context is None else lists.context[:, self.setup.context.used]
-        return Places(
-            lists.item, lists.cell_ranker, None if u is None else centred(lists, u), held_out
-        )
+        time = None if lists.when is None else lists.when[lists.cell_list]
+        u = None if u is None else centred(lists, u)
+        return Places(lists.item, lists.cell_ranker, u, held_out, time)
 
     def offsets(
         self, rows: np.ndarray, places: Places, only: Callable[[type[Term]], bool] = bool

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class Job:
     @functools.cached_property
     def setup(self) -> Setup:
         x, v = self.covariates.values, self.ranker_covariates.values
-        return Setup(self.data.lists, x, v, self.specification, pad=True)
+        return replace(Setup.of(self.data, x, v, self.specification), pad=True)
 
     @property
     def context(self) -> Standardised:

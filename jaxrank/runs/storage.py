@@ -22,8 +22,8 @@ from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runtime.trace import Schedule, Trace
 
-FORMAT, VERSION = "jaxrank-fit", 4
-_LIST_ARRAYS = ("ranker", "size", "item", "level", "edges", "times", "drawn", "context")
+FORMAT, VERSION = "jaxrank-fit", 5
+_LIST_ARRAYS = ("ranker", "size", "item", "level", "edges", "times", "drawn", "context", "when")
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
 
@@ -76,9 +76,10 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "warnings": [data.warnings, job.warnings],
         "settings": _settings(job),
         "sampler": job.sampler,
+        "times": [data.dated, _encode(data.time), data.dayfirst],
     }
     arrays = {
-        f"lists/{name}": values.astype(np.float64 if name == "context" else np.int64)
+        f"lists/{name}": values.astype(np.float64 if name in ("context", "when") else np.int64)
         for name in _LIST_ARRAYS
         if (values := getattr(data.lists, name)) is not None
     }
@@ -105,6 +106,8 @@ def differences(saved: Job, wanted: Job) -> list[str]:
         new = new.expanded()
     if not (np.array_equal(old.item, new.item) and np.array_equal(old.repeats, new.repeats)):
         found.append("the matches in another order")
+    elif not np.array_equal(old.when, new.when):  # type: ignore[arg-type]
+        found.append("other times")
     elif saved.data.context != wanted.data.context or (
         saved.data.context and not np.array_equal(saved.context.values, wanted.context.values)
     ):
@@ -221,6 +224,7 @@ def read_run(path: PathLike) -> Run:
         MatchColumns(*_decode(header["matches"])) if header.get("matches") else None,
         Copies(labels("counted"), arrays["copies/row"]) if "counted" in header else None,
         of_data,
+        *map(_decode, header.get("times", ())),
     )
     chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
     chosen["prior"] = Prior(**settings["prior"])

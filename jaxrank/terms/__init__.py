@@ -8,11 +8,12 @@ from jaxrank.model.setup import Setup
 from jaxrank.model.term import Term
 from jaxrank.model.variables import OF_RANKERS, OF_SAMPLER, OF_SCORES, Variable
 from jaxrank.terms.context import Context
+from jaxrank.terms.drift import Drift
 from jaxrank.terms.effects import Effects
 from jaxrank.terms.margin import Margin
 from jaxrank.terms.tastes import Tastes
 
-TERMS: list[type[Term]] = [Context, Effects, Tastes, Margin]
+TERMS: list[type[Term]] = [Context, Effects, Tastes, Margin, Drift]
 
 
 def terms_of(setup: Setup) -> list[type[Term]]:

@@ -54,7 +54,7 @@ class _Shear(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Context(Term):
-    name, pads = "context", True
+    name, pads, of_items = "context", True, False
     variables = (Variable("context", ("context_covariate",)),)
 
     u: Array  # [cell, context]. A constant for each list makes no difference, and may be added.

@@ -102,6 +102,11 @@ class Effects(Term):
         return {"delta": centred.swapaxes(0, 1), "sigma_delta": jnp.sqrt(variance)}
 
     @classmethod
+    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
+        v = draws.setup.v[places.ranker] * (places.ranker >= 0)[:, None]
+        return draws["sigma_delta"] ** 2 @ v.T**2
+
+    @classmethod
     def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
         delta = draws["delta"][rows]
         v = (draws.setup.v[places.ranker].T * (places.ranker >= 0)).astype(delta.dtype)

@@ -155,6 +155,12 @@ def rescale_matches(rng: Rng, state: State, problem: Problem, steps: int = 0) ->
     return state.with_terms(margin=margin * jnp.exp(logs[1])) if term else state
 
 
+def _flat_truncated_normal(u: Array, lower: Array, upper: Array) -> Array:
+    """A CPU vectorises the last axis alone, and large data have few chains there."""
+    flat = settle([own.ravel() for own in (u, lower, upper)])
+    return settle(truncated_normal(*flat)).reshape(u.shape)
+
+
 def update_matches(rng: Rng, state: State, problem: Problem) -> State:
     matches, n = problem.matches, problem.design.n_cells // 2
     assert matches is not None
@@ -168,6 +174,6 @@ def update_matches(rng: Rng, state: State, problem: Problem) -> State:
     gap = (means[:n] - means[n:]) * root
     lower = (jnp.where(matches.drawn, -margin, margin) - gap) / math.sqrt(2)
     upper = (jnp.where(matches.drawn, margin, jnp.inf) - gap) / math.sqrt(2)
-    apart = settle(truncated_normal(*settle((rng.uniform(n), lower, upper))))
+    apart = _flat_truncated_normal(rng.uniform(n), lower, upper)
     halves = [(noise + sign * apart) / (math.sqrt(2) * root) for sign in (1, -1)]
     return state._replace(latent=means + jnp.concatenate(halves))

@@ -26,7 +26,8 @@ def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specifica
             item_covariates(of_items, data, fills),
             ranker_covariates(of_rankers, data, fills),
         )
-        setup = Setup(data.lists, covariates[0].values, covariates[1].values, specification)
+        setup = Setup.of(data, covariates[0].values, covariates[1].values, specification)
+        _check_times(data, setup)
         for term in terms_of(setup):
             term.check(setup)
         notes = connection_notes(data.lists, data.items) + agreement_notes(data.lists)
@@ -43,3 +44,28 @@ def _check(data: Data, covariates: Any, specification: Specification) -> None:
             f"clusters={specification.clusters} is more than the {len(data.rankers):,} rankers. "
             "Ask for fewer camps."
         )
+    if isinstance(specification.period, str) and data.lists.when is not None and not data.dated:
+        raise InputError(
+            f'period="{specification.period}" is for dates, and these times are numbers. Give a '
+            "number."
+        )
+
+
+def _check_times(data: Data, setup: Setup) -> None:
+    drift, period = setup.specification.drift, setup.specification.period
+    if data.lists.when is None and (drift or period):
+        raise InputError(
+            f"{'drift=True' if drift else 'period='} needs lists with times. Name their column "
+            "with time=, or give them with times=."
+        )
+    if period and drift is False:
+        raise InputError("period= has no use with drift=False. Leave out one of them.")
+    if data.lists.when is not None and drift is not False and setup.lists.when is None:
+        cause = (
+            f"All lists are of one {'period' if period else 'time'}, so the scores cannot drift."
+        )
+        if drift:
+            raise InputError(
+                f"{cause} Leave out drift=True{', or shorten period=' * bool(period)}."
+            )
+        warn(cause)

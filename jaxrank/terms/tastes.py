@@ -168,6 +168,10 @@ class Tastes(CollapsedTerm):
         unseen = places.held_out or view_of(draws.setup.lists, places.ranker, places.item) < 0
         return draws["sigma_taste"][rows, None] ** 2 * unseen
 
+    @classmethod
+    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
+        return draws["sigma_taste"][:, None] ** 2
+
 
 def _residuals(state: State, problem: Problem) -> ByView:
     views = problem.views

@@ -90,7 +90,8 @@ def update_scores(
         )
     scale, shift = settle((scale, shift))
     if last_noise is not None:
-        of_alpha = over_relaxed(_CORRELATION, last_noise, of_alpha)
+        twice = any(term.draws_alpha for term in problem.terms)  # would mirror it back
+        of_alpha = over_relaxed(1.0 if twice else _CORRELATION, last_noise, of_alpha)
     precision = items.precision + 1 / state.variance[0]
     alpha = (residual + collapsed.by_item(shift)) * items.precision / precision
     alpha += of_alpha * jax.lax.rsqrt(precision)

@@ -56,7 +56,9 @@ class Latent(Sampler):
         return (_tuned if problem.tuned else _paper)(run, state, problem)
 
     def usual_chains(self, problem: Problem) -> int:
-        slow = problem.collapsed and problem.design.n_cells <= 500_000  # its variance moves slowly
+        # The variances of these terms move slowly.
+        series = any(term.draws_alpha for term in problem.terms)
+        slow = (problem.collapsed or series) and problem.design.n_cells <= 500_000
         return max(super().usual_chains(problem), 16 if slow else 1)
 
 

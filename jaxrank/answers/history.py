@@ -1,0 +1,127 @@
+"""Scores at other times than the last, and who has risen or fallen."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from jaxrank._errors import InputError, name_some, quote, suggest
+from jaxrank._progress import phase
+from jaxrank.answers import summaries
+from jaxrank.model.term import Places
+from jaxrank.rankings import times, validation
+from jaxrank.rankings.periods import rounded
+from jaxrank.runs.predictor import Draws
+from jaxrank.runs.run import Run, once
+
+_NUMBERS, _MOST_DRAWS = 4e7, 4000  # the first counts scores in a pass over all times
+
+
+def _check(run: Run, asked: str) -> None:
+    if "drift" not in run.job.parts:
+        raise InputError(f"{asked} needs scores that drift. Fit lists that have times.")
+
+
+def _at(draws: Draws, time: float, rng: np.random.Generator) -> np.ndarray:
+    """[draw, item], centred."""
+    item, rows = np.arange(draws.setup.lists.n_items), np.arange(len(draws))
+    places = Places(item, 0 * item - 1, time=np.full(len(item), time))
+    (drift,) = (term for term in draws.run.job.terms if term.name == "drift")
+    scores = draws["score"] + drift.predict(draws, rows, places)
+    noise = rng.standard_normal(scores.shape, np.float32)
+    noise *= np.sqrt(drift.unknown_variance(draws, rows, places))
+    scores += noise - noise.mean(0)
+    return scores - scores.mean(1, keepdims=True)
+
+
+def time_of(run: Run, at: Any) -> float:
+    _check(run, "at=")
+    data = run.job.data
+    return float(times.like([at], data.dated, lambda _: "at=", data.dayfirst)[0])
+
+
+def scores_at(run: Run, at: Any) -> tuple[Draws, np.ndarray]:
+    time, draws = time_of(run, at), Draws.whole(run, _MOST_DRAWS)
+    return draws, _at(draws, time, np.random.default_rng(run.job.seed))
+
+
+def seen(run: Run, until: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+    """By item: its first and last time so far, or NaN."""
+    lists = run.job.data.lists
+    assert lists.when is not None
+    when = pd.Series(lists.when[lists.cell_list]).where(lambda own: own <= until)
+    ends = when.groupby(lists.item).agg(["min", "max"]).reindex(range(lists.n_items))
+    return ends["min"].to_numpy(), ends["max"].to_numpy()
+
+
+def last_seen(run: Run, at: Any = None) -> pd.Series:
+    last = seen(run, np.inf if at is None else time_of(run, at))[1]
+    return pd.Series(times.shown(last, run.job.data.dated), run.job.data.items, name="last_seen")
+
+
+def _active(run: Run) -> tuple[np.ndarray, np.ndarray]:
+    """By item: its first and last step. One that was never seen has none between them."""
+    steps, period = run.job.setup.nodes.times, run.job.setup.period
+    first, last = seen(run)
+    ends = (np.searchsorted(steps, rounded(np.nan_to_num(own), period)) for own in (first, last))
+    return next(ends), np.where(np.isnan(last), -1, next(ends))
+
+
+def _each_time(run: Run, wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    steps, rng = run.job.setup.nodes.times, np.random.default_rng(run.job.seed)
+    room = _NUMBERS / len(steps) / len(run.job.data.items)
+    draws = Draws.whole(run, int(np.clip(room, 400, _MOST_DRAWS)))
+    with phase("Working out the history"):
+        yield from ((step, _at(draws, steps[step], rng)) for step in wanted)
+
+
+def history(run: Run, level: float = 0.95, items: Any = None) -> pd.DataFrame:
+    _check(run, "history")
+    labels, (first, last) = run.job.data.items, _active(run)
+    if items is not None:
+        asked = [items] if isinstance(items, str) or not np.iterable(items) else list(items)
+        chosen = validation.codes_of(pd.Series(asked, dtype=object), labels)
+        for at in np.flatnonzero(chosen < 0)[:1]:
+            hint = suggest(asked[at], labels) or f" The items are {name_some(labels)}."
+            raise InputError(f"items has {quote(asked[at])}, which was not fitted.{hint}")
+        last = np.where(np.isin(np.arange(len(labels)), chosen), last, -1)
+    parts, ends = [np.zeros((0, 5))], summaries.tails(level)
+    for step, scores in _each_time(
+        run, np.arange(first[last >= 0].min(initial=10**9), last.max() + 1)
+    ):
+        own = np.flatnonzero((first <= step) & (step <= last))
+        columns = scores[:, own].mean(0, dtype=float), *np.quantile(scores[:, own], ends, axis=0)
+        parts.append(np.column_stack([own, 0 * own + step, *columns]))
+    rows = np.concatenate(parts)
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    item, step = rows[:, :2].astype(int).T
+    when = times.shown(run.job.setup.nodes.times, run.job.data.dated)[step]
+    index = pd.MultiIndex.from_arrays([labels[item], when], names=["item", "time"])
+    return pd.DataFrame(rows[:, 2:], index, ["score", "lower", "upper"])
+
+
+@once
+def clear_changes(run: Run) -> tuple[pd.Series, int]:
+    """From an item's first time to its last, the largest first, and how many were looked at.
+
+    They exclude zero by Bonferroni's 95% over all of them.
+    """
+    (first, last), change = _active(run), np.zeros(())
+    moving = last > first
+    for step, scores in _each_time(run, np.union1d(first[moving], last[moving])):
+        change = change + scores * (moving * (1.0 * (last == step) - (first == step)))
+    if not moving.any() or len(change) < 20:
+        return pd.Series(dtype=float), int(moving.sum())
+    mean = pd.Series(change.mean(0), run.job.data.items)
+    clear = abs(mean) > -ndtri(0.025 / moving.sum()) * change.std(0)
+    return mean[clear].sort_values(key=abs, ascending=False), int(moving.sum())
+
+
+def idle(run: Run) -> pd.Index:
+    """The items last seen so long ago that their scores may have moved far."""
+    steps, timescale = run.job.setup.nodes.times, float(np.median(run.values("timescale")))
+    long = max(min(timescale, np.ptp(steps)) / 8, 2 * np.median(np.diff(steps)))
+    last = seen(run)[1]
+    return run.job.data.items[np.nanmax(last) - last > long]

@@ -1,0 +1,45 @@
+"""The figure of scores in time."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from jaxrank.answers import history as histories
+from jaxrank.answers import tables
+from jaxrank.figures import canvas
+from jaxrank.runs.run import Run
+
+
+def history(
+    run: Run, ax: Axes | None = None, *, level: float = 0.95, items: Any = None, top: int | None = 5
+) -> Axes:
+    """The scores of some items over time, with their credible bands."""
+    part = ""
+    if items is None:
+        best, part = canvas.limited(tables.ranking(run), top)
+        items, part = best.index, part.replace(")", " at the last time)")
+    table, ax = histories.history(run, level, items), canvas.axes(ax, 4.5)
+    found = dict(list(table.groupby(level="item", sort=False)))
+    order = [label for label in tables.ranking(run).index if label in found]
+    for series, label in enumerate(order):
+        own, style = found[label], canvas.style(series)
+        when = own.index.get_level_values("time")
+        ax.fill_between(when, own["lower"], own["upper"], color=style["color"], alpha=0.12, lw=0)
+        ax.plot(when, own["score"], markevery=max(len(own) // 6, 1), markersize=4, **style)
+    names = [canvas.text(label) for label in order]
+    font = {"family": canvas.families(names), "size": 8.5}
+    ax.legend(
+        ax.lines[-len(names) :],
+        names,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        prop=font,
+    )
+    if run.job.data.dated:
+        ax.xaxis.set_major_locator(ticks := AutoDateLocator(maxticks=7, minticks=3))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set(title=f"Scores in time, with {level:.0%} bands{part}", ylabel="score")
+    return ax

@@ -1,0 +1,91 @@
+"""A normal whose neighbours in a row are coupled, by cyclic reduction.
+
+Its energy is Σ coupling_n (x_n − x_(n+1))² / 2 + Σ (leak_n + seen_n) x_n² / 2 − Σ linear_n x_n.
+Each round integrates out every second node, so a series of T steps takes log₂ T rounds, on a GPU
+too. In these terms a round only adds positive numbers. The usual elimination subtracts, and loses
+its float32 digits where steps are short beside the timescale. No library offers that form.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.numerics.arrays import total
+from jaxrank.numerics.compiler import settle
+
+
+class Round(NamedTuple):
+    """Of the nodes that it integrates out, given their neighbours that stay."""
+
+    precision: Array
+    before: Array  # the couplings to those
+    after: Array
+    leak: Array
+    seen: Array
+    linear: Array
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    pairs = values.reshape(-1, 2, values.shape[-1])
+    return pairs[:, 0], pairs[:, 1]
+
+
+def _shifted(values: Array, by: int) -> Array:
+    return jax.lax.pad(values, jnp.zeros((), values.dtype), ((by, -by, 0), (0, 0, 0)))
+
+
+def reduce_chain(
+    coupling: Array, leak: Array, seen: Array, linear: Array, depth: int
+) -> list[Round]:
+    """Arrays are [node, chain]. No run of coupled nodes may be longer than 2**depth."""
+    rounds, rest = [], (leak, seen, linear)
+    for _ in range(depth):
+        before, after = _halves(coupling)
+        kept, gone = zip(*map(_halves, rest), strict=True)
+        precision = settle(before + after + gone[0] + gone[1])
+        rounds.append(Round(precision, before, after, *gone))
+        coupling, *rest = settle(
+            [  # type: ignore[assignment]
+                before * after / precision,
+                *(
+                    own + before * other / precision + _shifted(after * other / precision, 1)
+                    for own, other in zip(kept, gone, strict=True)
+                ),
+            ]
+        )
+    return [*rounds, Round(rest[0] + rest[1], 0 * coupling, 0 * coupling, *rest)]
+
+
+def draw_chain(rounds: list[Round], linears: list[Array], noise: Array) -> Array:
+    """`linears` take the place of the rounds' own."""
+    x, used = noise[:0], 0
+    for own, linear in zip(rounds[::-1], linears[::-1], strict=True):
+        fresh, used = noise[used : used + len(linear)], used + len(linear)
+        if len(x):
+            linear += own.before * x + own.after * _shifted(x, -1)
+        drawn = linear / own.precision + fresh * jax.lax.rsqrt(own.precision)
+        x = settle(jnp.stack([x, drawn], axis=1).reshape(-1, x.shape[-1]) if len(x) else drawn)
+    return x
+
+
+def chain_noise(rounds: list[Round], linears: list[Array], x: Array) -> Array:
+    """The noise from which `draw_chain` makes x."""
+    parts = []
+    for own, linear in zip(rounds[:-1], linears[:-1], strict=True):
+        x, gone = _halves(x)
+        linear += own.before * x + own.after * _shifted(x, -1)
+        parts.append((gone * own.precision - linear) * jax.lax.rsqrt(own.precision))
+    last = (x * rounds[-1].precision - linears[-1]) * jax.lax.rsqrt(rounds[-1].precision)
+    return settle(jnp.concatenate([last, *parts[::-1]]))
+
+
+def in_rounds(size: int, depth: int) -> list[range]:
+    """The nodes of each round."""
+    return [range(2**k, size, 2 ** (k + 1)) for k in range(depth)] + [range(0, size, 2**depth)]
+
+
+def product(coupling: Array, leak: Array, a: Array, b: Array) -> Array:
+    """Of a and b, under the precision that the couplings and leaks make."""
+    return total(coupling * (a - jnp.roll(a, -1, 0)) * (b - jnp.roll(b, -1, 0)) + leak * a * b)

@@ -1,0 +1,61 @@
+"""Sentences on scores that move in time."""
+
+import numpy as np
+
+from jaxrank._errors import count, join_labels
+from jaxrank.answers import history, tables
+from jaxrank.rankings.times import in_words
+from jaxrank.runs.run import Run
+
+_LEADERS = 10
+_SPANS = {"a day": 1, "a week": 7, "a month": 30.44, "a year": 365.25}
+
+
+def as_of(run: Run) -> str:
+    """Opens the sentence on who ranks first."""
+    last = np.nanmax(history.seen(run)[1])
+    return f"As of {'' if run.job.data.dated else 'time '}{in_words(last, run.job.data.dated)}, "
+
+
+def _length(days: float, dated: bool) -> str:
+    unit, size = next((s for s in reversed(_SPANS.items()) if days >= 2 * s[1]), ("a day", 1))
+    number = f"{float(f'{days / (size if dated else 1):.2g}'):,g}"
+    return f"{number} {unit[2:]}s" if dated else f"{number} units of time"
+
+
+def of_idle_leaders(run: Run) -> list[str]:
+    leaders = tables.ranking(run).index[:_LEADERS]
+    if not len(idle := leaders[leaders.isin(history.idle(run))]):
+        return []
+    last = history.seen(run)[1][run.job.data.items.get_indexer(idle)].max()
+    return [
+        f"{join_labels(idle)} {'has' if len(idle) == 1 else 'have'} not been seen since "
+        f"{in_words(last, run.job.data.dated)}{' or earlier' * (len(idle) > 1)}, and "
+        f"{'is' if len(idle) == 1 else 'are'} placed high on old results."
+    ]
+
+
+def of_speed(run: Run) -> str:
+    setup, dated = run.job.setup, run.job.data.dated
+    sigma, timescale = (run.values(name).astype(float) for name in ("sigma_drift", "timescale"))
+    tenth = float(f"{np.ptp(setup.nodes.times) / 10:.1g}")
+    spans = [one for one in _SPANS.items() if dated and one[1] <= 3 * tenth]
+    words, span = spans[-1] if spans else (_length(tenth, dated), tenth)
+    change = np.median(sigma * np.sqrt(-2 * np.expm1(-span / timescale)))
+    text = (
+        f"In {words} a score typically moves by {change:.2f}, beside a spread of "
+        f"{tables.ranking(run)['score'].std():.2f} between items. Half of a rise or fall fades in "
+        f"about {_length(np.log(2) * np.median(timescale), dated)}."
+    )
+    if isinstance(setup.period, float):
+        return f"{text} Times are rounded to periods of {setup.period:g}{' days' * dated}."
+    return text if setup.period is None else f"{text} Times are rounded to the {setup.period}."
+
+
+def of_changes(run: Run) -> str:
+    clear, looked_at = history.clear_changes(run)
+    allowing = f"allowing for the {count(looked_at, 'item')} looked at"
+    sides = {"rose": clear.index[clear > 0], "fell": clear.index[clear < 0]}
+    if said := [f"{join_labels(own)} {way}" for way, own in sides.items() if len(own)]:
+        return f"From first seen to last, {'; '.join(said)}. That is clear, {allowing}."
+    return f"No item clearly rose or fell from first seen to last, {allowing}."
