@@ -39,7 +39,7 @@ def _match_log_likelihood(lists: Lists, draws: Draws) -> Iterator[np.ndarray]:
         own = lists.take(chosen)
         means = draws.means(every, draws.places(own))
         means *= draws.root_weights(own.cell_ranker[:1], every)
-        yield CellLikelihood(own).by_list(means, draws.margin)
+        yield CellLikelihood(own, draws.setup.law).by_list(means, draws.margin)
 
 
 def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -121,7 +121,10 @@ def _camp_gains(runs: Mapping[str, Run], elpd: pd.Series) -> list[float]:
         name: run.job.specification.clusters or (np.nan if run.job.specification.mixture else 1)
         for name, run in runs.items()
     }
-    rest = {name: set(run.job.parts) - {"mixture"} for name, run in runs.items()}
+    rest = {
+        name: {*run.job.parts, run.job.specification.noise} - {"mixture"}
+        for name, run in runs.items()
+    }
     gains = []
     for name in runs:
         fewer = [one for one in runs if camps[one] < camps[name] and rest[one] == rest[name]]

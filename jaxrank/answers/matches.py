@@ -8,7 +8,6 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote, suggest, warn
 from jaxrank.answers import summaries
-from jaxrank.model.noise import difference_density, win_probability
 from jaxrank.model.term import Places
 from jaxrank.numerics.arrays import count_labels
 from jaxrank.rankings import times, validation
@@ -38,7 +37,9 @@ def elo_points(run: Run) -> float:
     if "weights" in parts:  # the usual ranker's
         each = (run.values("weight") ** -0.5).mean((0, 1), dtype=float)
         noise = float(np.average(each[lists.ranker], weights=lists.repeats))
-    return 1600 / math.log(10) * difference_density(margin, 2 * (taste / noise) ** 2) / noise
+    wider = math.hypot(1, taste / noise)  # only normal noise has tastes
+    density = math.exp(run.job.setup.law.difference_log_density(margin / wider)) / wider
+    return 1600 / math.log(10) * density / noise
 
 
 def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:
@@ -140,7 +141,9 @@ def _wins(
     (first, of_first), (second, of_second) = (_side(draws, own, scores) for own in (left, right))
     gap, apart = first - second, (left.item != right.item) | (left.item < 0)
     variance = (of_first + of_second) * apart * root**2
-    return win_probability(np.array([gap, -gap], float) * root, draws.margin[:, None], variance)
+    return draws.setup.law.win_probability(
+        np.array([gap, -gap], float) * root, draws.margin[:, None], variance
+    )
 
 
 def _of_fitted(draws: Draws, left: Places, right: Places) -> np.ndarray:

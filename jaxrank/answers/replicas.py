@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrank.model.noise import draw_noise, win_probability
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.rankings.lists import Lists, ranges
 from jaxrank.runs.predictor import Draws
@@ -73,13 +72,13 @@ class Replicas:
         means = (means * draws.root_weights(ranker, row))[0].astype(float)
         if lists.paired:
             gap, margin = means[::2] - means[1::2], draws.margin[row]
-            win, loss = (win_probability(own, margin) for own in (gap, -gap))
+            win, loss = (draws.setup.law.win_probability(own, margin) for own in (gap, -gap))
             won = rng.binomial(lists.repeats, win)
             given = (loss / (1 - win).clip(1e-300)).clip(max=1) if margin else 1
             lost = rng.binomial(lists.repeats - won, given)
             return Results(won, lost, lists.repeats - won - lost)
         # A list keeps its pattern of ties, and another partial order the pairs that it compares.
-        z, level = means + draw_noise(rng, len(means)), np.empty(len(means))
+        z, level = means + draws.setup.law.draw(rng, len(means)), np.empty(len(means))
         level[np.argsort(lists.cell_list * (np.ptp(z) + 1) - z)] = lists.level
         return self._by_level(np.where(lists.layered[lists.cell_list], level, -z))
 

@@ -57,6 +57,7 @@ def fit(
     missing: str | None = None,
     drift: bool | None = None,
     period: str | float | None = None,
+    noise: str = "normal",
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -85,13 +86,15 @@ def fit(
         drift: Whether scores move in time. By default they do if the lists have times.
         period: Rounds the times to a "day", "week", "month", "quarter", "year" or a number. By
             default it is the finest that leaves at most 256 times.
+        noise: The law of the noise: "normal", "student" (heavy tails), "gumbel" (Plackett–Luce and
+            Bradley–Terry) or "reversed-gumbel" (the worst is chosen first).
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
     Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
     """
     specification = Specification(
-        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
     )
     job = _job(
         rankings,
@@ -129,6 +132,7 @@ def fit_many(
     missing: str | None = None,
     drift: bool | None = None,
     period: str | float | None = None,
+    noise: str = "normal",
     progress: bool = True,
 ) -> list[Fit]:
     """Fit each `(rankings, covariates)`, running data sets of one shape together.
@@ -138,7 +142,17 @@ def fit_many(
     """
     specification, pairs = (
         Specification(
-            model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
+            model,
+            prior,
+            moves,
+            max_clusters,
+            clusters,
+            tastes,
+            sampler,
+            missing,
+            drift,
+            period,
+            noise,
         ),
         list(datasets),
     )

@@ -8,20 +8,28 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some
+from jaxrank._errors import InputError, check_choice, name_some
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.tally import Tally
-from jaxrank.model.noise import log_match
+from jaxrank.model.laws import Law
+from jaxrank.model.prior import Prior
 from jaxrank.numerics.programs import usual_promotion
 from jaxrank.rankings.context import centred
 from jaxrank.rankings.covariates import match_labels
 from jaxrank.rankings.data import Data
+from jaxrank.rankings.noise import LAWS, STUDENT_NU
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import unique_labels
 
 
 def log_likelihood(
-    rankings: Rankings, scores: Any, *, context: Any = None, margin: Any = None
+    rankings: Rankings,
+    scores: Any,
+    *,
+    context: Any = None,
+    margin: Any = None,
+    noise: str = "normal",
+    nu_noise: float = STUDENT_NU,
 ) -> Any:
     """log P(each ranker's lists | scores), with unit noise.
 
@@ -34,6 +42,8 @@ def log_likelihood(
     [-1.79]
     """
     data = data_of(rankings)
+    check_choice("noise", noise, LAWS)
+    law = Law(noise, Prior(nu_noise=nu_noise).nu_noise * (noise == "student"))
     items, lists = data.items, data.lists
     labelled = isinstance(scores, pd.Series | dict)
     if labelled:
@@ -42,15 +52,15 @@ def log_likelihood(
     if np.shape(scores) != (len(items),):
         raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
     if isinstance(scores, jax.core.Tracer):
-        return _traced(data, scores.astype(float), context, margin)
+        return _traced(data, scores.astype(float), context, margin, law)
     numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
     for bad in items[~np.isfinite(numbers)][:1]:
         raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
     given = (context, margin, lists.context, lists.drawn, lists.times)
     if any(one is not None for one in given):
-        values = _traced(data, jnp.asarray(numbers), context, margin)
+        values = _traced(data, jnp.asarray(numbers), context, margin, law)
     else:
-        tally = Tally(lists)
+        tally = Tally(lists, law)
         values = tally.by_kind(numbers[None])[0, tally.kind]
         tally.likelihood.warn_if_loose()
     if labelled:
@@ -61,7 +71,7 @@ def log_likelihood(
 
 
 @usual_promotion()
-def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Array:
+def _traced(data: Data, scores: jax.Array, context: Any, margin: Any, law: Law) -> jax.Array:
     lists = data.lists
     given = {} if context is None else context
     if not isinstance(given, Mapping | pd.Series) or set(given.keys()) != set(data.context):
@@ -81,7 +91,7 @@ def _traced(data: Data, scores: jax.Array, context: Any, margin: Any) -> jax.Arr
         for name, column in zip(data.context, centred(lists, lists.context).T, strict=True):
             means += given[name] * column
     if not lists.paired:
-        return Likelihood(lists.by_cell()).traced(means)
+        return Likelihood(lists.by_cell(), law=law).traced(means)
     gaps = means[::2] - means[1::2]
-    probabilities = log_match(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
+    probabilities = law.log_match(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
     return jax.ops.segment_sum(probabilities * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)

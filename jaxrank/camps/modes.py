@@ -62,7 +62,7 @@ def find_modes(run: Run) -> Modes:
     for counts in seen:
         visits.update(counts)
     # Terms leave no evidence, so the likelihood screens all chains, unless it is simulated.
-    screened = (surprise >= _VAGUE) | run.job.shifted
+    screened = (surprise >= _VAGUE) | (not run.job.has_evidence)
     plausible = _plausible(run, screened & (not run.job.specification.tastes))
     sharp = Counter(
         p for p, s, kept in zip(usual, surprise, plausible, strict=True) if s < _VAGUE and kept
@@ -74,7 +74,7 @@ def find_modes(run: Run) -> Modes:
     partitions = np.stack([by_size(np.frombuffer(p, np.int8)) for p in found])
 
     # No evidence is needed to choose a lone mode, or among partitions that each mean little.
-    undecided = len(found) > 1 and len(sharp) > 0 and not run.job.shifted
+    undecided = len(found) > 1 and len(sharp) > 0 and run.job.has_evidence
     evidence = log_evidence(run, partitions) if undecided else np.full(len(found), np.nan)
     order = np.argsort(-evidence, kind="stable")
     found, evidence = [found[i] for i in order], evidence[order]
@@ -165,7 +165,7 @@ def evidence_of_modes(run: Run) -> np.ndarray:
     """Where `find_modes` did not need it, it is computed only when asked for."""
     assert run.modes is not None
     known = run.modes.log_evidence
-    wanted = np.isnan(known).any() and not run.job.shifted
+    wanted = np.isnan(known).any() and run.job.has_evidence
     with phase("Scoring the modes"):
         return log_evidence(run, run.modes.partitions) if wanted else known
 

@@ -83,6 +83,7 @@ FITTING: dict[str, dict[str, Any]] = {
         "type": _period,
         "help": "round times to a day, week, month, quarter, year or number",
     },
+    "noise": {"help": "normal (the default), student, gumbel or reversed-gumbel"},
     "sampler": {"help": "auto (the default), latent or marginal"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it"},
     "progress": {**_SWITCH, "help": "show a progress bar"},

@@ -8,7 +8,7 @@ from jax import Array
 from jaxrank.likelihood import short
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.mesh import points_needed
-from jaxrank.model.noise import log_match
+from jaxrank.model.laws import Law
 from jaxrank.numerics.programs import batch_factor, in_blocks
 from jaxrank.rankings.lists import Lists, changes, distinct_rows
 
@@ -17,15 +17,15 @@ _COMMON = 0.05  # a rarer pattern of ties is not worth compiling for
 _MATCHES, _LISTS = 65_536, 512  # in one call
 
 
-def _of_matches(gap: Array, margin: Array, drawn: Array) -> Array:
-    return log_match(gap, margin, drawn)[0]
+def _of_matches(gap: Array, margin: Array, drawn: Array, law: Law) -> Array:
+    return law.log_match(gap, margin, drawn)[0]
 
 
 class CellLikelihood:
-    def __init__(self, lists: Lists) -> None:
-        self.lists, self.general = lists, Likelihood(lists.by_cell())
+    def __init__(self, lists: Lists, law: Law) -> None:
+        self.lists, self.general = lists, Likelihood(lists.by_cell(), law=law)
         self.patterns = []
-        for size in range(3, short.LONGEST + 1):
+        for size in range(3, short.LONGEST + 1) if law.normal else ():
             own = np.flatnonzero((lists.size == size) & lists.layered)
             cells = lists.start[own] + np.arange(size)[:, None]
             first, kind = distinct_rows(list(lists.level[cells]))
@@ -43,9 +43,9 @@ class CellLikelihood:
             drawn = False if lists.drawn is None else lists.drawn
             arrays = np.broadcast_arrays(means[:, ::2] - means[:, 1::2], np.c_[margin], drawn)
             flat = tuple(array.ravel() for array in arrays)
-            return in_blocks(_of_matches, _MATCHES * batch_factor(), (), flat).reshape(
-                len(means), -1
-            )
+            return in_blocks(
+                _of_matches, _MATCHES * batch_factor(), (), flat, law=self.general.law
+            ).reshape(len(means), -1)
         values = np.full((len(means), len(lists.size)), np.nan)
         for pattern, own, cells in self.patterns:
             mu = means[:, cells].swapaxes(0, 1).reshape(len(cells), -1)

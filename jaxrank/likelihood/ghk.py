@@ -2,7 +2,9 @@
 
 Cells are drawn best first, each below those that beat it. Tilting each towards where the cells
 beneath will push it keeps the weights even on long lists. The points are fixed, so the estimate
-is a smooth function of the scores.
+is a smooth function of the scores. Under another law than the normal, cells are drawn from
+Student's t with two degrees of freedom, whose quantiles have a formula and whose tails cover the
+law's.
 """
 
 import functools
@@ -13,6 +15,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
 
+from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.truncated_normal import truncated_normal
 
@@ -48,12 +51,25 @@ def _tilts(mu: Array, beats: Array) -> Array:
     return jnp.nan_to_num(contract("ab->a", force))
 
 
-def _log_order(mu: Array, beats: Array) -> tuple[Array, Array]:
+def _heavy_draw(u: Array, bound: Array) -> tuple[Array, Array]:
+    """Below the bound, with the log of 1 over its density."""
+    root = jnp.sqrt(2 + bound**2)
+    tail = 1 / (root * (root + abs(bound)))
+    mass = jnp.where(bound < 0, tail, 1 - tail)
+    x = (2 * u * mass - 1) * jax.lax.rsqrt(2 * u * mass * (1 - u * mass))
+    return x, jnp.log(mass) + 1.5 * jnp.log(2 + x * x)
+
+
+def _log_order(mu: Array, beats: Array, law: Law) -> tuple[Array, Array]:
     tilts = _tilts(jax.lax.stop_gradient(mu), beats)
 
     def place(z: Array, cell: tuple[Array, ...]) -> tuple[Array, Array]:
         index, mean, tilt, beaten_by, u = cell
         ceiling = jnp.where(beaten_by[:, None], z, jnp.inf).min(0)
+        if not law.normal:
+            x, inverse = _heavy_draw(u, jnp.minimum(ceiling - mean - tilt, 1e6))
+            z = jax.lax.dynamic_update_index_in_dim(z, mean + tilt + x, index, 0)
+            return z, law.log_density(tilt + x) + inverse
         bound = jnp.minimum(ceiling - mean - tilt, _UNBOUNDED)
         fixed = jax.lax.stop_gradient(bound)
         x = truncated_normal(u, jnp.minimum(fixed, 0) - _UNBOUNDED, fixed)
@@ -69,9 +85,9 @@ def _log_order(mu: Array, beats: Array) -> tuple[Array, Array]:
     return estimate, relative.std() / POINTS**0.5
 
 
-def log_orders(mu: Array, beats: Array) -> tuple[Array, Array]:
+def log_orders(mu: Array, beats: Array, law: Law) -> tuple[Array, Array]:
     """By list, the log probability and its standard error were the points independent.
 
     `mu` is [cell, list], best first, and `beats` is [winner, loser, list].
     """
-    return jax.vmap(_log_order, (1, 2))(mu, beats)
+    return jax.vmap(functools.partial(_log_order, law=law), (1, 2))(mu, beats)

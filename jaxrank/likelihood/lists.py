@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import log_ndtr
 from scipy.sparse import coo_array, csr_array
 
 from jaxrank._errors import warn
 from jaxrank.likelihood import ghk, quadrature
+from jaxrank.model.laws import NORMAL, Law
 from jaxrank.numerics.programs import batch_factor, in_blocks
 from jaxrank.rankings.lists import Lists
 
@@ -25,15 +25,25 @@ _SQUARE_GRID = 512
 
 def _kernel(mu: Array, structure: Array, method: tuple[Any, ...]) -> tuple[Array, Array]:
     """By list: the log probability, and the standard error of a simulated one."""
-    if method[0] == "simulation":
-        return ghk.log_orders(mu, structure)
-    if method[0] == "pair":
-        value = log_ndtr((mu[1] - mu[0]) / np.sqrt(2))
-    elif method[0] == "layers":
-        value = quadrature.log_layers(mu, structure, method[1])
+    law, kind, *sizes = method
+    mu = mu if law.normal else mu - jax.lax.stop_gradient(mu.mean(0))
+    if kind == "simulation":
+        return ghk.log_orders(mu, structure, law)
+    if kind == "pair":
+        value = law.difference_log_above(mu[0] - mu[1], jnp)
+    elif kind == "worths":
+        value = _log_worths(law.skew * mu[:: law.skew], structure[:: law.skew], sizes[0])
+    elif kind == "layers":
+        value = quadrature.log_layers(mu, structure, sizes[0], law)
     else:
-        value = quadrature.log_chain(mu, structure, *method[1:])
+        value = quadrature.log_chain(mu, structure, sizes[0], sizes[1], sizes[2], law)
     return value, jnp.zeros_like(value)
+
+
+def _log_worths(mu: Array, present: Array, never_chosen: int) -> Array:
+    """worths.py's closed form for lists of any length, with the cells chosen last coming first."""
+    left = jax.lax.associative_scan(jnp.logaddexp, jnp.where(present, mu, -1e9))
+    return jnp.where(present, mu - left, 0)[never_chosen:].sum(0)
 
 
 _traced_kernel = jax.jit(_kernel, static_argnames="method")
@@ -59,24 +69,26 @@ class _Batch:
     def filled(self) -> np.ndarray:
         return np.where(self.cells < 0, self.cells.max(0), self.cells)
 
-    def method(self, spread: float) -> tuple[tuple[Any, ...], float]:
+    def method(self, spread: float, law: Law) -> tuple[tuple[Any, ...], float]:
         """The kernel's static argument, and the work for one list."""
-        size = len(self.cells)
-        intervals = quadrature.grid_intervals(size, spread)
-        if self.kind[0] == "layers":
+        size, (kind, *ends) = len(self.cells), self.kind
+        intervals = quadrature.grid_intervals(size, spread, law)
+        if kind == "layers":
             intervals = min(2 * intervals, _SQUARE_GRID)
-            return (*self.kind, intervals), size * intervals**2
-        if self.kind[0] == "chain":
-            return (*self.kind, intervals), size * (intervals + size)
-        return self.kind, size * (ghk.POINTS if self.kind[0] == "simulation" else 10)
+            return (law, kind, intervals), size * intervals**2
+        if kind == "chain" and law.skew and ends[:: law.skew][1] <= 1:
+            return (law, "worths", ends[:: law.skew][0]), 4 * size
+        if kind == "chain":
+            return (law, *self.kind, intervals), size * (intervals + size)
+        return (law, kind), size * (ghk.POINTS if kind == "simulation" else 10)
 
 
 class Likelihood:
     """Log probabilities of chosen lists under chosen rows of a table of scores."""
 
-    def __init__(self, lists: Lists, spread: float | None = None) -> None:
+    def __init__(self, lists: Lists, spread: float | None = None, law: Law = NORMAL) -> None:
         """With `spread`, the grid suits scores of that range always, and so compiles just once."""
-        self.spread = spread
+        self.spread, self.law = spread, law
         self.lists, self.largest_error = lists, 0.0
 
     @cached_property
@@ -88,7 +100,9 @@ class Likelihood:
         total = jnp.zeros(self.lists.n_rankers, scores.dtype)
         for batch in self.batches:
             mu = scores[self.lists.item[batch.filled]]
-            value, _ = _traced_kernel(mu, batch.structure, batch.method(_TRACED_SPREAD)[0])
+            value, _ = _traced_kernel(
+                mu, batch.structure, batch.method(_TRACED_SPREAD, self.law)[0]
+            )
             total = total.at[self.lists.ranker[batch.lists]].add(value)
         return total
 
@@ -120,7 +134,7 @@ class Likelihood:
             cells = batch.cells[:, columns]
             mu = table[rows[asked], self.lists.item[batch.filled[:, columns]]]
             mu = mu - mu.mean(0)
-            method, work = batch.method(self.spread or float(np.ptp(mu, axis=0).max()))
+            method, work = batch.method(self.spread or float(np.ptp(mu, axis=0).max()), self.law)
             if nudge is not None:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel

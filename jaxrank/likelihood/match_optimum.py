@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from jaxrank._errors import warn
 from jaxrank.likelihood.match_rows import MatchRows, make_rows
-from jaxrank.model.noise import limits, log_between
+from jaxrank.model.laws import result_limits
 from jaxrank.model.problem import Problem
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_real
@@ -76,10 +76,10 @@ class _Posterior:
 
     def intervals(self, point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = self.gaps @ point * np.sqrt(weight[self.lists.ranker])
-        return limits(gap, point[-1] * self.margin, self.drawn)
+        return result_limits(gap, point[-1] * self.margin, self.drawn)
 
     def log_probabilities(self, point: np.ndarray) -> np.ndarray:
-        return log_between(*self.intervals(point, self.weight))
+        return self.problem.law.log_between(*self.intervals(point, self.weight))
 
     def value(self, point: np.ndarray, prior: np.ndarray) -> float:
         if self.margin and point[-1] <= 0:
@@ -89,21 +89,21 @@ class _Posterior:
     def derivatives(self, point: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and minus the Hessian."""
         ends = self.intervals(point, self.weight)
-        probabilities, times = log_between(*ends), self.lists.repeats
-        low, high = (
-            np.exp(-end * end / 2 - probabilities) / math.sqrt(2 * math.pi) for end in ends
-        )
-        lows, highs = low * (low - ends[0]), high * (high + np.where(self.drawn, ends[1], 0))
-        root, both = np.sqrt(self.weight[self.lists.ranker] / 2), -low * high
+        probabilities, times = self.problem.law.log_between(*ends), self.lists.repeats
+        law = self.problem.law
+        low, high = (np.exp(law.difference_log_density(end) - probabilities) for end in ends)
+        lows = low * (low + law.difference_slope(ends[0]))
+        highs = high * (high - np.where(self.drawn, law.difference_slope(ends[1]), 0))
+        root, both = np.sqrt(self.weight[self.lists.ranker]), -low * high
         gradient = self.gaps.T @ (times * root * (low - high))
         bend = times * root**2 * (lows + highs + 2 * both)
         curvature = (self.gaps.T @ (diags_array(bend) @ self.gaps)).toarray()
         if self.margin:
             side = np.where(self.drawn, -1, 1)  # the lower end's move with the margin
-            gradient[-1] = times @ (high - side * low) / math.sqrt(2)
-            mixed = times * root * (side * (lows + both) + highs + both) / -math.sqrt(2)
+            gradient[-1] = times @ (high - side * low)
+            mixed = -times * root * (side * (lows + both) + highs + both)
             curvature[-1] = curvature[:, -1] = self.gaps.T @ mixed
-            curvature[-1, -1] = times @ (lows + highs + 2 * side * both) / 2
+            curvature[-1, -1] = times @ (lows + highs + 2 * side * both)
         centring = self.centring
         return centring @ (gradient - prior @ point), centring @ (curvature + prior) @ centring
 
@@ -116,7 +116,10 @@ class _Posterior:
         typical = (nu * prior.tau_squared[:, 0] + squares) / (nu + np.array([n - 1, len(beta)]))
         self.variance = np.where(prior.free[:, 0], typical, self.variance)
         if self.problem.weighted:
-            each = (log_between(*self.intervals(point, 0 * self.weight + w)) for w in prior.weights)
+            each = (
+                self.problem.law.log_between(*self.intervals(point, 0 * self.weight + w))
+                for w in prior.weights
+            )
             joint = [
                 np.bincount(lists.ranker, lists.repeats * own, lists.n_rankers) for own in each
             ]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.model.noise import log_match
+from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
@@ -58,7 +58,7 @@ def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray, room: int) 
     )
 
 
-def likelihood_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
+def likelihood_at(rows: MatchRows, point: Array, weight: Array | None, law: Law) -> Array:
     """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient.
 
     A point holds the scores, then λ, and then any margin.
@@ -71,7 +71,7 @@ def likelihood_at(rows: MatchRows, point: Array, weight: Array | None) -> Array:
         gaps = take(point, block.first) - take(point, block.second)
         gaps += sum(column[:, None] * point[n + k] for k, column in enumerate(block.context))
         margin = point[-1] if has_margin else 0.0
-        probabilities, by_gap, by_margin = log_match(settle(gaps * root), margin, block.drawn)
+        probabilities, by_gap, by_margin = law.log_match(settle(gaps * root), margin, block.drawn)
         by_gap = settle(by_gap * root * block.counts[:, None])
         sums = [contract("r,rc->c", block.counts, settle(probabilities - block.origin))]
         sums += [contract("r,rc->c", column, by_gap) for column in block.context]

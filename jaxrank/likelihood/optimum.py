@@ -133,6 +133,7 @@ def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
     specification, rng = setup.specification, np.random.default_rng(0)
     clusters = specification.slots(setup.lists.n_rankers)
     usual = mesh.size_for(0.3 * (longest := int(tally.lists.size.max())) ** 1.7 + longest / 2)
+    usual = usual if setup.law.normal else 1  # a closed form needs no grid
     sample, counts = _sample(setup, tally, rng)
     rough = replace(make_mixture(sample, specification, usual), rankers=as_real(counts))
     posterior = Posterior(setup, rough, clusters)
@@ -141,7 +142,7 @@ def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
     found = [one for one in found if found[0][0] - one[0] < _WORTH_REFINING * counts.sum()]
 
     scores = np.array([posterior.point(y)[:-1].T for _, y in found]) * rough.root_weights.max()
-    size = mesh.size_for(mesh.points_needed(1.1 * scores, longest).max())
+    size = mesh.size_for(mesh.points_needed(1.1 * scores, longest).max()) if setup.law.normal else 1
     if sample is not tally or size > usual:
         posterior = Posterior(setup, make_mixture(tally, specification, max(size, usual)), clusters)
     found = on_cores(lambda one: posterior.climb(one[1], 0.03), found[: 2 * MOST_OPTIMA])
@@ -158,7 +159,9 @@ def _sample(setup: Setup, tally: Tally, rng: np.random.Generator) -> tuple[Tally
         rate *= _SAMPLE / (rate * tally.count).clip(max=1).sum()
     probability = (rate * tally.count).clip(max=1)
     chosen = np.flatnonzero(rng.random(len(probability)) < probability)
-    return Tally(setup.lists.select(tally.first[chosen])), (tally.count / probability)[chosen]
+    return Tally(setup.lists.select(tally.first[chosen]), setup.law), (tally.count / probability)[
+        chosen
+    ]
 
 
 def _distinct(

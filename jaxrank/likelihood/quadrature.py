@@ -2,7 +2,8 @@
 
 Worst first, F_k(z) = ∫ φ(t − μ_k) F_{k−1}(t) dt up to z. All of it is done in logarithms, since a
 long or contrary list underflows any rescaling. Each step integrates the exponential through its
-two ends, which stays accurate however steep the integrand is.
+two ends, which stays accurate however steep the integrand is. Under another law than the normal,
+the grid is even in u, with t = a·sinh(u / a), and so reaches far into heavy tails.
 """
 
 import math
@@ -12,30 +13,48 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import log_ndtr, logsumexp
+from jax.scipy.special import logsumexp
+from scipy.special import stdtrit
+
+from jaxrank.model.laws import Law
 
 _MARGIN = 6.0  # the grid reaches this far beyond the scores
+_BEND = 4.0  # a
 _NOTHING = -1e9  # the logarithm of zero, kept finite for the gradient's sake
 
 # log F on the fine and the coarse grid, and an open tie's log product and sum of rates.
 _Carry = tuple[list[Array], Array, Array]
 
 
-def grid_intervals(size: int, spread: float) -> int:
+def _tail(law: Law) -> float:
+    return 25.0 if law.skew else -float(stdtrit(law.nu, 1e-7)) + 4
+
+
+def grid_intervals(size: int, spread: float, law: Law) -> int:
     """Enough intervals for a list of this size whose scores span `spread`; one of a few values."""
     step = min(0.25, 0.9 / size**0.7)
-    wanted = (spread + 2 * _MARGIN) / step
+    bent = 2.6 * _BEND * math.asinh((spread + (0 if law.normal else _tail(law))) / _BEND)
+    wanted = (spread + 2 * _MARGIN if law.normal else bent) / step
     return min(64 * round(2 ** (math.ceil(2 * math.log2(wanted / 64)) / 2) + 0.49), 16384)
 
 
-def _grid(mu: Array, intervals: int) -> tuple[Array, Array]:
+def _grid(mu: Array, intervals: int, law: Law) -> tuple[Array, Array]:
     """The lowest point and the step. Padding repeats a real cell's score, so it does no harm."""
-    low, high = jax.lax.stop_gradient((mu.min(0) - _MARGIN, mu.max(0) + _MARGIN))
+    margin = _MARGIN if law.normal else _tail(law)
+    low, high = jax.lax.stop_gradient((mu.min(0) - margin, mu.max(0) + margin))
+    if not law.normal:
+        low, high = (_BEND * jnp.arcsinh(end / _BEND) for end in (low, high))
     return low, (high - low) / intervals
 
 
-def _log_density(x: Array) -> Array:
-    return -(x * x + math.log(2 * math.pi)) / 2
+def _noise(u: Array, mu: Array, law: Law) -> Array:
+    return (u if law.normal else _BEND * jnp.sinh(jnp.clip(u / _BEND, -30, 30))) - mu
+
+
+def _log_density(u: Array, mu: Array, law: Law) -> Array:
+    """With respect to u."""
+    value = law.log_density(_noise(u, mu, law))
+    return value if law.normal else value + jnp.logaddexp(u / _BEND, -u / _BEND) - math.log(2)
 
 
 def _log_mean_exp(a: Array, b: Array) -> Array:
@@ -46,7 +65,7 @@ def _log_mean_exp(a: Array, b: Array) -> Array:
     return jnp.where(gap < 0.05, close, jnp.maximum(a, b) + jnp.log((1 - jnp.exp(-safe)) / safe))
 
 
-def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array) -> Array:
+def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array, law: Law) -> Array:
     """log F after the middle cells, from log F before them; both are [grid, list].
 
     Cell k works on grid point t − k at time t, so one scan serves both axes.
@@ -62,7 +81,7 @@ def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array) ->
     ) -> tuple[tuple[Array, Array], Array]:
         (cumulative, last), (time, entering) = carry, now
         below = jnp.concatenate([entering[None], cumulative[:-1]])
-        integrand = _log_density(low + (time - lag) * step - mu) + below
+        integrand = _log_density(low + (time - lag) * step, mu, law) + below
         grown = jnp.logaddexp(cumulative, log_step + _log_mean_exp(last, integrand))
         cumulative = jnp.where(present, grown, below)
         return (cumulative, integrand), cumulative[-1]
@@ -72,19 +91,24 @@ def _climb(bottom: Array, mu: Array, present: Array, low: Array, step: Array) ->
     return jax.lax.scan(advance, (nothing, nothing), inputs)[1][n - 1 :]
 
 
-def log_chain(mu: Array, present: Array, n_bottom: int, n_top: int, intervals: int) -> Array:
+def log_chain(
+    mu: Array, present: Array, n_bottom: int, n_top: int, intervals: int, law: Law
+) -> Array:
     """For lists with ties at their ends alone.
 
     `mu` is [cell, list]: the bottom tie, the ordered cells from worst to best, the top tie.
     """
-    low, step = _grid(mu, intervals)
+    low, step = _grid(mu, intervals, law)
     grid = low + step * jnp.arange(intervals + 1)[:, None, None]
     bottom = jnp.zeros_like(grid[:, 0])
     if n_bottom:
-        bottom = jnp.where(present[:n_bottom], log_ndtr(grid - mu[:n_bottom]), 0).sum(1)
-    top = _log_density(grid - mu[-n_top:])
+        bottom = jnp.where(
+            present[:n_bottom], law.log_below(_noise(grid, mu[:n_bottom], law)), 0
+        ).sum(1)
+    top = _log_density(grid, mu[-n_top:], law)
     if n_top > 1:  # the density of the tie's least value
-        above = jnp.where(present[-n_top:], log_ndtr(mu[-n_top:] - grid), 0)
+        above = jnp.where(present[-n_top:], law.log_above(_noise(grid, mu[-n_top:], law)), 0)
+        above = jnp.maximum(above, -1e3)  # float32 could not take a larger one off again
         top = jnp.where(present[-n_top:], top - above, _NOTHING) + above.sum(1, keepdims=True)
     top, middle = logsumexp(top, 1), slice(n_bottom, len(mu) - n_top)
 
@@ -95,24 +119,25 @@ def log_chain(mu: Array, present: Array, n_bottom: int, n_top: int, intervals: i
 
     mu, present, low = (jnp.hstack([values] * 2) for values in (mu[middle], present[middle], low))
     steps = jnp.hstack([step, 2 * step])
-    climbed = _climb(with_coarse(bottom), mu, present, low, steps)
+    climbed = _climb(with_coarse(bottom), mu, present, low, steps, law)
     fine, coarse = jnp.split(logsumexp(with_coarse(top) + climbed, 0) + jnp.log(steps), 2)
     return fine + (fine - coarse) / 3  # Richardson's step
 
 
-def log_layers(mu: Array, level: Array, intervals: int) -> Array:
+def log_layers(mu: Array, level: Array, intervals: int, law: Law) -> Array:
     """For lists with inner ties. Both arrays are [cell, list], worst first; level -1 is padding.
 
     A tie takes F to ∫ F(s) (−∂/∂s) Π_i (Φ(z − μ_i) − Φ(s − μ_i)) ds, over a square grid.
     """
-    one = jax.checkpoint(partial(_log_layers, intervals=intervals))
+    one = jax.checkpoint(partial(_log_layers, intervals=intervals, law=law))
     return jax.lax.map(lambda column: one(*column), (mu.T, level.T))
 
 
-def _log_layers(mu: Array, level: Array, intervals: int) -> Array:
-    low, step = _grid(mu, intervals)
-    x = low + step * jnp.arange(intervals + 1) - mu[:, None]
-    below, above, density = log_ndtr(x), log_ndtr(-x), _log_density(x)
+def _log_layers(mu: Array, level: Array, intervals: int, law: Law) -> Array:
+    low, step = _grid(mu, intervals, law)
+    u = low + step * jnp.arange(intervals + 1)
+    x, density = _noise(u, mu[:, None], law), _log_density(u, mu[:, None], law)
+    below, above = law.log_below(x), law.log_above(x)
     lowest = level == level[0]
     bottom = jnp.where(lowest[:, None], below, 0).sum(0)
     closes = jnp.append(level[1:] != level[:-1], True)

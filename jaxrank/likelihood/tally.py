@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from scipy.sparse import csr_array
 
-from jaxrank.likelihood import chains, mesh, short
+from jaxrank.likelihood import chains, mesh, short, worths
 from jaxrank.likelihood.lists import Likelihood
+from jaxrank.model.laws import NORMAL, Law
 from jaxrank.numerics.programs import batch_factor, in_blocks, run
 from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
@@ -25,6 +26,7 @@ class Quick(NamedTuple):
 
     ordered: chains.Chains | None
     other: short.ShortLists | None
+    closed: worths.Worths | None = None  # in place of both, under a Gumbel law
 
     @property
     def work(self) -> int:
@@ -33,13 +35,15 @@ class Quick(NamedTuple):
 
 def log_probabilities(quick: Quick, scores: Array, size: int) -> Array:
     """[list, row] for scores [item, row], on a grid of `size` points."""
+    if quick.closed is not None:
+        return worths.log_probabilities(quick.closed, scores)
     parts = [] if quick.ordered is None else [chains.log_probabilities(quick.ordered, scores, size)]
     parts += [] if quick.other is None else [short.log_probabilities(quick.other, scores, size)]
     return jnp.concatenate(parts)
 
 
 class Tally:
-    def __init__(self, lists: Lists) -> None:
+    def __init__(self, lists: Lists, law: Law = NORMAL) -> None:
         """A kind is a set of rankers who gave the same lists. The quick lists are put first."""
         self.first, self.kind, self.count = np.unique(
             lists.first_alike, return_inverse=True, return_counts=True
@@ -47,16 +51,20 @@ class Tally:
         of_kinds = lists.select(self.first)
         chosen, which = np.unique(_first_equal(of_kinds), return_inverse=True)
         distinct = of_kinds.take(chosen)
-        ordered = chains.are_chains(distinct)
-        other = ~ordered & (distinct.size <= short.LONGEST)
+        self.law = law
+        ordered = (
+            chains.are_chains(distinct) if law.normal else worths.have_worths(distinct, law.skew)
+        )
+        other = ~ordered & (distinct.size <= short.LONGEST) & law.normal
         method = np.select([ordered, other & (other.sum() <= _MOST_SHORT)], [0, 1], 2)
         order = np.argsort(method, kind="stable")
         self.lists, self._method = distinct.take(order).apart(), method[order]
         self.n_quick, shape = int((method < 2).sum()), (len(self.first), len(chosen))
         entries = of_kinds.ranker, np.argsort(order)[which]
         self.lists_by_kind = csr_array((np.ones(len(which)), entries), shape)
-        self.likelihood = Likelihood(self.lists)
+        self.likelihood = Likelihood(self.lists, law=law)
         self.floor = np.where(self._method[: self.n_quick] == 0, chains.FLOOR, short.FLOOR) + 8
+        self.floor -= 0 if law.normal else 1e30
 
     @property
     def all_quick(self) -> bool:
@@ -65,6 +73,8 @@ class Tally:
     @cached_property
     def quick(self) -> Quick:
         ordered, other = (self.lists.take(np.flatnonzero(self._method == k)) for k in (0, 1))
+        if not self.law.normal:
+            return Quick(None, None, worths.make_worths(ordered, self.law.skew))
         return Quick(
             chains.make_chains(ordered) if len(ordered.size) else None,
             short.make_short_lists(other) if len(other.size) else None,
@@ -74,6 +84,8 @@ class Tally:
         """For scores [..., item]. Pairs alone need no grid, and are better off without one."""
         if not self.n_quick or self.lists.paired:
             return np.full(scores.shape[:-1], np.inf)
+        if not self.law.normal:
+            return np.where(np.ptp(scores, axis=-1) < 80, 0, np.inf)
         return mesh.points_needed(scores, int(self.lists.size[: self.n_quick].max()))
 
     def by_kind(self, table: np.ndarray) -> np.ndarray:

@@ -50,10 +50,11 @@ def make_problem(
     missing: str | None = None,
     drift: bool | None = None,
     period: str | float | None = None,
+    noise: str = "normal",
 ) -> Problem:
     """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
     specification = Specification(
-        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
     )
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)

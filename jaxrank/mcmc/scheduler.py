@@ -1,7 +1,7 @@
 """Give each move of a sweep its random numbers, and run it when its turn has come."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,6 @@ from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.timetable import NEVER
 from jaxrank.numerics.random import Rng
-
-T = TypeVar("T")
 
 
 class Scheduler:
@@ -26,11 +24,11 @@ class Scheduler:
         return jax.lax.div(self.number, jnp.asarray(max(period, 1), self.number.dtype))
 
     def __call__(
-        self, move: Callable[..., T], value: T, *rest: Any, every: int = 1, phase: int = 0
-    ) -> T:
+        self, move: Callable[..., Any], value: Any, *rest: Any, every: int = 1, phase: int = 0
+    ) -> Any:
         """move(rng, value, problem, *rest), in the sweeps whose number is `phase` mod `every`."""
 
-        def moved(value: T) -> T:
+        def moved(value: Any) -> Any:
             return move(self.rng, value, self.problem, *rest)
 
         if every <= 1:

@@ -2,7 +2,8 @@
 
 A mean is the item's score in the ranker's cluster, plus the cell's `offsets`: the terms' shares.
 Moves read the model through these functions alone: cell by cell, under every cluster at once, or
-summed by item.
+summed by item. Under another law than the normal, some moves are given a normal for each cell:
+the state then holds its PRECISION, which multiplies the weight, and perhaps its SHIFT.
 """
 
 from typing import NamedTuple
@@ -37,7 +38,12 @@ from jaxrank.numerics.arrays import (
 )
 from jaxrank.numerics.compiler import settle
 
+PRECISION, SHIFT = "noise_precision", "noise_shift"
 _FEW_SLOTS = 24  # up to here, a chain of selects is quicker than a gather for each chain
+
+
+def shifted(state: State, problem: Problem) -> bool:
+    return problem.shifted or SHIFT in state.terms
 
 
 def explained(beta: Coefficients, problem: Problem) -> Scores:
@@ -80,7 +86,7 @@ def in_own_cluster(
 def cell_shares(state: State, problem: Problem) -> Cells | float:
     """Of the terms that differ from cell to cell."""
     terms = (term for term in problem.terms if term.shifts and not term.by_view)
-    return sum((term.share(state, problem) for term in terms), 0.0)
+    return sum((term.share(state, problem) for term in terms), state.terms.get(SHIFT, 0.0))
 
 
 def view_shares(state: State, problem: Problem) -> ByView | float:
@@ -95,7 +101,7 @@ def views_to_cells(values: ByView, problem: Problem) -> Cells:
 
 
 def offsets(state: State, problem: Problem) -> Cells:
-    """Only where `problem.shifted`."""
+    """Only where `shifted`."""
     offset = jnp.asarray(cell_shares(state, problem))
     if problem.views is not None:
         own = view_shares(state, problem)
@@ -108,13 +114,13 @@ def offsets(state: State, problem: Problem) -> Cells:
 def cell_means(state: State, problem: Problem, cells: slice = slice(None)) -> SomeCells:
     item, ranker = problem.design.item[cells], problem.design.ranker[cells]
     means = in_own_cluster(scores(state, problem), item, ranker, state, problem)
-    return means + offsets(state, problem)[cells] if problem.shifted else means
+    return means + offsets(state, problem)[cells] if shifted(state, problem) else means
 
 
 def means_by_cluster(state: State, problem: Problem) -> CellsByCluster:
     """Each cell's mean if its ranker were in each cluster."""
     means = take(scores(state, problem), problem.design.item)
-    return means + offsets(state, problem)[:, None] if problem.shifted else means
+    return means + offsets(state, problem)[:, None] if shifted(state, problem) else means
 
 
 def match_gaps(state: State, problem: Problem) -> Array:
@@ -125,9 +131,11 @@ def match_gaps(state: State, problem: Problem) -> Array:
 
 def cell_variances(state: State, problem: Problem, cells: slice) -> Array:
     """[cell, chain], or a lone 1 without weights."""
+    own = 1 / state.terms[PRECISION][cells] if PRECISION in state.terms else None
     if state.weight is None:
-        return jnp.ones(())
-    return settle(take(1 / state.weight, problem.design.ranker[cells]))
+        return jnp.ones(()) if own is None else own
+    of_rankers = settle(take(1 / state.weight, problem.design.ranker[cells]))
+    return of_rankers if own is None else of_rankers * own
 
 
 def ranker_precision(state: State, problem: Problem) -> Rankers:
@@ -169,7 +177,7 @@ def item_means(state: State, problem: Problem) -> ItemMeans:
     """Of Z less the offsets, with any collapsed term integrated out."""
     if problem.collapsed:
         return problem.collapsed.item_means(state, problem)
-    if problem.shifted:
+    if shifted(state, problem):
         state = state._replace(latent=settle(state.latent - offsets(state, problem)))
     return latent_means(state, problem)
 
@@ -177,6 +185,10 @@ def item_means(state: State, problem: Problem) -> ItemMeans:
 def latent_means(state: State, problem: Problem) -> ItemMeans:
     """Of Z as it is."""
     design, share = problem.design, weighted_membership(state, problem)
+    if (own := state.terms.get(PRECISION)) is not None:  # no move then asks for the spread
+        precision = design.item_sums(share, own)
+        mean = divide(design.item_sums(share, settle(own * state.latent)), precision)
+        return ItemMeans(mean, precision, jnp.zeros_like(mean[0]))
     precision = design.item_precision(share)
     if design.balanced and not problem.mixture:  # one gather then serves both sums
         table, weight = settle(design.dense(state.latent)), () if share is None else (share,)

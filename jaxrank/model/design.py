@@ -202,13 +202,14 @@ def is_balanced(lists: Lists, n_groups: int) -> bool:
 
 
 def make_design(
-    lists: Lists, *, entries: bool, pad: bool = False, pad_items: bool = False
+    lists: Lists, *, entries: bool, pad: bool = False, pad_items: bool = False, alike: bool = True
 ) -> Design:
+    """`alike` tells that all cells of a ranker have one precision, as a balanced design needs."""
     colour, group = graphs.cell_colours(lists), np.maximum(graphs.item_groups(lists), 0)
     n_groups, list_group = int(group.max()) + 1, group[lists.item[lists.start]]
-    balanced, cells = is_balanced(lists, n_groups), np.bincount(colour)
+    balanced, cells = alike and is_balanced(lists, n_groups), np.bincount(colour)
     room = Room.in_buckets(lists, balanced=balanced, items=pad_items) if pad else Room.exact(lists)
-    (n, m, n_lists), sizes = room[:3], np.array([room.for_cells(own) for own in cells])
+    (n, m, n_lists), sizes = room[:3], np.array([room.for_cells(own) for own in cells.tolist()])
     colours = np.append(colour, np.repeat(np.arange(len(cells)), sizes - cells))
     order = np.argsort(colours, kind="stable")
     place, group = np.argsort(order)[: len(colour)], padded(group, n)

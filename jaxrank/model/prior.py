@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError, quote
+from jaxrank.rankings.noise import STUDENT_NU
 
 _LEAST, _MOST = 1e-6, 1e6  # squares and products of these stay inside float32
 
@@ -46,6 +47,7 @@ class Prior:
     nu_drift: float = 3
     timescale: float | None = None
     timescale_spread: float = 1.5
+    nu_noise: float = STUDENT_NU
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {"weights": _positives("weights", self.weights)}
@@ -53,6 +55,12 @@ class Prior:
             clean[name] = _positive(name, getattr(self, name), name.startswith("nu_"))
         if self.concentration is not None:
             clean["concentration"] = _positive("concentration", self.concentration)
+        if not 1 <= clean["nu_noise"] <= 200:
+            raise InputError(
+                f"The prior's nu_noise is {quote(self.nu_noise)}, but must be from 1 to 200. "
+                "Beyond "
+                'that, use noise="normal".'
+            )
         if self.timescale is not None:
             clean["timescale"] = _positive("timescale", self.timescale, most=1e15)
         spread = self.timescale_spread

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxrank.model.design import Design, make_design
+from jaxrank.model.laws import Law
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
@@ -90,6 +91,7 @@ class Problem:
     slots: int = field(metadata={"static": True})  # the ceiling on clusters
     moves: str = field(metadata={"static": True})
     has_latent: bool = field(metadata={"static": True})
+    law: Law = field(metadata={"static": True})
     views: Views | None
     matches: Matches | None
     terms: tuple[Term, ...] = ()
@@ -164,7 +166,13 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
     stages = {term.stage for term in terms}
     pad = setup.pad and not specification.mixture and all(term.pads for term in terms)
     pad &= len(lists.item) >= _LEAST_PADDED
-    design = make_design(lists, entries=specification.mixture and latent, pad=pad, pad_items=latent)
+    design = make_design(
+        lists,
+        entries=specification.mixture and latent,
+        pad=pad,
+        pad_items=latent,
+        alike=setup.law.normal or not latent,
+    )
     n_lists = len(design.list_size)
     blocks = (
         make_blocks(replace(lists, n_items=design.n_items))
@@ -199,6 +207,7 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         ),
         parts=(),
         has_latent=latent,
+        law=setup.law,
         views=views,
         matches=matches,
         slots=slots,

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxrank.model.laws import Law
 from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.context import Standardised, standardised
@@ -32,6 +33,11 @@ class Setup:
         drifts = when is not None and specification.drift is not False and np.ptp(when) > 0
         lists = data.lists if when is None else replace(data.lists, when=when if drifts else None)
         return cls(lists, x, v, specification, period=period)
+
+    @property
+    def law(self) -> Law:
+        name = self.specification.noise
+        return Law(name, self.specification.prior.nu_noise * (name == "student"))
 
     @cached_property
     def nodes(self) -> Nodes:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from jaxrank._errors import InputError, check_choice, check_switch, check_whole
 from jaxrank.model.prior import Prior
+from jaxrank.rankings.noise import LAWS
 from jaxrank.rankings.periods import Period, check_period
 
 MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
@@ -25,12 +26,14 @@ class Specification:
     missing: str | None = None
     drift: bool | None = None
     period: Period = None
+    noise: str = "normal"
 
     def __post_init__(self) -> None:
         if isinstance(self.model, str):
             object.__setattr__(self, "model", self.model.lower())
         check_choice("model", self.model, MODELS)
         check_choice("moves", self.moves, MOVES)
+        check_choice("noise", self.noise, LAWS)
         check_choice("sampler", self.sampler, SAMPLERS)
         object.__setattr__(self, "period", check_period(self.period))
         if self.drift is not None:
@@ -80,6 +83,7 @@ class Specification:
         """What the model has besides its terms."""
         has = {
             "covariates": n_covariates > 0,
+            "noise": self.noise != "normal",
             "weights": self.weighted,
             "mixture": self.mixture,
             "process": self.mixture and self.clusters is None,

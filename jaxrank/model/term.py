@@ -5,7 +5,7 @@ parameters are entries of `State.terms`, and are stored under those names.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
@@ -119,6 +119,11 @@ class Term(ABC):
 
     @abstractmethod
     def move(self, rng: Rng, state: State, problem: "Problem") -> State: ...
+
+    @property
+    def reversible_moves(self) -> tuple[Callable[..., State], ...]:
+        """`move` in parts that are each reversible, so that a Metropolis test can follow them."""
+        return (self.move,)
 
     @abstractmethod
     def record(self, state: State) -> dict[str, Array]:

@@ -18,7 +18,7 @@ _CELLS_PER_SCORE = 16
 # Beyond this F statistic the data fix α well enough for its variance to mix given α.
 _CLEAR_ALPHA, _STEADY = 5, 48
 # Scores drawn from the prior can suit a ranker who judges this many items, and so open a cluster.
-_SHORT = 16
+SHORT = 16
 
 
 class Timetable(NamedTuple):
@@ -56,7 +56,7 @@ def make_timetable(
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
     block_period = 1 if 2 * ordered_blocks > len(x) else 2
     # Tastes would hold a label in place, and only the shares' move integrates them out.
-    short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= _SHORT)
+    short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
     # Among few cells the statistic would flicker as they grow, and each change compiles anew.
     steady = design.real is None or x.shape[1] or design.n_cells >= _STEADY * design.n_items
@@ -88,7 +88,7 @@ def _ranker_period(specification: Specification, design: Design, short: bool) ->
     if not specification.mixture:
         return 1 if specification.weighted else NEVER
     # Few cells do not pin a label, so the shares' move has drawn the labels well enough.
-    done = short and design.n_cells <= _SHORT * design.n_rankers and not specification.weighted
+    done = short and design.n_cells <= SHORT * design.n_rankers and not specification.weighted
     return NEVER if done else 2
 
 

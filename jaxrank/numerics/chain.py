@@ -40,14 +40,14 @@ def reduce_chain(
     coupling: Array, leak: Array, seen: Array, linear: Array, depth: int
 ) -> list[Round]:
     """Arrays are [node, chain]. No run of coupled nodes may be longer than 2**depth."""
-    rounds, rest = [], (leak, seen, linear)
+    rounds, rest = [], [leak, seen, linear]
     for _ in range(depth):
         before, after = _halves(coupling)
         kept, gone = zip(*map(_halves, rest), strict=True)
         precision = settle(before + after + gone[0] + gone[1])
         rounds.append(Round(precision, before, after, *gone))
         coupling, *rest = settle(
-            [  # type: ignore[assignment]
+            [
                 before * after / precision,
                 *(
                     own + before * other / precision + _shifted(after * other / precision, 1)

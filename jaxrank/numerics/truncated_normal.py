@@ -61,6 +61,11 @@ def reflect(
     """
     reach = jnp.sqrt((x - mean) ** 2 - 2 * variance * jnp.log(u))
     low, high = jnp.maximum(lower, mean - reach), jnp.minimum(upper, mean + reach)
+    return jnp.clip(mirror(jitter, x, low, high), lower, upper)
+
+
+def mirror(jitter: Array, x: Array, low: Array, high: Array) -> Array:
+    """A symmetric step that keeps the uniform distribution between `low` and `high`."""
     width = high - low
     from_low = abs(high - x + (2 * jitter - 1) * _JITTER * width)
-    return jnp.clip(high - abs(width - from_low), lower, upper)
+    return high - abs(width - from_low)

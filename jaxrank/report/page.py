@@ -99,7 +99,7 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
         yield rankers.co_clustering, "Dark blocks are camps."
         if (
             (camps_of(run).sharp or run.trace.findings)
-            and not run.job.shifted
+            and (run.job.has_evidence or run.trace.findings)
             and len(tables.modes_of(run, "modes").partitions) > 1
         ):
             yield rankers.modes, "Three log units make a division twenty times less probable."

@@ -55,7 +55,13 @@ def answer(run: Run) -> list[str]:
     """
     several = len(run.job.data.rankers) > 1
     of_weights = [_of_weights(run)] if run.job.specification.weighted and several else []
-    of_terms = [*_of_context(run), *_of_margin(run), *_of_ranker_effects(run), *_of_tastes(run)]
+    of_terms = [
+        *_of_context(run),
+        *_of_margin(run),
+        *_of_ranker_effects(run),
+        *_of_tastes(run),
+        *_of_noise(run),
+    ]
     of_camps = _of_camps(run) if run.modes is not None and several else []
     lead, rivals = _of_the_top(run)
     if "drift" in run.job.parts:
@@ -225,6 +231,20 @@ def _of_tastes(run: Run) -> list[str]:
     return [
         f"A ranker's own taste for an item has a standard deviation of {taste:.2f}, beside "
         f"{common:.2f} between the items' common scores."
+    ]
+
+
+def _of_noise(run: Run) -> list[str]:
+    if (law := run.job.setup.law).normal:
+        return []
+    kind = {
+        "student": f"Student's t with {law.nu:g} degrees of freedom, which forgives stray placings",
+        "gumbel": "Gumbel, as in Plackett–Luce and Bradley–Terry, so scores are log-worths",
+        "reversed-gumbel": "reversed Gumbel, so a very poor placing counts little",
+    }[law.name]
+    ahead = float(law.win_probability(np.ones(1))[0])
+    return [
+        f"The noise is {kind}. Of two items 1 apart, the better is ahead {ahead:.0%} of the time."
     ]
 
 

@@ -20,7 +20,7 @@ _LOOSE = 0.5
 class HeldOut:
     def __init__(self, draws: Draws) -> None:
         self.draws, self.lists = draws, draws.run.job.data.lists
-        self.likelihood = CellLikelihood(self.lists)
+        self.likelihood = CellLikelihood(self.lists, draws.setup.law)
         self.weights, self.log_prior = weight_options(draws.run)
         self.places = draws.places(self.lists, held_out=True)
         sampled = "tastes" in draws.parts and self.lists.meets_twice

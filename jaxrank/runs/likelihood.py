@@ -36,7 +36,7 @@ def _tally(run: Run) -> Tally | None:
     return (
         None
         if run.job.shifted or lists.times is not None or lists.drawn is not None
-        else Tally(lists)
+        else Tally(lists, run.job.setup.law)
     )
 
 
@@ -129,7 +129,7 @@ def _mixed(seats: np.ndarray, logs: np.ndarray) -> np.ndarray:
 def _prior_scores(run: Run) -> tuple[np.ndarray, float]:
     """Scores of a new cluster at the median variances, and a variance to add to the noise.
 
-    Where no ranker meets an item twice, α is just more noise and need not be simulated.
+    Where no ranker meets an item twice, α is just more normal noise and need not be simulated.
     """
     rng, lists, x = (
         np.random.default_rng(run.job.seed),
@@ -140,7 +140,7 @@ def _prior_scores(run: Run) -> tuple[np.ndarray, float]:
         float(np.median(run.values(n))) for n in ("sigma_alpha", "sigma_beta")
     )
     scores = sigma_beta * rng.normal(size=(_PRIOR_DRAWS, x.shape[1])) @ x.T
-    if not lists.meets_twice:
+    if not lists.meets_twice and run.job.setup.law.normal:
         return scores, sigma_alpha**2
     return scores + sigma_alpha * rng.normal(size=scores.shape), 0
 

@@ -62,6 +62,11 @@ class Job:
         return any(term.shifts for term in self.terms)
 
     @property
+    def has_evidence(self) -> bool:
+        """Whether a partition's evidence can be worked out. It knows no terms, and one law."""
+        return not self.shifted and self.setup.law.normal
+
+    @property
     def settings(self) -> dict[str, Any]:
         return vars(self.specification) | self.schedule._asdict() | {"seed": self.seed}
 

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.model.cells import cell_means, cell_variances, cluster_sizes
+from jaxrank.model.cells import PRECISION, cell_means, cell_variances, cluster_sizes
 from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
@@ -110,7 +110,10 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
     residual = settle(residual / cell_variances(state, problem, slice(None)))
     linear = contract("nk,nc->kc", shear.within, residual) - effect / context.variance
     precision = shear.squares
-    if state.weight is not None:
+    if PRECISION in state.terms:
+        seen = problem.design.only_real("cell", 1 / cell_variances(state, problem, slice(None)))
+        precision = contract("nab,nc->abc", shear.within[:, None] * shear.within[..., None], seen)
+    elif state.weight is not None:
         precision = contract("abm,mc->abc", precision, state.weight)
     precision += jnp.eye(len(linear))[..., None] / context.variance
     alpha = problem.design.only_real("item", jnp.where(used, state.alpha, 0).sum(1))

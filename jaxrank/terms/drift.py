@@ -3,8 +3,9 @@
 Its moves are in drift_moves.py.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -85,7 +86,7 @@ class Drift(Term):
             variance_prior(prior.tau_drift, prior.nu_drift),
             as_real(timescale),
             as_real(prior.timescale_spread),
-            gaps,
+            as_real(gaps),
             as_index(gap),
             as_real(counts),
             as_index(padded(nodes.item, size)),
@@ -129,6 +130,10 @@ class Drift(Term):
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         return shift_times(rng, update_series(rng, state, problem, self), problem, self)
+
+    @property
+    def reversible_moves(self) -> tuple[Callable[..., State], ...]:
+        return partial(update_series, drift=self), partial(shift_times, drift=self)
 
     def record(self, state: State) -> dict[str, Array]:
         return {

@@ -24,7 +24,7 @@ class Waves(NamedTuple):
     share: Array  # of all cells
     nodes: Array
     span: Array
-    count: Array  # of the waves that each stands for
+    many: Array  # of the waves that each stands for
     sine: Array  # sin² of half its angle
 
 
@@ -53,6 +53,6 @@ def information(waves: Waves, logs: Array, precision: Array) -> Array:
     kept = 1 / jnp.minimum(1 + waves.span / timescale / 2, waves.nodes)
     parts = [of_alpha + 0 * kept, of_drift * kept, of_drift * kept * (1 - kept)]
     constant = jnp.stack(parts, axis=2) / (parts[0] + parts[1] + noise)[:, :, None]
-    slopes = jnp.concatenate([constant, of_waves * jnp.sqrt(waves.count)[..., None]], axis=1)
+    slopes = jnp.concatenate([constant, of_waves * jnp.sqrt(waves.many)[..., None]], axis=1)
     slopes = (slopes * jnp.sqrt(waves.items / 2)[..., None]).reshape(-1, *logs.shape)
     return total(slopes[:, :, None] * slopes[:, None])

@@ -10,6 +10,8 @@ Proposal: a few normal steps. With weights, one more multiplies c by the root of
 them, so that all can change level together.
 z: a match's difference is a normal cut to its result. Its sum is independent of all else, so the
 sum's standardised noise takes an autoregressive step.
+Under Student's t the move is given each cell's precision. Under a Gumbel law the difference is
+logistic, and the sum of the two e^(−ε) is Gamma(2) whatever that is.
 """
 
 import math
@@ -22,8 +24,9 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
+from jaxrank.model.as_normal import standard_noise, student_precisions
 from jaxrank.model.cells import cell_means, match_gaps
-from jaxrank.model.noise import log_match
+from jaxrank.model.laws import NORMAL
 from jaxrank.model.problem import Problem
 from jaxrank.model.scaling import against, scale_ratio, scaled
 from jaxrank.model.setup import Setup
@@ -78,7 +81,7 @@ class Margin(Term):
         yield Normals("margin", 1, state.terms["margin"] ** 2, self.variance)
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
-        return update_matches(rng, state, problem)
+        return (update_matches if problem.law.normal else update_under_law)(rng, state, problem)
 
     def record(self, state: State) -> dict[str, Array]:
         return {"margin": state.terms["margin"]}
@@ -95,14 +98,31 @@ def root_weights(state: State, problem: Problem) -> Array:
     return settle(take(jnp.sqrt(state.weight), problem.design.list_ranker))
 
 
+def _log_results(
+    gaps: Array, margin: Array | float, problem: Problem, sharpness: Array | None
+) -> Array:
+    """[list, ..., chain]. `sharpness` is √2 over the deviation of a difference given as normal."""
+    assert problem.matches is not None
+    drawn, between = problem.matches.drawn, tuple(range(1, gaps.ndim - 1))
+    drawn = None if drawn is None else jnp.expand_dims(drawn, between)
+    if sharpness is None:
+        return problem.law.log_match(gaps, margin, drawn)[0]
+    sharpness = jnp.expand_dims(sharpness, between)
+    return NORMAL.log_match(gaps * sharpness, margin * sharpness, drawn)[0]
+
+
 def log_joint_by_weight(
-    gaps: Array, margin: Array | float, origin: Array, problem: Problem
+    gaps: Array,
+    margin: Array | float,
+    origin: Array,
+    problem: Problem,
+    sharpness: Array | None = None,
 ) -> Array:
     """[level, ranker, chain]: log P(weight, the ranker's results), less the rows' `origin`."""
     matches, prior = problem.matches, problem.prior
     assert matches is not None
-    drawn = None if matches.drawn is None else matches.drawn[:, None]
-    probabilities = log_match(gaps[:, None] * jnp.sqrt(prior.weights)[:, None], margin, drawn)[0]
+    by_level = gaps[:, None] * jnp.sqrt(prior.weights)[:, None]
+    probabilities = _log_results(by_level, margin, problem, sharpness)
     probabilities = settle((probabilities - origin[:, None]) * matches.counts[:, None, None])
     by_ranker = problem.design.lists_by_ranker.sum(probabilities)
     return by_ranker.swapaxes(0, 1) + prior.weight_log_prior[:, None, None]
@@ -123,11 +143,13 @@ def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
     return jnp.concatenate(found)
 
 
-def rescale_matches(rng: Rng, state: State, problem: Problem, steps: int = 0) -> State:
+def rescale_matches(
+    rng: Rng, state: State, problem: Problem, steps: int = 0, sharpness: Array | None = None
+) -> State:
     matches, gaps = problem.matches, match_gaps(state, problem)
     assert matches is not None
     term, margin = problem.term(Margin), state.terms.get("margin", jnp.zeros_like(gaps[0]))
-    origin = settle(log_match(gaps * root_weights(state, problem), margin, matches.drawn)[0])
+    origin = settle(_log_results(gaps * root_weights(state, problem), margin, problem, sharpness))
 
     def log_density(logs: Array) -> tuple[Array, Array | None]:
         own, wider = gaps * jnp.exp(logs[0]), margin * jnp.exp(logs[1])
@@ -135,9 +157,9 @@ def rescale_matches(rng: Rng, state: State, problem: Problem, steps: int = 0) ->
         if term:
             value += against(1, margin**2, term.variance, logs[1])
         if problem.weighted:
-            joint = log_joint_by_weight(own, wider, origin, problem)
+            joint = log_joint_by_weight(own, wider, origin, problem, sharpness)
             return value + total(log_total(joint)), joint
-        probabilities = settle(log_match(own, wider, matches.drawn)[0] - origin)
+        probabilities = settle(_log_results(own, wider, problem, sharpness) - origin)
         return value + contract("r,rc->c", matches.counts, probabilities), None
 
     def step(now: tuple, proposal: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -177,3 +199,37 @@ def update_matches(rng: Rng, state: State, problem: Problem) -> State:
     apart = _flat_truncated_normal(rng.uniform(n), lower, upper)
     halves = [(noise + sign * apart) / (math.sqrt(2) * root) for sign in (1, -1)]
     return state._replace(latent=means + jnp.concatenate(halves))
+
+
+def update_under_law(rng: Rng, state: State, problem: Problem) -> State:
+    matches, n, law, sharpness = problem.matches, problem.design.n_cells // 2, problem.law, None
+    assert matches is not None
+    if not law.skew:
+        variances = 1 / student_precisions(rng, standard_noise(state, problem), law.nu)
+        both = variances[:n] + variances[n:]
+        sharpness = settle(jax.lax.rsqrt(both / 2))
+    state = rescale_matches(rng, state, problem, _STEPS, sharpness)
+    margin = state.terms["margin"]
+    means, root = settle(cell_means(state, problem)), root_weights(state, problem)
+    gap, u = (means[:n] - means[n:]) * root, rng.uniform(n)
+    lower = jnp.where(matches.drawn, -margin, margin) - gap
+    upper = jnp.where(matches.drawn, margin, jnp.inf) - gap
+    if law.skew:
+        apart = settle(_truncated_logistic(u, lower, upper))
+        summed = -jnp.log(rng.uniform(n) * rng.uniform(n))
+        first = law.skew * (jax.nn.softplus(law.skew * apart) - jnp.log(summed))
+    else:
+        sd, share = jnp.sqrt(both), variances[:n] / both
+        apart = sd * _flat_truncated_normal(u, lower / sd, upper / sd)
+        first = apart * share + rng.normal(n) * jnp.sqrt(share * variances[n:])
+    return state._replace(latent=means + jnp.concatenate([first / root, (first - apart) / root]))
+
+
+def _truncated_logistic(u: Array, lower: Array, upper: Array) -> Array:
+    """Worked out from the nearer tail, in logarithms."""
+    flip = lower < -upper
+    near, far = (
+        -jax.nn.softplus(jnp.where(flip, -b, a)) for a, b in ((lower, upper), (upper, lower))
+    )
+    above = near + jnp.log1p(u * jnp.expm1(far - near))
+    return jnp.clip(jnp.where(flip, -1, 1) * (jnp.log(-jnp.expm1(above)) - above), lower, upper)

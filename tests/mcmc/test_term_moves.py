@@ -15,7 +15,7 @@ from jaxrank.mcmc.moves import (
 )
 from jaxrank.mcmc.moves import scores as gaussian
 from jaxrank.model import cells, scaling
-from jaxrank.model.noise import log_match
+from jaxrank.model.normal import log_match
 from jaxrank.numerics import grid, hamiltonian, random
 from jaxrank.runtime import chunks
 from jaxrank.terms import context, effects, margin, tastes

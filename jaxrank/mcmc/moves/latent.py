@@ -2,12 +2,13 @@
 
 Given: everything else.
 Target: each cell is N(mean, variance), cut to (floor, ceiling) by its neighbours in its list. The
-paper's moves draw it exactly. The tuned ones `reflect` it.
+paper's moves draw it exactly. The tuned ones `reflect` it, under another law too.
 """
 
 import jax
 import jax.numpy as jnp
 
+from jaxrank.mcmc.moves import under_law
 from jaxrank.model.cells import cell_means, cell_variances
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -28,7 +29,13 @@ def update_latent(rng: Rng, state: State, problem: Problem) -> State:
         variance = cell_variances(state, problem, cells)
         floor, ceiling = colour.below.highest(latent), colour.above.lowest(latent)
         u, jitter = rng.uniform_pair(size)
-        if problem.tuned:
+        if not problem.law.normal:
+            root = jax.lax.rsqrt(variance)
+            ends = ((own - mean) * root for own in (latent[cells], floor, ceiling))
+            moved = jnp.clip(
+                mean + under_law.reflect(problem.law, u, jitter, *ends) / root, floor, ceiling
+            )
+        elif problem.tuned:
             moved = reflect(u, jitter, latent[cells], mean, variance, floor, ceiling)
         else:
             sd = jnp.sqrt(variance)

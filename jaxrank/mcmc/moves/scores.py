@@ -10,7 +10,7 @@ Target, in the order drawn, with `freedom` the cluster's cells less its levels:
     alpha  ~ N(residual · items.precision / precision, 1 / precision)
 
 Here residual = scale · items.mean − x·beta + shift, and precision = items.precision + 1 / σ_α².
-The paper's moves have no shift, and "plain" has no scale either.
+The paper's moves have no shift, and "plain" has no scale either. Nor has another law.
 Terms are shared, so with any term all clusters have one scale. It multiplies their `normals` too:
 each number adds 1 to `freedom`, and half its square over its prior variance to the rate. A
 collapsed term is integrated out instead, and left stale.
@@ -75,7 +75,7 @@ def update_scores(
     design, slots = problem.design, problem.slots
     collapsed = Collapsed(problem, items.precision, state.variance, flat=problem.tuned)
     scale = jnp.ones_like(state.alpha[0])
-    if problem.moves != "plain":
+    if problem.moves != "plain" and problem.law.normal:
         scale = draw_scale(rng, state, problem, items, collapsed)
     noise = rng.normal(design.n_items + problem.n_covariates + design.n_groups, slots)
     of_alpha, of_beta, of_shift = jnp.split(noise, [design.n_items, len(noise) - design.n_groups])

@@ -8,7 +8,7 @@ fit. A cluster of less mass sits the move out, with its rankers.
 
 Given: the centred cells, the weights, the variances, gamma, and every slot's scores.
 Integrated out: the labels, and the lists' means or else a collapsed term. All are drawn afresh at
-the end.
+the end. Under another law than the normal, the lists' mean residuals are given instead.
 Target: with p_kj the density of ranker j's centred cells in slot k, and `vacant` the number of
 slots without an atom,
 
@@ -31,6 +31,7 @@ from jax import Array
 from scipy.special import exp1
 
 from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
+from jaxrank.mcmc.moves.under_law import in_each_cluster
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import ClusterMarks, Clusters, RankerMarks
@@ -64,7 +65,9 @@ def update_shares(rng: Rng, state: State, problem: Problem) -> State:
 
     resting = (mass > 0) & (mass < LEAST) & problem.process
     free = settle(~pick(resting[:, None], cluster) & valid)
-    if problem.collapsed is None:
+    if not problem.law.normal:
+        shift, energy = in_each_cluster(state, problem)
+    elif problem.collapsed is None:
         centred = design.centre(state.latent)
         products, list_means = products_by_cluster(centred, state, problem)
         energy = products.ee * ranker_precision(state, problem) / 2
@@ -75,6 +78,9 @@ def update_shares(rng: Rng, state: State, problem: Problem) -> State:
 
     drawn = choose(rng.uniform(design.n_rankers), mass[:, None] * likelihood)
     state = state._replace(cluster=jnp.where(free, drawn, cluster))
+    if not problem.law.normal:
+        own = pick(shift, take(jnp.where(free, drawn, cluster), design.list_ranker))
+        return state._replace(latent=state.latent + take(own, design.in_list))
     if problem.collapsed:
         return problem.collapsed.redraw(rng, state, problem)
     means = pick(list_means, take(jnp.where(free, drawn, cluster), design.list_ranker))

@@ -20,7 +20,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.mcmc.collapsed import Collapsed
-from jaxrank.model.cells import ItemMeans, item_means, latent_means, offsets, ranker_precision
+from jaxrank.model.cells import (
+    PRECISION,
+    ItemMeans,
+    item_means,
+    latent_means,
+    offsets,
+    ranker_precision,
+    shifted,
+)
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ItemPieces, Items, PiecePairs, Pieces
 from jaxrank.model.state import State
@@ -51,6 +59,7 @@ class _Bend:
             cluster = take_per_chain(state.cluster, take(design.list_ranker, chosen_list))
             self.member, self.focus = state.cluster == cluster, one_hot(cluster, problem.slots)
         self.weight = self.member * ranker_precision(state, problem)
+        self.of_cells = state.terms.get(PRECISION)
         self.bent = jnp.ones((1, 1), bool)  # by item
         if design.n_groups > 1:
             self.bent = design.item_group[:, None] == take(design.list_group, chosen_list)
@@ -62,6 +71,13 @@ class _Bend:
         self, function: Callable[..., Array], *arrays: Array, share: Array | None = None
     ) -> Array:
         """Over the cluster's cells, each times its ranker's weight or `share`."""
+        if share is None and self.of_cells is not None:
+            return self.item_sums(
+                lambda own, *rows: own[..., None, :] * function(*rows),
+                self.of_cells,
+                *arrays,
+                share=self.weight,
+            )
         design, share = self.problem.design, self.weight if share is None else share
         if not self.problem.weighted and not self.problem.mixture:
             return design.by_item.sum_of(function, *arrays)
@@ -104,7 +120,7 @@ class _Bend:
 def warp(rng: Rng, now: tuple[State, ItemMeans], problem: Problem) -> tuple[State, ItemMeans]:
     (state, items), design = now, problem.design
     latent, bend = state.latent, _Bend(rng, state, problem)
-    if problem.shifted:
+    if shifted(state, problem):
         items = latent_means(state, problem)
     mean, precision = (jnp.where(bend.focus, v, 0).sum(1) for v in (items.mean, items.precision))
     deviation = latent - take(mean, design.item)
@@ -121,7 +137,7 @@ def warp(rng: Rng, now: tuple[State, ItemMeans], problem: Problem) -> tuple[Stat
         within += last * bend.unbent_products(deviation, deviation)
         levels = (collapsed.group_precision() > 0).sum(0) - 1
         counts = jnp.concatenate([counts, (cells * ~bend.bent).sum(0) - levels])
-    if problem.shifted:
+    if shifted(state, problem):
         of_items, linear = _with_offsets(bend, state, deviation, precision)
         gram = collapsed.gram(jnp.concatenate([columns, of_items], axis=1)[:, :, None])[:, :, 0]
         stretch = _draw_stretch(rng, within + gram[:-1, :-1], counts, linear + gram[-1, :-1])

@@ -4,15 +4,22 @@ from jaxrank._errors import InputError
 from jaxrank.mcmc.samplers.camps import Camps
 from jaxrank.mcmc.samplers.latent import Latent
 from jaxrank.mcmc.samplers.matches import PlentifulMatches
+from jaxrank.mcmc.samplers.other_laws import OtherLaws
 from jaxrank.model.problem import Problem
 from jaxrank.model.sampler import Sampler, Unsuited
 from jaxrank.model.setup import Setup
 from jaxrank.terms import parts_of
 
-SAMPLERS: list[type[Sampler]] = [PlentifulMatches, Camps, Latent]  # the first that serves is used
+SAMPLERS: list[type[Sampler]] = [
+    PlentifulMatches,
+    Camps,
+    Latent,
+    OtherLaws,
+]  # the first that serves is used
 _IN_WORDS = {
     "effects": "ranker covariates",
     "margin": "draws",
+    "noise": "this noise=",
     "process": "an unknown number of camps (give clusters=)",
 }
 
@@ -30,6 +37,11 @@ def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
             return sampler.prepare(setup, asked=name != "auto")
         except Unsuited as error:
             reasons[sampler] = str(error)
+    if OtherLaws in reasons and "noise" in parts:
+        law = f'noise="{setup.specification.noise}"'
+        raise InputError(
+            f"{law} cannot serve this fit: {reasons[OtherLaws]}. Change one of the two."
+        )
     # Of samplers that share a name, the one that is meant for this model gives the reason.
     meant = max(reasons, key=lambda one: ("mixture" in one.supports()) == ("mixture" in parts))
     reason = reasons[meant]

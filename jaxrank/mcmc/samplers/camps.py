@@ -65,7 +65,7 @@ class Camps(Sampler):
 
     @classmethod
     def supports(cls) -> frozenset[str]:
-        return frozenset(["covariates", "weights", "mixture"])
+        return frozenset(["covariates", "weights", "mixture", "noise"])
 
     @classmethod
     def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
@@ -79,9 +79,11 @@ class Camps(Sampler):
         if not asked and (lists.n_rankers < _LEAST_RANKERS or lists.n_items > _USUAL_ITEMS):
             raise Unsuited("the rankers are few, or the items many")
         setup = replace(setup, lists=lists.expanded())
-        problem, tally = problem_of(setup, latent=False), Tally(setup.lists)
+        problem, tally = problem_of(setup, latent=False), Tally(setup.lists, setup.law)
         if problem.design.n_groups > 1:
             raise Unsuited("the lists do not connect all items")
+        if not tally.all_quick and not setup.law.normal:
+            raise Unsuited("under this noise the lists have no closed form")
         if not tally.all_quick:
             raise Unsuited("a list has over 40 items, or over 7 with inner ties or a partial order")
         with phase("Searching for the camps from many starts"):
@@ -89,7 +91,10 @@ class Camps(Sampler):
             best, force = _normal_near(posterior, optima[0])
         mixture = posterior.mixture
         widest = best.point[:-1].T * mixture.root_weights.max()
-        if mesh.points_needed(widest, int(tally.lists.size.max())).max() > 2 * mesh.SIZES[-1]:
+        if (
+            setup.law.normal
+            and mesh.points_needed(widest, int(tally.lists.size.max())).max() > 2 * mesh.SIZES[-1]
+        ):
             raise Unsuited("the camps' scores lie too far apart for its grid")
         if (best.by_kind < tally.lists_by_kind @ tally.floor).any():
             raise Unsuited("a list is too improbable in every camp")

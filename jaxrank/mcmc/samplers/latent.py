@@ -63,7 +63,7 @@ class Latent(Sampler):
 
 
 def _paper(run: Scheduler, state: State, problem: Problem) -> State:
-    own = _latent_move(problem)
+    own = latent_move(problem)
     state = run(own or update_latent, state)
     if problem.weighted and not own:
         state = run(update_weights, state)
@@ -76,7 +76,7 @@ def _paper(run: Scheduler, state: State, problem: Problem) -> State:
 
 
 def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
-    period, own, collapsed = problem.timetable, _latent_move(problem), problem.collapsed
+    period, own, collapsed = problem.timetable, latent_move(problem), problem.collapsed
 
     # Given the scores.
     state = run(own or update_latent, state)
@@ -101,7 +101,7 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
     return _given_fresh_scores(run, state, problem, of_collapsed)
 
 
-def _latent_move(problem: Problem) -> Callable[..., State] | None:
+def latent_move(problem: Problem) -> Callable[..., State] | None:
     """That of a term which draws Z and the weights itself."""
     return next((term.move for term in problem.terms if term.stage == Stage.LATENT), None)
 

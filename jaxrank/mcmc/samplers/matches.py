@@ -52,13 +52,15 @@ class PlentifulMatches(Sampler):
 
     @classmethod
     def supports(cls) -> frozenset[str]:
-        return frozenset(["covariates", "weights", Context.name, Margin.name])
+        return frozenset(["covariates", "weights", "noise", Context.name, Margin.name])
 
     @classmethod
     def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
         lists = setup.lists
         if setup.specification.moves != "all":
             raise Unsuited(f'moves="{setup.specification.moves}" are moves of Z')
+        if setup.law.name == "student":
+            raise Unsuited("Student's t has no closed form")
         if not lists.paired:
             raise Unsuited("without clusters= it takes only independent pairs")
         if lists.n_items > _MOST_ITEMS:
@@ -103,7 +105,9 @@ class PlentifulMatches(Sampler):
         """The state keeps its likelihood for the next move, unless new weights would outdate it."""
         memory = {ACCEPTANCE: jnp.ones_like(state.variance[0])}
         if not problem.weighted:
-            memory["likelihood"] = likelihood_at(self.laplace.rows, _point(state, problem), None)
+            memory["likelihood"] = likelihood_at(
+                self.laplace.rows, _point(state, problem), None, problem.law
+            )
         return state._replace(latent=state.latent[:0], memory=memory)
 
     def sweep(
@@ -123,7 +127,7 @@ class PlentifulMatches(Sampler):
 
         def place(y: Array, point: Array, likelihood: Array | None = None) -> Place:
             if likelihood is None:
-                likelihood = likelihood_at(laplace.rows, point, state.weight)
+                likelihood = likelihood_at(laplace.rows, point, state.weight, problem.law)
             of_prior = _prior_precision_times(point, state, problem)
             value = likelihood[0] - total(of_prior * point) / 2
             if problem.term(Margin):

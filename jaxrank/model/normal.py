@@ -1,4 +1,4 @@
-"""The law of a cell's noise, and the probability of a match's result that follows from it.
+"""The probability of a match's result under normal noise. model/laws.py has every law.
 
 `gap` is the first side's mean less the second's, in units of one cell's noise. Their difference is
 then N(gap, 2). The match is drawn if that lies within ±margin, and else the first side has won.
@@ -8,10 +8,8 @@ import math
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import erfc
-from scipy.special import log_ndtr, ndtr
 
 from jaxrank.numerics.compiler import settle
 
@@ -43,34 +41,3 @@ def log_match(gap: Array, margin: Array | float, drawn: Any) -> tuple[Array, Arr
         settle(own).reshape(shape) for own in (value, at_lower + lower - near, at_upper)
     )
     return value, towards * (at_upper - at_lower), at_upper - side * at_lower
-
-
-def draw_noise(rng: np.random.Generator, size: int) -> np.ndarray:
-    return rng.normal(size=size)
-
-
-def win_probability(gap: np.ndarray, margin: Any, variance: Any = 0.0) -> np.ndarray:
-    """On the host, where the gap itself is normal with this variance."""
-    return ndtr((gap - margin) / np.sqrt(2 + variance))
-
-
-def difference_density(x: float, variance: float = 0.0) -> float:
-    """Of the difference between two cells' noise, plus a normal of this variance."""
-    return math.exp(-x * x / (2 * (2 + variance))) / math.sqrt(2 * math.pi * (2 + variance))
-
-
-def limits(gap: np.ndarray, margin: Any, drawn: Any) -> tuple[np.ndarray, np.ndarray]:
-    """On the host: the interval in which a standard normal gives the result."""
-    upper = np.where(drawn, margin - gap, np.inf)
-    return (np.where(drawn, -margin, margin) - gap) / math.sqrt(2), upper / math.sqrt(2)
-
-
-def log_between(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """log P(lower < a standard normal < upper), worked out from the nearer tail."""
-    flip = lower < -upper
-    value = log_ndtr(np.where(flip, upper, -lower))
-    closed = np.broadcast_to(np.isfinite(upper), value.shape)
-    beyond = log_ndtr(np.where(flip, lower, -upper)[closed])
-    with np.errstate(divide="ignore"):
-        value[closed] += np.log(-np.expm1(beyond - value[closed]))
-    return value

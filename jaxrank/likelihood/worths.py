@@ -1,0 +1,64 @@
+"""The closed form of lists under Gumbel noise, which is Plackett and Luce's.
+
+Each item in turn, from the best, is chosen among those that are left with a probability in
+proportion to its worth e^score. Under the reversed law the worst is chosen first, by e^(−score).
+Only the items that are never chosen may tie.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.numerics.arrays import contract, total
+from jaxrank.numerics.links import Links, make_links, to_members
+from jaxrank.numerics.segments import as_real
+from jaxrank.rankings.lists import Lists
+
+_LONGEST = 128
+
+
+class Worths(NamedTuple):
+    items: Links  # of a table [place, list], in the order of choice; the padding has its own item
+    chosen: Array  # [place, list, 1]
+    skew: Array
+
+    @property
+    def work(self) -> int:
+        return 4 * self.chosen.size
+
+
+def _never_chosen(lists: Lists, skew: int) -> np.ndarray:
+    return lists.layer_size[lists.cell_layer[lists.start + (lists.size - 1) * (skew > 0)]]
+
+
+def have_worths(lists: Lists, skew: int) -> np.ndarray:
+    """By list: whether this method takes it."""
+    choices = lists.level[lists.start + lists.size - 1]
+    closed = lists.layered & (choices + _never_chosen(lists, skew) == lists.size)
+    return closed & (lists.size <= _LONGEST) & bool(skew)
+
+
+def make_worths(lists: Lists, skew: int) -> Worths:
+    place = np.arange(lists.size.max())[:, None]
+    cells = lists.start + (place if skew > 0 else lists.size - 1 - place)
+    items = np.where(place < lists.size, lists.item.take(cells, mode="clip"), lists.n_items)
+    chosen = place < lists.size - _never_chosen(lists, skew)
+    return Worths(
+        make_links(items.ravel(), lists.n_items + 1), as_real(chosen[..., None]), as_real(skew)
+    )
+
+
+def log_probabilities(worths: Worths, scores: Array) -> Array:
+    """[list, row] for scores [item, row]."""
+    scores = worths.skew * scores
+    worth = jnp.exp(jnp.maximum(scores - jax.lax.stop_gradient(scores.max(0)), -80))
+    own = to_members(worths.items, jnp.vstack([worth, 0 * worth[:1]])).reshape(
+        *worths.chosen.shape[:2], -1
+    )
+    left = contract("ba,blr->alr", jnp.tri(len(own)), own)
+    return total(
+        jnp.log(jnp.where(worths.chosen > 0, own, 1) / jnp.where(worths.chosen > 0, left, 1))
+    )

@@ -1,0 +1,93 @@
+"""Moves under another law's own density: of z, the scale, the weights and the labels."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrank.model.as_normal import standard_noise
+from jaxrank.model.cells import cell_means, cell_variances, means_by_cluster, ranker_precision
+from jaxrank.model.laws import Law
+from jaxrank.model.problem import Problem
+from jaxrank.model.scaling import scale_ratio, scaled
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import take, total
+from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.random import Rng
+from jaxrank.numerics.truncated_normal import mirror
+
+_CORRELATION = -0.6  # of the scale with its last value, about its mode
+
+
+def reflect(law: Law, u: Array, jitter: Array, x: Array, lower: Array, upper: Array) -> Array:
+    """Mirror ε in a slice under the density. A Gumbel's is taken in the exponential e^(−ε)."""
+    if not law.skew:
+        reach = jnp.sqrt((law.nu + x * x) * jnp.exp(-2 / (law.nu + 1) * jnp.log(u)) - law.nu)
+        return mirror(jitter, x, jnp.maximum(lower, -reach), jnp.minimum(upper, reach))
+    low, here, high = (jnp.exp(-law.skew * own) for own in (upper, x, lower)[:: law.skew])
+    there = mirror(jitter, here, low, jnp.minimum(high, here - jnp.log(u)))
+    return jnp.where(there > 0, -law.skew * jnp.log(there), x)
+
+
+def update_scale(rng: Rng, state: State, problem: Problem) -> State:
+    """Multiply z and all means by c.
+
+    Target, in log c: Σ log f(c ε) + cells · log c + scaling.py's ratio of the prior.
+    Proposal: an over-relaxed normal about a step of Fisher's scoring, tested against its reverse.
+    """
+    law, design, noise = problem.law, problem.design, standard_noise(state, problem)
+    cells = design.ranker_cells.sum()
+    information = cells * (1.82 if law.skew else 2 * law.nu / (law.nu + 3))
+    sd = jnp.sqrt((1 - _CORRELATION**2) / information)
+
+    def at(log_c: Array) -> tuple[Array, Array]:
+        """The cells' log densities, and the mean step from there."""
+        x = noise * jnp.exp(log_c)
+        values, slopes = jax.jvp(law.log_density, (x,), (x,))
+        return values, (1 - _CORRELATION) * (
+            cells + total(design.only_real("cell", slopes))
+        ) / information
+
+    fresh = rng.normal()
+    before, ahead = at(jnp.zeros_like(fresh))
+    after, back = at(log_c := ahead + sd * fresh)
+    log_ratio = total(design.only_real("cell", after - before)) + cells * log_c
+    log_ratio += scale_ratio(state, problem, log_c) + (fresh**2 - ((log_c + back) / sd) ** 2) / 2
+    c = jnp.where(jnp.log(rng.uniform()) < log_ratio, jnp.exp(log_c), 1)
+    return scaled(state, problem, c)._replace(latent=state.latent * c)
+
+
+def update_weights(rng: Rng, state: State, problem: Problem) -> State:
+    """Every ranker proposes a weight from its prior, together with a new scale for its cells.
+
+    The lists' mean residuals follow the noise's standard deviation. The centred cells are
+    multiplied by r, which follows a random part of the way. The proposal is symmetric, and the
+    Jacobian is r^(cells − lists) · (the ratio of the deviations)^lists.
+    """
+    design, prior, weight = problem.design, problem.prior, ranker_precision(state, problem)
+    m, means = design.n_rankers, cell_means(state, problem)
+    odds = prior.weight_log_prior[:, None, None] + jnp.zeros_like(weight)
+    other = take(prior.weights, rng.categorical(odds))
+    wider, (part, u) = jnp.log(weight / other) / 2, rng.uniform(2, m)
+    freedom = (design.ranker_cells - design.ranker_lists)[:, None]
+    log_r = part * wider + rng.normal(m) * jax.lax.rsqrt(2 * freedom + 2) * 0.7
+    level = take(design.list_means(state.latent - means), design.in_list)
+    moved = state.latent + take(jnp.expm1(wider), design.ranker) * level
+    moved = settle(moved + take(jnp.expm1(log_r), design.ranker) * design.centre(state.latent))
+    rise = problem.law.log_density((moved - means) * take(jnp.sqrt(other), design.ranker))
+    rise -= problem.law.log_density(standard_noise(state, problem))
+    accept = jnp.log(u) < design.ranker_sums(settle(rise)) + freedom * (log_r - wider)
+    latent = jnp.where(take(accept, design.ranker), moved, state.latent)
+    return state._replace(latent=latent, weight=jnp.where(accept, other, weight))
+
+
+def in_each_cluster(state: State, problem: Problem) -> tuple[Array, Array]:
+    """What a change of label adds to each list's cells, and −log f of a ranker's cells after it.
+
+    A list's mean residual stays as it is. The arrays are [cluster, list or ranker, chain].
+    """
+    design, means = problem.design, means_by_cluster(state, problem)
+    shift = design.list_means(means) - design.list_means(cell_means(state, problem))[:, None]
+    root = jax.lax.rsqrt(cell_variances(state, problem, slice(None))) * jnp.ones_like(state.latent)
+    noise = (state.latent[:, None] + take(shift, design.in_list) - means) * root[:, None]
+    energy = -design.ranker_sums(settle(problem.law.log_density(noise)))
+    return shift.swapaxes(0, 1), energy.swapaxes(0, 1)

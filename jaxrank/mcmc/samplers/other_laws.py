@@ -1,0 +1,81 @@
+"""The sampler that keeps Z under another law than the normal."""
+
+from dataclasses import dataclass
+
+import jax
+
+from jaxrank.mcmc.moves import under_law
+from jaxrank.mcmc.moves.block_shift import shift_blocks
+from jaxrank.mcmc.moves.block_stretch import stretch_blocks
+from jaxrank.mcmc.moves.concentration import update_concentration
+from jaxrank.mcmc.moves.latent import update_latent
+from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
+from jaxrank.mcmc.moves.shares import update_shares
+from jaxrank.mcmc.moves.warp import warp
+from jaxrank.mcmc.samplers.latent import Latent, latent_move
+from jaxrank.mcmc.scheduler import Scheduler
+from jaxrank.model.as_normal import tested, with_normals, without_normals
+from jaxrank.model.cells import item_means
+from jaxrank.model.problem import Problem
+from jaxrank.model.sampler import Unsuited
+from jaxrank.model.setup import Setup
+from jaxrank.model.shapes import Count, Keys
+from jaxrank.model.state import State
+from jaxrank.model.term import Stage
+from jaxrank.model.timetable import SHORT
+from jaxrank.model.variances import update_variances
+from jaxrank.numerics.random import Rng
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class OtherLaws(Latent):
+    @classmethod
+    def supports(cls) -> frozenset[str]:
+        of_rankers = ("weights", "mixture", "process")
+        return frozenset(["noise", "covariates", *of_rankers, "context", "margin", "drift"])
+
+    @classmethod
+    def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
+        specification, lists = setup.specification, setup.lists
+        if specification.moves != "all":
+            raise Unsuited(f'moves="{specification.moves}" are for normal noise')
+        # Without split–merge, a camp opens only where scores from the prior suit a ranker.
+        if "process" in specification.parts(0) and len(lists.views[0]) > SHORT * lists.n_rankers:
+            raise Unsuited(f"where rankers judge over {SHORT} items, it needs clusters=")
+        return super().prepare(setup, asked=asked)
+
+    def sweep(
+        self, key: Keys, number: Count, state: State, problem: Problem, *, batched: bool = False
+    ) -> State:
+        run, period, own = (
+            Scheduler(key, number, problem, batched),
+            problem.timetable,
+            latent_move(problem),
+        )
+
+        # Under the law itself.
+        state = run(own or update_latent, state)
+        state = run(
+            shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
+        )
+        state = run(stretch_blocks, state, every=period.block_stretch)
+        state = run(update_shares, state, every=int(problem.mixture))
+        state = run(update_concentration, state, every=int(problem.process))
+        state = run(under_law.update_weights, state, every=int(problem.weighted and not own))
+        state = run(under_law.update_scale, state, every=int(not own))
+
+        # Given a normal for each cell.
+        now = run(tested(_update_scores), run(with_normals, state), run)
+        for term in (term for term in problem.terms if term.stage != Stage.LATENT):
+            for move in term.reversible_moves:
+                now = run(tested(move), now)
+        return run(update_variances, without_normals(now[0]))
+
+
+def _update_scores(rng: Rng, state: State, problem: Problem, run: Scheduler) -> State:
+    """One move with the scores integrated out, and then they themselves: together reversible."""
+    items = item_means(state, problem)
+    last_noise = None if problem.mixture else alpha_noise(state, problem, items)
+    state, items = run(warp, (state, items), every=problem.timetable.warp)
+    return update_scores(rng, state, problem, items, last_noise)

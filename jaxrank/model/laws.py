@@ -1,0 +1,133 @@
+"""The one definition of each law of the noise: Z = mean + ε / √weight.
+
+A function with `xp` works on the host with NumPy, or on a device with jax.numpy. A *gap* is one
+side's mean less the other's, times √weight. A match is drawn if the gap plus the difference of
+the two ε lies within ±margin.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import log_ndtr
+from scipy import special
+
+from jaxrank.model import normal, student
+from jaxrank.rankings.noise import draw_noise
+
+_STEEPEST = 20.0  # e to this is as good as infinite, and keeps a Gumbel's logarithms finite
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+@dataclass(frozen=True)
+class Law:
+    name: str = "normal"
+    nu: float = 0.0  # Student's degrees of freedom
+
+    @property
+    def normal(self) -> bool:
+        return self.name == "normal"
+
+    @property
+    def skew(self) -> int:
+        """1 for the Gumbel, −1 for its reverse, and 0 for a symmetric law."""
+        return {"gumbel": 1, "reversed-gumbel": -1}.get(self.name, 0)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return draw_noise(rng, size, self.name, self.nu)
+
+    def log_density(self, x: Array) -> Array:
+        if self.skew:
+            return -self.skew * x - jnp.exp(jnp.minimum(-self.skew * x, _STEEPEST))
+        if self.normal:
+            return -(x * x + math.log(2 * math.pi)) / 2
+        return student.log_density(x, self.nu, jnp)
+
+    def log_below(self, x: Array) -> Array:
+        return self._log_above(-x, -self.skew)
+
+    def log_above(self, x: Array) -> Array:
+        return self._log_above(x, self.skew)
+
+    def _log_above(self, x: Array, skew: int) -> Array:
+        if skew < 0:
+            return -jnp.exp(jnp.minimum(x, _STEEPEST))
+        if skew > 0:
+            near = jnp.clip(x, -_STEEPEST, _STEEPEST)
+            return jnp.log(-jnp.expm1(-jnp.exp(-near))) - jnp.maximum(x - near, 0)
+        return log_ndtr(-x) if self.normal else student.looked_up("tail", x, self.nu, jnp)
+
+    def difference_log_above(self, x: Any, xp: Any = np) -> Any:
+        if self.skew:
+            return -xp.logaddexp(0, x)
+        if self.normal:
+            return (special.log_ndtr if xp is np else log_ndtr)(-x / math.sqrt(2))
+        return student.looked_up("difference's tail", x, self.nu, xp)
+
+    def difference_log_density(self, x: Any, xp: Any = np) -> Any:
+        if self.skew:
+            return -abs(x) - 2 * xp.log1p(xp.exp(-abs(x)))
+        if self.normal:
+            return -(x * x / 2 + math.log(4 * math.pi)) / 2
+        return student.looked_up("difference's density", x, self.nu, xp)
+
+    def difference_slope(self, x: np.ndarray) -> np.ndarray:
+        """Of that logarithm, on the host. Student's is never needed."""
+        return -np.tanh(x / 2) if self.skew else -x / 2
+
+    def log_between(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """On the host: log P(lower < the difference < upper), from the nearer tail."""
+        flip = lower < -upper
+        value = self.difference_log_above(np.where(flip, -upper, lower))
+        closed = np.broadcast_to(np.isfinite(upper), value.shape)
+        beyond = self.difference_log_above(np.where(flip, -lower, upper)[closed])
+        with np.errstate(divide="ignore"):
+            value[closed] += np.log(-np.expm1(beyond - value[closed]))
+        return value
+
+    def log_match(
+        self, gap: Array, margin: Array | float, drawn: Any
+    ) -> tuple[Array, Array, Array]:
+        """log P(a match's result), and its derivatives in the gap and the margin.
+
+        The first side has won unless `drawn`, which may be None.
+        """
+        if self.normal:
+            return normal.log_match(gap, margin, drawn)
+        towards = -1.0 if drawn is None else jnp.where(drawn & (gap >= 0), 1.0, -1)
+        side = 1.0 if drawn is None else jnp.where(drawn, -1.0, 1)
+        lower, at_upper = towards * gap + side * margin, jnp.zeros(())
+        value = self.difference_log_above(lower, jnp)
+        if drawn is not None:
+            upper = lower + jnp.where(drawn, 2 * margin, 1)
+            inside = jnp.log(
+                -jnp.expm1(jnp.minimum(self.difference_log_above(upper, jnp) - value, -1e-30))
+            )
+            value += jnp.where(drawn, inside, 0)
+            at_upper = jnp.where(drawn, jnp.exp(self.difference_log_density(upper, jnp) - value), 0)
+        at_lower = jnp.exp(self.difference_log_density(lower, jnp) - value)
+        return value, towards * (at_upper - at_lower), at_upper - side * at_lower
+
+    def win_probability(self, gap: Any, margin: Any = 0.0, variance: Any = 0.0) -> np.ndarray:
+        """On the host, where the gap itself is normal with this variance."""
+        if self.normal:
+            return special.ndtr((gap - margin) / np.sqrt(2 + variance))
+        nodes = (
+            zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True) if np.any(variance) else [(0, 1)]
+        )
+        beyond = (
+            w * np.exp(self.difference_log_above(margin - gap + x * variance**0.5))
+            for x, w in nodes
+        )
+        return sum(beyond, np.zeros(()))
+
+
+def result_limits(gap: np.ndarray, margin: Any, drawn: Any) -> tuple[np.ndarray, np.ndarray]:
+    """On the host: the interval of the difference that gives a match's result."""
+    return np.where(drawn, -margin, margin) - gap, np.where(drawn, margin - gap, np.inf)
+
+
+NORMAL = Law()

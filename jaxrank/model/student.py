@@ -1,0 +1,44 @@
+"""Tables for Student's t. JAX has no quick tail, and the difference of two has no formula."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+_POINTS, _REACH = 8193, 16.0  # in even steps of asinh x; interpolation is then right to 1e-5
+
+
+def log_density(x: Any, nu: float, xp: Any = np) -> Any:
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
+    return constant - (nu + 1) / 2 * xp.log1p(x * x / nu)
+
+
+@functools.cache
+def _tables(nu: float) -> dict[str, np.ndarray]:
+    """For x ≥ 0. By symmetry, a sum's integrals need only run to x / 2."""
+    x = np.sinh(np.linspace(0, _REACH, _POINTS))[:, None]
+    at, weights = np.polynomial.legendre.leggauss(160)
+    half = (np.arcsinh(x / 2) + _REACH) / 2
+    u = half * (at + 1) - _REACH
+    t, mass = np.sinh(u), 2 * half * weights * np.cosh(u)
+    mass *= np.exp(log_density(t, nu))
+    found = {
+        "tail": stdtr(nu, -x[:, 0]),
+        "difference's tail": (mass * stdtr(nu, t - x)).sum(1) + stdtr(nu, -x[:, 0] / 2) ** 2,
+        "difference's density": (mass * np.exp(log_density(x - t, nu))).sum(1),
+    }
+    return {name: np.log(values.clip(1e-300)) for name, values in found.items()}
+
+
+def looked_up(name: str, x: Any, nu: float, xp: Any = np) -> Any:
+    """The logarithm of a tail P(· > x) or of a density, at any x."""
+    x = xp.asarray(x) * 1.0
+    table = xp.asarray(_tables(nu)[name], x.dtype)
+    size = xp.where(x < 0, -x, x)  # whose derivative at 0 is that of the branch taken
+    place = xp.minimum(xp.arcsinh(size) / _REACH, 1) * (_POINTS - 1)
+    below = xp.minimum(xp.floor(place), _POINTS - 2)
+    first, second = (table[below.astype("int32") + step] for step in (0, 1))
+    value = first + (second - first) * (place - below)
+    return xp.where(x < 0, xp.log1p(-xp.exp(value)), value) if name.endswith("tail") else value
