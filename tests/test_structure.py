@@ -10,10 +10,21 @@ from tests.helpers import ROOT
 
 # A layer may import those before it.
 LAYERS = [
-    *("_version", "_collector", "_errors", "_files", "_tables", "_progress"),
+    *("_version", "_source", "_collector", "_errors", "_files", "_tables", "_progress"),
     *("rankings", "datasets", "readers", "simulate", "metrics"),
     *("numerics", "model", "likelihood", "terms", "mcmc", "runtime", "runs", "camps", "answers"),
-    *("figures", "report", "api", "plot", "baselines", "studies", "__init__", "cli", "__main__"),
+    *(
+        "collecting",
+        "figures",
+        "report",
+        "api",
+        "plot",
+        "baselines",
+        "studies",
+        "__init__",
+        "cli",
+        "__main__",
+    ),
 ]
 # Python's, JAX's and openpyxl's.
 NOT_OURS = {

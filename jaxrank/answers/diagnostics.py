@@ -56,6 +56,12 @@ def _screen(variable: Checked) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(1 + between / within), size
 
 
+def rough_effective_size(run: Run) -> float:
+    """Of the slowest element that has all its draws."""
+    whole = (one for one in checked(run) if one.values.shape[1] == run.trace.n_draws >= 4)
+    return float(min((_screen(one)[1].min() for one in whole), default=1.0))
+
+
 def _r_hat(values: np.ndarray) -> np.ndarray:
     """ArviZ's rank-normalised R-hat of [chain, draw, element], which needs two chains."""
     if len(values) == 1:

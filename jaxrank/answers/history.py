@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jaxrank._errors import InputError, name_some, quote, suggest
+from jaxrank._errors import InputError
 from jaxrank._progress import phase
 from jaxrank.answers import summaries
 from jaxrank.model.term import Places
@@ -81,11 +81,7 @@ def history(run: Run, level: float = 0.95, items: Any = None) -> pd.DataFrame:
     _check(run, "history")
     labels, (first, last) = run.job.data.items, _active(run)
     if items is not None:
-        asked = [items] if isinstance(items, str) or not np.iterable(items) else list(items)
-        chosen = validation.codes_of(pd.Series(asked, dtype=object), labels)
-        for at in np.flatnonzero(chosen < 0)[:1]:
-            hint = suggest(asked[at], labels) or f" The items are {name_some(labels)}."
-            raise InputError(f"items has {quote(asked[at])}, which was not fitted.{hint}")
+        chosen = validation.items_named(items, labels, "items")
         last = np.where(np.isin(np.arange(len(labels)), chosen), last, -1)
     parts, ends = [np.zeros((0, 5))], summaries.tails(level)
     for step, scores in _each_time(

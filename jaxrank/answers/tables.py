@@ -79,6 +79,21 @@ def rough_tiers(run: Run) -> pd.Series:
     return summaries.tiers(draws(run)[0], run.job.data.items, 0.95, _RIVALS)
 
 
+@once
+def wrong_share(run: Run) -> float:
+    """The expected share of pairs that the ranking has in the wrong order; of a sample, if many."""
+    scores = draws(run)[0]
+    order, n = summaries.best_first(scores), scores.shape[1]
+    pairs = (
+        np.triu_indices(n, 1)
+        if n <= 200
+        else np.sort(np.random.default_rng(0).integers(n, size=(2, 20_000)), 0)
+    )
+    better, worse = (order[own][pairs[0] != pairs[1]] for own in pairs)
+    some = summaries.thinned(scores, 1000).T
+    return float((some[better] < some[worse]).mean())
+
+
 def rankers(run: Run) -> pd.DataFrame:
     index = run.job.data.rankers.rename("ranker")
     table = pd.DataFrame({"weight": 1.0, "cluster": 1, "cluster_probability": 1.0}, index)

@@ -22,7 +22,9 @@ from jaxrank.answers import diagnostics, effects, history, matches, predictive, 
 from jaxrank.answers.data_warnings import data_warnings, repetition_notes
 from jaxrank.camps.modes import unscored_modes, with_modes
 from jaxrank.camps.restarts import restarts
-from jaxrank.rankings.rankings import Rankings
+from jaxrank.collecting.suggest import suggestions
+from jaxrank.collecting.update import updated
+from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.report import summary
 from jaxrank.runs import sampling, storage
 from jaxrank.runs.run import Run, checked_schedule
@@ -246,6 +248,34 @@ class Fit:
         longer = replace(job, schedule=checked_schedule(*job.schedule._replace(draws=total)))
         with showing(progress):
             return finished(sampling.sample(longer, progress, restarts, resume=trace))
+
+    def suggest(
+        self,
+        n: int = 1,
+        *,
+        size: int = 2,
+        among: Any = None,
+        top: int | None = None,
+        ranker: Hashable | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The lists to have judged next: those that most lower the doubt about the order."""
+        return suggestions(self._run, n, size, among, top, ranker, seed)
+
+    def update(
+        self,
+        rankings: Rankings,
+        covariates: Any = None,
+        *,
+        ranker_covariates: Any = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """A new fit of the old and the new lists, with the posterior of a fresh fit of them all."""
+        given = covariates, ranker_covariates
+        with showing(progress):
+            return finished(updated(self._run, data_of(rankings), given, warmup, draws, progress))
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""

@@ -14,11 +14,9 @@ from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification
 from jaxrank.rankings.rankings import Rankings, data_of
-from jaxrank.runs.run import Job, checked_schedule
+from jaxrank.runs.run import DRAWS, WARMUP, Job, checked_schedule
 from jaxrank.runs.sampling import sample, sample_many
 from jaxrank.terms.prepare import prepare
-
-WARMUP, DRAWS = 500, 1000
 
 
 def _job(

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from jaxrank.cli.parser import FITTING, READING
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
-from jaxrank.rankings.rankings import data_of
+from jaxrank.rankings.rankings import data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError, unique_labels
 from jaxrank.readers.source import MAX_BYTES
 
@@ -111,7 +112,7 @@ def _show(make: Callable[[], "jaxrank.Fit"], options: _Options) -> int:
                 output.write_results(result, folder, elo)
         finally:  # a folder that fills up must not cost the answer too
             output.show_fit(result, options["format"], elo)
-    return 130 if result.partial and "fit" not in options else 0
+    return 130 if result.partial and ("fit" not in options or "file" in options) else 0
 
 
 def demo(options: _Options) -> int:
@@ -140,6 +141,36 @@ def report(options: _Options) -> int:
     for message in (*saved.warnings, *saved.data_warnings):
         warnings.warn(message, stacklevel=1)
     return _show(lambda: saved, options)
+
+
+def suggest(options: _Options) -> int:
+    from jaxrank.api.fit import run_of
+    from jaxrank.report.sentences import cautions, of_wrong_pairs
+
+    saved = jaxrank.load(options["fit"])
+    table = saved.suggest(**_some(options, ["n", "size", "among", "top", "ranker", "seed"]))
+    shown = table.assign(gain=table["gain"].map("{:.3g}".format), **_some(options, ["ranker"]))
+    output.show_table(shown.set_index("item_1"), "csv")
+    result = "`winner`" if "item_3" not in table else "`order`, such as A > B > C,"
+    print(*cautions(run_of(saved)), of_wrong_pairs(run_of(saved)), file=sys.stderr)
+    print(f"Add a column {result} and pass the file to jaxrank update.", file=sys.stderr)
+    return 0
+
+
+def update(options: _Options) -> int:
+    from jaxrank.readers.following import like_fitted
+    from jaxrank.readers.read import read_with_notes
+
+    saved = jaxrank.load(options["fit"])
+    draws = saved.settings["model"] not in ("barcm", "barcmw")
+    settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
+    read = keeping_warnings(
+        lambda: read_with_notes(options["file"], settle=settle, **_reading(options))[0]
+    )
+    new, covariates = read(), _covariates(options)
+    settings = _some(options, ["warmup", "draws", "progress"])
+    settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
+    return _show(lambda: saved.update(new, covariates, **settings), options)
 
 
 def _same_file(one: Path, other: str) -> bool:

@@ -185,7 +185,16 @@ def show_summary(summary: pd.DataFrame, folder: object) -> None:
     keys = [key for key in summary.columns[:-4] if (summary[key] != "").any()]
     shown = summary[
         summary["metric"].isin(
-            ["kendall", "coverage", "rand", "n_clusters", "effect_coverage", "warned", "failed"]
+            [
+                "kendall",
+                "coverage",
+                "rand",
+                "n_clusters",
+                "effect_coverage",
+                "history_coverage",
+                "warned",
+                "failed",
+            ]
         )
     ]
     text = [

@@ -107,6 +107,19 @@ _SWEEP = {
     "scheduler": {"metavar": "ADDRESS", "help": "of a running Dask scheduler"},
     "progress": FITTING["progress"],
 }
+_SUGGESTING = {
+    "n": {"type": int, "help": "how many lists (1)"},
+    "size": {"type": int, "help": "items in each (2)"},
+    "among": {**_SEVERAL, "metavar": "ITEM", "help": "choose among these items alone"},
+    "top": {"type": int, "metavar": "K", "help": "aim at who is in the best K"},
+    "ranker": {"help": "leave out the lists that this ranker has judged"},
+    "seed": FITTING["seed"],
+}
+_UPDATING = {
+    "warmup": {"type": int, "help": "sweeps to discard; by default as few as are safe"},
+    "draws": {"type": int, "help": "draws to keep from each chain; by default enough"},
+    "progress": FITTING["progress"],
+}
 _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
     "demo": ("fit the bundled NFL rankings", None, {"results": _RESULTS}),
     "fit": (
@@ -134,8 +147,15 @@ _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
         "fits",
         {"results": _FORMAT, "running": {"progress": FITTING["progress"]}},
     ),
+    "suggest": ("say which lists to have judged next, as CSV", "fit", {"choosing": _SUGGESTING}),
+    "update": (
+        "add a file of new lists to a saved fit",
+        "fit file",
+        {"reading": READING, "covariates": COVARIATES, "fitting": _UPDATING, "results": _RESULTS},
+    ),
     "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
 }
+_ALSO = {"max_clusters": ["--max_clusters"], "n": ["-n"]}
 _MODELS = """models:
   bar     one consensus, from rankers who are alike
   barc    the same, with the items' covariates if you give them
@@ -181,14 +201,11 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
         if positional == "fits":
             command.add_argument(positional, metavar="FIT", nargs="+")
         elif positional:
-            command.add_argument(positional, metavar=positional.upper())
+            for one in positional.split():
+                command.add_argument(one, metavar=one.upper())
         for title, options in groups.items():
             group = command.add_argument_group(title)
             for option, settings in options.items():
-                spellings = (
-                    ["--max-clusters", "--max_clusters"]
-                    if option == "max_clusters"
-                    else [flag(option)]
-                )
+                spellings = [flag(option), *_ALSO.get(option, ())]
                 group.add_argument(*spellings, **settings)
     return vars(parser.parse_args(arguments))

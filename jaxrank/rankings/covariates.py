@@ -204,6 +204,19 @@ def _join(table: Any, items: pd.Index, noun: str) -> pd.DataFrame:
     return frame.iloc[rows].set_axis(items)
 
 
+def labelled_rows(table: Any, labels: pd.Index, needed: pd.Index, noun: str) -> pd.DataFrame:
+    """The rows of those labels that the table has, among which must be the `needed` ones."""
+    if not is_table(table) and not isinstance(table, dict | pd.Series):
+        return _join(table, labels if len(table) == len(labels) else needed, noun)
+    frame = _by_its_labels(
+        _as_frame(table),
+        (needed if len(needed) else labels).rename(noun),
+        isinstance(table, pd.DataFrame),
+    )
+    have = set(map(str, frame.index)) | set(map(str, needed))
+    return _join(frame, labels[[str(label) in have for label in labels]], noun)
+
+
 def _by_its_labels(frame: pd.DataFrame, items: pd.Index, indexed: bool) -> pd.DataFrame:
     """A table whose index only numbers its rows may have the items' labels in a column."""
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.start:

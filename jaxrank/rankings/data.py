@@ -12,6 +12,7 @@ from jaxrank.rankings.lists import Lists
 
 NOBODY = "all"  # the one ranker of pairs that name none
 ADVANTAGE = "left"  # the context that marks a match's left side
+MERGED = "Each ranker's pairs form one partial order."
 
 
 class MatchColumns(NamedTuple):

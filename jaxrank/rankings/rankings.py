@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, check_switch, noting, quote, suggest, warn
 from jaxrank.rankings import graphs, matches, tables, validation
-from jaxrank.rankings.data import NOBODY, Data, MatchColumns
+from jaxrank.rankings.data import MERGED, NOBODY, Data, MatchColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_size
 from jaxrank.rankings.lists import Lists, check_cells
@@ -122,6 +122,7 @@ class Rankings:
             )
         named = list(lists.items() if isinstance(lists, Mapping | pd.Series) else enumerate(lists))
         labels = validation.label_index(name for name, _ in named)
+        labels = labels if isinstance(lists, Mapping | pd.Series) else pd.RangeIndex(len(named))
         rankers = row_rankers(labels, when := row_times(times, labels, dayfirst), counts)
         known = [] if items is None else validation.unique_labels(items, "item").tolist()
         codes = {label: code for code, label in enumerate(known)}
@@ -223,7 +224,7 @@ class Rankings:
                 "tastes=True so that a ranker's judgements are not taken for many people's."
             )
         lists = graphs.lists_from_edges(len(items), len(rankers), owner, item, edges.reshape(-1, 2))
-        return cls(Data(items, rankers, lists, ("Each ranker's pairs form one partial order.",)))
+        return cls(Data(items, rankers, lists, (MERGED,)))
 
     @classmethod
     @keeping_warnings

@@ -89,7 +89,9 @@ def _parsed(text: str, dayfirst: bool) -> datetime.datetime:
     if match := _SWAPPABLE.fullmatch(text):
         day, month = match.group(1, 2) if dayfirst else match.group(2, 1)
         year = datetime.datetime.strptime(match[3], "%Y" if len(match[3]) > 2 else "%y").year
-        return parser.parse(match[4] or "0:00", datetime.datetime(year, int(month), int(day)))
+        return parser.parse(
+            match[4] or "0:00", default=datetime.datetime(year, int(month), int(day))
+        )
     if match := re.fullmatch(r"(\d{4})[ -]?Q([1-4])", text):
         return datetime.datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
     if match := re.fullmatch(r"(\d{4})(?:[年년./-] ?(\d\d?)[月월./-] ?(\d\d?)[日일.]?)", text):
@@ -104,7 +106,7 @@ def _parsed(text: str, dayfirst: bool) -> datetime.datetime:
             or re.fullmatch(r"\d{4}[/-](1[3-9]|[2-9]\d)", text)
         ):
             raise
-        return parser.parse(text, datetime.datetime(2000, 1, 1))
+        return parser.parse(text, default=datetime.datetime(2000, 1, 1))
 
 
 def _days(moment: datetime.date) -> float:

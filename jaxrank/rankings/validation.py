@@ -115,6 +115,16 @@ def codes_of(labels: pd.Series, known: pd.Index) -> np.ndarray:
     return np.array([*found, -1])[codes]
 
 
+def items_named(labels: Any, items: pd.Index, option: str) -> np.ndarray:
+    """The distinct codes of one label, or of several."""
+    asked = [labels] if isinstance(labels, str) or not np.iterable(labels) else list(labels)
+    codes = codes_of(pd.Series(asked, dtype=object), items)
+    for at in np.flatnonzero(codes < 0)[:1]:
+        hint = suggest(asked[at], items) or f" The items are {name_some(items)}."
+        raise InputError(f"{option} has {quote(asked[at])}, which was not fitted.{hint}")
+    return np.unique(codes)
+
+
 def as_ranks(values: np.ndarray, place: Callable[[int], str], what: str = "rank") -> np.ndarray:
     """A flat array as floats, with NaN for blanks. `place` words a position for the error."""
     if values.dtype.kind in "iuf":

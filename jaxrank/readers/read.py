@@ -1,7 +1,7 @@
 """`read_rankings`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,13 @@ from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError
 from jaxrank.readers import ballots, preflib, words
 from jaxrank.readers.advice import with_advice
-from jaxrank.readers.grid import read_grid
+from jaxrank.readers.following import of_suggestions, unguarded
+from jaxrank.readers.grid import Grid, read_grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes, decode, reading
 from jaxrank.readers.table import holds_pairs, read_table, stated
+
+_Settle = Callable[[Grid, Options], Options]
 
 
 @keeping_warnings
@@ -86,14 +89,20 @@ def read_rankings(
 
 
 def read_with_notes(
-    path: PathLike, sheet: str | None = None, encoding: str | None = None, **keywords: Any
+    path: PathLike,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    settle: _Settle = lambda _, options: options,
+    **keywords: Any,
 ) -> tuple[Rankings, Notes]:
-    """The notes end up with every keyword that states the reading."""
+    """The notes end up with every keyword that states the reading. `settle` may add some."""
     options = Options.checked(keywords)
     with reading(path) as (content, notes):
 
         def read(options: Options, notes: Notes) -> Rankings:
-            return _read(content, Path(path).suffix.lower(), sheet, encoding, options, notes)
+            return _read(
+                content, Path(path).suffix.lower(), sheet, encoding, options, notes, settle
+            )
 
         try:
             rankings = read(options, notes)
@@ -131,10 +140,14 @@ def _read(
     encoding: str | None,
     options: Options,
     notes: Notes,
+    settle: _Settle,
 ) -> Rankings:
     layout = options.layout or _ballot_format(content, suffix)
     if layout not in ("preflib", "blt", "abif"):
         grid = read_grid(content, sheet, encoding, notes, lambda head: holds_pairs(head, options))
+        grid = unguarded(grid)
+        options = of_suggestions(grid, settle(grid, options))
+        notes.stated |= {k: v for k, v in options.keywords.items() if k != "ignore"}
         try:
             return read_table(grid, options, notes)
         except UnrankedError:

@@ -195,7 +195,7 @@ def page(run: Run) -> str:
         f"<title>{escape(sentences.headline(run))}</title><style>{_STYLE}</style>",
         *(f'<p class="warning"><b>{escape(one)}</b></p>' for one in sentences.cautions(run)),
         f'<h1>{escape(lead)}</h1><p class="aside">{escape(sentences.headline(run))}</p><ul>',
-        *(f"<li>{escape(sentence)}</li>" for sentence in rest),
+        *(f"<li>{escape(sentence)}</li>" for sentence in (*rest, sentences.of_wrong_pairs(run))),
         "</ul><h2>Warnings</h2>",
         *(f'<p class="warning">{escape(message)}</p>' for message in cautions),
         *(f'<p class="note">{escape(printable(message))}</p>' for message in of_data),

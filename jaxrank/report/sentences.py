@@ -248,6 +248,13 @@ def _of_noise(run: Run) -> list[str]:
     ]
 
 
+def of_wrong_pairs(run: Run) -> str:
+    return (
+        f"The ranking is expected to have {tables.wrong_share(run):.1%} of all pairs of items in "
+        "the wrong order."
+    )
+
+
 def elo_note(run: Run) -> str:
     return (
         f"Elo is {matches.ELO_MEAN} + {matches.elo_points(run):.0f} × score. Near an even match, "

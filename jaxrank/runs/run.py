@@ -22,6 +22,7 @@ from jaxrank.runtime.trace import Schedule, Trace
 from jaxrank.terms import parts_of, present, terms_of, variables
 
 T = TypeVar("T")
+WARMUP, DRAWS = 500, 1000
 
 
 @dataclass(frozen=True, eq=False)

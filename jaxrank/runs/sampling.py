@@ -53,7 +53,9 @@ def sample(
     restarts: Restarts,
     checkpoint: PathLike | None = None,
     resume: Trace | None = None,
+    revise: Callable[[dict], dict] | None = None,
 ) -> Run:
+    """`revise` changes the chains' start, as a stored state."""
     saved = _saved(checkpoint)
     if saved is not None:
         # The default follows the device and its free memory, which may have changed since.
@@ -71,6 +73,8 @@ def sample(
             [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
         )
 
+        if revise is not None:
+            runner.revise(revise)
     if runner.compiles:
         with collector_paused():
             import_module("xarray")  # for `Fit.posterior`, while another thread compiles

@@ -180,13 +180,20 @@ class Runner:
             self._real(name, self.draws[name], 0)[:, : kept.shape[1]] = kept
         for name, values in resume.midway.items():
             self._real(name, self.midway[name], 0)[:] = values
-        state = restored(resume.state, self.problems[0])
-        states = [
+        states = self._placed(resume.state)
+        self._request_advance(states[0])
+        return states
+
+    def _placed(self, arrays: dict[str, np.ndarray]) -> list[State]:
+        state = restored(arrays, self.problems[0])
+        return [
             jax.device_put(jax.tree.map(lambda a, b=b: a[..., b.chains], state), b.device)
             for b in self.blocks
         ]
-        self._request_advance(states[0])
-        return states
+
+    def revise(self, change: Callable[[dict], dict]) -> None:
+        """Replace the one data set's state by a function of it, in its stored form."""
+        self._reached = (self.sweeps, self._placed(change(self.trace().state)))
 
     @property
     def compiles(self) -> bool:

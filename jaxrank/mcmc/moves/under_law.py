@@ -1,11 +1,17 @@
-"""Moves under another law's own density: of z, the scale, the weights and the labels."""
+"""Moves under another law's own density: of z, the scores, their scale, weights and labels."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.as_normal import standard_noise
-from jaxrank.model.cells import cell_means, cell_variances, means_by_cluster, ranker_precision
+from jaxrank.model.cells import (
+    cell_means,
+    cell_variances,
+    means_by_cluster,
+    ranker_precision,
+    weighted_membership,
+)
 from jaxrank.model.laws import Law
 from jaxrank.model.problem import Problem
 from jaxrank.model.scaling import scale_ratio, scaled
@@ -15,7 +21,7 @@ from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 from jaxrank.numerics.truncated_normal import mirror
 
-_CORRELATION = -0.6  # of the scale with its last value, about its mode
+_CORRELATION = -0.6  # of a proposal with the present value, about the mode
 
 
 def reflect(law: Law, u: Array, jitter: Array, x: Array, lower: Array, upper: Array) -> Array:
@@ -26,6 +32,35 @@ def reflect(law: Law, u: Array, jitter: Array, x: Array, lower: Array, upper: Ar
     low, here, high = (jnp.exp(-law.skew * own) for own in (upper, x, lower)[:: law.skew])
     there = mirror(jitter, here, low, jnp.minimum(high, here - jnp.log(u)))
     return jnp.where(there > 0, -law.skew * jnp.log(there), x)
+
+
+def update_items(rng: Rng, state: State, problem: Problem) -> State:
+    """Every item's alpha given z, each by a Metropolis step of its own. A mixture has no such move.
+
+    Target: its prior, times Π f(ε) over the item's cells.
+    Proposal: an over-relaxed normal about a step of Fisher's scoring, tested against its reverse.
+    """
+    law, design, noise = problem.law, problem.design, standard_noise(state, problem)
+    root, alpha = jax.lax.rsqrt(cell_variances(state, problem, slice(None))), state.alpha[:, 0]
+    seen = design.item_precision(weighted_membership(state, problem))[:, 0]
+    precision = seen + 1 / state.variance[0]  # a Gumbel's information is 1
+    sd = jnp.sqrt((1 - _CORRELATION**2) / precision)
+
+    def at(x: Array, alpha: Array) -> tuple[Array, Array]:
+        """The cells' log densities, and the mean step from there."""
+        values, slopes = jax.jvp(law.log_density, (x,), (-root * jnp.ones_like(x),))
+        gradient = design.by_item.sum(settle(slopes)) - alpha / state.variance[0]
+        return values, (1 - _CORRELATION) * gradient / precision
+
+    fresh, (before, ahead) = rng.normal(len(alpha)), at(noise, alpha)
+    step = settle(ahead + sd * fresh)
+    after, back = at(noise - root * take(step, design.item), alpha + step)
+    log_ratio = (
+        design.by_item.sum(settle(after - before)) - step * (alpha + step / 2) / state.variance[0]
+    )
+    log_ratio += (fresh**2 - ((step + back) / sd) ** 2) / 2
+    accept = jnp.log(rng.uniform(len(alpha))) < log_ratio
+    return state._replace(alpha=state.alpha + jnp.where(accept, step, 0)[:, None])
 
 
 def update_scale(rng: Rng, state: State, problem: Problem) -> State:

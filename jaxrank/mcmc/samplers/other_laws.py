@@ -26,6 +26,8 @@ from jaxrank.model.timetable import SHORT
 from jaxrank.model.variances import update_variances
 from jaxrank.numerics.random import Rng
 
+_SELDOM = 6  # every period of the warp is a multiple
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -53,8 +55,6 @@ class OtherLaws(Latent):
             problem.timetable,
             latent_move(problem),
         )
-
-        # Under the law itself.
         state = run(own or update_latent, state)
         state = run(
             shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
@@ -64,18 +64,25 @@ class OtherLaws(Latent):
         state = run(update_concentration, state, every=int(problem.process))
         state = run(under_law.update_weights, state, every=int(problem.weighted and not own))
         state = run(under_law.update_scale, state, every=int(not own))
+        # A Gumbel's normals hold the scores back, so where these can, they mostly move without.
+        direct = bool(problem.law.skew) and not problem.mixture
+        direct &= not any(term.draws_alpha for term in problem.terms)
+        state = run(under_law.update_items, state, every=int(direct))
+        state = run(_given_normals, state, run, direct, every=_SELDOM if direct else 1)
+        return run(update_variances, state)
 
-        # Given a normal for each cell.
-        now = run(tested(_update_scores), run(with_normals, state), run)
-        for term in (term for term in problem.terms if term.stage != Stage.LATENT):
-            for move in term.reversible_moves:
-                now = run(tested(move), now)
-        return run(update_variances, without_normals(now[0]))
+
+def _given_normals(rng: Rng, state: State, problem: Problem, run: Scheduler, direct: bool) -> State:
+    now = run(tested(_update_scores), with_normals(rng, state, problem), run, direct)
+    for term in (term for term in problem.terms if term.stage != Stage.LATENT):
+        for move in term.reversible_moves:
+            now = run(tested(move), now)
+    return without_normals(now[0])
 
 
-def _update_scores(rng: Rng, state: State, problem: Problem, run: Scheduler) -> State:
+def _update_scores(rng: Rng, state: State, problem: Problem, run: Scheduler, direct: bool) -> State:
     """One move with the scores integrated out, and then they themselves: together reversible."""
     items = item_means(state, problem)
-    last_noise = None if problem.mixture else alpha_noise(state, problem, items)
+    last_noise = None if problem.mixture or direct else alpha_noise(state, problem, items)
     state, items = run(warp, (state, items), every=problem.timetable.warp)
     return update_scores(rng, state, problem, items, last_noise)

@@ -1,0 +1,1 @@
+"""Collecting more lists: which to ask for, and how to add them to a fit."""

@@ -1,0 +1,56 @@
+"""Chains for old and new lists together, from where the old ones stopped."""
+
+import numpy as np
+
+from jaxrank.runs.run import Job, Run
+
+_Arrays = dict[str, np.ndarray]
+
+
+def _scores(job: Job, state: _Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """[item, cluster, chain], and β in the user's covariates."""
+    beta = np.einsum("ab,bkc->akc", state["rotation"], state["beta"])
+    return state["alpha"] + np.tensordot(job.covariates.values, beta, 1), beta
+
+
+def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays:
+    """`is_old` is by list, and `cold` is a dispersed state, which fills in what is new.
+
+    A mixture's new lists may favour other camps, so half its chains stay dispersed.
+    """
+    chains = np.resize(old.chains, job.schedule.chains)
+    last = {name: own[..., chains] for name, own in old.trace.state.items() if name != "rotation"}
+    if not len(cold["latent"]) or last["alpha"].shape[1] != cold["alpha"].shape[1]:
+        return cold  # the marginal samplers start from Laplace's normal, which is nearer still
+    state = {name: own.copy() for name, own in cold.items()}
+    for name in last.keys() & state.keys() - {"latent", "alpha", "beta"}:
+        if name in ("weight", "cluster") or last[name].shape == state[name].shape:
+            state[name][: len(last[name])] = last[name]
+    scores, beta = _scores(old.job, last | {"rotation": old.trace.state["rotation"]})
+    if job.covariates.sources == old.job.covariates.sources:
+        beta *= (job.covariates.sd / old.job.covariates.sd)[:, None, None]
+        state["beta"] = np.einsum("ba,bkc->akc", state["rotation"], beta)
+    state["alpha"][: len(scores)] += scores - _scores(job, state)[0][: len(scores)]
+    state["latent"] = _latent(job, state, np.random.default_rng(job.seed))
+    lists = job.data.lists
+    kept = np.repeat(np.repeat(is_old, lists.repeats), np.repeat(lists.size, lists.repeats))
+    if len(last["latent"]):
+        state["latent"][kept] = last["latent"]
+    if not job.specification.mixture:
+        return state
+    warm = np.arange(len(chains)) % 2 == 0
+    return {
+        name: np.where(warm, own, cold[name]) if name in last else own
+        for name, own in state.items()
+    }
+
+
+def _latent(job: Job, state: _Arrays, rng: np.random.Generator) -> np.ndarray:
+    """Noisy scores, sorted within each list so that they obey it."""
+    lists, scores = job.data.lists.expanded(), _scores(job, state)[0]
+    cluster = state["cluster"][lists.cell_ranker] if "cluster" in state else 0
+    z = scores[lists.item[:, None], cluster, np.arange(scores.shape[-1])]
+    z = z + rng.normal(size=z.shape)
+    return np.take_along_axis(
+        z, np.argsort(lists.cell_list[:, None] * (np.ptp(z) + 1) - z, axis=0), 0
+    )
