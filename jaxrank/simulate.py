@@ -1,4 +1,4 @@
-"""The simulated data of Li, Yi and Liu's paper, each with the truth behind it."""
+"""Simulated data with the truth behind them: Li, Yi and Liu's scenarios, and scores that drift."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, check_choice, check_whole, quote
+from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells
+from jaxrank.rankings.noise import LAWS, draw_noise
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.rankings.tables import wide_data
+from jaxrank.rankings.tables import long_data, wide_data
+from jaxrank.rankings.times import Times
 
-__all__ = ["Simulation", "mixture", "scenario"]
+__all__ = ["Drifting", "Simulation", "drifting", "mixture", "scenario"]
 
 # The linear coefficients, whether ‖x‖² is added, and the covariates' correlation.
 _SCENARIOS = {1: ((3, 2, -1, -0.5), 0, 0.2), 2: ((3, 2, 1), 1, 0.5), 3: ((0, 0, 0, 0), 1, 0.5)}
@@ -35,6 +38,20 @@ class Simulation(NamedTuple):
         return self.scores.rank(ascending=False).astype(int).rename("rank")
 
 
+class Drifting(NamedTuple):
+    """Simulated lists with times, and the truth behind them."""
+
+    rankings: Rankings
+    history: pd.DataFrame  # time × item: the true scores, centred at each time
+    sigma_drift: float
+    timescale: float
+
+    @property
+    def ranks(self) -> pd.Series:
+        """By item: the true rank at the last time."""
+        return self.history.iloc[-1].rank(ascending=False).astype(int).rename("rank")
+
+
 def scenario(
     number: int,
     *,
@@ -43,6 +60,7 @@ def scenario(
     noise: float | Sequence[float] = 1.0,
     groups: int = 1,
     covariates: int | None = None,
+    noise_law: str = "normal",
     seed: int = 0,
 ) -> Simulation:
     """Rankers of one opinion. The score is linear in the covariates (1), partly so (2) or not (3).
@@ -58,7 +76,7 @@ def scenario(
     size = len(linear) if covariates is None else covariates
     rng, x = _start(seed, items, rankers, groups, size, correlation)
     scores = x @ np.pad(linear, (0, size))[:size] + squared * (x**2).sum(1)
-    return _ranked(rng, x, scores[:, None], np.zeros(rankers, int), noise, groups)
+    return _ranked(rng, x, scores[:, None], np.zeros(rankers, int), noise, groups, noise_law)
 
 
 def mixture(
@@ -70,6 +88,7 @@ def mixture(
     groups: int | None = None,
     covariates: int | None = None,
     shares: Sequence[float] = (0.5, 0.3, 0.2),
+    noise_law: str = "normal",
     seed: int = 0,
 ) -> Simulation:
     """Rankers in camps with α ~ N(0, 4) and β ~ N(0, 1); `shares=[1]` gives one camp.
@@ -91,7 +110,69 @@ def mixture(
         rng.choice(len(probabilities), rankers, p=probabilities / probabilities.sum()),
         noise,
         groups,
+        noise_law,
     )
+
+
+def drifting(
+    *,
+    items: int = 12,
+    rankers: int = 6,
+    times: int = 30,
+    size: int | None = None,
+    sigma_drift: float = 0.5,
+    timescale: float = 8.0,
+    noise: float = 1.0,
+    noise_law: str = "normal",
+    seed: int = 0,
+) -> Drifting:
+    """Scores that move about levels from N(0, 1). Every ranker gives one list at each time."""
+    n, m, steps = (
+        check_whole("items", items, 2),
+        check_whole("rankers", rankers, 1),
+        check_whole("times", times, 2),
+    )
+    check_cells(float(n) * m * steps, "Simulate fewer.")
+    size, rng = check_whole("size", n if size is None else size, 2, n), _generator(seed)
+    sigma = 0.0 if sigma_drift == 0 else _positive("sigma_drift", sigma_drift)[0]
+    kept, drift = np.exp(-1 / _positive("timescale", timescale)[0]), rng.normal(size=(steps, n))
+    for step in range(1, steps):
+        drift[step] = kept * drift[step - 1] + np.sqrt(1 - kept**2) * drift[step]
+    scores = rng.normal(size=n) + sigma * drift
+    # Every seed shows the same sets, so that a study's replicates share one compiled program.
+    item = np.random.default_rng(0).random((m, steps, n)).argsort(2)[..., :size].ravel()
+    ranker, step_of, _ = np.indices((m, steps, size)).reshape(3, -1)
+    latent = scores[step_of, item] + _positive("noise", noise)[0] * _noise(
+        rng, len(item), noise_law
+    )
+    labels = [
+        pd.Index([f"{stem}{k + 1}" for k in range(count)])
+        for stem, count in (("item", n), ("ranker", m))
+    ]
+    judged = Judgements(
+        labels[0],
+        labels[1],
+        ranker,
+        step_of,
+        item,
+        -latent,
+        times=Times(np.arange(steps, dtype=float), False),
+    )
+    history = pd.DataFrame(scores - scores.mean(1, keepdims=True), columns=labels[0]).rename_axis(
+        "time"
+    )
+    return Drifting(
+        Rankings(long_data(judged, True, "unknown")), history, float(sigma), float(timescale)
+    )
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(check_whole("seed", seed, 0, 2**64 - 1))
+
+
+def _noise(rng: np.random.Generator, size: Any, law: str) -> np.ndarray:
+    check_choice("noise_law", law, LAWS)
+    return draw_noise(rng, size, law)
 
 
 def _positive(name: str, values: Any) -> np.ndarray:
@@ -111,7 +192,7 @@ def _start(
     check_whole("groups", groups, 1, items // 2)
     lags = np.arange(check_whole("covariates", size, 1, 1000))
     root = np.linalg.cholesky(correlation ** abs(lags[:, None] - lags))
-    rng = np.random.default_rng(check_whole("seed", seed, 0, 2**64 - 1))
+    rng = _generator(seed)
     return rng, rng.normal(size=(items, size)) @ root.T
 
 
@@ -122,6 +203,7 @@ def _ranked(
     cluster: np.ndarray,
     noise: Any,
     groups: int,
+    law: str,
 ) -> Simulation:
     (n, size), m, levels = x.shape, len(cluster), _positive("noise", noise)
     items, rankers = (
@@ -129,7 +211,7 @@ def _ranked(
         pd.Index([f"ranker{j + 1}" for j in range(m)]),
     )
     sd = levels[np.arange(m) * len(levels) // m]
-    latent = scores.T[cluster] + sd[:, None] * rng.normal(size=(m, n))
+    latent = scores.T[cluster] + sd[:, None] * _noise(rng, (m, n), law)
     group = dict(zip(items, rng.permutation(n) % groups, strict=True))
     return Simulation(
         Rankings(wide_data(pd.DataFrame(-latent, rankers, items), None, group)),

@@ -28,6 +28,8 @@ from jaxrank.studies.survey import SURVEY_KEYS, Survey, survey
 
 BATCH = 25  # replicates in a task; fixed, so that results do not depend on the workers
 DATA_KEYS = ("scenario", "items", "rankers", "noise", "groups", "covariates")
+_DRIFT_KEYS = ("times", "sigma_drift", "timescale")
+OPTIONAL_KEYS = (*SURVEY_KEYS, *_DRIFT_KEYS, "noise_law")
 _SAMPLER = {
     "chains": 4,
     "warmup": 500,
@@ -37,6 +39,10 @@ _SAMPLER = {
     "max_clusters": MAX_CLUSTERS,
     "tastes": False,
     "sampler": "auto",
+    "noise": "normal",
+    "missing": None,
+    "drift": None,
+    "period": None,
     "ranker_covariates": True,  # whether to fit those that were simulated
 }
 _MOST_TASKS = 1_000_000
@@ -68,8 +74,11 @@ class Task:
             return self.method
         blind = not self.sampler["ranker_covariates"]
         named = "".join(
-            f"/{self.sampler[k]}" for k in ("sampler",) if self.sampler[k] != _SAMPLER[k]
+            f"/{self.sampler[k]}"
+            for k in ("sampler", "noise", "period")
+            if self.sampler[k] != _SAMPLER[k]
         )
+        named += "-drift" * (self.sampler["drift"] is False)
         return (
             self.method + "+tastes" * self.sampler["tastes"] + "-ranker_covariates" * blind + named
         )
@@ -78,7 +87,7 @@ class Task:
     def name(self) -> str:
         return f"{fingerprint(self.data, self.label, self.prior_name):016x}-{self.replicates.start}"
 
-    def simulation(self, replicate: int) -> simulate.Simulation | Survey:
+    def simulation(self, replicate: int) -> simulate.Simulation | simulate.Drifting | Survey:
         """Every method meets the same data."""
         return _simulate(self.data, fingerprint(self.seed, self.data, replicate))
 
@@ -86,16 +95,21 @@ class Task:
         return fingerprint(self.seed, self.data, self.method, self.prior_name, replicate)
 
 
-def _simulate(data: dict[str, Any], seed: int) -> simulate.Simulation | Survey:
+def _simulate(data: dict[str, Any], seed: int) -> simulate.Simulation | simulate.Drifting | Survey:
     options, scenario = {key: data[key] for key in data if key != "scenario"}, data["scenario"]
-    unused = {"groups", "covariates"} if scenario == "survey" else set(SURVEY_KEYS)
+    unused = {*SURVEY_KEYS, *_DRIFT_KEYS}
+    if scenario in ("survey", "drifting"):
+        own = SURVEY_KEYS if scenario == "survey" else (*_DRIFT_KEYS, "size")
+        unused = (unused | {"groups", "covariates"}) - set(own)
     for key in sorted(unused & options.keys()):
         raise InputError(f"The scenario {quote(scenario)} has no {key}. Leave that key out.")
     if scenario == "survey":
         return survey(seed=seed, **options)
+    if scenario == "drifting":
+        return simulate.drifting(seed=seed, **options)
     if not isinstance(scenario, str):
         return simulate.scenario(scenario, seed=seed, **options)
-    check_choice("scenario", scenario, ("I", "II", "homogeneous", "survey"))
+    check_choice("scenario", scenario, ("I", "II", "homogeneous", "survey", "drifting"))
     if scenario == "homogeneous":
         return simulate.mixture("I", shares=[1], seed=seed, **options)
     return simulate.mixture(scenario, seed=seed, **options)
@@ -134,15 +148,8 @@ def _several(key: str, value: Any) -> list[Any]:
 
 
 def _check_sampler(sampler: dict[str, Any]) -> None:
-    Specification(
-        "barc",
-        Prior(),
-        sampler["moves"],
-        sampler["max_clusters"],
-        None,
-        sampler["tastes"],
-        sampler["sampler"],
-    )
+    of_model = {field.name for field in fields(Specification)} & sampler.keys()
+    Specification("barc", Prior(), **{key: sampler[key] for key in of_model})
     check_switch("ranker_covariates", sampler["ranker_covariates"])
     for key in ("chains", "warmup", "draws", "thin"):
         check_whole(key, sampler[key], int(key != "warmup"))
@@ -170,7 +177,9 @@ def _tasks(config: Mapping[str, Any]) -> list[Task]:
     with _under("[data]"):
         axes = {
             key: _several(key, value)
-            for key, value in _table(config["data"], DATA_KEYS + SURVEY_KEYS, ["scenario"]).items()
+            for key, value in _table(
+                config["data"], DATA_KEYS + OPTIONAL_KEYS, ["scenario"]
+            ).items()
         }
         cells = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())

@@ -4,22 +4,23 @@ import warnings
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxrank import metrics
 from jaxrank.baselines.aggregate import METHODS, aggregate
 from jaxrank.model.prior import Prior
-from jaxrank.simulate import Simulation
-from jaxrank.studies.config import DATA_KEYS, Task
-from jaxrank.studies.survey import SURVEY_KEYS, Survey
+from jaxrank.simulate import Drifting, Simulation
+from jaxrank.studies.config import DATA_KEYS, OPTIONAL_KEYS, Task
+from jaxrank.studies.survey import Survey
 
 CELL = [*DATA_KEYS, "method", "prior"]
 COLUMNS = [*CELL, "replicate", "metric", "value", "error"]
 
 
 def cell_columns(columns: Collection[str]) -> list[str]:
-    """A survey's own keys have columns only where its config sets them."""
-    return [*DATA_KEYS, *(key for key in SURVEY_KEYS if key in columns), *CELL[-2:]]
+    """Some keys have columns only where the config sets them."""
+    return [*DATA_KEYS, *(key for key in OPTIONAL_KEYS if key in columns), *CELL[-2:]]
 
 
 def _rows(task: Task, results: list[tuple[int, str, float, str]]) -> pd.DataFrame:
@@ -68,7 +69,11 @@ def _measures(task: Task) -> Iterator[dict[str, float]]:
     datasets = [
         (truth.rankings, None, truth.ranker_covariates if informed else None)
         if isinstance(truth, Survey)
-        else (truth.rankings, None if task.method == "bar" else truth.covariates, None)
+        else (
+            truth.rankings,
+            None if task.method == "bar" else getattr(truth, "covariates", None),
+            None,
+        )
         for truth in truths
     ]
     fits = fit_many(
@@ -100,7 +105,22 @@ def _of_survey(fit: Any, run: Any, truth: Survey) -> dict[str, float]:
     return values
 
 
-def _of_fit(fit: Any, run: Any, truth: Simulation | Survey) -> dict[str, float]:
+def _of_drift(fit: Any, run: Any, truth: Drifting) -> dict[str, float]:
+    from jaxrank.answers.history import clear_changes
+
+    history = fit.history()
+    true = truth.history.unstack().reindex(history.index)
+    values = {
+        "history_coverage": true.between(history["lower"], history["upper"]).mean(),
+        "change_named": float(len(clear_changes(run)[0]) > 0),
+    }
+    for name in ("sigma_drift", "timescale"):
+        lower, upper = np.quantile(fit.posterior[name], [0.025, 0.975])
+        values[f"{name}_coverage"] = float(lower <= getattr(truth, name) <= upper)
+    return values
+
+
+def _of_fit(fit: Any, run: Any, truth: Simulation | Drifting | Survey) -> dict[str, float]:
     specification = run.job.specification
     ranking, rankers = fit.ranking(), fit.rankers()
     values = {
@@ -114,6 +134,8 @@ def _of_fit(fit: Any, run: Any, truth: Simulation | Survey) -> dict[str, float]:
         values["weight"] = rankers["weight"].mean()
     if specification.mixture:
         values["n_clusters"] = fit.n_clusters() @ fit.n_clusters().index
+    if isinstance(truth, Drifting):
+        return values | (_of_drift(fit, run, truth) if "drift" in run.job.parts else {})
     if isinstance(truth, Survey):
         return values | _of_survey(fit, run, truth)
     if specification.weighted:

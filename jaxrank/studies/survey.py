@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_whole, quote
+from jaxrank._errors import InputError, check_choice, check_whole, quote
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells
+from jaxrank.rankings.noise import LAWS, draw_noise
 from jaxrank.rankings.rankings import Rankings
 
 SURVEY_KEYS = ("lists", "size", "ranker_covariates", "effects", "tastes")
@@ -46,6 +47,7 @@ def survey(
     effects: float = 0.3,
     tastes: float = 1.0,
     noise: float = 1.0,
+    noise_law: str = "normal",
     seed: int = 0,
 ) -> Survey:
     """Scores are N(0, 1). `effects`, `tastes` and `noise` are standard deviations.
@@ -53,6 +55,7 @@ def survey(
     Every seed shows the rankers the same sets, so that replicates share one compiled program.
     """
     n, m = check_whole("items", items, 2), check_whole("rankers", rankers, 2)
+    check_choice("noise_law", noise_law, LAWS)
     shape = m, check_whole("lists", lists, 1), check_whole("size", size, 2, n)
     check_cells(float(m) * lists * n, "Simulate fewer.")
     rng, columns = (
@@ -67,7 +70,7 @@ def survey(
     own = scores + v @ delta + _spread("tastes", tastes) * rng.normal(size=(m, n))
     ranker, group, _ = np.indices(shape).reshape(3, -1)
     item = np.random.default_rng(0).random((m, lists, n)).argsort(2)[..., :size].ravel()
-    z = own[ranker, item] + _spread("noise", noise) * rng.normal(size=len(item))
+    z = own[ranker, item] + _spread("noise", noise) * draw_noise(rng, len(item), noise_law)
     of_items, of_rankers, names = (
         pd.Index([f"{stem}{k + 1}" for k in range(count)])
         for stem, count in (("item", n), ("ranker", m), ("v", columns))

@@ -15,7 +15,7 @@ from jaxrank.studies import measure
 from jaxrank.studies.cluster import on_dask
 from jaxrank.studies.config import Task, read_config
 
-FORMAT, VERSION = "jaxrank-sweep", 2
+FORMAT, VERSION = "jaxrank-sweep", 3
 
 
 def sweep(

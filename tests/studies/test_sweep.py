@@ -220,3 +220,11 @@ def test_version_2_folder_opens():
         saved[["scenario", "tastes", "metric"]].values.tolist()
         == [["survey", "0.5", "kendall"]] * 2
     )
+
+
+def test_version_3_folder_opens():
+    saved = jaxrank.load_sweep(DATA / "sweep_v3")
+    assert (
+        saved[["scenario", "times", "noise_law"]].values.tolist()
+        == [["drifting", "3", "gumbel"]] * 2
+    )
