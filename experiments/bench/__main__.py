@@ -4,8 +4,11 @@ import platform
 from experiments.bench import (
     calibration,
     camps,
+    collecting,
+    drift,
     gpu,
     kernels,
+    laws,
     matches,
     mixing,
     mixtures,
@@ -33,6 +36,10 @@ SECTIONS = {
     "leaderboard": matches.report_peers,
     "votes": matches.report_growth,
     "rankers": rankers.report,
+    "drift": drift.report,
+    "histories": drift.report_coverage,
+    "laws": laws.report,
+    "collecting": collecting.report,
     "calibration": calibration.report,
     "short": calibration.report_short_chains,
     "report": tools.report_page,
@@ -57,12 +64,15 @@ parser.add_argument(
 parser.add_argument(
     "--votes", help="a CSV of model_a, model_b, winner and any count, for `leaderboard`"
 )
+parser.add_argument("--games", help="a CSV of date, left, right, winner and home, for `drift`")
+parser.add_argument("--pairs", help="a CSV of left, right and winner, for `collecting`")
 arguments = parser.parse_args()
 files = {
     "camps": (arguments.ballots,),
     "elections": (arguments.election,),
     "leaderboard": (arguments.votes,),
 }
+files |= {"drift": (arguments.games,), "collecting": (arguments.pairs,)}
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
 print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")
