@@ -74,8 +74,9 @@ def plain_cells(grid: Grid, options: Options, notes: Notes) -> Grid:
 
 def _answer_columns(grid: Grid, options: Options) -> list[int]:
     """All but those that label or count the rows."""
-    roles = ("ranker", "item", "group", "counts", "left", "right", "time")
-    named = {at for r, name in options.columns.items() if r in roles for at in grid.titled(name)}
+    roles = ("ranker", "item", "group", "counts", "left", "right")
+    stated = (name for role, name in options.columns.items() if role in (*roles, "time"))
+    named = {at for name in stated for at in grid.titled(name)}
     ranks = ~words.are_text(grid.cells[1:SAMPLE])
     titled = {
         at

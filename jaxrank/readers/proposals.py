@@ -81,7 +81,7 @@ def _long(grid: Grid, cells: np.ndarray, values: np.ndarray, numbers: list[int])
             for rank in (c for c in numbers if c not in (*owner, item)):
                 least = pd.Series(values[:, rank]).groupby([cells[:, c] for c in owner]).min()
                 ways: list[dict] = [{}] if (least == 1).mean() > 0.8 else []
-                if len(repeating) <= 3 and (values[:, rank] % 1 > 0).any():
+                if len(repeating) <= 3 and (np.floor(values[:, rank]) < values[:, rank]).any():
                     ways = list(SCORE_CHOICES)
                 if set(values[:, rank]) == {-1, 0, 1}:
                     ways = [{"layout": "best-worst"}]
