@@ -59,7 +59,8 @@ def make_timetable(
     short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
     # Among few cells the statistic would flicker as they grow, and each change compiles anew.
-    steady = design.real is None or x.shape[1] or design.n_cells >= _STEADY * design.n_items
+    steady = design.real is None or design.n_cells >= _STEADY * design.n_items
+    steady |= x.shape[1] > 0 and length > 2  # lists tell far more than pairs
     visits = np.clip(design.n_rankers // (8 if pinned else 4), 8, 32 if short else None)
     return Timetable(
         block_shift=block_period if ordered_blocks else NEVER,
