@@ -6,7 +6,6 @@ The names in `__all__` are the public interface; every other module is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxrank import _source as _source
 from jaxrank._collector import collector_paused
 from jaxrank._errors import ConvergenceWarning, DataWarning, InputError
 from jaxrank._version import __version__ as __version__
@@ -47,6 +46,8 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+import_module("jaxrank._source")  # its digest must be of the code as it is now
 
 # Names load on first use, so that reading a file never pays for importing JAX or matplotlib.
 _HOMES = {

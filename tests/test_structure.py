@@ -13,21 +13,12 @@ LAYERS = [
     *("_version", "_source", "_collector", "_errors", "_files", "_tables", "_progress"),
     *("rankings", "datasets", "readers", "simulate", "metrics"),
     *("numerics", "model", "likelihood", "terms", "mcmc", "runtime", "runs", "camps", "answers"),
-    *(
-        "collecting",
-        "figures",
-        "report",
-        "api",
-        "plot",
-        "baselines",
-        "studies",
-        "__init__",
-        "cli",
-        "__main__",
-    ),
+    *("collecting", "figures", "report", "api", "plot", "baselines", "studies"),
+    *("__init__", "cli", "__main__"),
 ]
 # Python's, JAX's and openpyxl's.
 NOT_OURS = {
+    "_exit",
     "_replace",
     "_asdict",
     "_make",

@@ -19,8 +19,8 @@ import jax
 import jaxlib
 import numpy as np
 
-from jaxrank import _source
 from jaxrank._collector import collector_paused
+from jaxrank._source import AT_IMPORT, unchanged
 from jaxrank.numerics import cache, compiler, executables, resources
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
@@ -38,7 +38,7 @@ class Program:
     def __init__(self, lower: Callable[[], Any], device: Any, key: str, hoist: bool) -> None:
         self._lower, self._device, self._key, self._hoist = lower, device, key, hoist
         # Modules load on first use, so after an upgrade this process may hold some of each version.
-        self._place = cache.folder() if _source.unchanged() else None
+        self._place = cache.folder() if unchanged() else None
         self._lowered: Any = None
         if self._place and (content := cache.read(self._place, key)):
             self._ready = _in_background(self._load, content)
@@ -211,7 +211,7 @@ def _installation() -> str:
         first = file.read(16384).split("\n\n")[0].splitlines()
         named = ("vendor_id", "model", "flags", "Features", "CPU implementer", "CPU part")
         processor = "".join(line for line in first if line.startswith(named)) or processor
-    versions = (_source.AT_IMPORT, jax.__version__, jaxlib.__version__, sys.version)
+    versions = (AT_IMPORT, jax.__version__, jaxlib.__version__, sys.version)
     digest = hashlib.sha256(repr((versions, platform.machine(), processor)).encode())
     return digest.hexdigest()
 

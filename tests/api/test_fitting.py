@@ -64,7 +64,8 @@ def test_diagnostics_are_computed_once_and_find_the_worst_of_many(monkeypatch):
     screened = quiet_fit(*NFL, draws=200).diagnostics()
     pd.testing.assert_series_equal(screened["ess_bulk"], whole["ess_bulk"], rtol=0.1)
     monkeypatch.setattr(diagnostics, "_library", None)
-    fit.diagnostics()["r_hat"] = 9
+    changed = fit.diagnostics()
+    changed["r_hat"] = 9
     pd.testing.assert_frame_equal(fit.diagnostics(), whole)
 
 
@@ -126,7 +127,7 @@ def test_memory_is_checked_before_any_work():
 
 def test_rankers_draws_are_thinned_to_their_budget(monkeypatch):
     full = nfl_fit("barcw")
-    monkeypatch.setattr(trace, "DETAIL_BYTES", 32 * 13 * 5 * 300)
+    monkeypatch.setattr(trace, "DETAIL_BYTES", 32 * 16 * 5 * 300)  # 13 rankers, padded
     thinned = quiet_fit(*NFL, model="barcw", draws=500).extend(500, progress=False)
     assert "weight" not in thinned.posterior
     np.testing.assert_allclose(

@@ -84,7 +84,7 @@ def test_predictions_and_the_likelihood_follow_the_model():
     np.testing.assert_allclose(by_function, values[0, 0], rtol=1e-5)
     with pytest.raises(InputError, match="margin="):
         jaxrank.log_likelihood(fit.rankings, SCORES, context=terms["context"])
-    with pytest.raises(InputError, match=r"Row 0 has 'aa'.*Did you mean 'a'"):
+    with pytest.warns(jaxrank.DataWarning, match=r"'aa' was not fitted.*Did you mean 'a'"):
         fit.predict_matches(table[:1].assign(left="aa"))
     with pytest.raises(InputError, match="no column 'left_length'"):
         fit.predict_matches(table[["left", "right"]])

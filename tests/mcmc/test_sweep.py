@@ -123,7 +123,7 @@ def assert_obeyed(rankings, model="barcw"):
 @given(st.lists(st.permutations(range(12)), min_size=3, max_size=3))
 def test_z_obeys_lists_with_ties(orders):
     pattern = np.array([[*range(12)], [0, 1, 2, *[3] * 9], [0, 0, 1, 2, 2, 2, 2, 3, 4, 5, 6, 6]])
-    assert_obeyed(Rankings.from_ranks(np.take_along_axis(pattern, np.array(orders), 1)))
+    assert_obeyed(Rankings.from_ranks(1 + np.take_along_axis(pattern, np.array(orders), 1)))
 
 
 @settings(max_examples=4)
@@ -189,6 +189,13 @@ def test_the_terms_lower_for_accelerators():
         assert_it_lowers(problem)
     options = {"model": "barcmw", "clusters": 2, "sampler": "marginal"}
     assert_it_lowers(mcmc.make_problem(joint.DESIGNS["complete"], **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", ["normal", "student", "gumbel"])
+def test_drift_and_the_laws_lower_for_accelerators(noise):
+    dated = jaxrank.simulate.drifting(items=5, times=9).rankings
+    assert_it_lowers(mcmc.make_problem(dated, model="barcw", noise=noise))
 
 
 def assert_it_lowers(problem):

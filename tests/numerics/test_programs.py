@@ -43,7 +43,7 @@ def test_a_program_is_reused_only_when_nothing_differs(folder, monkeypatch):
     assert compiles(by=3) and compiles(X[:2]) and compiles(X.astype(np.int32))
     with jax.enable_x64():
         assert compiles()
-    monkeypatch.setattr(programs, "_installation", lambda: "another release or processor")
+    monkeypatch.setattr(programs, "_INSTALLATION", "another release or processor")
     assert compiles()
     assert not any(path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir()))
 
@@ -112,5 +112,5 @@ def test_a_cpu_takes_the_direct_way_and_has_another(folder, monkeypatch):
 
     assert (kind(), kind()) == ("_Direct", "_Direct")
     monkeypatch.setattr(executables, "_compile_directly", None)
-    monkeypatch.setattr(programs, "_installation", lambda: "with another jaxlib")
+    monkeypatch.setattr(programs, "_INSTALLATION", "with another jaxlib")
     assert (compiles(), compiles(), kind()) == (True, False, "Compiled")
