@@ -39,12 +39,17 @@ def _equal_pairs(*columns: np.ndarray) -> int:
 
 
 def kendall_distance(a: Any, b: Any) -> float:
-    """The share of pairs that two rankings order differently, in O(n log n).
+    """The share of pairs that two rankings order differently.
 
-    Give both as ranks or both as scores. A pair that only one of them ties counts ½.
+    Args:
+        a, b: Both ranks or both scores. Series are matched by their labels.
 
-    >>> kendall_distance([1, 2, 3, 4], [2, 1, 4, 3])
-    0.3333333333333333
+    Returns:
+        A number from 0 to 1. A pair that only one of them ties counts ½.
+
+    Example:
+        >>> kendall_distance([1, 2, 3, 4], [2, 1, 4, 3])
+        0.3333333333333333
     """
     a, b = _matched(
         *(
@@ -69,8 +74,15 @@ def kendall_distance(a: Any, b: Any) -> float:
 def rand_index(a: Any, b: Any) -> float:
     """The share of pairs that two partitions both join or both part.
 
-    >>> rand_index([1, 1, 2], ["x", "x", "y"])
-    1.0
+    Args:
+        a, b: A group's label for each member.
+
+    Returns:
+        A number from 0 to 1.
+
+    Example:
+        >>> rand_index([1, 1, 2], ["x", "x", "y"])
+        1.0
     """
     a, b = _matched(a, b)
     differing = _equal_pairs(a) + _equal_pairs(b) - 2 * _equal_pairs(a, b)
@@ -78,7 +90,20 @@ def rand_index(a: Any, b: Any) -> float:
 
 
 def interval_coverage(ranking: pd.DataFrame, true_ranks: Any) -> float:
-    """The share of items whose true rank lies in the interval that `Fit.ranking` gave."""
+    """The share of items whose true rank lies in its credible interval.
+
+    Args:
+        ranking: The table of `Fit.ranking`.
+        true_ranks: A Series or dict by item.
+
+    Returns:
+        A number from 0 to 1.
+
+    Example:
+        >>> ranking = pd.DataFrame({"rank_lower": [1, 2], "rank_upper": [2, 2]}, ["a", "b"])
+        >>> interval_coverage(ranking, {"a": 2, "b": 1})
+        0.5
+    """
     if not isinstance(ranking, pd.DataFrame) or not isinstance(true_ranks, pd.Series | dict):
         raise InputError(
             "interval_coverage takes the table from Fit.ranking, and a Series of true ranks by "

@@ -23,14 +23,23 @@ _MIXTURES = {"I": (20, 100, 1, 3), "II": (108, 69, 9, 11)}
 
 
 class Simulation(NamedTuple):
-    """Simulated data. The first two fields are what `jaxrank.fit` takes."""
+    """Simulated data. The first two fields are what `jaxrank.fit` takes.
+
+    Args:
+        rankings: The lists.
+        covariates: By item.
+        scores: Each item's true score. In a mixture it is the mean over rankers.
+        noise: The scale of each ranker's noise.
+        cluster: Each ranker's camp, from 1.
+        cluster_scores: A row for each item and a column for each camp.
+    """
 
     rankings: Rankings
     covariates: pd.DataFrame
-    scores: pd.Series  # by item: the true score; in a mixture, its mean over rankers
-    noise: pd.Series  # by ranker: the standard deviation
-    cluster: pd.Series  # by ranker, from 1
-    cluster_scores: pd.DataFrame  # item × cluster
+    scores: pd.Series
+    noise: pd.Series
+    cluster: pd.Series
+    cluster_scores: pd.DataFrame
 
     @property
     def ranks(self) -> pd.Series:
@@ -39,10 +48,16 @@ class Simulation(NamedTuple):
 
 
 class Drifting(NamedTuple):
-    """Simulated lists with times, and the truth behind them."""
+    """Simulated lists with times, and the truth behind them.
+
+    Args:
+        rankings: The lists.
+        history: The true scores, centred, with a row for each time and a column for each item.
+        sigma_drift, timescale: As they were given.
+    """
 
     rankings: Rankings
-    history: pd.DataFrame  # time × item: the true scores, centred at each time
+    history: pd.DataFrame
     sigma_drift: float
     timescale: float
 
@@ -63,14 +78,24 @@ def scenario(
     noise_law: str = "normal",
     seed: int = 0,
 ) -> Simulation:
-    """Rankers of one opinion. The score is linear in the covariates (1), partly so (2) or not (3).
+    """Rankers of one opinion, as in the paper's three scenarios.
 
-    Several `noise` levels are shared out evenly among the rankers, in order. With `groups`, items
-    are ranked within random groups of equal size. Covariates beyond the scenario's own have no
-    linear effect.
+    Args:
+        number: The score is linear in the covariates (1), partly so (2) or not at all (3).
+        items, rankers: How many.
+        noise: The scale of the rankers' noise. Several values are shared out evenly among them, in
+            order.
+        groups: Items are ranked within this many random groups of equal size.
+        covariates: How many. Those beyond the scenario's own have no linear effect.
+        noise_law: The law of the noise: "normal", "student", "gumbel" or "reversed-gumbel".
+        seed: The same seed gives the same result.
 
-    >>> scenario(2, items=12, groups=3).covariates.shape
-    (12, 3)
+    Returns:
+        The data and the truth.
+
+    Example:
+        >>> scenario(2, items=12, groups=3).covariates.shape
+        (12, 3)
     """
     linear, squared, correlation = _SCENARIOS[check_whole("scenario", number, 1, 3)]
     size = len(linear) if covariates is None else covariates
@@ -91,9 +116,25 @@ def mixture(
     noise_law: str = "normal",
     seed: int = 0,
 ) -> Simulation:
-    """Rankers in camps with α ~ N(0, 4) and β ~ N(0, 1); `shares=[1]` gives one camp.
+    """Rankers in camps, each with its own α ~ N(0, 4) and β ~ N(0, 1).
 
-    "I" has 100 full lists of 20 items. In "II", 69 rankers rank 108 items within 9 groups.
+    Args:
+        name: "I" has 100 full lists of 20 items. In "II", 69 rankers rank 108 items within 9
+            groups.
+        items, rankers, covariates: How many, in place of the scenario's own.
+        noise: The scale of the rankers' noise. Several values are shared out evenly among them, in
+            order.
+        groups: Items are ranked within this many random groups of equal size.
+        shares: The probability of each camp. `[1]` gives one camp.
+        noise_law: The law of the noise: "normal", "student", "gumbel" or "reversed-gumbel".
+        seed: The same seed gives the same result.
+
+    Returns:
+        The data and the truth.
+
+    Example:
+        >>> mixture("I").cluster_scores.shape
+        (20, 3)
     """
     check_choice("name", name, _MIXTURES)
     given = zip((items, rankers, groups, covariates), _MIXTURES[name], strict=True)
@@ -126,7 +167,24 @@ def drifting(
     noise_law: str = "normal",
     seed: int = 0,
 ) -> Drifting:
-    """Scores that move about levels from N(0, 1). Every ranker gives one list at each time."""
+    """Scores that move about levels from N(0, 1). Every ranker gives one list at each time.
+
+    Args:
+        items, rankers, times: How many.
+        size: The number of random items in a list. By default it has them all.
+        sigma_drift: The standard deviation of a score about its level.
+        timescale: The time over which the drift's correlation falls to 1/e.
+        noise: The scale of the rankers' noise.
+        noise_law: The law of the noise: "normal", "student", "gumbel" or "reversed-gumbel".
+        seed: The same seed gives the same result.
+
+    Returns:
+        The data and the truth.
+
+    Example:
+        >>> drifting(items=4, times=10).history.shape
+        (10, 4)
+    """
     n, m, steps = (
         check_whole("items", items, 2),
         check_whole("rankers", rankers, 1),

@@ -23,11 +23,11 @@ def _members(owner, names):
         yield name, getattr(owner, name) if isinstance(member, classmethod) else member
 
 
-def _public():
+def public():
     yield from _members(jaxrank, jaxrank.__all__)
     for prefix in ("datasets", "mcmc", "metrics", "plot", "simulate", "Fit", "Rankings"):
         owner = getattr(jaxrank, prefix)
-        names = getattr(owner, "__all__", None) or [n for n in vars(owner) if n[0] != "_"]
+        names = getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]
         yield from ((f"{prefix}.{name}", member) for name, member in _members(owner, names))
 
 
@@ -105,7 +105,7 @@ def _flags():
 
 def describe():
     with warnings.catch_warnings(action="ignore"):
-        names = {name: _parameters(name, member) for name, member in _public()}
+        names = {name: _parameters(name, member) for name, member in public()}
         return {"names": names, "columns": _columns(), "flags": _flags()}
 
 

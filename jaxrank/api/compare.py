@@ -11,14 +11,26 @@ from jaxrank.api.fit import Fit, run_of
 
 
 def compare(fits: Mapping[str, Fit], *, progress: bool = True) -> pd.DataFrame:
-    """Leave-one-ranker-out cross-validation by Pareto-smoothed importance sampling, best first.
+    """Say which fit best predicts each ranker's lists from the other rankers'.
 
-    `elpd` sums the log probability of each ranker's lists given the others'. `elpd_diff` is the
-    loss against the best fit, and is clear when beyond about twice `diff_se`. `unreliable` counts
-    the rankers whose Pareto k is too large for the estimate to be trusted. `mcse` is the Monte
-    Carlo error of `elpd`, which both standard errors include. Matches that name no rankers are left
-    out one at a time. `diff_per_ranker` is `elpd_diff` for each ranker or match. `gain_per_ranker`
-    is what each further camp adds to that, over the fit with the next fewer camps.
+    This is leave-one-out cross-validation by Pareto-smoothed importance sampling. Matches that name
+    no rankers are left out one at a time. With drift it is no test of forecasts, because later
+    lists help to predict earlier ones.
+
+    Args:
+        fits: Maps a name to each fit. All must be of the same lists.
+        progress: Whether to show a progress bar, and a line for any other long wait.
+
+    Returns:
+        A table by name, best first. `elpd` sums the log probabilities, and `se` is its standard
+        error. `elpd_diff` is the loss against the best fit, and is clear when beyond about twice
+        `diff_se`. Both errors include the Monte Carlo error `mcse`. `unreliable` counts the rankers
+        whose Pareto k is too large to trust, and `max_pareto_k` is the largest. `diff_per_ranker`
+        is `elpd_diff` for each ranker or match, and `gain_per_ranker` is what each further camp
+        adds to that.
+
+    Example:
+        >>> compare({"weights": fit, "none": jaxrank.fit(fit.rankings)})  # doctest: +SKIP
     """
     if (
         not isinstance(fits, Mapping)

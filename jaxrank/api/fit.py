@@ -1,6 +1,6 @@
 """`Fit`: the draws, and the answers that they give."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,15 +11,16 @@ from jaxrank._errors import (
     ConvergenceWarning,
     InputError,
     check_level,
-    check_switch,
     check_whole,
     printable,
     warn,
 )
 from jaxrank._files import PathLike, write_text
 from jaxrank._progress import phase, showing
-from jaxrank.answers import diagnostics, effects, history, matches, predictive, summaries, tables
+from jaxrank.answers import diagnostics, predictive
 from jaxrank.answers.data_warnings import data_warnings, repetition_notes
+from jaxrank.api.of_items import OfItems
+from jaxrank.api.of_rankers import OfRankers
 from jaxrank.camps.modes import unscored_modes, with_modes
 from jaxrank.camps.restarts import restarts
 from jaxrank.collecting.suggest import suggestions
@@ -38,11 +39,14 @@ _UNCHECKED = (
 )
 
 
-class Fit:
+class Fit(OfItems, OfRankers):
     """The result of `jaxrank.fit`. Rank 1 is best, and a higher score is better.
 
-    In a mixture, a summary is of the mean over rankers, or with `cluster=k` of camp k in
-    `rankers()`.
+    Print it for the answer in words. It can be pickled, to come back from joblib or Dask; use
+    `save` to keep it. The examples of the methods use this fit.
+
+    Example:
+        >>> fit = jaxrank.fit(*jaxrank.datasets.nfl(), model="barcw", progress=False)
     """
 
     def __init__(self, run: Run) -> None:
@@ -88,135 +92,38 @@ class Fit:
 
         return datatree.posterior(self._run)
 
-    def ranking(
-        self,
-        level: float = 0.95,
-        cluster: int | None = None,
-        *,
-        given: Mapping[Any, Any] | None = None,
-        ranker: Hashable | None = None,
-        elo: bool = False,
-        at: Any = None,
-    ) -> pd.DataFrame:
-        """By item, best first: `rank`, its credible interval, `score` and `score_sd`.
-
-        `given` maps ranker covariates to values, with the rest at their means. `ranker` asks for
-        one of the rankers' own. `elo=True` adds the score on the Elo scale, with its interval.
-        """
-        scores = effects.scores_for(self._run, cluster, given, ranker, at)
-        table = summaries.ranking(scores, self._run.job.data.items, level)
-        table = tables.with_last_seen(self._run, table, at)
-        return (
-            table.join(matches.elo_columns(self._run, scores, level))
-            if check_switch("elo", elo)
-            else table
-        )
-
-    def history(self, level: float = 0.95, items: Any = None) -> pd.DataFrame:
-        """By item and time, from the item's first list to its last: `score`, `lower`, `upper`."""
-        return history.history(self._run, level, items)
-
-    def coefficients(self, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
-        """By covariate: the effect on the score of one standard deviation, and of one unit."""
-        return tables.coefficients(self._run, level, cluster)
-
-    def context_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """By context: what one unit of it adds to an item's score in that list."""
-        return effects.context_effects(self._run, level)
-
-    def ranker_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """By ranker covariate and item: the effect of one standard deviation, and of one unit.
-
-        A covariate's effects add up to 0 over the items.
-        """
-        return effects.ranker_effects(self._run, level)
-
-    def ranker_scores(self) -> pd.DataFrame:
-        """Ranker × item: each one's mean scores, with its camp, covariates and tastes."""
-        return effects.ranker_scores(self._run)
-
-    def predict_matches(self, table: Any) -> pd.DataFrame:
-        """For rows like those fitted: the probabilities of `left`, `tie` and `right`.
-
-        A row that names a fitted ranker is predicted for that ranker, and others for a new one.
-        """
-        return matches.predict_matches(self._run, table)
-
-    def rankers(self) -> pd.DataFrame:
-        """By ranker: the mean `weight`, the `cluster` (1 is the largest) and its probability.
-
-        A column that the model does not have is 1 throughout.
-        """
-        return tables.rankers(self._run)
-
-    def camps(self, level: float = 0.95) -> pd.DataFrame:
-        """By camp, largest first: its `share` with a credible interval, and its `best` item.
-
-        `rankers` counts those whose most probable camp it is. Where labels are uncertain, a camp is
-        a cluster that holds 5% of the rankers or more, so the shares may add up to less than 1.
-        """
-        return tables.camps(self._run, level)
-
-    def modes(self) -> pd.DataFrame:
-        """The partitions of the rankers that the chains found, best first.
-
-        `log_evidence` is log P(partition, rankings). `chain_share` is the share of chains that
-        were mostly there, and `draw_share` that of draws; both count chains that were set aside.
-        Where labels are uncertain, each partition is one of very many and has next to no
-        probability: read `camps()` instead. With context, ranker covariates or tastes the evidence
-        is NaN. The marginal sampler lists the optima that its search found instead, each with its
-        `log_likelihood`, and the evidence is then of all partitions near that optimum.
-        """
-        return tables.modes(self._run)
-
-    def co_clustering(self) -> pd.DataFrame:
-        """Ranker × ranker: the probability that two share a cluster."""
-        return tables.co_clustering(self._run)
-
-    def n_clusters(self) -> pd.Series:
-        """The posterior probability of each number of clusters."""
-        return tables.n_clusters(self._run)
-
-    def pairwise(self, cluster: int | None = None, *, at: Any = None) -> pd.DataFrame:
-        """P(the row's score is above the column's), best first, with ½ on the diagonal."""
-        return tables.pairwise(self._run, cluster, at)
-
-    def top_k(self, k: int, cluster: int | None = None, *, at: Any = None) -> pd.Series:
-        """By item, best first: P(it is among the best k)."""
-        return tables.top_k(self._run, k, cluster, at)
-
-    def tiers(
-        self, level: float = 0.95, cluster: int | None = None, *, at: Any = None
-    ) -> pd.Series:
-        """By item, best first: its tier.
-
-        No item is above another of its tier with this probability.
-        """
-        return tables.tiers(self._run, level, cluster, at)
-
-    def predict(
-        self, covariates: Any, level: float = 0.95, cluster: int | None = None
-    ) -> pd.DataFrame:
-        """`ranking()` with new items, marked `new`, placed among the old by their covariates.
-
-        `covariates` is indexed by the new items. Their uncertainty includes their unknown α.
-        """
-        return tables.predict(self._run, covariates, level, cluster)
-
     def diagnostics(self) -> pd.DataFrame:
-        """By variable: the largest R-hat, the least effective sizes, and the `worst` element.
+        """How well the chains have converged.
 
-        From 64 chains on there is nested R-hat too. A variable that never moved has NaN. Of a
-        variable with over a million draws in all, only the elements that a quick screen finds worst
-        are examined.
+        Of a variable with over a million draws in all, only the elements that a quick screen finds
+        worst are examined. A variable that never moved has NaN.
+
+        Returns:
+            A table by variable of the largest `r_hat`, the least `ess_bulk` and `ess_tail`, and the
+            `worst` element. From 64 chains on it has `nested_r_hat` too.
+
+        Example:
+            >>> bool(fit.diagnostics().loc["score", "r_hat"] < 1.01)
+            True
         """
         return diagnostics.diagnostics(self._run).copy()
 
     def log_likelihood(self, thin: int | None = None) -> "xr.DataArray":
-        """log P(a ranker's lists) by chain, draw and ranker; by default for about 1,000 draws.
+        """The log probability of each ranker's lists under each draw.
 
-        The ranker's own weight, cluster and tastes are integrated out. Tastes get about 300 draws,
-        and leave each ranker the error in `attrs["standard_error"]`.
+        The ranker's own weight, camp and tastes are integrated out.
+
+        Args:
+            thin: Use every `thin`-th draw. By default about 1,000 draws are used, or 300 with
+                tastes.
+
+        Returns:
+            An array by chain, draw and ranker. With tastes, `attrs["standard_error"]` has each
+            ranker's Monte Carlo error.
+
+        Example:
+            >>> fit.log_likelihood(thin=500).dims
+            ('chain', 'draw', 'ranker')
         """
         from jaxrank.answers import datatree
 
@@ -225,12 +132,40 @@ class Fit:
     def predictive_check(
         self, replicas: int = 200, level: float = 0.95
     ) -> predictive.PredictiveCheck:
-        """The data beside replicas from the fit, as the tables `pairs` and `rankers`."""
+        """Set the data beside data sets simulated from the fit.
+
+        Args:
+            replicas: How many data sets to simulate.
+            level: The posterior probability of each interval.
+
+        Returns:
+            The tables `pairs` (how often one item is put above another) and `rankers` (each one's
+            distance from the consensus), with `observed`, `expected`, `lower` and `upper`. With a
+            margin, `pairs` has the same for `draws_`.
+
+        Example:
+            >>> len(fit.predictive_check(replicas=20).rankers)
+            13
+        """
         replicas = check_whole("replicas", replicas, 2)
         return predictive.predictive_check(self._run, replicas, check_level(level))
 
     def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
-        """The fit in ArviZ's schema. The log likelihood of every draw can take long."""
+        """The fit in ArviZ's schema.
+
+        ArviZ 0.23 needs `az.from_datatree` on it. Labels that netCDF cannot hold become text.
+
+        Args:
+            log_likelihood: Whether to add the log likelihood of every draw, which can take long.
+
+        Returns:
+            A tree with the `posterior`, and the marginal sampler's `acceptance_rate` in
+            `sample_stats`.
+
+        Example:
+            >>> "posterior" in fit.to_datatree()
+            True
+        """
         from jaxrank.answers import datatree
 
         return datatree.to_datatree(
@@ -238,11 +173,30 @@ class Fit:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write the data, settings, draws and last state to a netCDF file, for `jaxrank.load`."""
+        """Write the data, settings, draws and last state to one file, for `jaxrank.load`.
+
+        Args:
+            path: The netCDF file to write. One that exists is replaced.
+
+        Example:
+            >>> fit.save("nfl.nc")
+        """
         storage.write_run(self._run, path)
 
     def extend(self, draws: int, *, progress: bool = True) -> "Fit":
-        """A new fit with this many more draws a chain, the same as one longer run would give."""
+        """Go on sampling. The draws are those that one longer run would give.
+
+        Args:
+            draws: How many more each chain keeps.
+            progress: Whether to show a progress bar, and a line for any other long wait.
+
+        Returns:
+            A new fit. This one is unchanged.
+
+        Example:
+            >>> fit.extend(100, progress=False).posterior.sizes["draw"]
+            1100
+        """
         job, trace = self._run.job, self._run.trace
         total = trace.n_draws + check_whole("draws", draws, 1)
         longer = replace(job, schedule=checked_schedule(*job.schedule._replace(draws=total)))
@@ -259,7 +213,27 @@ class Fit:
         ranker: Hashable | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The lists to have judged next: those that most lower the doubt about the order."""
+        """The lists to have judged next: those that most lower the doubt about the order.
+
+        No list comes twice. In a mixture they aim at the ranking averaged over all rankers.
+
+        Args:
+            n: How many lists.
+            size: The number of items in each.
+            among: The items to choose from. By default all are.
+            top: Aim at who is among the best `top`, and not at the whole order.
+            ranker: Leave out the lists that this ranker has judged.
+            seed: The same seed gives the same result.
+
+        Returns:
+            A row for each list, with `item_1`, `item_2` and so on in random order, and `gain`, the
+            share of the present doubt that it should remove. `attrs["wrong_share"]` is the expected
+            share of pairs that the present ranking has in the wrong order.
+
+        Example:
+            >>> fit.suggest(3).columns.tolist()
+            ['item_1', 'item_2', 'gain']
+        """
         return suggestions(self._run, n, size, among, top, ranker, seed)
 
     def update(
@@ -272,13 +246,41 @@ class Fit:
         draws: int | None = None,
         progress: bool = True,
     ) -> "Fit":
-        """A new fit of the old and the new lists, with the posterior of a fresh fit of them all."""
+        """Add new lists to the fit. The posterior is that of a fresh fit of all the lists.
+
+        The chains start where they stopped. Items and rankers may be new, and a new item counts as
+        unknown in the old lists.
+
+        Args:
+            rankings: The new lists. They need the same context, and times, as the old.
+            covariates: The rows of any new items.
+            ranker_covariates: The rows of any new rankers.
+            warmup, draws: As in `jaxrank.fit`. By default a small addition gets a short run, and a
+                full one follows if that does not converge.
+            progress: Whether to show a progress bar, and a line for any other long wait.
+
+        Returns:
+            A new fit. This one is unchanged.
+
+        Example:
+            >>> order = {"late": ["Tom Brady", "Andrew Luck"]}
+            >>> new = jaxrank.Rankings.from_orderings(order)
+            >>> len(fit.update(new, progress=False).rankings.rankers)  # doctest: +SKIP
+            14
+        """
         given = covariates, ranker_covariates
         with showing(progress):
             return finished(updated(self._run, data_of(rankings), given, warmup, draws, progress))
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page."""
+        """Write the answer, its figures and its checks as one self-contained HTML page.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Example:
+            >>> fit.report("nfl.html")  # doctest: +SKIP
+        """
         from jaxrank.report.page import page  # matplotlib is slow to import
 
         with phase("Writing the report"), showing(False):
@@ -314,7 +316,19 @@ def run_of(fit: Fit) -> Run:
 
 
 def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or a checkpoint wrote."""
+    """Read a fit that `Fit.save` or a checkpoint wrote, in this release or an earlier one.
+
+    Args:
+        path: The netCDF file.
+
+    Returns:
+        The fit, with its data and settings.
+
+    Example:
+        >>> fit.save("nfl.nc")
+        >>> load("nfl.nc").settings["model"]
+        'barcw'
+    """
     run = storage.read_run(path)
     if not run.trace.n_draws:
         raise InputError(

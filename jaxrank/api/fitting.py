@@ -59,7 +59,9 @@ def fit(
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Sample the posterior of a Thurstone model: a list ranks α_i + x_i·β plus normal noise.
+    """Sample the posterior of a Thurstone model: a list ranks α_i + x_i·β plus noise.
+
+    Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
 
     Args:
         rankings: The lists.
@@ -73,9 +75,11 @@ def fit(
         thin: Sweeps for each kept draw.
         seed: The same seed gives the same draws on the same machine.
         moves: "all"; "paper", the published sampler; or "plain", that without its scale move.
-        max_clusters: The ceiling on a mixture's clusters.
-        clusters: The number of a mixture's camps. By default it is learned from the data.
+        max_clusters: The ceiling on a mixture's clusters, at most 120.
+        clusters: The number of a mixture's camps. By default it is learned from the data. It
+            does not go with `max_clusters` or a prior of the concentration.
         ranker_covariates: A DataFrame indexed by ranker. Each column has an effect on each item.
+            Rankers that `counts` made share their row.
         tastes: Give each ranker a taste of its own for each item, the same in all its lists.
         sampler: "latent" keeps the latent values, "marginal" integrates them out, and "auto"
             takes the quicker.
@@ -89,7 +93,13 @@ def fit(
         checkpoint: A file to save progress to. Repeating the call resumes from it.
         progress: Whether to show a progress bar.
 
-    Ctrl-C returns the draws so far. A `ConvergenceWarning` says when not to trust the result.
+    Returns:
+        The fit.
+
+    Example:
+        >>> rankings, covariates = jaxrank.datasets.nfl()
+        >>> fit(rankings, covariates, model="barcw", progress=False).ranking().index[0]
+        'Andrew Luck'
     """
     specification = Specification(
         model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
@@ -133,10 +143,20 @@ def fit_many(
     noise: str = "normal",
     progress: bool = True,
 ) -> list[Fit]:
-    """Fit each `(rankings, covariates)`, running data sets of one shape together.
+    """Fit many data sets, running those of one shape together in one compiled program.
 
-    The options are those of `fit`. Data set i gets the seed `seed + i`, or `seed[i]`. A third
-    member holds its `ranker_covariates`.
+    Args:
+        datasets: A list of `(rankings, covariates)`, with any ranker covariates as a third member.
+        model, prior, chains, warmup, draws, thin, moves, max_clusters, clusters: As in `fit`.
+        seed: Data set i gets the seed `seed + i`, or `seed[i]`.
+        tastes, sampler, missing, drift, period, noise, progress: As in `fit`.
+
+    Returns:
+        A fit for each data set, in order.
+
+    Example:
+        >>> sets = [jaxrank.simulate.scenario(1, seed=seed)[:2] for seed in range(100)]
+        >>> fits = fit_many(sets, chains=4)  # doctest: +SKIP
     """
     specification, pairs = (
         Specification(

@@ -31,15 +31,24 @@ def log_likelihood(
     noise: str = "normal",
     nu_noise: float = STUDENT_NU,
 ) -> Any:
-    """log P(each ranker's lists | scores), with unit noise.
+    """The log probability of each ranker's lists at given scores, with noise of scale 1.
 
-    For a Series of scores by item, the result is a Series by ranker. For an array in the order
-    of `rankings.items` it is a JAX array, which you may differentiate. Rankings with context need
-    its effects, as a mapping by name, and matches with draws need a `margin`.
+    Args:
+        rankings: The lists.
+        scores: A Series by item, or an array in the order of `rankings.items`.
+        context: Maps the name of each context, if the lists have any, to its effect.
+        margin: The margin, if there are drawn matches.
+        noise: The law of the noise: "normal", "student", "gumbel" or "reversed-gumbel".
+        nu_noise: The degrees of freedom of Student's t.
 
-    >>> rankings = Rankings.from_orderings([["a", "b", "c"]])
-    >>> log_likelihood(rankings, pd.Series(0.0, index=["a", "b", "c"])).round(2).tolist()
-    [-1.79]
+    Returns:
+        A Series by ranker for a Series of scores. For an array it is a JAX array, which you may
+        differentiate.
+
+    Example:
+        >>> rankings = Rankings.from_orderings([["a", "b", "c"]])
+        >>> log_likelihood(rankings, pd.Series(0.0, index=["a", "b", "c"])).round(2).tolist()
+        [-1.79]
     """
     data = data_of(rankings)
     check_choice("noise", noise, LAWS)

@@ -15,13 +15,19 @@ _MOST_ITEMS = {"mc1": 5000, "mc2": 5000, "mc3": 5000, "cemc": 200}
 
 
 def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd.DataFrame:
-    """A consensus without intervals: `rank` and `score` by item, best first.
+    """A consensus without intervals, by a classical method.
 
-    `method` is "borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce" or "thurstone"; only "cemc"
-    uses `seed`. Equal scores share a rank.
+    Args:
+        rankings: The lists.
+        method: "borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce" or "thurstone".
+        seed: For "cemc", the only random method.
 
-    >>> aggregate(Rankings.from_orderings([["a", "b", "c"], ["a", "c", "b"]]))["rank"].to_dict()
-    {'a': 1, 'b': 2, 'c': 2}
+    Returns:
+        A table by item, best first, of `rank` and `score`. Equal scores share a rank.
+
+    Example:
+        >>> aggregate(Rankings.from_orderings([["a", "b", "c"], ["a", "c", "b"]]))["rank"].to_dict()
+        {'a': 1, 'b': 2, 'c': 2}
     """
     data = data_of(rankings)
     check_choice("method", method, METHODS)

@@ -30,7 +30,18 @@ def _series(run: Run, variable: str, label: Any) -> tuple[np.ndarray, str]:
 
 
 def traces(run: Run, ax: Axes | None = None, *, variable: str = "score", label: Any = None) -> Axes:
-    """A few chains of one number, over the range of all. By default, the best item's score."""
+    """A few chains of one number, over the range of all chains.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        variable: A variable of `Fit.posterior`.
+        label: Which of its elements, such as an item. By default it is the best item, or else the
+            first.
+
+    Returns:
+        The axes.
+    """
     (values, name), ax = _series(run, variable, label), canvas.axes(ax, 3.2)
     draws = np.arange(values.shape[1])[:: max(1, values.shape[1] // 1000)]
     ax.fill_between(
@@ -59,7 +70,19 @@ def traces(run: Run, ax: Axes | None = None, *, variable: str = "score", label: 
 def autocorrelation(
     run: Run, ax: Axes | None = None, *, variable: str = "score", label: Any = None, lags: int = 40
 ) -> Axes:
-    """The autocorrelation of one number, averaged over chains."""
+    """The autocorrelation of one number, averaged over chains.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        variable: A variable of `Fit.posterior`.
+        label: Which of its elements, such as an item. By default it is the best item, or else the
+            first.
+        lags: The longest lag.
+
+    Returns:
+        The axes.
+    """
     from arviz_stats.base import array_stats  # takes a second to import
 
     (values, name), ax = _series(run, variable, label), canvas.axes(ax, 2.8)
@@ -79,9 +102,17 @@ def autocorrelation(
 def predictive_check(
     run: Run, ax: Axes | None = None, *, kind: str = "rankers", most: int = 30
 ) -> Axes:
-    """The data beside replicas: distances of "rankers" from the consensus, or rates of "pairs".
+    """The data beside data sets simulated from the fit.
 
-    With a margin, "draws" shows how often each pair drew.
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        kind: "rankers" shows their distances from the consensus, "pairs" how often one item is put
+            above another, and "draws" how often each pair drew.
+        most: The most rows to show.
+
+    Returns:
+        The axes.
     """
     check_choice("kind", kind, ("rankers", "pairs", "draws")[: 2 + ("margin" in run.job.parts)])
     pairs, table = predictive.check_for_figures(run)

@@ -8,7 +8,15 @@ from jaxrank.figures import canvas
 
 
 def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """How far each fit's predictions lag the best, with two standard errors either side."""
+    """How far each fit's predictions lag the best, with two standard errors either side.
+
+    Args:
+        table: The result of `jaxrank.compare`.
+        ax: The axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+    """
     if not isinstance(table, pd.DataFrame) or not {"elpd_diff", "diff_se"} <= set(table.columns):
         raise InputError("plot.comparison takes the table that jaxrank.compare returns.")
     title = "How well each fit predicts what it has not seen"

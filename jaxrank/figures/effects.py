@@ -16,7 +16,16 @@ _INTERVAL = ["mean", "lower", "upper"]
 
 
 def context_effects(run: Run, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
-    """Each context's effect with its credible interval, for its usual difference between items."""
+    """Each context's effect with its credible interval, for its usual difference between items.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+
+    Returns:
+        The axes.
+    """
     table = effects.context_effects(run, level)
     if not len(table):
         raise InputError("This fit has no context to plot. Read the rankings with context=.")
@@ -39,7 +48,18 @@ def ranker_effects(
     covariate: Any = None,
     top: int | None = 30,
 ) -> Axes:
-    """The effects of the rankers' covariates on each item, or of one; the clearest, if many."""
+    """The effects of the rankers' covariates on each item.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+        covariate: The one ranker covariate to show. By default all are.
+        top: The most effects to show, from the clearest down.
+
+    Returns:
+        The axes.
+    """
     table, names = effects.ranker_effects(run, level)[_INTERVAL], run.labels["ranker_covariate"]
     if not len(table):
         raise InputError("This fit has no ranker covariates to plot. Fit with ranker_covariates=.")
@@ -64,7 +84,16 @@ def ranker_effects(
 
 
 def ranker_scores(run: Run, ax: Axes | None = None, *, top: int | None = 40) -> Axes:
-    """How the rankers' mean scores of each item spread about the common score."""
+    """How the rankers' mean scores of each item spread about the common score.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        top: The most items to show, from the best down.
+
+    Returns:
+        The axes.
+    """
     if not {"effects", "tastes", "mixture"} & set(run.job.parts):
         raise InputError(
             "All rankers have the same scores in this fit. Fit with tastes=True or "

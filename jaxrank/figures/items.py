@@ -21,7 +21,19 @@ def rank_intervals(
     cluster: int | None = None,
     top: int | None = 200,
 ) -> Axes:
-    """Each item's rank with its credible interval."""
+    """Each item's rank with its credible interval.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+        cluster: In a mixture, the camp to describe, where 1 is the largest. By default the answer
+            is for the mean over all rankers.
+        top: The most items to show, from the best down.
+
+    Returns:
+        The axes.
+    """
     table, part = canvas.limited(tables.ranking(run, level, cluster), top)
     ax = canvas.rows(ax, table.index, f"Ranks with {level:.0%} intervals{part}", "rank (1 is best)")
     canvas.intervals(ax, {"rank": table[RANK_COLUMNS]})
@@ -32,7 +44,18 @@ def rank_intervals(
 def rank_probabilities(
     run: Run, ax: Axes | None = None, *, cluster: int | None = None, top: int | None = 40
 ) -> Axes:
-    """The probability of each rank for each item."""
+    """The probability of each rank for each item.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        cluster: In a mixture, the camp to describe, where 1 is the largest. By default the answer
+            is for the mean over all rankers.
+        top: The most items to show, from the best down.
+
+    Returns:
+        The axes.
+    """
     scores = tables.draws(run, cluster)[0]
     order, part = canvas.limited(pd.Series(summaries.best_first(scores)), top)
     ranks = summaries.ranks(scores)[:, order]
@@ -48,7 +71,18 @@ def rank_probabilities(
 def pairwise(
     run: Run, ax: Axes | None = None, *, cluster: int | None = None, top: int | None = 40
 ) -> Axes:
-    """The probability that one item's score is above another's."""
+    """The probability that one item's score is above another's.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        cluster: In a mixture, the camp to describe, where 1 is the largest. By default the answer
+            is for the mean over all rankers.
+        top: The most items to show, from the best down.
+
+    Returns:
+        The axes.
+    """
     scores = tables.draws(run, cluster)[0]
     order, part = canvas.limited(pd.Series(summaries.best_first(scores)), top)
     table = summaries.pairwise(scores[:, order], run.job.data.items[order])
@@ -66,7 +100,17 @@ def camp_names(run: Run) -> dict[int, str]:
 def coefficients(
     run: Run, ax: Axes | None = None, *, level: float = 0.95, by_cluster: bool = False
 ) -> Axes:
-    """Each covariate's effect with its credible interval, overall or for each camp."""
+    """Each covariate's effect with its credible interval, overall or for each camp.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+        by_cluster: Whether to show each camp of a mixture.
+
+    Returns:
+        The axes.
+    """
     overall = tables.coefficients(run, level).sort_values("mean", ascending=False)
     if not len(overall):
         raise InputError("This fit has no covariates to plot. Fit with covariates.")

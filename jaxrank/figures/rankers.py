@@ -21,7 +21,16 @@ def _spaced(n: int, most: int | None) -> tuple[np.ndarray, str]:
 
 
 def weights(run: Run, ax: Axes | None = None, *, most: int | None = 60) -> Axes:
-    """Each ranker's mean weight, with one posterior standard deviation either way."""
+    """Each ranker's mean weight, with one posterior standard deviation either way.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        most: The most rankers to show.
+
+    Returns:
+        The axes.
+    """
     if not run.job.specification.weighted:
         raise InputError('This fit has no weights to plot. Fit with model="barcw" or "barcmw".')
     draws, levels = run.values("weight"), run.job.settings["prior"].weights
@@ -42,7 +51,16 @@ def weights(run: Run, ax: Axes | None = None, *, most: int | None = 60) -> Axes:
 
 
 def co_clustering(run: Run, ax: Axes | None = None, *, most: int | None = 200) -> Axes:
-    """The probability that two rankers share a cluster, with the camps side by side."""
+    """The probability that two rankers share a cluster, with the camps side by side.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        most: The most rankers to show.
+
+    Returns:
+        The axes.
+    """
     tables.modes_of(run, "co_clustering")
     table = tables.rankers(run)
     shown, part = _spaced(len(table), most)
@@ -56,7 +74,17 @@ def co_clustering(run: Run, ax: Axes | None = None, *, most: int | None = 200) -
 def cluster_rankings(
     run: Run, ax: Axes | None = None, *, level: float = 0.95, top: int | None = 40
 ) -> Axes:
-    """The camps' ranks of each item side by side, in the overall order."""
+    """The camps' ranks of each item side by side, in the overall order.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+        top: The most items to show, from the best down.
+
+    Returns:
+        The axes.
+    """
     overall, part = canvas.limited(tables.ranking(run, level), top)
     series = {
         name: tables.ranking(run, level, k).loc[overall.index, RANK_COLUMNS]
@@ -70,7 +98,16 @@ def cluster_rankings(
 
 
 def modes(run: Run, ax: Axes | None = None, *, top: int | None = 12) -> Axes:
-    """The evidence for each partition that the chains found, against the best."""
+    """The evidence for each partition that the chains found, against the best.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        top: The most partitions to show.
+
+    Returns:
+        The axes.
+    """
     table, part = canvas.limited(tables.modes(run), top)
     labels = pd.Index([f"camps of {' + '.join(map(str, sizes))}" for sizes in table["sizes"]])
     ax = canvas.rows(

@@ -14,7 +14,18 @@ from jaxrank.runs.run import Run
 def history(
     run: Run, ax: Axes | None = None, *, level: float = 0.95, items: Any = None, top: int | None = 5
 ) -> Axes:
-    """The scores of some items over time, with their credible bands."""
+    """The scores of some items over time, with their credible bands.
+
+    Args:
+        fit: The result of `jaxrank.fit`.
+        ax: The axes to draw on. By default new ones are made.
+        level: The posterior probability of each interval.
+        items: The items to show.
+        top: Without `items`, how many of the best to show.
+
+    Returns:
+        The axes.
+    """
     part = ""
     if items is None:
         best, part = canvas.limited(tables.ranking(run), top)

@@ -52,7 +52,15 @@ def make_problem(
     period: str | float | None = None,
     noise: str = "normal",
 ) -> Problem:
-    """The data and the prior as a pytree of arrays. The arguments are those of `jaxrank.fit`."""
+    """The data and the prior as a pytree of arrays.
+
+    Args:
+        rankings, covariates, model, prior, moves, max_clusters, clusters: As in `jaxrank.fit`.
+        ranker_covariates, tastes, sampler, missing, drift, period, noise: As in `jaxrank.fit`.
+
+    Returns:
+        The problem, for the other functions here.
+    """
     specification = Specification(
         model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
     )
@@ -63,20 +71,45 @@ def make_problem(
 
 @usual_promotion()
 def init(key: Array, problem: Problem) -> _Chain:
-    """A dispersed starting state."""
+    """Start a chain.
+
+    Args:
+        key: A JAX random key.
+        problem: The result of `make_problem`.
+
+    Returns:
+        A dispersed state.
+    """
     return _Chain(problem.sampler.start(_words(key), problem), jnp.zeros((), jnp.int32))
 
 
 @usual_promotion()
 def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
-    """One sweep. Give each call a fresh key."""
+    """Advance a chain by one sweep.
+
+    Args:
+        key: A JAX random key, fresh for each call.
+        state: From `init` or `step`.
+        problem: The result of `make_problem`.
+
+    Returns:
+        The next state.
+    """
     moved = problem.sampler.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
     return _Chain(moved, state.sweeps + 1)
 
 
 @usual_promotion()
 def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
-    """The variables of `Fit.posterior` in one state, in the order of the rankings' labels."""
+    """Read a state.
+
+    Args:
+        state: From `init` or `step`.
+        problem: The result of `make_problem`.
+
+    Returns:
+        A dict of the variables of `Fit.posterior`, in the order of the rankings' labels.
+    """
     values = record(state.state, problem)
     values = {one.key: values[one.key] for one in recorded(problem) if one.shown and not one.detail}
     if state.state.weight is not None:

@@ -16,16 +16,34 @@ _LEAST, _MOST = 1e-6, 1e6  # squares and products of these stay inside float32
 
 @dataclass(frozen=True)
 class Prior:
-    """The hyperparameters; the defaults are the paper's.
+    """The hyperparameters. The defaults are the paper's, where it has the term.
 
-    σ_α² ~ ν_α τ_α² / χ²(ν_α), and likewise σ_β². `nu_*=math.inf` fixes a variance at `tau_*²`.
-    A ranker's weight is one of `weights`, equally likely unless `weight_probabilities` is given.
-    The concentration is Gamma(`a_gamma`, rate `b_gamma`), unless `concentration` fixes it.
-    A ranker covariate's σ_δ² and the tastes' σ² have priors of the first kind. A context's effect
-    is N(0, `tau_context`²) for its usual spread within a list, and the margin is half-normal.
+    Each variance has the prior σ² ~ ντ²/χ²(ν). Its `tau` is the typical σ, and its `nu` says how
+    firmly that is held. A `nu` of `math.inf` fixes σ at `tau`.
 
-    >>> Prior(tau_alpha=2, nu_alpha=math.inf).tau_alpha
-    2.0
+    Args:
+        tau_alpha, nu_alpha: For α, the part of an item's score that its covariates do not explain.
+        tau_beta, nu_beta: For β, the effects of the standardised covariates.
+        a_gamma, b_gamma: The shape and rate of the gamma prior of a mixture's concentration γ. A
+            larger γ favours more camps.
+        concentration: Fixes γ.
+        weights: The weights that a ranker may have.
+        weight_probabilities: Their probabilities, which by default are equal.
+        tau_context: The standard deviation of a context's effect, for its root mean square within
+            lists.
+        tau_delta, nu_delta: For each ranker covariate's effects.
+        tau_taste, nu_taste: For the tastes.
+        tau_margin: The scale of the margin's half-normal prior.
+        tau_drift, nu_drift: For the drift of a score about its long-run level.
+        timescale: The median of the prior of ℓ, the time over which the drift's correlation falls
+            to 1/e. It is in the units of the times, or in days for dates. By default it is a
+            quarter of the data's span.
+        timescale_spread: The standard deviation of log ℓ. Zero fixes ℓ.
+        nu_noise: The degrees of freedom of `noise="student"`.
+
+    Example:
+        >>> Prior(tau_alpha=2, nu_alpha=math.inf).tau_alpha
+        2.0
     """
 
     tau_alpha: float = 1

@@ -37,11 +37,12 @@ def keeping_warnings(build: Callable[_Arguments, "Rankings"]) -> Callable[_Argum
 class Rankings:
     """Lists from many rankers over one set of items. Build it with a `from_*` constructor.
 
-    Where a list leaves items out, `unranked` must say whether they are "below" all listed ones
-    (a top-k list) or "unknown" (a subset). `counts` repeats each ranker that many times.
+    A table may come from pandas, NumPy, polars or Arrow. Print the result to see how it was
+    understood.
 
-    >>> Rankings.from_orderings({"Ann": ["tea", "milk"], "Bo": ["milk", "tea"]}).items
-    ['tea', 'milk']
+    Example:
+        >>> Rankings.from_orderings({"Ann": ["tea", "milk"], "Bo": ["milk", "tea"]}).items
+        ['tea', 'milk']
     """
 
     _data: Data
@@ -68,10 +69,25 @@ class Rankings:
         times: Any = None,
         dayfirst: bool | None = None,
     ) -> "Rankings":
-        """From a table with a row per ranker and a column per item, where 1 is best.
+        """From a table of ranks, where 1 is best.
 
-        Equal numbers are ties, gaps are fine and NaN is unranked. `groups` maps each item to its
-        group when ranks hold within groups only.
+        Args:
+            table: A row for each ranker and a column for each item. Equal numbers are ties, gaps
+                are fine, and NaN is unranked.
+            unranked: What it means when a list leaves an item out: "below" all listed items, as in
+                a top-k list, or "unknown". It is needed only if some list is incomplete.
+            groups: Maps each item to its group, where ranks hold within groups only.
+            counts: For each list, the number of rankers who gave it.
+            times: A date or number for each list. The scores then drift in a fit.
+            dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
+                it open.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> Rankings.from_ranks(pd.DataFrame({"tea": [1, 2], "milk": [2, 1]})).items
+            ['tea', 'milk']
         """
         ranks = tables.wide_numbers(table, "rank")
         data = _of_rows(ranks, unranked, groups, counts, row_times(times, ranks.index, dayfirst))
@@ -89,9 +105,24 @@ class Rankings:
         times: Any = None,
         dayfirst: bool | None = None,
     ) -> "Rankings":
-        """From a table of scores with a row per ranker and a column per item.
+        """From a table of scores, of which only the order within each row is kept.
 
-        Only the order within each row is kept. Equal scores tie, and NaN is unranked.
+        Args:
+            table: A row for each ranker and a column for each item. Equal scores tie, and NaN is
+                unranked.
+            higher_is_better: False for numbers such as errors or times.
+            unranked: What it means when a list leaves an item out: "below" all listed items, as in
+                a top-k list, or "unknown". It is needed only if some list is incomplete.
+            times: A date or number for each list. The scores then drift in a fit.
+            dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
+                it open.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> Rankings.from_scores(pd.DataFrame({"tea": [7.5], "milk": [3]}, ["Ann"])).rankers
+            ['Ann']
         """
         sign = -1 if check_switch("higher_is_better", higher_is_better) else 1
         ranks = sign * tables.wide_numbers(table, "score")
@@ -109,9 +140,25 @@ class Rankings:
         times: Any = None,
         dayfirst: bool | None = None,
     ) -> "Rankings":
-        """From a sequence of lists, or a mapping of ranker to list, best first.
+        """From lists of items, best first.
 
-        An inner list, tuple or set is a tie. `items` names all items, if some are in no list.
+        Args:
+            lists: A sequence of lists, or a mapping of ranker to list. An inner list, tuple or set
+                is a tie.
+            items: All the items, if some are in no list.
+            unranked: What it means when a list leaves an item out: "below" all listed items, as in
+                a top-k list, or "unknown". It is needed only if some list is incomplete.
+            counts: For each list, the number of rankers who gave it.
+            times: A date or number for each list. The scores then drift in a fit.
+            dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
+                it open.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> len(Rankings.from_orderings([["tea", {"milk", "coffee"}]]).to_pairs())
+            2
         """
         if isinstance(lists, np.ma.MaskedArray) and lists.ndim == 2:
             lists = [row.compressed() for row in lists]
@@ -162,11 +209,28 @@ class Rankings:
         time: Hashable | None = None,
         dayfirst: bool | None = None,
     ) -> "Rankings":
-        """From a table with a row per judgement; the keywords name its columns.
+        """From a table with a row for each item in each list.
 
-        `group` tells one ranker's lists apart. A list then counts as complete if it has every
-        item that anyone lists under the same group. `context` lists columns of numbers that say
-        what was true of the item in that list.
+        Args:
+            table: The rows.
+            ranker, item, rank: The columns with those roles.
+            group: A column that tells one ranker's lists apart. A list then counts as complete if
+                it has every item that anyone lists under the same group.
+            unranked: What it means when a list leaves an item out: "below" all listed items, as in
+                a top-k list, or "unknown". It is needed only if some list is incomplete.
+            context: Columns of numbers that say what was true of the item in that list.
+            time: The column of each list's date or number. The scores then drift in a fit. It also
+                tells one ranker's lists apart.
+            dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
+                it open.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> table = pd.DataFrame({"ranker": "Ann", "item": ["tea", "milk"], "rank": [1, 2]})
+            >>> Rankings.from_long(table).rankers
+            ['Ann']
         """
         judged = tables.long_judgements(table, ranker, item, rank, group, context)
         if time is not None:
@@ -187,10 +251,22 @@ class Rankings:
         loser: Hashable = "loser",
         independent: bool = False,
     ) -> "Rankings":
-        """From a table with a row per comparison; the keywords name its columns.
+        """From a table with a row for each comparison.
 
-        A ranker's pairs form one partial order, so a cycle is an error. With `independent=True`
-        each row is a fresh judgement. `ranker=None` gives all rows to one ranker, "all".
+        Args:
+            table: The rows.
+            ranker: The column of rankers. None gives all rows to one ranker, "all".
+            winner, loser: The columns of the two items.
+            independent: Whether each row is a fresh judgement. Otherwise a ranker's pairs form one
+                partial order, and a cycle is an error.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> table = pd.DataFrame({"winner": ["tea"], "loser": ["milk"]})
+            >>> Rankings.from_pairs(table, ranker=None).rankers
+            ['all']
         """
         frame = validation.as_table(table, "The table of pairs")
         sides = [
@@ -245,14 +321,32 @@ class Rankings:
         time: Hashable | None = None,
         dayfirst: bool | None = None,
     ) -> "Rankings":
-        """From a table with a row per independent match; the keywords name its columns.
+        """From a table with a row for each independent match. Draws are kept.
 
-        `winner` holds a side, a label, or a word for a draw such as "tie". Draws are kept.
-        `context` maps a name to `(left column, right column)`, or to one column of left minus
-        right.
-        `advantage=True` adds the context "left": 1 for the left item and 0 for the right.
-        `outcomes` maps each value of `winner` to "left", "right" or "tie". In place of `winner`,
-        `scores` names each side's column of goals, or `wins` those of its wins, and then of draws.
+        Args:
+            table: The rows.
+            left, right: The columns of the two sides.
+            winner: A column that holds a side, an item, or a word for a draw such as "tie".
+            ranker: The column of judges, if there are any.
+            counts: A column that says how often each row occurred.
+            context: Maps a name to `(left column, right column)`, or to one column of left minus
+                right.
+            advantage: Whether to add the context "left", which is 1 for the left item and 0 for the
+                right.
+            outcomes: Maps each value of `winner` to "left", "right" or "tie".
+            scores: In place of `winner`, the columns of the left side's goals and the right side's.
+            wins: In place of `winner`, the columns that count each side's wins, and then any draws.
+            time: The column of each list's date or number. The scores then drift in a fit.
+            dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
+                it open.
+
+        Returns:
+            The rankings.
+
+        Example:
+            >>> games = pd.DataFrame({"left": ["A", "B"], "right": ["B", "A"], "winner": "A"})
+            >>> Rankings.from_matches(games).items
+            ['A', 'B']
         """
         columns = matches.context_columns(context, advantage)
         sides = MatchColumns(left, right, ranker)
@@ -263,9 +357,14 @@ class Rankings:
         return cls(replace(data, time=time, dayfirst=dayfirst))
 
     def to_pairs(self) -> pd.DataFrame:
-        """Every order that the lists imply, as rows of `ranker`, `winner` and `loser`.
+        """Every order of two items that the lists imply. A draw implies none.
 
-        A draw implies none.
+        Returns:
+            A table of `ranker`, `winner` and `loser`.
+
+        Example:
+            >>> Rankings.from_orderings([["tea", "milk"]]).to_pairs()["winner"].tolist()
+            ['tea']
         """
         data = self._data.plain
         winner, loser = graphs.implied_pairs(data.lists).T

@@ -85,11 +85,23 @@ def read_covariates(
     decimal: str | None = None,
     missing: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file with a row per item or ranker, into a DataFrame indexed by it.
+    """Read a table of covariates. Text becomes categories, and percentages become fractions.
 
-    The labels are in the first column, or in the one that `item` names. Columns of text become
-    categories, and percentages become fractions. `decimal` is "." or ",", for files whose numbers
-    do not show which. `missing="keep"` lets blank cells through, for `fit(missing="fill")`.
+    Args:
+        path: A CSV, TSV or xlsx file with a row for each item or ranker.
+        sheet: The name of a workbook's sheet, if it has several.
+        encoding: Of a text file that is neither UTF-8 nor UTF-16.
+        item: The column of labels. By default it is the first.
+        decimal: "." or ",", for files whose numbers do not show which.
+        missing: "keep" lets blank cells through, for `fit(missing="fill")`.
+
+    Returns:
+        A table indexed by the labels.
+
+    Example:
+        >>> pd.DataFrame({"price": [3, 2]}, ["tea", "milk"]).to_csv("drinks.csv")
+        >>> read_covariates("drinks.csv").index.tolist()
+        ['tea', 'milk']
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))

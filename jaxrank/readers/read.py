@@ -84,6 +84,15 @@ def read_rankings(
         time: The column of each list's date or number. Scores then drift in a fit.
         dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave it
             open.
+
+    Returns:
+        The rankings.
+
+    Example:
+        >>> table = pd.DataFrame({"judge": ["Ann", "Bo"], "tea": [1, 2], "milk": [2, 1]})
+        >>> table.to_csv("judges.csv", index=False)
+        >>> read_rankings("judges.csv").rankers
+        ['Ann', 'Bo']
     """
     return read_with_notes(**locals())[0]
 

@@ -25,10 +25,21 @@ def sweep(
     client: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run the study that a TOML file (or the same as a dict) describes, and return its results.
+    """Run a simulation study. A rerun does only what is missing or failed.
 
-    Results are written to the folder `out` as they finish. A rerun does only what is missing or
-    failed. With a Dask `client` the work goes to its workers, which need no access to the folder.
+    Args:
+        config: A TOML file that describes the study, or the same as a dict.
+        out: The folder to which results are written as they finish.
+        client: A Dask client, whose workers then do the work. They need no access to the folder.
+        progress: Whether to show a progress bar, and a line for any other long wait.
+
+    Returns:
+        A table with a row for each replicate, method and metric.
+
+    Example:
+        >>> study = {"replicates": 2, "methods": ["borda"], "data": {"scenario": 1, "items": 8}}
+        >>> len(sweep(study, "study", progress=False))
+        2
     """
     parsed, tasks = read_config(config)
     folder = Path(out).expanduser()
@@ -58,7 +69,14 @@ def sweep(
 
 
 def load_sweep(out: PathLike) -> pd.DataFrame:
-    """The results so far in a sweep's folder: a row for each replicate and metric."""
+    """Read the results of a sweep, also while it runs.
+
+    Args:
+        out: The sweep's folder.
+
+    Returns:
+        A table with a row for each replicate, method and metric.
+    """
     folder = Path(out).expanduser()
     parts = [
         _read_part(path)
