@@ -28,7 +28,7 @@ def test_all_orders_of_five_sum_to_one():
 @pytest.mark.parametrize("sizes", [[5] * 6, [3, 1, 1, 25], [1] * 14 + [2] + [1] * 14])
 def test_long_lists_with_ties(sizes):
     value = log_likelihood(
-        Rankings.from_ranks([np.repeat(range(len(sizes)), sizes)]), np.zeros(30)
+        Rankings.from_ranks([1 + np.repeat(range(len(sizes)), sizes)]), np.zeros(30)
     )[0]
     assert value == pytest.approx(
         sum(math.lgamma(s + 1) for s in sizes) - math.lgamma(31), abs=0.01

@@ -9,7 +9,7 @@ from jaxrank.model.timetable import NEVER, agreement
 def noisy(items, rankers, noise):
     rng = np.random.default_rng(0)
     scores = np.random.default_rng(1).normal(size=items)
-    return Rankings.from_ranks(scores + noise * rng.normal(size=(rankers, items)))
+    return Rankings.from_scores(-scores - noise * rng.normal(size=(rankers, items)))
 
 
 @pytest.mark.parametrize("noise", [0.2, 1, 3])
@@ -18,6 +18,7 @@ def test_agreement_is_the_share_of_signal(noise):
     assert found == pytest.approx(1 / (1 + noise**2), abs=0.03)  # its sd is at most 0.010
 
 
+@pytest.mark.filterwarnings("ignore:No result contradicts")
 def test_the_warp_runs_often_only_on_long_lists_that_agree():
     def period(rankings, model="barc"):
         return make_problem(rankings, model=model).timetable.warp

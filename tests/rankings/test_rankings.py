@@ -25,6 +25,7 @@ def pairs(text, **options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*has the rank 10")
 def test_ranks_with_ties_gaps_and_blanks():
     ranks = table([[10, 2, 2], [_, 1, _]], index=["Ann", "Bo"])
     assert said(Rankings.from_ranks(ranks, unranked="below")) == ["B = C > A", "B > A = C"]
