@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-all test-portable lint bench reproduce reproduce-quick
+.PHONY: demo test test-all test-portable lint docs examples bench reproduce reproduce-quick
 
 demo: $(VENV)/.core
 	$(BIN)/jaxrank demo
@@ -22,6 +22,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -E --fail-on-warning -d build/doctrees docs build/site
+	@echo "Open build/site/index.html"
+
+examples: $(VENV)/.core
+	$(BIN)/python -m experiments.examples
+
 bench: $(VENV)/.bench $(if $(filter gpu,$(ARGS)),$(VENV)/.gpu-compiler) \
        $(if $(ARGS),$(if $(filter leaderboard,$(ARGS)),$(VENV)/.peers),$(VENV)/.peers)
 	$(BIN)/python -m experiments.bench $(ARGS)
@@ -37,7 +44,7 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@
 

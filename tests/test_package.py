@@ -1,5 +1,6 @@
 """Promises about the package as a whole, and the examples in its docs."""
 
+import inspect
 import re
 
 import nbclient
@@ -7,6 +8,8 @@ import nbformat
 import pytest
 
 import jaxrank
+from experiments import examples
+from tests import interface
 from tests.helpers import ROOT, python, said
 
 
@@ -24,13 +27,14 @@ assert not xla_bridge.backends_are_initialized()
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    pages = (ROOT / "docs/api.md", ROOT / "docs/gallery.md")
+    reference = "".join(page.read_text(encoding="utf-8") for page in pages)
     names = [
         *jaxrank.__all__,
         *(
             name
             for owner in (jaxrank.Fit, jaxrank.Rankings)
-            for name in vars(owner)
+            for name in dir(owner)
             if name[0] != "_"
         ),
     ]
@@ -42,10 +46,42 @@ def test_every_public_name_is_in_the_reference():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
 
 
+def test_every_docstring_gives_all_arguments_and_the_result():
+    faults = []
+    for name, member in interface.public():
+        if inspect.isfunction(member) or inspect.ismethod(member) or name == "Prior":
+            text, signature = inspect.getdoc(member), inspect.signature(member)
+            section = text.partition("Args:\n")[2].partition("\n\n")[0]
+            given = set(", ".join(re.findall(r"^    (\w[\w, ]*):", section, re.M)).split(", "))
+            faults += [(name, odd) for odd in (given ^ set(signature.parameters)) - {"", "self"}]
+            if signature.return_annotation is not None and "Returns:" not in text:
+                faults.append((name, "Returns"))
+    assert faults == []
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    for name, line in (("CITATION.cff", "version: {}"), ("docs/changelog.md", "## {}")):
+        assert line.format(jaxrank.__version__) in (ROOT / name).read_text("utf-8").splitlines()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: page.name)
+def test_the_worked_examples_give_each_output_and_figure(page, tmp_path):
+    """Other machines give other draws, so the numbers themselves are not compared."""
+    for name in ("img", "examples"):
+        (tmp_path / name).mkdir()
+    text = page.read_text(encoding="utf-8")
+    fresh = examples.refreshed(text, tmp_path / page.parent.relative_to(ROOT / "docs"))
+    printed = re.compile(r"```text\n[^`]")
+    assert len(printed.findall(fresh)) == len(printed.findall(text)) == text.count("print(")
+    assert len(list((tmp_path / "img").iterdir())) == len(re.findall(r"\bplot\.\w+\(", text))
+
+
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if "```python\n" in page.read_text(encoding="utf-8")
+    if "```python\n" in page.read_text(encoding="utf-8") and page not in examples.PAGES
 ]
 
 
