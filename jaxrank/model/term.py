@@ -7,7 +7,7 @@ parameters are entries of `State.terms`, and are stored under those names.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from jax import Array
@@ -65,6 +65,7 @@ class Places(NamedTuple):
     time: np.ndarray | None = None  # by default the data's last
 
 
+@runtime_checkable
 class Draws(Protocol):
     """Recorded variables by name, as [draw, ...]."""
 

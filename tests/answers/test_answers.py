@@ -52,7 +52,7 @@ def test_predicted_intervals_cover_held_out_items():
         x = (x - x[:12].mean()) / x[:12].std()
         sigma_alpha, sigma_beta = np.sqrt(10 / rng.chisquare(10, 2))
         scores = x @ rng.normal(0, sigma_beta, 3) + rng.normal(0, sigma_alpha, 16)
-        rankings = jaxrank.Rankings.from_ranks(-(scores[:12].to_numpy() + rng.normal(size=(4, 12))))
+        rankings = jaxrank.Rankings.from_scores(scores[:12].to_numpy() + rng.normal(size=(4, 12)))
         new = (
             quiet_fit(rankings, x[:12], prior=prior, warmup=100, draws=50, seed=seed)
             .predict(x[12:], 0.8)

@@ -114,6 +114,7 @@ def test_repetition_is_warned_of_and_tastes_predict_better():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*Pareto")
 def test_camps_are_described_by_their_rankers(tmp_path):
     truth = jaxrank.simulate.mixture("I", items=8, rankers=40, shares=[1, 1], seed=2)
     noise = np.random.default_rng(0).normal(size=40)

@@ -110,7 +110,7 @@ MOVES = {
     "latent-grouped": (
         LATENT,
         ("grouped", "barc"),
-        (truncated_normal.reflect, "(2 * jitter - 1)", "jitter"),
+        (truncated_normal.mirror, "(2 * jitter - 1)", "jitter"),
     ),
     "latent-subsets": (LATENT, ("subsets", "barcw")),
     "latent-partial": (
@@ -166,7 +166,7 @@ MOVES = {
     ),
     "warp-grouped": (
         warp_then_scores,
-        ("grouped", "barcmw", *MORE_DRAWS),
+        ("grouped", "barcmw", *MORE_DRAWS[:-1], 2 * MORE_DRAWS[-1]),
         (warp._draw_stretch, "(counts - 1) * jnp.log1p", "(counts + 1) * jnp.log1p"),
     ),
     "warp-subsets": (warp_then_scores, ("subsets", "barcm")),
@@ -244,7 +244,7 @@ MOVES = {
     ),
     "shares-ceiling": (
         SHARES,
-        ("independent", "barcmw", "all", 2, "free", 30_000),
+        ("independent", "barcmw", "all", 2, "free", 70_000),
         (shares.update_shares, "products.ee * ranker_precision(state, problem)", "products.ee"),
         (shares.update_shares, " & valid", ""),
     ),
@@ -321,7 +321,7 @@ def statistics_without_latent(state, problem):
 )
 def test_the_move_on_the_tally_keeps_the_posterior(design, model, wrong_variants):
     state, lists = (
-        exact_case(design, model, "all", 2, "finite", 10_000)[1],
+        exact_case(design, model, "all", 2, "finite", 24_000 if design == "crowd" else 10_000)[1],
         DESIGNS[design]._data.lists,
     )
     specification = Specification(model, PRIORS["finite"], "all", 10, 2)

@@ -60,7 +60,7 @@ def geweke_case(model, n_items=12, n_rankers=4, datasets=1000):
     z = joint.draw_latent(rng, truth, x, item, ranker).reshape(n_rankers, n_items, -1)
     problems, states = [], []
     for d in np.flatnonzero(allowed):
-        lists = Rankings.from_ranks(-z[..., d])._data.lists
+        lists = Rankings.from_scores(z[..., d])._data.lists
         problem = joint.warped_problem(lists, x, specification)
         problems.append(replace(problem, timetable=problem.timetable._replace(**EVERY_MOVE)))
         one = jax.tree.map(lambda a, at=d: a[..., [at]], truth)._replace(

@@ -63,7 +63,7 @@ MOVES = {
     "latent": (
         LATENT,
         ("independent", "barc", "uvt"),
-        (cells.cell_means, "if problem.shifted", "if False"),
+        (cells.cell_means, "if shifted(state, problem)", "if False"),
     ),
     "scores": (
         scores,
@@ -124,7 +124,7 @@ MOVES = {
     "rankers": (
         RANKERS,
         ("grouped", "barcmw", "uv"),
-        (cells.means_by_cluster, "if problem.shifted", "if False"),
+        (cells.means_by_cluster, "if shifted(state, problem)", "if False"),
     ),
     "weights-fixed-variances": (
         RANKERS,
@@ -143,12 +143,12 @@ MOVES = {
     "regroup": (
         then_scores(regroup.regroup),
         ("grouped", "barcmw", "uv"),
-        (regroup.regroup, "if problem.shifted", "if False"),
+        (regroup.regroup, "if shifted(state, problem)", "if False"),
     ),
     "labels-paper": (
         then_scores(plainly(collapsed_labels.scan_labels)),
         ("independent", "barcmw", "uvt", "paper"),
-        (collapsed_labels.scan_labels, "if problem.shifted", "if False"),
+        (collapsed_labels.scan_labels, "if shifted(state, problem)", "if False"),
     ),
     "matches": (
         plainly(margin.update_matches),
