@@ -12,10 +12,10 @@ test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
 test-all: test
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(ARGS)
 
 test-portable: $(VENV)/.dev
-	$(PYTEST) -m portable
+	$(PYTEST) -m portable $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
