@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
@@ -148,6 +149,8 @@ def narrowed(ax: Axes) -> None:
             ticks = ticks[:: -(-len(ticks) // most)]
             names = axis.get_major_formatter().format_ticks(list(ticks))
             axis.set_ticks(ticks, [text(name.replace(r"\$", "$"), width) for name in names])
+        elif isinstance(axis.get_major_locator(), AutoDateLocator):
+            axis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
         elif axis is ax.xaxis:
             ax.locator_params(axis="x", nbins=4)
     if (old := ax.get_legend()) is not None:

@@ -206,7 +206,7 @@ def mention_dates(grid: Grid, notes: Notes) -> None:
     """Dates never turn drift on by themselves."""
     unused = [number for number, (_, role) in notes.roles.items() if role == "passed over"]
     for at in np.flatnonzero(np.isin(grid.numbers, unused[:50])).tolist():
-        cells = grid.cells[1:, at][[-1, len(grid.cells) // 2 - 1]]
+        cells = grid.cells[[-1, len(grid.cells) // 2], at]
         if cells[0] != cells[1] and (_are_dates(cells, True) or _are_dates(cells, False)):
             notes.say(
                 f"The column {quote(grid.header[at])} holds dates. To let the scores move in time, "
