@@ -66,7 +66,7 @@ def test_the_citation_and_the_changelog_have_this_version():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: f"page-{page.stem}")
 def test_the_worked_examples_give_each_output_and_figure(page, tmp_path):
     """Other machines give other draws, so the numbers themselves are not compared."""
     for name in ("img", "examples"):

@@ -121,6 +121,7 @@ def test_two_seeds_of_one_model_do_not_differ():
     assert (-table["elpd_diff"] <= 4.5 * table["diff_se"]).all()
 
 
+@pytest.mark.filterwarnings("default::jaxrank.DataWarning")  # the command prints it
 def test_data_warnings_stay_with_the_fit(tmp_path, capsys):
     ranks = pd.read_csv(jaxrank.datasets.__path__[0] + "/nfl_ranks.csv", index_col=0)
     ranks.iloc[-1, 0] = 99

@@ -122,6 +122,7 @@ def test_lists_that_do_not_match_are_refused():
 
 
 @pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.filterwarnings("default::jaxrank.DataWarning")  # the command prints it
 def test_the_loop_runs_from_the_shell(size, tmp_path, capsys):
     labels, path = ["-x", "b", "c", "d"], str(tmp_path / "fit.nc")
     lists = [labels[at:][:size] for at in (0, 1, 2)] + [labels[::-1][:size]]

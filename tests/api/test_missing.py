@@ -28,6 +28,7 @@ def test_a_number_gets_its_mean_and_a_category_a_level(tmp_path):
     np.testing.assert_allclose(new, coded.values * [1, 1, 1, 1, 0], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("default::jaxrank.DataWarning")  # the command prints it
 def test_a_saved_fit_predicts_with_gaps_and_the_shell_takes_them(tmp_path, capsys):
     rankings, covariates = jaxrank.datasets.nfl()
     covariates = covariates.iloc[:, 1:].astype(float)

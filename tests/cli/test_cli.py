@@ -14,6 +14,9 @@ from jaxrank.cli.main import main
 from jaxrank.model.specification import MODELS
 from tests.helpers import DATA, ROOT, nfl_fit, python
 
+# The command prints it, and whether a short fit gets one varies with the processor.
+pytestmark = pytest.mark.filterwarnings("default::jaxrank.ConvergenceWarning")
+
 NFL = [str(ROOT / "jaxrank/datasets/nfl_ranks.csv"), "--unranked", "below"]
 COVARIATES = ["--covariates", str(ROOT / "jaxrank/datasets/nfl_covariates.csv")]
 
