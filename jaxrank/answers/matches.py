@@ -70,8 +70,8 @@ def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
     codes = validation.codes_of(both, data.items)
     if len(new := both[codes < 0].unique()):
         warn(
-            f"{name_some(new)} was not fitted, so such an item has its prior: average, and very "
-            f"uncertain.{suggest(new[0], data.items)}"
+            f"{name_some(new)} {'was' if len(new) == 1 else 'were'} not fitted. Such an item has "
+            f"its prior: average, and very uncertain.{suggest(new[0], data.items)}"
         )
     when = np.zeros(len(frame))
     if "drift" in run.job.parts:
