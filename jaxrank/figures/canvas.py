@@ -154,9 +154,17 @@ def narrowed(ax: Axes) -> None:
         elif axis is ax.xaxis:
             ax.locator_params(axis="x", nbins=4)
     if (old := ax.get_legend()) is not None:
+        handles, names = old.legend_handles, [one.get_text() for one in old.get_texts()]
+        font = {"family": families(names), "size": 8.5}
         old.remove()
         figure.legend(
-            loc="outside lower center", ncols=3, frameon=False, fontsize=8.5, columnspacing=0.8
+            handles,
+            names,
+            loc="outside lower center",
+            ncols=3 if max(map(len, names)) < 14 else 2,
+            frameon=False,
+            prop=font,
+            columnspacing=0.8,
         )
     figure.set_size_inches(PHONE, height + 0.6)
 
