@@ -21,7 +21,7 @@ from jaxrank.model.shapes import Cells, PerChain
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.random import Rng
+from jaxrank.numerics.random import Rng, to_normal
 
 # The weight, mean and variance of each component, from experiments/gumbel_mixture.py. Few cost less
 # and hold a cell less tightly, but their error adds up over the cells.
@@ -79,9 +79,9 @@ def _log_correction(noise: Cells, mixed: Cells, problem: Problem) -> PerChain:
 def student_precisions(rng: Rng, noise: Cells, nu: float) -> Cells:
     """Gamma((ν + 1)/2, rate (ν + ε²)/2). For few whole ν, a sum of squares is far quicker."""
     if nu.is_integer() and nu < 8:
-        uniforms = [rng.uniform(len(noise)) for _ in range(int(nu + 1) // 2)]
+        uniforms = [rng.for_cells(len(noise)) for _ in range(int(nu + 1) // 2)]
         squares = -2 * jnp.log(math.prod(uniforms))
-        squares += 0 if nu % 2 else rng.normal(len(noise)) ** 2
+        squares += 0 if nu % 2 else to_normal(rng.for_cells(len(noise))) ** 2
     else:
         gamma, succeeded = rng.gamma(jnp.full_like(noise, (nu + 1) / 2))
         squares = jnp.where(succeeded, 2 * gamma, nu)
@@ -97,7 +97,7 @@ def with_normals(rng: Rng, state: State, problem: Problem) -> tuple[State, PerCh
     *sums, mixed = itertools.accumulate(settle(_densities(noise, problem)))
     (_, mean, variance), *later = _components(problem)
     place, shift, precision = (
-        rng.uniform(len(noise)) * mixed,
+        rng.for_cells(len(noise)) * mixed,
         jnp.asarray(mean),
         jnp.asarray(1 / variance),
     )

@@ -44,6 +44,19 @@ def threefry(key: Array, first: Array, second: Array, rounds: int = _ROUNDS) -> 
     return x, y
 
 
+def keyed_hash(key: Array, counter: Array) -> Array:
+    """Appleby's finaliser of MurmurHash3, once after each word of the key.
+
+    It is a bijection, so under a random key each word is exactly uniform.
+    """
+    for word in key:
+        counter = lax.add(*jnp.broadcast_arrays(counter, word))
+        for bits, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+            counter = lax.bitwise_xor(counter, lax.shift_right_logical(counter, np.uint32(bits)))
+            counter = lax.mul(counter, np.uint32(factor))
+    return counter
+
+
 def fold_in(key: Array, number: Array | int) -> Array:
     """Independent keys for each number. No stream of `Rng` has this counter."""
     return settle(
@@ -85,7 +98,7 @@ class Rng:
         self.key, self.streams = key, 0
         stock = self._uniform_stream((uniforms + normals,))
         self._uniforms = _Stock(stock[:uniforms], most)
-        self._normals = _Stock(settle(_to_normal(stock[uniforms:])), most)
+        self._normals = _Stock(settle(to_normal(stock[uniforms:])), most)
 
     def _words(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         self.streams += 1
@@ -103,20 +116,27 @@ class Rng:
         stocked = self._uniforms.take(shape)
         return self._uniform_stream(shape) if stocked is None else stocked
 
-    def uniform_pair(self, *shape: int) -> tuple[Array, Array]:
-        """Two independent uniforms for the price of one. The second has only 9 bits.
+    def _cell_words(self, cells: int) -> tuple[Array, Array]:
+        """Threefry would be half the cost of a cell. In float32 it only keys two quicker hashes."""
+        if jnp.result_type(float) != jnp.float32:
+            return self._words((cells,))
+        key, counter = settle(self._words((2,))[0]), jnp.arange(cells, dtype=jnp.uint32)
+        word = settle(keyed_hash(key, counter[:, None]))  # a CPU is slower if this is fused
+        return word, word
 
-        A CPU takes a fifth longer if the cipher is fused into the kernel that reads them.
-        """
-        word, spare = self._words(shape)
-        word = settle(word)
+    def for_cells(self, cells: int) -> Array:
+        """A uniform for each cell."""
+        return _unit(*self._cell_words(cells))
+
+    def uniform_pair(self, cells: int) -> tuple[Array, Array]:
+        """Two independent uniforms for the price of one. The second has only 9 bits."""
+        word, spare = self._cell_words(cells)
         coarse = ((word & 0x1FF).astype(jnp.int32).astype(float) + 0.5) * 2.0**-9
-        narrow = jnp.result_type(float) == jnp.float32
-        return _unit(word, spare) if narrow else _unit(spare, word), coarse
+        return _unit(spare, word), coarse
 
     def normal(self, *shape: int) -> Array:
         stocked = self._normals.take(shape)
-        return settle(_to_normal(self._uniform_stream(shape))) if stocked is None else stocked
+        return settle(to_normal(self._uniform_stream(shape))) if stocked is None else stocked
 
     def index(self, size: int | Array, *shape: int) -> Array:
         """Whole numbers below `size`, as good as uniform while it is far below 2³²."""
@@ -153,7 +173,7 @@ def over_relaxed(correlation: float, last: Array, fresh: Array) -> Array:
     return correlation * last + (1 - correlation**2) ** 0.5 * fresh
 
 
-def _to_normal(uniform: Array) -> Array:
+def to_normal(uniform: Array) -> Array:
     return math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
 
 

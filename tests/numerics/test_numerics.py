@@ -73,6 +73,17 @@ def test_no_number_is_handed_out_twice():
     assert abs(correlations).max() < 5.5 / np.sqrt(rows.shape[1])
 
 
+def test_the_cells_uniforms_are_independent_even_under_neighbouring_keys():
+    rng = Rng(np.arange(400, dtype=np.uint32).reshape(2, -1))
+    (u, jitter), again = map(np.asarray, rng.uniform_pair(4096)), np.asarray(rng.for_cells(4096))
+    assert stats.kstest(u.ravel(), "uniform").pvalue > 1e-4
+    pairs = [(u, jitter), (u, again), (u[:, ::2], u[:, 1::2])]
+    pairs += [u.reshape(-1, 2, lag, u.shape[1]).swapaxes(0, 1) for lag in 2 ** np.arange(12)]
+    for first, second in pairs:
+        squares = (32 * first).astype(int) * 32 + (32 * second).astype(int)
+        assert 1e-5 < stats.chisquare(np.bincount(squares.ravel())).pvalue < 1 - 1e-5
+
+
 @pytest.mark.parametrize("shape", [0.5, 1, 7.5, 1e6])
 def test_gamma(shape):
     value, succeeded = Rng(KEY).gamma(jnp.full((10_000, 4), shape, float), below_one=shape < 1)
