@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.sparse import csr_array
 
 from jaxrank.likelihood import chains, mesh, short, worths
 from jaxrank.likelihood.lists import Likelihood
@@ -49,7 +49,7 @@ class Tally:
             lists.first_alike, return_inverse=True, return_counts=True
         )
         of_kinds = lists.select(self.first)
-        chosen, which = np.unique(_first_equal(of_kinds), return_inverse=True)
+        chosen, which = np.unique(of_kinds.first_equal, return_inverse=True)
         distinct = of_kinds.take(chosen)
         self.law = law
         ordered = (
@@ -61,7 +61,7 @@ class Tally:
         self.lists, self._method = distinct.take(order).apart(), method[order]
         self.n_quick, shape = int((method < 2).sum()), (len(self.first), len(chosen))
         entries = of_kinds.ranker, np.argsort(order)[which]
-        self.lists_by_kind = csr_array((np.ones(len(which)), entries), shape)
+        self.lists_by_kind = scipy.sparse.csr_array((np.ones(len(which)), entries), shape)
         self.likelihood = Likelihood(self.lists, law=law)
         self.floor = np.where(self._method[: self.n_quick] == 0, chains.FLOOR, short.FLOOR) + 8
         self.floor -= 0 if law.normal else 1e30
@@ -131,16 +131,3 @@ def _with_gradient(
 ) -> tuple[Array, Array]:
     values, backward = jax.vjp(lambda mu: log_probabilities(quick, mu[:, None], size)[:, 0], scores)
     return values, backward(jnp.where(values > floor, times, 0))[0]
-
-
-def _first_equal(lists: Lists) -> np.ndarray:
-    """By list: the first that has the same items at the same levels. One with edges is itself."""
-    first = np.arange(len(lists.size))
-    for size in np.unique(lists.size):
-        chosen = np.flatnonzero((lists.size == size) & lists.layered)
-        cells = lists.start[chosen, None] + np.arange(size)
-        rows = np.ascontiguousarray(lists.item[cells] * size + lists.level[cells], np.int64)
-        keys = rows.view(f"V{8 * size}").ravel()
-        _, earliest, which = np.unique(keys, return_index=True, return_inverse=True)
-        first[chosen] = chosen[earliest[which]]
-    return first

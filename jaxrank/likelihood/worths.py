@@ -21,7 +21,7 @@ _LONGEST = 128
 
 
 class Worths(NamedTuple):
-    items: Links  # of a table [place, list], in the order of choice; the padding has its own item
+    items: Links  # of `choice_table`
     chosen: Array  # [place, list, 1]
     skew: Array
 
@@ -41,11 +41,19 @@ def have_worths(lists: Lists, skew: int) -> np.ndarray:
     return closed & (lists.size <= _LONGEST) & bool(skew)
 
 
-def make_worths(lists: Lists, skew: int) -> Worths:
+def choice_table(lists: Lists, skew: int) -> tuple[np.ndarray, np.ndarray]:
+    """[place, list], up to the first choice: the items, and whether each is chosen.
+
+    Beyond a list's end stands one more item.
+    """
     place = np.arange(lists.size.max())[:, None]
-    cells = lists.start + (place if skew > 0 else lists.size - 1 - place)
+    cells = lists.start + (lists.size - 1 - place if skew > 0 else place)
     items = np.where(place < lists.size, lists.item.take(cells, mode="clip"), lists.n_items)
-    chosen = place < lists.size - _never_chosen(lists, skew)
+    return items, (place >= _never_chosen(lists, skew)) & (place < lists.size)
+
+
+def make_worths(lists: Lists, skew: int) -> Worths:
+    items, chosen = choice_table(lists, skew)
     return Worths(
         make_links(items.ravel(), lists.n_items + 1), as_real(chosen[..., None]), as_real(skew)
     )
@@ -58,7 +66,7 @@ def log_probabilities(worths: Worths, scores: Array) -> Array:
     own = to_members(worths.items, jnp.vstack([worth, 0 * worth[:1]])).reshape(
         *worths.chosen.shape[:2], -1
     )
-    left = contract("ba,blr->alr", jnp.tri(len(own)), own)
+    left = contract("ab,blr->alr", jnp.tri(len(own)), own)
     return total(
         jnp.log(jnp.where(worths.chosen > 0, own, 1) / jnp.where(worths.chosen > 0, left, 1))
     )

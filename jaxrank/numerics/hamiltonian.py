@@ -16,7 +16,10 @@ from jaxrank.numerics.arrays import total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 
-_WIDEST_TURN = 1.9  # radians
+
+class Turns(NamedTuple):
+    widest: float = 1.9  # radians; the mean turn is four fifths of it
+    short: float = 0.0  # the share that go a quarter as far, which frees a chain from a steep tail
 
 
 class Place(NamedTuple):
@@ -27,11 +30,11 @@ class Place(NamedTuple):
 
 
 def hamiltonian_move(
-    rng: Rng, here: Place, evaluate: Callable[[Array], Place], steps: int
+    rng: Rng, here: Place, evaluate: Callable[[Array], Place], steps: int, turns: Turns
 ) -> tuple[Place, Array]:
     """The chains' next places, and the probabilities with which they accepted the proposals."""
-    momentum, u = rng.normal(len(here.y)), rng.uniform(2)
-    angle = _WIDEST_TURN * u[0] ** 0.25 / steps
+    momentum, u = rng.normal(len(here.y)), rng.uniform(3)
+    angle = turns.widest * u[0] ** 0.25 / jnp.where(u[2] < turns.short, 4 * steps, steps)
     cos, sin = settle((jnp.cos(angle), jnp.sin(angle)))
 
     def kick(place: Place) -> Array:

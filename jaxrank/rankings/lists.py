@@ -188,6 +188,19 @@ class Lists:
         return replace(self, n_items=len(self.item), item=np.arange(len(self.item)))
 
     @cached_property
+    def first_equal(self) -> np.ndarray:
+        """By list: the first with the same items at the same levels. One with edges is itself."""
+        first = np.arange(len(self.size))
+        for size in np.unique(self.size):
+            chosen = np.flatnonzero((self.size == size) & self.layered)
+            cells = self.start[chosen, None] + np.arange(size)
+            rows = np.ascontiguousarray(self.item[cells] * size + self.level[cells], np.int64)
+            keys = rows.view(f"V{8 * size}").ravel()
+            _, earliest, which = np.unique(keys, return_index=True, return_inverse=True)
+            first[chosen] = chosen[earliest[which]]
+        return first
+
+    @cached_property
     def first_alike(self) -> np.ndarray:
         """By ranker: the first ranker who gave exactly the same lists."""
         ends = np.searchsorted(self.cell_ranker, np.arange(self.n_rankers + 1))

@@ -113,7 +113,7 @@ def test_compare_prefers_the_law_that_made_the_data():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["matches", "camps"])
+@pytest.mark.parametrize("kind", ["matches", "camps", "lists"])
 def test_the_closed_forms_and_the_latent_sweep_agree(kind):
     rng = np.random.default_rng(0)
     if kind == "matches":
@@ -126,7 +126,7 @@ def test_the_closed_forms_and_the_latent_sweep_agree(kind):
     else:
         seen = np.array([[1.5, 0, -1.5], [-1, 0, 1]])[(np.arange(150) % 3 == 0) * 1]
         rankings = Rankings.from_scores(seen + rng.gumbel(size=seen.shape))
-        options = {"model": "barcm", "clusters": 2}
+        options = {"model": "barcm", "clusters": 2} if kind == "camps" else {}
 
     def summary(sampler):
         posterior = quiet_fit(

@@ -196,6 +196,9 @@ def test_the_terms_lower_for_accelerators():
 def test_drift_and_the_laws_lower_for_accelerators(noise):
     dated = jaxrank.simulate.drifting(items=5, times=9).rankings
     assert_it_lowers(mcmc.make_problem(dated, model="barcw", noise=noise))
+    if noise == "gumbel":
+        full = jaxrank.simulate.scenario(1, items=20).rankings
+        assert_it_lowers(mcmc.make_problem(full, noise=noise, sampler="marginal"))
 
 
 def assert_it_lowers(problem):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from jaxrank import Rankings
+from jaxrank.likelihood import choices
 from jaxrank.mcmc.moves import latent, shares, under_law
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model import as_normal
@@ -16,9 +17,10 @@ from jaxrank.model.problem import make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.numerics import chain
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.runtime import chunks
 from jaxrank.terms import context, drift_moves, margin
 from jaxrank.terms.drift import Drift
-from tests.mcmc import joint
+from tests.mcmc import joint, joint_terms
 
 INDEPENDENT = True
 pytestmark = pytest.mark.slow
@@ -215,3 +217,19 @@ def test_the_move_keeps_the_joint_distribution(name):
     for variant in wrong_variants:
         with joint.mutated(*variant):
             assert joint.drift(move, problem, state, 12, statistics) > joint.LIMIT, variant[1:]
+
+
+@pytest.mark.parametrize("noise", ["gumbel", "reversed-gumbel"])
+def test_the_sweep_on_the_closed_form_keeps_the_posterior(noise):
+    lists = replace(rankings("lists")._data.lists, when=None)
+    specification = Specification("barc", PRIOR, "all", 2, sampler="marginal", noise=noise)
+    problem = sampler_problem(joint.make_setup(lists, joint.covariates(3)[:, :1], specification))
+
+    def drift():
+        state = exact("lists", "barc", noise, False)[1]
+        state = jax.jit(lambda *both: chunks.adopt(*both))(state, problem)
+        return joint.drift(joint.whole_sweep, problem, state, 12, joint_terms.statistics)
+
+    assert drift() < joint.LIMIT
+    with joint.mutated(choices.likelihood_at, "block.choices, logs", "0.8 * block.choices, logs"):
+        assert drift() > joint.LIMIT

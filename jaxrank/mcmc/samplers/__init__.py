@@ -2,6 +2,7 @@
 
 from jaxrank._errors import InputError
 from jaxrank.mcmc.samplers.camps import Camps
+from jaxrank.mcmc.samplers.choices import PlentifulChoices
 from jaxrank.mcmc.samplers.latent import Latent
 from jaxrank.mcmc.samplers.matches import PlentifulMatches
 from jaxrank.mcmc.samplers.other_laws import OtherLaws
@@ -12,6 +13,7 @@ from jaxrank.terms import parts_of
 
 SAMPLERS: list[type[Sampler]] = [
     PlentifulMatches,
+    PlentifulChoices,
     Camps,
     Latent,
     OtherLaws,

@@ -35,7 +35,7 @@ from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.model.variances import dispersed_variance, draw_variance
 from jaxrank.numerics.arrays import contract, largest, take, total
-from jaxrank.numerics.hamiltonian import Place, hamiltonian_move
+from jaxrank.numerics.hamiltonian import Place, Turns, hamiltonian_move
 from jaxrank.numerics.random import Rng, choose
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.terms import problem_of
@@ -166,7 +166,7 @@ class Camps(Sampler):
         point = jnp.concatenate([scores(state, problem), state.memory["log_share"][None]])
         y = contract("dnk,nkc->dc", self.whiten, point - self.optimum[..., None])
         here = place(y, point, state.memory["joint"], state.memory["gradient"])
-        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps)
+        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps, Turns())
         return self._complete(rng, state, problem, there.extra, acceptance)
 
     def _at(self, y: Array) -> Array:

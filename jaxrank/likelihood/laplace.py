@@ -1,0 +1,107 @@
+"""The optimum of a posterior without camps, and Laplace's normal about it.
+
+A point holds the scores, centred in each group of items, then λ and then any margin. β and the
+groups' levels are integrated out. It only guides a sampler, which is exact without it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxrank._errors import warn
+from jaxrank.model.problem import Problem
+from jaxrank.numerics.segments import as_real
+from jaxrank.rankings.lists import Lists
+
+_NEWTON_STEPS = 40
+_FLOAT32_COUNTS = 3e6  # from this norm of the counts on, rounding moves the log density by 0.3
+
+
+class Laplace(NamedTuple):
+    optimum: Array  # [coordinate]
+    axes: Array  # [coordinate, direction]: a root of the covariance
+    whiten: Array  # [direction, coordinate]: its inverse
+    gradient: Array  # [coordinate]: the likelihood's gradient there, which the prior's balances
+
+    @property
+    def squared_skewness(self) -> float:
+        """Summed over the directions. That of one is about its variance."""
+        return float((np.asarray(self.axes) ** 2).sum(0).clip(max=1).sum())
+
+
+class HostPosterior(ABC):
+    """Given the variances, which `make_typical` updates. Its log density is concave."""
+
+    def __init__(self, lists: Lists, problem: Problem, term_variances: list[float]) -> None:
+        self.lists, self.problem, self.of_terms = lists, problem, np.array(term_variances)
+        self.variance = np.array(problem.prior.tau_squared[:, 0], float)
+        group, n = np.asarray(problem.design.item_group), lists.n_items
+        self.start = np.zeros(n + len(term_variances))
+        self.centring = np.eye(len(self.start))
+        self.centring[:n, :n] -= (group[:, None] == group) / np.bincount(group)[group]
+
+    @abstractmethod
+    def log_likelihood(self, point: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log likelihood's gradient, and minus its Hessian."""
+
+    def prior_precision(self) -> np.ndarray:
+        n, x = self.lists.n_items, np.array(self.problem.basis.centred, float)
+        precision = np.diag(np.append(np.ones(n), 1 / self.of_terms))
+        precision[:n, :n] = (np.eye(n) - x.T @ self._to_beta()) / self.variance[0]
+        return precision
+
+    def _to_beta(self) -> np.ndarray:
+        x = np.array(self.problem.basis.centred, float)
+        return x / ((x**2).sum(1) + self.variance[0] / self.variance[1])[:, None]
+
+    def value(self, point: np.ndarray, prior: np.ndarray) -> float:
+        return self.log_likelihood(point) - float(point @ prior @ point) / 2
+
+    def make_typical(self, point: np.ndarray, curvature: np.ndarray) -> None:
+        prior, n = self.problem.prior, self.lists.n_items
+        beta = self._to_beta() @ point[:n]
+        alpha = point[:n] - np.asarray(self.problem.basis.centred).T @ beta
+        unknown = (1 / (np.diag(curvature)[:n] + 1 / self.variance[0])).sum()
+        squares, nu = np.array([alpha @ alpha + unknown, beta @ beta]), prior.nu[:, 0]
+        typical = (nu * prior.tau_squared[:, 0] + squares) / (nu + np.array([n - 1, len(beta)]))
+        self.variance = np.where(prior.free[:, 0], typical, self.variance)
+
+
+def find_optimum(posterior: HostPosterior) -> Laplace:
+    """By Newton's method."""
+    point, centring, problem = posterior.start, posterior.centring, posterior.problem
+    levels = np.eye(len(point)) - centring
+    for turn in range(_NEWTON_STEPS):
+        prior = posterior.prior_precision()
+        gradient, curvature = posterior.derivatives(point)
+        gradient = centring @ (gradient - prior @ point)
+        curvature = centring @ (curvature + prior) @ centring
+        step = np.linalg.solve(curvature + levels, gradient)
+        if turn > 2 and step @ gradient < 0.05:
+            break
+        before = posterior.value(point, prior)
+        lengths = (
+            h for h in 0.5 ** np.arange(30) if posterior.value(point + h * step, prior) >= before
+        )
+        point = point + next(lengths, 0) * step
+        if turn:  # from scores of 0, the weights and variances would learn nothing
+            posterior.make_typical(point, curvature)
+    values, vectors = (own[..., problem.design.n_groups :] for own in np.linalg.eigh(curvature))
+    if problem.real == np.float32 and np.linalg.norm(posterior.lists.repeats) > _FLOAT32_COUNTS:
+        warn(
+            "Counts this large are rounded in float32, which can distort the intervals. Enable "
+            "float64, as with JAX_ENABLE_X64=1."
+        )
+    axes, whiten = vectors / np.sqrt(values), (vectors * np.sqrt(values)).T
+    return Laplace(*map(as_real, (point, axes, whiten, prior @ point)))
+
+
+def leapfrogs(squared_skewness: float, least: int) -> int:
+    """The error in energy grows with that sum, and falls with the fourth power of the steps."""
+    return int(np.clip(math.ceil(1.1 * squared_skewness**0.25), least, 8))

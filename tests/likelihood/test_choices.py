@@ -1,0 +1,59 @@
+"""The derivatives of Plackett and Luce's likelihood, which are written out."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrank
+from jaxrank import Prior, Rankings
+from jaxrank.likelihood import choices
+from jaxrank.likelihood.choices import ChoicePosterior
+
+
+def lists_of(longest, ties):
+    """Subsets of several lengths, some of them twice, with the last `ties` of each tied."""
+    rng, ranks = np.random.default_rng(0), np.full((23, longest + 1), np.nan)
+    for row in ranks:
+        size = rng.integers(longest // 2 + 2, longest + 1)
+        row[rng.permutation(longest + 1)[:size]] = np.arange(1, size + 1).clip(max=size - ties + 1)
+    return Rankings.from_ranks(np.vstack([ranks, ranks[:5]]), unranked="unknown")
+
+
+@pytest.mark.parametrize(
+    ("noise", "longest", "ties"), [("gumbel", 6, 2), ("gumbel", 23, 3), ("reversed-gumbel", 23, 1)]
+)
+def test_they_are_those_of_the_log_likelihood(noise, longest, ties, monkeypatch):
+    monkeypatch.setattr(choices, "_BLOCK", 100)
+    rankings = lists_of(longest, ties)
+    problem = jaxrank.mcmc.make_problem(rankings, noise=noise)
+    sampler, scores = problem.sampler, np.random.default_rng(1).normal(size=longest + 1)
+    assert sampler.name == "marginal" and len(sampler.rows.item) > 1
+
+    @jax.jit
+    @jax.value_and_grad
+    def total(scores):
+        return jaxrank.log_likelihood(rankings, scores, noise=noise).sum()
+
+    value, gradient = total(scores)
+    found = jax.jit(lambda point: sampler.likelihood(point, None, problem))(scores[:, None])[:, 0]
+    np.testing.assert_allclose(found[0], value - total(sampler.laplace.optimum)[0], atol=2e-3)
+    np.testing.assert_allclose(found[1:], gradient, atol=1e-3)
+
+    on_host = ChoicePosterior(rankings._data.lists, problem)
+    np.testing.assert_allclose(on_host.log_likelihood(scores), value, atol=2e-3)
+    slope, curvature = on_host.derivatives(scores)
+    np.testing.assert_allclose(slope, gradient, atol=1e-3)
+    step = 1e-5 * scores[::-1]
+    change = slope - on_host.derivatives(scores + step)[0]
+    np.testing.assert_allclose(curvature @ step, change, atol=1e-7)
+
+
+def test_lists_that_no_normal_suits_keep_their_latent_values():
+    def sampler(rankings, **options):
+        return jaxrank.mcmc.make_problem(rankings, **{"noise": "gumbel"} | options).sampler.name
+
+    rng = np.random.default_rng(0)
+    one_always_last = Rankings.from_orderings([[*rng.permutation(8), 8] for _ in range(9)])
+    assert sampler(one_always_last) == "marginal"
+    assert sampler(one_always_last, prior=Prior(tau_alpha=10, nu_alpha=np.inf)) == "latent"
+    assert sampler(lists_of(6, 2), noise="reversed-gumbel") == "latent"
