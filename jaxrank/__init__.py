@@ -68,7 +68,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    with collector_paused():
+    with collector_paused(importing=True):
         if name in _HOMES:
             return getattr(import_module(f"jaxrank.{_HOMES[name]}"), name)
         if name in __all__:

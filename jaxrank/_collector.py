@@ -4,9 +4,11 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY = 50_000
+
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
+def collector_paused(*, importing: bool = False) -> Iterator[None]:
     """Importing and tracing make many objects that live on, and scanning them is slow."""
     collecting = gc.isenabled()
     gc.disable()
@@ -14,4 +16,8 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if collecting:
+            if importing and gc.get_count()[0] > _MANY and not gc.get_freeze_count():
+                # These two count all objects as old, which spares them two scans.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+import scipy
 
 from jaxrank._errors import count, name_some
 from jaxrank._progress import phase
@@ -196,7 +196,7 @@ def _without_rationed_chains(run: Run) -> Run:
         return run
     mode, kept = run.modes.chain_mode, run.modes.kept
     held = np.bincount(mode[kept & (mode >= 0)], minlength=len(run.modes.partitions))
-    deserved = softmax(run.modes.log_evidence) * kept.sum()  # NaN where there is no evidence
+    deserved = scipy.special.softmax(run.modes.log_evidence) * kept.sum()  # NaN without evidence
     rationed = kept & (mode > 0) & (np.isin(mode, mode[~kept]) | (held <= 2 * deserved + 1)[mode])
     if not 0 < rationed.sum() <= kept.sum() / 4:
         return run

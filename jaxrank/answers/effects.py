@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from jaxrank._errors import InputError, quote, suggest
 from jaxrank.answers import history, summaries, tables
@@ -47,7 +47,8 @@ def clear_effects(run: Run) -> pd.Series:
     mean = delta.mean(0, dtype=float)
     z = abs(mean) / (delta.std(0, dtype=float) + 1e-30)
     order = np.argsort(-z, kind="stable")
-    clear = order[z[order] > -ndtri(0.025 / max(len(z), 1))] if len(delta) >= 20 else order[:0]
+    least = -scipy.special.ndtri(0.025 / max(len(z), 1)) if len(delta) >= 20 else np.inf
+    clear = order[z[order] > least]
     return pd.Series(mean[clear], index[clear])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from jaxrank._errors import InputError
 from jaxrank._progress import phase
@@ -111,7 +111,7 @@ def clear_changes(run: Run) -> tuple[pd.Series, int]:
     if not moving.any() or len(change) < 20:
         return pd.Series(dtype=float), int(moving.sum())
     mean = pd.Series(change.mean(0), run.job.data.items)
-    clear = abs(mean) > -ndtri(0.025 / moving.sum()) * change.std(0)
+    clear = abs(mean) > -scipy.special.ndtri(0.025 / moving.sum()) * change.std(0)
     return mean[clear].sort_values(key=abs, ascending=False), int(moving.sum())
 
 

@@ -6,7 +6,7 @@ is it known closely enough?
 """
 
 import numpy as np
-from scipy.special import fdtri, ndtri, stdtrit
+import scipy
 
 from jaxrank.answers.checked import LEAST_ESS, Checked, checked, describe
 from jaxrank.runs.run import Run
@@ -52,7 +52,9 @@ def _start_effect(run: Run, variable: Checked) -> np.ndarray:
     means = _groups(run, variable.values.mean(1, dtype=float))
     starts, chains, n = means.shape
     between, chance = means.mean(1).var(0, ddof=1), means.var(1, ddof=1).mean(0) / chains
-    clear = between > chance * fdtri(starts - 1, starts * (chains - 1), 1 - _FALSE_ALARM / n)
+    clear = between > chance * scipy.special.fdtri(
+        starts - 1, starts * (chains - 1), 1 - _FALSE_ALARM / n
+    )
     return np.sqrt(np.where(clear, between - chance, 0) / _variance(variable))
 
 
@@ -67,7 +69,7 @@ def _trend(run: Run, variable: Checked) -> np.ndarray:
         )
     for before, after in pairs:
         change = after.mean(1, dtype=float) - before.mean(1, dtype=float)
-        limit = -stdtrit(len(change) - 1, _FALSE_ALARM / 2 / change.shape[1])
+        limit = -scipy.special.stdtrit(len(change) - 1, _FALSE_ALARM / 2 / change.shape[1])
         clear = abs(change.mean(0)) > limit * change.std(0, ddof=1) / np.sqrt(len(change))
         changes.append(np.where(clear, abs(change.mean(0)), 0))
     return np.max(changes, axis=0) / np.sqrt(_variance(variable))
@@ -86,7 +88,11 @@ def problems(run: Run) -> list[str]:
             unsettled.append(f"{moving} moved by {trend.max():.2f} standard deviations of late")
         size = effective_size(variable)
         # The least of many noisy estimates is too low.
-        noise = -ndtri(0.05 / len(size)) * np.sqrt(2 / chains) * (variable.values.shape[1] > 1)
+        noise = (
+            -scipy.special.ndtri(0.05 / len(size))
+            * np.sqrt(2 / chains)
+            * (variable.values.shape[1] > 1)
+        )
         if size.min() * (1 + noise) < LEAST_ESS:
             small.append(f"{size.min():.0f} for {describe(variable, int(size.argmin()))}")
     found = []

@@ -30,7 +30,7 @@ from jaxrank.report import summary
 from jaxrank.runs import sampling, storage
 from jaxrank.runs.run import Run, checked_schedule
 
-if TYPE_CHECKING:  # xarray loads later, while the sampler compiles
+if TYPE_CHECKING:  # slow to import, and not needed for a printed answer
     import xarray as xr
 
 _UNCHECKED = (

@@ -5,8 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy.sparse import coo_array, diags_array
-from scipy.special import logsumexp, softmax
+import scipy
 
 from jaxrank.likelihood import mesh
 from jaxrank.likelihood.lists import Likelihood
@@ -87,9 +86,15 @@ class _Cluster:
         self.times, self.chosen = times, np.flatnonzero(times[lists.ranker])
         self.owners = self.likelihood.owners()[:, self.chosen]
         self.item_cells = np.bincount(lists.item, times[lists.cell_ranker], lists.n_items)
+        self._last: dict[bytes, Any] = {}  # the optimum is asked for three times
 
     def _by_weight(self, scores: np.ndarray) -> tuple[np.ndarray, list[Any]]:
         """Log joint probabilities [weight, ranker], and each weight's gradients [list, item]."""
+        if (key := scores.tobytes()) not in self._last:
+            self._last = {key: self._evaluate(scores)}
+        return self._last[key]
+
+    def _evaluate(self, scores: np.ndarray) -> tuple[np.ndarray, list[Any]]:
         table, rows = self.roots[:, None] * scores, np.zeros_like(self.chosen)
         results = [
             self.likelihood.evaluate(row[None], rows, self.chosen, gradient=True) for row in table
@@ -101,16 +106,19 @@ class _Cluster:
 
     def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         joint, gradients = self._by_weight(scores)
-        shares = softmax(joint, 0) * self.times
+        shares = scipy.special.softmax(joint, 0) * self.times
         gradient = sum(
             own.T @ (self.owners.T @ share) for own, share in zip(gradients, shares, strict=True)
         )
-        return float(logsumexp(joint, 0) @ self.times), np.asarray(gradient)
+        return float(scipy.special.logsumexp(joint, 0) @ self.times), np.asarray(gradient)
 
     def curvature(self, scores: np.ndarray) -> np.ndarray:
         """Minus the Hessian, from differences of the gradient: one for each cell, not each item."""
         lists, (joint, gradients) = self.likelihood.lists, self._by_weight(scores)
-        probabilities, counted = softmax(joint, 0), self.owners.T @ self.times.astype(float)
+        probabilities, counted = (
+            scipy.special.softmax(joint, 0),
+            self.owners.T @ self.times.astype(float),
+        )
         seen = np.bincount(lists.item[lists.cells_of(self.chosen)[0]])
         if len(self.chosen) and lists.size[self.chosen].min() > 30:
             step = max(int(seen[seen > 0].min()) // _CURVATURE_CELLS, 1)
@@ -131,17 +139,20 @@ class _Cluster:
             change = (root * nudged - gradient[used[position]]) * (root / _NUDGE)
             where = lists.item[cells], np.arange(len(cells))
             hessian += (
-                coo_array((weight[used[position]], where), (lists.n_items, len(cells))) @ change
+                scipy.sparse.coo_array((weight[used[position]], where), (lists.n_items, len(cells)))
+                @ change
             ).toarray()
         # Doubt about a ranker's weight flattens the likelihood by the variance of its gradient.
         of_rankers = [self.owners @ gradient for gradient in gradients]
         mean = sum(
-            diags_array(probability) @ gradient
+            scipy.sparse.diags_array(probability) @ gradient
             for probability, gradient in zip(probabilities, of_rankers, strict=True)
         )
         for probability, gradient in zip(probabilities, of_rankers, strict=True):
             hessian += (
-                (gradient - mean).T @ diags_array(probability * self.times) @ (gradient - mean)
+                (gradient - mean).T
+                @ scipy.sparse.diags_array(probability * self.times)
+                @ (gradient - mean)
             ).toarray()
         return _centred_curvature(hessian)
 

@@ -4,11 +4,12 @@ Z and the weights are integrated out exactly, and each cluster's scores by Lapla
 two variances and the concentration are summed over grids.
 """
 
+import math
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+import scipy
 
 from jaxrank.camps.clusters import cluster_likelihood
 from jaxrank.model.prior import Prior
@@ -64,7 +65,7 @@ class Evidence:
                 )
             grid = grid + self._clusters[times.tobytes()]
         of_alpha, of_beta = (self._variance_grid(which)[1] for which in (0, 1))
-        of_lists = logsumexp(grid + of_alpha[:, None] + of_beta)
+        of_lists = scipy.special.logsumexp(grid + of_alpha[:, None] + of_beta)
         return float(of_lists) + _log_partition_prior(sizes, self.prior, self.clusters)
 
     def _optimum(self, times: np.ndarray, guess: np.ndarray) -> _Optimum:
@@ -93,7 +94,7 @@ class Evidence:
         values, half = self.variance[which] * np.exp(_GRID * min(1, 5 / np.sqrt(nu))), nu / 2
         ratio = half * tau**2 / values
         spacing = np.log(values[1] / values[0])
-        return values, half * np.log(ratio) - ratio - gammaln(half) + np.log(spacing)
+        return values, half * np.log(ratio) - ratio - math.lgamma(half) + np.log(spacing)
 
     def _marginal(self, optimum: _Optimum) -> np.ndarray:
         """[σ_α², σ_β²]: the log of the quadratic likelihood's mean under the scores' prior."""
@@ -114,6 +115,7 @@ class Evidence:
 
 
 def _log_partition_prior(sizes: np.ndarray, prior: Prior, clusters: int | None) -> float:
+    gammaln = scipy.special.gammaln
     if clusters is not None:
         numberings = gammaln(clusters + 1) - gammaln(clusters - len(sizes) + 1)
         of_all = gammaln(clusters * DIRICHLET) - gammaln(clusters * DIRICHLET + sizes.sum())
@@ -128,5 +130,7 @@ def _log_partition_prior(sizes: np.ndarray, prior: Prior, clusters: int | None) 
     log_gamma, step = np.linspace(-30, 15, 9001, retstep=True)
     density = a * (log_gamma + np.log(b)) - b * np.exp(log_gamma) - gammaln(a)
     return float(
-        logsumexp(given(np.exp(log_gamma)) + density) + np.log(step) + gammaln(sizes).sum()
+        scipy.special.logsumexp(given(np.exp(log_gamma)) + density)
+        + np.log(step)
+        + gammaln(sizes).sum()
     )

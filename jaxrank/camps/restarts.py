@@ -7,7 +7,7 @@ partition keeps as many chains as its evidence deserves.
 from collections import Counter
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from jaxrank._progress import phase
 from jaxrank.camps.evidence import evidence_for
@@ -57,7 +57,7 @@ def _labels_roam(problem: Problem) -> bool:
 def reallot(mode: np.ndarray, evidence: np.ndarray) -> np.ndarray:
     """Move each mode's surplus of chains to the modes that have too few. Mode -1 stays."""
     source, held = np.arange(len(mode)), np.bincount(mode[mode >= 0])
-    deserved = softmax(evidence) * held.sum()
+    deserved = scipy.special.softmax(evidence) * held.sum()
     for surplus in (
         c for m in range(len(held)) for c in np.flatnonzero(mode == m)[round(deserved[m]) :]
     ):

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.sparse import coo_array, csr_array
 
 from jaxrank._errors import warn
 from jaxrank.likelihood import ghk, quadrature
@@ -106,10 +106,12 @@ class Likelihood:
             total = total.at[self.lists.ranker[batch.lists]].add(value)
         return total
 
-    def owners(self) -> csr_array:
+    def owners(self) -> "scipy.sparse.csr_array":
         """[ranker, list]: sums lists into rankers."""
         n = len(self.lists.size)
-        return csr_array((np.ones(n), (self.lists.ranker, np.arange(n))), (self.lists.n_rankers, n))
+        return scipy.sparse.csr_array(
+            (np.ones(n), (self.lists.ranker, np.arange(n))), (self.lists.n_rankers, n)
+        )
 
     def evaluate(
         self,
@@ -119,7 +121,7 @@ class Likelihood:
         *,
         gradient: bool = False,
         nudge: tuple[np.ndarray, float] | None = None,
-    ) -> tuple[np.ndarray, csr_array]:
+    ) -> tuple[np.ndarray, "scipy.sparse.csr_array"]:
         """For each pair of row and list, the value and (if asked) the gradient over items.
 
         `nudge` adds an amount to one cell of each list.
@@ -138,7 +140,7 @@ class Likelihood:
             if nudge is not None:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
-            room = batch_factor()
+            room, work = batch_factor(), work * (2 if gradient else 1)
             width = int(np.clip(2 ** np.floor(np.log2(room * _NODES / work)), 1, room * 4096))
             joined = in_blocks(
                 kernel, width, (), (mu, batch.structure[..., columns]), method=method
@@ -151,7 +153,7 @@ class Likelihood:
                     (joined[2][real], asked[real.nonzero()[1]], self.lists.item[cells[real]])
                 )
         entry, row, item = map(np.concatenate, zip(*entries, strict=True))
-        return values, coo_array((entry, (row, item)), shape).tocsr()
+        return values, scipy.sparse.coo_array((entry, (row, item)), shape).tocsr()
 
     def warn_if_loose(self) -> None:
         if self.largest_error > _LOOSE:

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy.linalg import block_diag, helmert
-from scipy.special import log_softmax, softmax
+import scipy
 
 from jaxrank.likelihood import mesh
 from jaxrank.likelihood.mixture import Mixture, make_mixture, on_host
@@ -45,8 +44,10 @@ class Posterior:
             (n + 1, clusters),
             np.asarray(mixture.rankers, float),
         )
-        self.free = block_diag(np.kron(helmert(n).T, np.eye(clusters)), helmert(clusters).T)
-        x = helmert(n) @ setup.x
+        self.free = scipy.linalg.block_diag(
+            np.kron(scipy.linalg.helmert(n).T, np.eye(clusters)), scipy.linalg.helmert(clusters).T
+        )
+        x = scipy.linalg.helmert(n) @ setup.x
         covariance = prior.tau_alpha**2 * np.eye(n - 1) + prior.tau_beta**2 * x @ x.T
         self.precision = np.kron(np.linalg.inv(covariance), np.eye(clusters))
         self._program = program(on_host, mixture, as_real(np.zeros(self.shape)))
@@ -61,9 +62,9 @@ class Posterior:
         point, d = self.point(y), len(self.precision)
         by_kind, camp, gradient = map(np.asarray, self._program(self._placed, as_real(point)))
         gradient, of_prior = gradient.astype(float), self.precision @ y[:d]
-        gradient[-1] += DIRICHLET * (1 - self.shape[1] * softmax(point[-1]))
+        gradient[-1] += DIRICHLET * (1 - self.shape[1] * scipy.special.softmax(point[-1]))
         gradient = self.free.T @ gradient.ravel() - np.pad(of_prior, (0, len(y) - d))
-        value = self.counts @ by_kind + DIRICHLET * log_softmax(point[-1]).sum()
+        value = self.counts @ by_kind + DIRICHLET * scipy.special.log_softmax(point[-1]).sum()
         return value - of_prior @ y[:d] / 2, gradient, by_kind, camp
 
     def climb(self, y: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:

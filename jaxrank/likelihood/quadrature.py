@@ -12,9 +12,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import scipy
 from jax import Array
 from jax.scipy.special import logsumexp
-from scipy.special import stdtrit
 
 from jaxrank.model.laws import Law
 
@@ -27,7 +27,7 @@ _Carry = tuple[list[Array], Array, Array]
 
 
 def _tail(law: Law) -> float:
-    return 25.0 if law.skew else -float(stdtrit(law.nu, 1e-7)) + 4
+    return 25.0 if law.skew else -float(scipy.special.stdtrit(law.nu, 1e-7)) + 4
 
 
 def grid_intervals(size: int, spread: float, law: Law) -> int:

@@ -6,13 +6,14 @@ ends each colour. It has no neighbours, and is in none of the sets over which ce
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
-from scipy.special import ndtri
 
 from jaxrank.model.room import Room
 from jaxrank.numerics.arrays import contract, take, take_or, total
@@ -234,7 +235,7 @@ def make_design(
         item=as_index(stored(lists.item)),
         ranker=as_index(stored(lists.cell_ranker)),
         in_list=as_index(stored(lists.cell_list)),
-        normal_score=as_real(stored(-ndtri(lists.midrank / (lists.size[lists.cell_list] + 1)))),
+        normal_score=as_real(stored(_normal_scores(lists))),
         colours=tuple(Colour(*(side.of(own) for side in sides)) for own in members),
         list_ranker=as_index(padded(lists.ranker, n_lists)),
         list_size=as_real(padded(lists.size, n_lists, 1)),
@@ -252,6 +253,12 @@ def make_design(
         n_groups=n_groups,
         balanced=balanced,
     )
+
+
+def _normal_scores(lists: Lists) -> np.ndarray:
+    """The shares are few, so the standard library spares a small fit the import of SciPy's."""
+    which, shares = pd.factorize(lists.midrank / (lists.size[lists.cell_list] + 1))
+    return -np.array([NormalDist().inv_cdf(share) for share in shares])[which]
 
 
 def _make_entries(lists: Lists, place: np.ndarray) -> Entries:

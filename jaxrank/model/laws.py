@@ -11,9 +11,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jax.scipy.special import log_ndtr
-from scipy import special
 
 from jaxrank.model import normal, student
 from jaxrank.rankings.noise import draw_noise
@@ -64,7 +64,7 @@ class Law:
         if self.skew:
             return -xp.logaddexp(0, x)
         if self.normal:
-            return (special.log_ndtr if xp is np else log_ndtr)(-x / math.sqrt(2))
+            return (scipy.special.log_ndtr if xp is np else log_ndtr)(-x / math.sqrt(2))
         return student.looked_up("difference's tail", x, self.nu, xp)
 
     def difference_log_density(self, x: Any, xp: Any = np) -> Any:
@@ -114,7 +114,7 @@ class Law:
     def win_probability(self, gap: Any, margin: Any = 0.0, variance: Any = 0.0) -> np.ndarray:
         """On the host, where the gap itself is normal with this variance."""
         if self.normal:
-            return special.ndtr((gap - margin) / np.sqrt(2 + variance))
+            return scipy.special.ndtr((gap - margin) / np.sqrt(2 + variance))
         nodes = (
             zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True) if np.any(variance) else [(0, 1)]
         )

@@ -5,14 +5,14 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 _POINTS, _REACH = 8193, 16.0  # in even steps of asinh x; interpolation is then right to 1e-5
 
 
 def log_density(x: Any, nu: float, xp: Any = np) -> Any:
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
-    return constant - (nu + 1) / 2 * xp.log1p(x * x / nu)
+    return constant - (nu + 1) / 2 * xp.log(1 + x * x / nu)  # log1p takes twice as long
 
 
 @functools.cache
@@ -24,9 +24,10 @@ def _tables(nu: float) -> dict[str, np.ndarray]:
     u = half * (at + 1) - _REACH
     t, mass = np.sinh(u), 2 * half * weights * np.cosh(u)
     mass *= np.exp(log_density(t, nu))
+    below = functools.partial(scipy.special.stdtr, nu)
     found = {
-        "tail": stdtr(nu, -x[:, 0]),
-        "difference's tail": (mass * stdtr(nu, t - x)).sum(1) + stdtr(nu, -x[:, 0] / 2) ** 2,
+        "tail": below(-x[:, 0]),
+        "difference's tail": (mass * below(t - x)).sum(1) + below(-x[:, 0] / 2) ** 2,
         "difference's density": (mass * np.exp(log_density(x - t, nu))).sum(1),
     }
     return {name: np.log(values.clip(1e-300)) for name, values in found.items()}

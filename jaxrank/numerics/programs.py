@@ -50,11 +50,6 @@ class Program:
         """Their shapes and types."""
         return (self._lowered or self.wait()).out_info
 
-    @property
-    def compiles(self) -> bool:
-        """Whether it was in no cache, and has not been waited for."""
-        return self._lowered is not None
-
     def wait(self) -> Any:
         if self._ready.result() is None:
             self._compile_in_background()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from jaxrank._errors import name_some
 from jaxrank.rankings.data import Data
@@ -41,8 +41,10 @@ def explained_by(
     from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
     cells = np.arange(len(owner))
-    sums = csr_array((np.ones(len(owner)), (owner, cells)), (n, len(owner)))
-    in_lists = csr_array((np.ones(len(owner)), (lists.cell_list, owner)), (len(lists.size), n))
+    sums = scipy.sparse.csr_array((np.ones(len(owner)), (owner, cells)), (n, len(owner)))
+    in_lists = scipy.sparse.csr_array(
+        (np.ones(len(owner)), (lists.cell_list, owner)), (len(lists.size), n)
+    )
     diagonal = np.bincount(owner, minlength=n) + ridge
     normal = LinearOperator(
         (n, n), lambda a: diagonal * a - in_lists.T @ (in_lists @ a / lists.size), dtype=float

@@ -4,30 +4,37 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+import scipy
 
 from jaxrank.rankings.lists import Lists, changes, check_cells, ranges
 
+_SMALL = 256  # nodes; SciPy's graphs take 0.2 s to import, a tenth of the wait for a small fit
 
-def _adjacency(n: int, edges: np.ndarray) -> csr_array:
-    return csr_array((np.ones(len(edges), bool), (edges[:, 0], edges[:, 1])), shape=(n, n))
+
+def _adjacency(n: int, edges: np.ndarray) -> "scipy.sparse.csr_array":
+    return scipy.sparse.csr_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(n, n))
 
 
 def components(n: int, edges: np.ndarray, *, strong: bool = False) -> np.ndarray:
-    graph = _adjacency(n, edges)
-    return csgraph.connected_components(graph, connection="strong" if strong else "weak")[1]
+    if not 0 < n <= _SMALL:
+        kind = "strong" if strong else "weak"
+        return scipy.sparse.csgraph.connected_components(_adjacency(n, edges), connection=kind)[1]
+    reach = np.eye(n, dtype=np.float32)
+    reach[edges[:, 0], edges[:, 1]] = 1
+    reach = reach if strong else reach + reach.T
+    for _ in range(int(n).bit_length()):  # each doubles the length of the paths
+        reach = np.sign(reach @ reach)
+    return np.unique((reach * reach.T).argmax(1), return_inverse=True)[1]
 
 
 def depths(n: int, edges: np.ndarray) -> np.ndarray:
     """The longest path down to each node of an acyclic graph."""
-    graph = _adjacency(n, edges)
-    waiting, depth = np.bincount(graph.indices, minlength=n), np.zeros(n, int)
-    ready, level = np.flatnonzero(waiting == 0), 0
+    below, size = edges[np.argsort(edges[:, 0]), 1], np.bincount(edges[:, 0], minlength=n)
+    start, waiting = np.cumsum(size) - size, np.bincount(below, minlength=n)
+    ready, level, depth = np.flatnonzero(waiting == 0), 0, np.zeros(n, int)
     while len(ready):
         depth[ready], level = level, level + 1
-        first = graph.indptr[ready]
-        reached = graph.indices[ranges(first, graph.indptr[ready + 1] - first)]
-        nodes, times = np.unique(reached, return_counts=True)
+        nodes, times = np.unique(below[ranges(start[ready], size[ready])], return_counts=True)
         waiting[nodes] -= times
         ready = nodes[waiting[nodes] == 0]
     return depth
@@ -40,7 +47,7 @@ def find_cycle(n: int, edges: np.ndarray) -> list[int]:
     if not len(inside):
         return []
     winner, loser = map(int, inside[0])
-    previous = csgraph.breadth_first_order(_adjacency(n, inside), loser)[1]
+    previous = scipy.sparse.csgraph.breadth_first_order(_adjacency(n, inside), loser)[1]
     path = [winner]
     while path[-1] != loser:
         path.append(int(previous[path[-1]]))

@@ -6,7 +6,7 @@ normal about their posterior, once for all draws, and centred, since no list tel
 """
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from jaxrank._errors import warn
 from jaxrank.likelihood.by_cell import CellLikelihood, sums_by_ranker
@@ -47,7 +47,9 @@ class HeldOut:
             own = margin * root / float(weight) ** 0.5
             each.append(self.likelihood.by_ranker(means * np.c_[root], own, rough=rough))
         return (
-            each[0] if len(each) == 1 else logsumexp(each + self.log_prior[:, None, None], axis=0)
+            each[0]
+            if len(each) == 1
+            else scipy.special.logsumexp(each + self.log_prior[:, None, None], axis=0)
         )
 
     def error(self) -> np.ndarray:

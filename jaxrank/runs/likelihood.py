@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from jaxrank._errors import check_whole
 from jaxrank._progress import phase
@@ -67,7 +67,11 @@ def _of_rankers(run: Run, step: int, rankers: np.ndarray) -> tuple[np.ndarray, n
 
     def given(scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
         each = [tally.by_kind(scores / np.sqrt(1 / w + noise)) for w in weights]
-        return logsumexp(each + log_prior[:, None, None], axis=0) if each[1:] else each[0]
+        return (
+            scipy.special.logsumexp(each + log_prior[:, None, None], axis=0)
+            if each[1:]
+            else each[0]
+        )
 
     values = _integrated(run, step, rankers, given)
     tally.likelihood.warn_if_loose()
@@ -93,7 +97,7 @@ def _integrated(
         fresh, noise = _prior_scores(run)
         rows = np.arange(_PRIOR_DRAWS) * min(len(labels), _TERM_DRAWS) // _PRIOR_DRAWS
         for batch in in_batches(_PRIOR_DRAWS, len(of_new)):
-            own = logsumexp(given(fresh[batch], rows[batch], noise), axis=0)
+            own = scipy.special.logsumexp(given(fresh[batch], rows[batch], noise), axis=0)
             of_new = np.logaddexp(of_new, own - np.log(_PRIOR_DRAWS))
     # [draw, the ranker's own cluster, cluster]: the seats that the other rankers offer.
     others = (sizes[:, None] - np.eye(sizes.shape[1])).clip(0)

@@ -17,6 +17,7 @@ from jaxrank._progress import phase, progress_bar, restart_clock
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.numerics.programs import compiling
 from jaxrank.runs import storage
 from jaxrank.runs.run import Job, Run
 from jaxrank.runtime.driver import Runner
@@ -75,9 +76,10 @@ def sample(
 
         if revise is not None:
             runner.revise(revise)
-    if runner.compiles:
-        with collector_paused():
-            import_module("xarray")  # for `Fit.posterior`, while another thread compiles
+    # While another thread compiles: what the evidence of camps and `Fit.posterior` will need.
+    with collector_paused():
+        for module in ["scipy.optimize"] * bool(runner.restarts) + ["xarray"] * compiling():
+            import_module(module)
 
     def save() -> float:
         """Write the checkpoint, and say when the next is due."""

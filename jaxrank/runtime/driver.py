@@ -195,10 +195,6 @@ class Runner:
         """Replace the one data set's state by a function of it, in its stored form."""
         self._reached = (self.sweeps, self._placed(change(self.trace().state)))
 
-    @property
-    def compiles(self) -> bool:
-        return any(advance.compiles for advance in self._advance.values())
-
     def wait_for_compiler(self) -> None:
         for advance in self._advance.values():
             advance.wait()

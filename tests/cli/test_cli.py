@@ -146,6 +146,14 @@ def test_commands_that_do_not_sample_do_not_import_jax():
     assert python(code).endswith("False\n")
 
 
+def test_a_small_fit_does_not_wait_for_scipy_s_parts():
+    code = (
+        "import sys, jaxrank; print(jaxrank.fit(*jaxrank.datasets.nfl(), model='barcw')); "
+        "print({'scipy.sparse', 'scipy.special'} & set(sys.modules))"
+    )
+    assert python(code).endswith("set()\n")
+
+
 @pytest.fixture
 def no_sampling(monkeypatch):
     monkeypatch.setattr(

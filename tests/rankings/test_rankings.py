@@ -146,3 +146,15 @@ def test_covariates_are_joined_by_label_coded_and_standardised():
 def test_bad_covariates(frame, message):
     with pytest.raises(InputError, match=message):
         prepare_covariates(frame, ITEMS)
+
+
+@pytest.mark.parametrize("strong", [False, True])
+def test_small_graphs_have_the_components_that_scipy_finds(strong, monkeypatch):
+    rng = np.random.default_rng(0)
+    ring = np.c_[np.arange(64), np.roll(np.arange(64), 1)]
+    cases = [ring, ring[1:], *(rng.integers(64, size=(n, 2)) for n in (0, 30, 60, 90))]
+    ours = [graphs.components(64, edges, strong=strong) for edges in cases]
+    monkeypatch.setattr(graphs, "_SMALL", 0)
+    for edges, label in zip(cases, ours, strict=True):
+        theirs = graphs.components(64, edges, strong=strong)
+        np.testing.assert_array_equal(label[:, None] == label, theirs[:, None] == theirs)

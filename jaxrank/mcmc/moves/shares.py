@@ -27,8 +27,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.special import exp1
 
 from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
 from jaxrank.mcmc.moves.under_law import in_each_cluster
@@ -98,7 +98,9 @@ def _random_places(rng: Rng, slots: int) -> Array:
 def _mass_polynomial() -> np.polynomial.Chebyshev:
     """The mass beyond which lies a share exp(−y) of the atoms above `LEAST`, to within 1e-6."""
     mass = LEAST * np.geomspace(1, 45, 4000)
-    return np.polynomial.Chebyshev.fit(np.log(exp1(LEAST) / exp1(mass)), mass, 28)
+    return np.polynomial.Chebyshev.fit(
+        np.log(scipy.special.exp1(LEAST) / scipy.special.exp1(mass)), mass, 28
+    )
 
 
 def mass_at(y: Array) -> Array:
@@ -117,7 +119,10 @@ def _draw_masses(
     if state.concentration is None:
         return mass, succeeded.all(0)
     # The unchosen atoms, heaviest first, are the arrivals of a unit Poisson process.
-    expected, gaps = state.concentration * float(exp1(LEAST)), -jnp.log(rng.uniform(len(sizes) + 1))
+    expected, gaps = (
+        state.concentration * float(scipy.special.exp1(LEAST)),
+        -jnp.log(rng.uniform(len(sizes) + 1)),
+    )
     arrival = contract("ab,bc->ac", jnp.tri(len(sizes)), jnp.where(sizes == 0, gaps[:-1], 0))
     unchosen = jnp.where(arrival < expected, mass_at(jnp.log(expected / arrival)), 0)
     all_fit = arrival[-1] + gaps[-1] > expected
