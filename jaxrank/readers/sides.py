@@ -136,7 +136,7 @@ def find_result(grid: Grid, options: Options, sides: dict[str, int]) -> dict[str
         titled = sample[:, candidates(grid, options, "winner")]
         values = words.rank_values(titled)
         margins = (np.isfinite(values) & ~np.isin(values, (0, 0.5, 1, 2))).any(0)
-        margins &= ~np.isin(titled, sample[:, both]).all(0)
+        margins &= ~np.isin(titled, list(set(sample[:, both].flat))).all(0)
         if margins.all() and (found := _numbers_of_each(grid, both)):
             return found
     if found := find_columns(grid, options, ("winner",)):
