@@ -32,6 +32,12 @@ from jaxrank.numerics.random import Rng, over_relaxed
 _CORRELATION = -0.7  # of α's noise with its last value
 
 
+def _correlation(problem: Problem) -> float:
+    """Student's precisions hold back 2 / (ν + 3) of a step, and a longer one makes up for that."""
+    nu = problem.law.nu
+    return max(_CORRELATION * (nu + 3) / (nu + 1), -0.95) if nu else _CORRELATION
+
+
 def alpha_noise(state: State, problem: Problem, items: ItemMeans) -> Scores:
     """α standardised by its conditional given Z and β.
 
@@ -91,7 +97,7 @@ def update_scores(
     scale, shift = settle((scale, shift))
     if last_noise is not None:
         twice = any(term.draws_alpha for term in problem.terms)  # would mirror it back
-        of_alpha = over_relaxed(1.0 if twice else _CORRELATION, last_noise, of_alpha)
+        of_alpha = over_relaxed(1.0 if twice else _correlation(problem), last_noise, of_alpha)
     precision = items.precision + 1 / state.variance[0]
     alpha = (residual + collapsed.by_item(shift)) * items.precision / precision
     alpha += of_alpha * jax.lax.rsqrt(precision)
