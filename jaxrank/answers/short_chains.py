@@ -88,11 +88,8 @@ def problems(run: Run) -> list[str]:
             unsettled.append(f"{moving} moved by {trend.max():.2f} standard deviations of late")
         size = effective_size(variable)
         # The least of many noisy estimates is too low.
-        noise = (
-            -scipy.special.ndtri(0.05 / len(size))
-            * np.sqrt(2 / chains)
-            * (variable.values.shape[1] > 1)
-        )
+        z = -scipy.special.ndtri(0.05 / len(size))
+        noise = z * np.sqrt(2 / chains) * (variable.values.shape[1] > 1)
         if size.min() * (1 + noise) < LEAST_ESS:
             small.append(f"{size.min():.0f} for {describe(variable, int(size.argmin()))}")
     found = []

@@ -78,6 +78,8 @@ def test_a_sampler_is_never_chosen_for_a_term_that_it_does_not_declare(request):
     ("options", "reason"),
     [
         ({}, "only independent pairs"),
+        ({"noise": "reversed-gumbel"}, "the lists have no closed form"),
+        ({"noise": "gumbel", "model": "barcw"}, "does not support weights"),
         ({"model": "barcm"}, "unknown number of camps"),
         ({"model": "barcm", "clusters": 2, "moves": "paper"}, "moves of Z"),
         ({"model": "barcm", "clusters": 2, "tastes": True}, "does not support tastes"),

@@ -11,13 +11,8 @@ from jaxrank.model.sampler import Sampler, Unsuited
 from jaxrank.model.setup import Setup
 from jaxrank.terms import parts_of
 
-SAMPLERS: list[type[Sampler]] = [
-    PlentifulMatches,
-    PlentifulChoices,
-    Camps,
-    Latent,
-    OtherLaws,
-]  # the first that serves is used
+# The first that serves is used.
+SAMPLERS: list[type[Sampler]] = [PlentifulMatches, PlentifulChoices, Camps, Latent, OtherLaws]
 _IN_WORDS = {
     "effects": "ranker covariates",
     "margin": "draws",
@@ -45,6 +40,8 @@ def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
             f"{law} cannot serve this fit: {reasons[OtherLaws]}. Change one of the two."
         )
     # Of samplers that share a name, the one that is meant for this model gives the reason.
+    if setup.law.skew and not setup.lists.paired:
+        reasons.pop(PlentifulMatches, None)
     meant = max(reasons, key=lambda one: ("mixture" in one.supports()) == ("mixture" in parts))
     reason = reasons[meant]
     raise InputError(f'sampler="{name}" cannot serve this fit: {reason}. Use sampler="auto".')

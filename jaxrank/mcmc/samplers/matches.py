@@ -56,10 +56,7 @@ class PlentifulMatches(AboutOptimum):
         if setup.law.name == "student":
             raise Unsuited("Student's t has no closed form")
         if not lists.paired:
-            raise Unsuited(
-                "without clusters= it takes only independent pairs, or Gumbel noise on lists "
-                "without inner ties, weights or context"
-            )
+            raise Unsuited("without clusters= or Gumbel noise it takes only independent pairs")
         if lists.n_items > _MOST_ITEMS:
             raise Unsuited(f"it takes at most {_MOST_ITEMS:,} items")
         if not asked and not _plentiful(lists):
