@@ -240,7 +240,7 @@ MOVES = {
         ("crowd", "barcm", "all", 5),
         (shares._scan, "2 * (vacant + dies)", "2"),
         (shares._scan, "- (new - old)", ""),
-        (shares._draw_masses, "float(exp1(LEAST))", "3.0"),
+        (shares._draw_masses, "float(scipy.special.exp1(LEAST))", "3.0"),
     ),
     "shares-ceiling": (
         SHARES,

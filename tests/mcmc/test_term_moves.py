@@ -143,12 +143,12 @@ MOVES = {
     "regroup": (
         then_scores(regroup.regroup),
         ("grouped", "barcmw", "uv"),
-        (regroup.regroup, "if shifted(state, problem)", "if False"),
+        (regroup.regroup, "if problem.shifted", "if False"),
     ),
     "labels-paper": (
         then_scores(plainly(collapsed_labels.scan_labels)),
         ("independent", "barcmw", "uvt", "paper"),
-        (collapsed_labels.scan_labels, "if shifted(state, problem)", "if False"),
+        (collapsed_labels.scan_labels, "if problem.shifted", "if False"),
     ),
     "matches": (
         plainly(margin.update_matches),
