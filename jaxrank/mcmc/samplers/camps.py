@@ -43,7 +43,7 @@ from jaxrank.terms import problem_of
 # With fewer rankers, labels and scores hardly hold each other back. The rest bound the cost.
 _LEAST_RANKERS, _USUAL_ITEMS, _MOST_DIRECTIONS = 1000, 40, 1000
 _SWEEP_WORK, _LONGEST_PERIOD, _MOST_STEPS = 1.2e6, 3, 6  # the first counts points of the grid
-_GENTLE_FORCE, _MOST_REFITS = 5, 3
+_GENTLE_FORCE, _MOST_REFITS, _CHEAP_STEPS = 5, 3, 4
 
 
 @jax.tree_util.register_dataclass
@@ -98,8 +98,10 @@ class Camps(Sampler):
             raise Unsuited("the camps' scores lie too far apart for its grid")
         if (best.by_kind < tally.lists_by_kind @ tally.floor).any():
             raise Unsuited("a list is too improbable in every camp")
+        work = mixture.lists.work * mixture.size * len(mixture.root_weights) * problem.slots
         steps = int(np.clip(math.ceil(1.3 * force**0.6), 1, _MOST_STEPS))
-        work = steps * mixture.lists.work * mixture.size * len(mixture.root_weights) * problem.slots
+        if force > 1 and _CHEAP_STEPS * work < _SWEEP_WORK:  # the tails may be steeper still
+            steps = max(steps, _CHEAP_STEPS)
         flat = best.axes.reshape(-1, best.axes.shape[-1])
         sampler = cls(
             mixture,
@@ -110,7 +112,7 @@ class Camps(Sampler):
             whiten=as_real(np.linalg.pinv(flat).reshape(-1, *best.point.shape)),
             optima=_as_arrays(optima, tally),
             steps=steps,
-            period=int(np.clip(work // _SWEEP_WORK, 1, _LONGEST_PERIOD)),
+            period=int(np.clip(steps * work // _SWEEP_WORK, 1, _LONGEST_PERIOD)),
         )
         return replace(problem, sampler=sampler)
 
@@ -166,7 +168,9 @@ class Camps(Sampler):
         point = jnp.concatenate([scores(state, problem), state.memory["log_share"][None]])
         y = contract("dnk,nkc->dc", self.whiten, point - self.optimum[..., None])
         here = place(y, point, state.memory["joint"], state.memory["gradient"])
-        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps, Turns())
+        # Wide turns cross a posterior's flat parts, and short ones leave its steep tails.
+        turns = Turns(2.8, 0.1) if self.period == 1 and self.steps >= _CHEAP_STEPS else Turns()
+        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps, turns)
         return self._complete(rng, state, problem, there.extra, acceptance)
 
     def _at(self, y: Array) -> Array:
