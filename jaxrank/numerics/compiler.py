@@ -91,6 +91,11 @@ def settle(values: T) -> T:
     return jax.lax.optimization_barrier(values)
 
 
+def apart_on_cpu(values: Array) -> Array:
+    """Cut a long chain of arithmetic into two kernels. A CPU then overlaps more of their rows."""
+    return jax.lax.platform_dependent(values, cpu=settle, default=lambda values: values)
+
+
 def in_small_batches(operation: Callable[..., Array], flops: int, *matrices: Array) -> Array:
     """A LAPACK operation of `flops` a matrix, whose result is shaped like its last operand.
 

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
 
+from jaxrank.numerics.compiler import apart_on_cpu
+
 _FAR = 8.0  # beyond this the tail's mass nears float32's underflow
 _JITTER = 0.1
 
@@ -59,9 +61,18 @@ def reflect(
     The slice is an interval known in closed form, so this needs no CDF and has no trouble in the
     tails. `u` and `jitter` are uniforms.
     """
-    reach = jnp.sqrt((x - mean) ** 2 - 2 * variance * jnp.log(u))
-    low, high = jnp.maximum(lower, mean - reach), jnp.minimum(upper, mean + reach)
-    return jnp.clip(mirror(jitter, x, low, high), lower, upper)
+    reach = jnp.sqrt((x - mean) ** 2 - 2 * variance * apart_on_cpu(jnp.log(u)))
+    low, high = _at_least(mean - reach, lower), _at_most(mean + reach, upper)
+    return _at_most(_at_least(mirror(jitter, x, low, high), lower), upper)
+
+
+def _at_least(x: Array, bound: Array) -> Array:
+    """One instruction on a CPU, where jnp.maximum takes three to pass on a NaN in the bound."""
+    return jnp.where(bound > x, bound, x)
+
+
+def _at_most(x: Array, bound: Array) -> Array:
+    return jnp.where(bound < x, bound, x)
 
 
 def mirror(jitter: Array, x: Array, low: Array, high: Array) -> Array:
