@@ -20,6 +20,7 @@ class Case(NamedTuple):
 CASES = {
     "block shift": Case(30, 12, (0.2, 0.2), "barc", "worst score"),
     "block stretch": Case(20, 12, (0.03, 0.03), "barc", "worst score"),
+    "end gaps": Case(200, 30, (3, 3), "barc", "worst score"),
     "warp": Case(400, 12, (1, 1), "barc", "worst score"),
     "collapsed variances": Case(250, 20, (30, 30), "barc", "σ_α"),
     "both weight moves": Case(80, 12, (3, 12), "barcw", "mean weight"),
@@ -34,6 +35,8 @@ def _leave_out(move: str) -> None:
 
     if move == "both weight moves":
         latent.update_rankers = weights.update_weights
+    elif move == "end gaps":
+        problem.has_ends = lambda design: False
     elif move == "all weights together":
         each_ranker.reweight_all = lambda rng, state, *_: (state, 1.0, 1.0)
     else:

@@ -55,4 +55,5 @@ def _stock(problem: Problem) -> tuple[int, int, int]:
     gammas = [10, *[5 * slots] * (1 + problem.mixture), 15 * problem.mixture]
     uniforms = small(12, *gammas, *by_ranker, (slots + 6) * problem.mixture)
     normals = small(*gammas, *by_ranker, (scores + design.n_groups) * slots)
-    return uniforms, normals + 8 * (problem.knots is not None), most
+    ends = 0 if problem.ends is None else len(problem.ends.items)
+    return uniforms + ends, normals + ends + 8 * (problem.knots is not None), most

@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array
 
 from jaxrank.model.design import Design, make_design
+from jaxrank.model.ends import Ends, make_ends
 from jaxrank.model.laws import Law
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
 from jaxrank.model.term import CollapsedTerm, Stage, Term, variance_prior
-from jaxrank.model.timetable import Timetable, make_timetable, shortest_warped
+from jaxrank.model.timetable import Timetable, has_ends, make_timetable, shortest_warped
 from jaxrank.model.views import Views, make_views
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_index, as_real
@@ -85,6 +86,7 @@ class Problem:
     prior: Hyperparameters
     knots: Knots | None
     blocks: Blocks | None
+    ends: Ends | None
     start_clusters: Array
     timetable: Timetable = field(metadata={"static": True})
     parts: tuple[str, ...] = field(metadata={"static": True})
@@ -193,14 +195,16 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         repeated = np.arange(n_lists) % len(knots.lists)
         knots = Knots(knots.cells[:, repeated], knots.lists[repeated])
     group = np.asarray(design.item_group)[: lists.n_items] if moves == "all" else None
+    ends = latent and moves == "all" and has_ends(design) and not (terms or specification.mixture)
     return Problem(
         design=design,
         basis=_basis(x, group, design.n_items),
         prior=_hyperparameters(specification.prior),
         knots=knots,
         blocks=blocks if ordered_blocks else None,
+        ends=make_ends(lists, design) if ends else None,
         timetable=make_timetable(
-            specification, design, x, slots, ordered_blocks, knots is not None
+            specification, design, x, slots, ordered_blocks, knots is not None, ends
         ),
         start_clusters=as_index(
             [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, slots)

@@ -19,6 +19,7 @@ _CELLS_PER_SCORE = 16
 _CLEAR_ALPHA, _STEADY = 5, 48
 # Scores drawn from the prior can suit a ranker who judges this many items, and so open a cluster.
 SHORT = 16
+_LONG = 40  # items
 
 
 class Timetable(NamedTuple):
@@ -39,6 +40,11 @@ def shortest_warped(lists: Lists) -> int:
     return 20 if len(lists.item) >= 1000 else 40
 
 
+def has_ends(design: Design) -> bool:
+    """Whether the ends' gaps are stretched. Among fewer items that costs more than it gains."""
+    return design.balanced and design.n_groups == 1 and design.n_items >= _LONG
+
+
 def make_timetable(
     specification: Specification,
     design: Design,
@@ -46,6 +52,7 @@ def make_timetable(
     slots: int,
     ordered_blocks: int,
     warped: bool,
+    ends: bool,
 ) -> Timetable:
     size = np.asarray(design.list_size, float)[: np.max(design.in_list) + 1]
     length = (size**2).sum() / size.sum()  # of the list that a random cell is in
@@ -55,6 +62,8 @@ def make_timetable(
     cheap = design.n_cells >= _CELLS_PER_SCORE * design.n_items * slots
     # A block shift costs most of a sweep, and is the bottleneck once most cuts are unanimous.
     block_period = 1 if 2 * ordered_blocks > len(x) else 2
+    if ends and 8 * ordered_blocks <= len(x):  # so few are mostly at the ends, which move anyway
+        block_period = 6
     # Tastes would hold a label in place, and only the shares' move integrates them out.
     short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves

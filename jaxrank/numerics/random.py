@@ -153,19 +153,38 @@ class Rng:
         A draw fails less than once in a million; the caller then leaves its state as it is.
         Shapes under 1 need `below_one`.
         """
-        size = shape.shape[:-1]
-        d = shape + (2 / 3 if below_one else -1 / 3)
-        x, u = self.normal(_GAMMA_CANDIDATES, *size), self.uniform(_GAMMA_CANDIDATES, *size)
-        y = x * lax.rsqrt(9 * d)
-        bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
-        candidates = settle(jnp.where((y > -1) & (jnp.log(u) < bound), d * (1 + y) ** 3, 0))
+        candidates = self._gamma_candidates(shape + (2 / 3 if below_one else -1 / 3))
         value = candidates[0]
         for candidate in candidates[1:]:
             value = jnp.where(value > 0, value, candidate)
         succeeded = value > 0
         if below_one:
-            value *= self.uniform(*size) ** (1 / shape)
+            value *= self.uniform(*shape.shape[:-1]) ** (1 / shape)
         return value, succeeded
+
+    def relaxed_gamma(self, shape: Array, last: Array) -> tuple[Array, Array]:
+        """`gamma` for shapes from 1, by ordered over-relaxation (Neal 1998) from the last value.
+
+        Among the accepted candidates and that value, the new one has the opposite rank.
+        """
+        values = [last, *self._gamma_candidates(shape - 1 / 3)]
+
+        def excess_above(value: Array) -> Array:
+            signs = (jnp.where(other > 0, jnp.sign(other - value), 0) for other in values)
+            return functools.reduce(jnp.add, signs)
+
+        wanted = -excess_above(last)
+        found = (jnp.where(excess_above(value) == wanted, value, 0) for value in values)
+        value = settle(functools.reduce(jnp.maximum, found))
+        return value, value > 0
+
+    def _gamma_candidates(self, d: Array) -> Array:
+        """Draws of shape d + 1/3, with 0 for those rejected."""
+        size = d.shape[:-1]
+        x, u = self.normal(_GAMMA_CANDIDATES, *size), self.uniform(_GAMMA_CANDIDATES, *size)
+        y = x * lax.rsqrt(9 * d)
+        bound = x * x / 2 + d * (3 * jnp.log1p(y) - y * (3 + y * (3 + y)))
+        return settle(jnp.where((y > -1) & (jnp.log(u) < bound), d * (1 + y) ** 3, 0))
 
 
 def over_relaxed(correlation: float, last: Array, fresh: Array) -> Array:

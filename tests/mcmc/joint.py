@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxrank import Prior, Rankings
 from jaxrank.mcmc.samplers.latent import Latent
+from jaxrank.model.ends import END_ITEMS, make_ends
 from jaxrank.model.problem import KNOTS, make_blocks, make_knots
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import DIRICHLET, Specification
@@ -56,6 +57,8 @@ DESIGNS = {
     "partial": _pairs("ca cb db | ab bc cd ae ed | ad"),
     "independent": _pairs("ab ab ba bc | ac cb | ab", independent=True),
     "crowd": Rankings.from_ranks([[1, 2, 3], [1, 2, 3], [3, 2, 1], [1, 2, 2], [2, 2, 1]]),
+    # 0 or 1 wins, and 3 always loses.
+    "ends": Rankings.from_ranks([[1, 2, 3, 4], [2, 1, 3, 4]]),
     # 0 always wins, 3 and 4 always lose, and 1 and 2 swap.
     "unanimous": Rankings.from_ranks([[1, 2, 3, 4, 4], [1, 3, 2, 4, 4]]),
 }
@@ -156,11 +159,14 @@ def whole_sweep(rng, state, problem, turn):
 
 
 def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
-    """With a warp every sixth sweep, which lists this short would not get."""
+    """With a warp every sixth sweep and the ends' gaps, which lists this short would not get."""
     problem = build_problem(lists, x, specification)
     found = make_knots(lists, np.asarray(problem.design.place), knots, shortest)
+    design = problem.design
+    ends = design.balanced and design.n_groups == 1 and not problem.mixture
     return replace(
         problem,
+        ends=make_ends(lists, design, min(END_ITEMS, lists.n_items - 1)) if ends else None,
         knots=found,
         blocks=make_blocks(lists),
         timetable=problem.timetable._replace(warp=NEVER if found is None else 6),

@@ -13,6 +13,7 @@ from jaxrank.mcmc.moves import (
     centred_lists,
     concentration,
     each_ranker,
+    end_gaps,
     latent,
     parallel_labels,
     rescale,
@@ -143,6 +144,7 @@ MOVES = {
         relaxed_scores,
         ("complete", "barcw"),
         (random.over_relaxed, "** 0.5 * fresh", "* fresh"),
+        (random.Rng.relaxed_gamma, "-excess_above(last)", "-abs(excess_above(last))"),
     ),
     "variances": (
         plainly(variances.update_variances),
@@ -171,6 +173,14 @@ MOVES = {
     ),
     "warp-subsets": (warp_then_scores, ("subsets", "barcm")),
     "warp-partial": (warp_then_scores, ("partial", "barc")),
+    "end-gaps": (
+        plainly(end_gaps.stretch_end_gaps),
+        ("ends", "barcw"),
+        (end_gaps._draw_steps, "count * log_s", "(count - 1) * log_s"),
+        (end_gaps._draw_steps, " + (products[k, :n] * steps).sum(0)", ""),
+        (end_gaps.stretch_end_gaps, "alpha / state.variance[0], 0)", "0, 0)"),
+    ),
+    "end-gaps-ties": (plainly(end_gaps.stretch_end_gaps), ("complete", "barc")),
     "block-shift": (
         block_shift.shift_blocks,
         ("unanimous", "barc"),

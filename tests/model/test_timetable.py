@@ -49,3 +49,15 @@ def test_collapsed_variances_run_more_often_beside_many_cells():
     few, many = (make_problem(noisy(10, rankers, 30)).timetable.variances for rankers in (5, 50))
     assert NEVER < many < few
     assert make_problem(noisy(10, 50, 1)).timetable.variances == NEVER
+
+
+def test_the_ends_are_the_items_that_stand_apart():
+    rng = np.random.default_rng(0)
+    scores = np.r_[20, 10, np.zeros(36), -10, -20] + rng.normal(size=(5, 40))
+    rankings = Rankings.from_ranks((-scores).argsort(1).argsort(1) + 1)
+    problem = make_problem(rankings)
+    assert problem.ends.items.tolist() == [0, 1, 39, 38]
+    assert problem.ends.gaps.tolist() == [5] * 4
+    assert problem.timetable.block_shift > 2
+    assert make_problem(rankings, model="barcm").ends is None
+    assert make_problem(noisy(24, 5, 1)).ends is None

@@ -91,6 +91,15 @@ def test_gamma(shape):
     assert stats.kstest(np.ravel(value), stats.gamma(shape).cdf).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("shape", [1, 150])
+def test_a_relaxed_gamma_keeps_its_law_and_opposes_the_last(shape):
+    last = jnp.asarray(np.random.default_rng(0).gamma(shape, size=(10_000, 4)))
+    value, succeeded = Rng(KEY).relaxed_gamma(jnp.full(last.shape, shape, float), last)
+    value = np.where(succeeded, value, last).ravel()
+    assert stats.kstest(value, stats.gamma(shape).cdf).pvalue > 1e-4
+    assert stats.spearmanr(value, last.ravel()).statistic < -0.5  # a fresh draw has 0 ± 0.005
+
+
 @pytest.mark.parametrize(
     "chances", [(0, 0.2, 0, 0.5, 0.3, 0), (0.2, 0, 0.8, 0), (0, 0.3, 0.7), (0, 0.1, 0.15, 0) * 4]
 )

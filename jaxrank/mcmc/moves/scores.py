@@ -49,7 +49,7 @@ def alpha_noise(state: State, problem: Problem, items: ItemMeans) -> Scores:
 
 
 def draw_scale(
-    rng: Rng, state: State, problem: Problem, items: ItemMeans, collapsed: Collapsed
+    rng: Rng, state: State, problem: Problem, items: ItemMeans, collapsed: Collapsed, relaxed: bool
 ) -> Clusters:
     """The parameter-expanded move: a factor for the cells of each cluster."""
     freedom = (membership(state, problem) * problem.design.ranker_cells[:, None, None]).sum(0)
@@ -64,7 +64,11 @@ def draw_scale(
         energy = energy.sum(0, keepdims=True) + sum(own.sum(0) for own in squares) / 2
     # A lone pair has a single degree of freedom.
     below_one = problem.mixture or problem.design.n_cells <= 2
-    gamma, succeeded = rng.gamma(jnp.maximum(freedom, 1) / 2, below_one=below_one)
+    shape = jnp.maximum(freedom, 1) / 2
+    if relaxed and not below_one and not problem.terms:
+        gamma, succeeded = rng.relaxed_gamma(shape, settle(energy))
+    else:
+        gamma, succeeded = rng.gamma(shape, below_one=below_one)
     scale = jnp.where(succeeded & (freedom > 0) & (energy > 0), jnp.sqrt(gamma / energy), 1)
     return jnp.broadcast_to(scale, state.alpha.shape[1:])
 
@@ -77,12 +81,12 @@ def _scaled_along(state: State, problem: Problem) -> list[Normals]:
 def update_scores(
     rng: Rng, state: State, problem: Problem, items: ItemMeans, last_noise: Scores | None = None
 ) -> State:
-    """With `last_noise`, α is over-relaxed: its noise takes an autoregressive step from there."""
+    """With `last_noise` the scale is over-relaxed, and α's noise takes a step from there."""
     design, slots = problem.design, problem.slots
     collapsed = Collapsed(problem, items.precision, state.variance, flat=problem.tuned)
     scale = jnp.ones_like(state.alpha[0])
     if problem.moves != "plain" and problem.law.normal:
-        scale = draw_scale(rng, state, problem, items, collapsed)
+        scale = draw_scale(rng, state, problem, items, collapsed, last_noise is not None)
     noise = rng.normal(design.n_items + problem.n_covariates + design.n_groups, slots)
     of_alpha, of_beta, of_shift = jnp.split(noise, [design.n_items, len(noise) - design.n_groups])
 

@@ -12,6 +12,7 @@ from jaxrank.mcmc.moves.collapsed_labels import scan_labels
 from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
 from jaxrank.mcmc.moves.concentration import update_concentration
 from jaxrank.mcmc.moves.each_ranker import update_rankers
+from jaxrank.mcmc.moves.end_gaps import stretch_end_gaps
 from jaxrank.mcmc.moves.latent import update_latent
 from jaxrank.mcmc.moves.regroup import regroup
 from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
@@ -80,6 +81,7 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
 
     # Given the scores.
     state = run(own or update_latent, state)
+    state = run(stretch_end_gaps, state, every=NEVER if problem.ends is None else 1)
     state = run(
         shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
     )
