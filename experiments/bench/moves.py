@@ -20,7 +20,7 @@ class Case(NamedTuple):
 CASES = {
     "block shift": Case(30, 12, (0.2, 0.2), "barc", "worst score"),
     "block stretch": Case(20, 12, (0.03, 0.03), "barc", "worst score"),
-    "end gaps": Case(200, 30, (3, 3), "barc", "worst score"),
+    "end gaps": Case(100, 50, (2, 2), "barc", "worst score"),
     "warp": Case(400, 12, (1, 1), "barc", "worst score"),
     "collapsed variances": Case(250, 20, (30, 30), "barc", "σ_α"),
     "both weight moves": Case(80, 12, (3, 12), "barcw", "mean weight"),

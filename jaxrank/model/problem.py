@@ -195,7 +195,9 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         repeated = np.arange(n_lists) % len(knots.lists)
         knots = Knots(knots.cells[:, repeated], knots.lists[repeated])
     group = np.asarray(design.item_group)[: lists.n_items] if moves == "all" else None
-    ends = latent and moves == "all" and has_ends(design) and not (terms or specification.mixture)
+    ends = latent and moves == "all" and has_ends(design) and not specification.mixture
+    # The move is given the terms, so it would gain little beside one that follows the scores.
+    ends &= Stage.COLLAPSED not in stages and not any(term.draws_alpha for term in terms)
     return Problem(
         design=design,
         basis=_basis(x, group, design.n_items),

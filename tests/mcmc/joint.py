@@ -158,15 +158,20 @@ def whole_sweep(rng, state, problem, turn):
     return problem.sampler.sweep(rng.split(), turn, state, problem)
 
 
+def short_ends(lists, problem):
+    design = problem.design
+    if not design.balanced or design.n_groups > 1 or problem.mixture or problem.collapsed:
+        return None
+    return make_ends(lists, design, min(END_ITEMS, lists.n_items - 1))
+
+
 def warped_problem(lists, x, specification, knots=KNOTS, shortest=10):
     """With a warp every sixth sweep and the ends' gaps, which lists this short would not get."""
     problem = build_problem(lists, x, specification)
     found = make_knots(lists, np.asarray(problem.design.place), knots, shortest)
-    design = problem.design
-    ends = design.balanced and design.n_groups == 1 and not problem.mixture
     return replace(
         problem,
-        ends=make_ends(lists, design, min(END_ITEMS, lists.n_items - 1)) if ends else None,
+        ends=short_ends(lists, problem),
         knots=found,
         blocks=make_blocks(lists),
         timetable=problem.timetable._replace(warp=NEVER if found is None else 6),

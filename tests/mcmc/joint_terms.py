@@ -147,6 +147,7 @@ def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
     knots = make_knots(lists, np.asarray(problem.design.place), 3, 3)
     timetable = problem.timetable._replace(warp=0 if knots is None else 2)
     problem = replace(problem, knots=knots, blocks=make_blocks(lists), timetable=timetable)
+    problem = replace(problem, ends=joint.short_ends(lists, problem))
     if "u" in terms:  # the sampler may add a constant to each list's context
         added = problem.term(Context).u[problem.design.place] - _unit_context(lists)
         assert abs(added - added[lists.start][lists.cell_list]).max() < 1e-4

@@ -3,8 +3,8 @@
 A cell at the end of a list is bounded on one side, so it says little of its score. Yet given those
 cells the score is as tight as any other, and so the leaders would mix worst.
 
-Given: beta, the variances, the weights, the other items, and the end items' alpha standardised by
-its conditional given z.
+Given: beta, the variances, the weights, the terms, the other items, and the end items' alpha
+standardised by its conditional given z.
 Target: each owner in turn multiplies its `gaps` by one factor s, which adds (s − 1) · `direction`
 to the cells outside them. With `products` of the directions and the cells under the precision that
 has alpha integrated out, log s has the log density
@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank.model.cells import explained, membership, ranker_precision
+from jaxrank.model.cells import explained, membership, offsets, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.numerics.arrays import take, total
@@ -37,8 +37,11 @@ def stretch_end_gaps(rng: Rng, state: State, problem: Problem) -> State:
     n = len(ends.items)
     weight = membership(state, problem) * ranker_precision(state, problem)[:, None]
     direction = settle(take(latent, ends.outer) - take(latent, ends.inner))
-    cells = take(latent, jnp.where(ends.cells < len(latent), ends.cells, 0))
+    own = jnp.where(ends.cells < len(latent), ends.cells, 0)
+    cells = take(latent, own)
     residual = cells - take(explained(state.beta, problem)[:, 0], ends.items)
+    if problem.shifted:
+        residual -= take(offsets(state, problem), own)
     # Less alpha too, so that the products below do not cancel.
     alpha = take(state.alpha[:, 0], ends.items)
     columns = settle(jnp.concatenate([direction, (residual - alpha)[:, None]], axis=1))
