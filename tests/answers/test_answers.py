@@ -134,9 +134,9 @@ def test_predictive_check_tells_a_wrong_model_from_a_right_one():
     def outside(table):
         return (~table["observed"].between(table["lower"], table["upper"])).mean()
 
-    assert (
-        outside(right.predictive_check().rankers) < 0.12 < outside(wrong.predictive_check().rankers)
-    )
+    # With the default 200 replicas, the wrong model's share is within its own error of the bound.
+    of_right, of_wrong = (outside(fit.predictive_check(800).rankers) for fit in (right, wrong))
+    assert of_right < 0.12 < of_wrong
     pairs = right.predictive_check().pairs
     assert outside(pairs) < 0.12
     (a, b), listed = pairs.index[7], truth.rankings.to_pairs()
