@@ -25,6 +25,7 @@ def test_leaving_out_a_move_replaces_what_the_sampler_calls(move, monkeypatch):
         (import_module("jaxrank.mcmc.samplers.latent"), "update_rankers"),
         (each_ranker, "reweight_all"),
         (problem, "make_timetable"),
+        (problem, "has_ends"),
     ]
     before = [getattr(*place) for place in called]
     for place, function in zip(called, before, strict=True):
