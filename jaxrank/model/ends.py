@@ -19,12 +19,14 @@ END_ITEMS = 4
 
 class Ends(NamedTuple):
     items: Array  # [end item]
-    cells: Array  # [ranker, end item]; a padding ranker's are out of range
+    cells: Array  # [ranker, end item]
     # [ranker, owner, end item]: the cells around the owner's gaps that lie inside of the item's
     # cell. Where there are none, both are the same cell.
     outer: Array
     inner: Array
     gaps: Array  # [owner]: how many it has in all
+    row_of_item: Array  # [item]: its place in `items`, or −1
+    row_of_cell: Array  # [cell]: its place in the flattened `cells`, or −1
 
 
 def make_ends(lists: Lists, design: Design, n: int = END_ITEMS) -> Ends:
@@ -51,8 +53,15 @@ def make_ends(lists: Lists, design: Design, n: int = END_ITEMS) -> Ends:
 
     stored, m = np.asarray(design.place), design.n_rankers
     own = np.stack([np.flatnonzero(lists.item == item) for item in items], axis=1)
-    tables = padded(stored[own], m, design.n_cells), *(padded(stored[t], m) for t in (outer, inner))
-    return Ends(*map(as_index, (items, *tables, np.array(gaps))))
+    tables = (padded(stored[t], m) for t in (own, outer, inner))
+    rows = _rows(items, design.n_items), _rows(stored[own].ravel(), design.n_cells)
+    return Ends(*map(as_index, (items, *tables, np.array(gaps), *rows)))
+
+
+def _rows(chosen: np.ndarray, size: int) -> np.ndarray:
+    rows = np.full(size, -1)
+    rows[chosen] = np.arange(len(chosen))
+    return rows
 
 
 def _owners(lists: Lists, cells: np.ndarray, items: np.ndarray) -> np.ndarray:

@@ -177,7 +177,7 @@ MOVES = {
         plainly(end_gaps.stretch_end_gaps),
         ("ends", "barcw"),
         (end_gaps._draw_steps, "count * log_s", "(count - 1) * log_s"),
-        (end_gaps._draw_steps, " + (products[k, :n] * steps).sum(0)", ""),
+        (end_gaps._draw_steps, " + sum(products[k, j] * steps[j] for j in range(k))", ""),
         (end_gaps.stretch_end_gaps, "alpha / state.variance[0], 0)", "0, 0)"),
     ),
     "end-gaps-ties": (plainly(end_gaps.stretch_end_gaps), ("complete", "barc")),

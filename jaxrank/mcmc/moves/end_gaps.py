@@ -24,7 +24,7 @@ from jax import Array
 from jaxrank.model.cells import explained, membership, offsets, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
-from jaxrank.numerics.arrays import take, total
+from jaxrank.numerics.arrays import take, take_or, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng, over_relaxed
 
@@ -37,11 +37,9 @@ def stretch_end_gaps(rng: Rng, state: State, problem: Problem) -> State:
     n = len(ends.items)
     weight = membership(state, problem) * ranker_precision(state, problem)[:, None]
     direction = settle(take(latent, ends.outer) - take(latent, ends.inner))
-    own = jnp.where(ends.cells < len(latent), ends.cells, 0)
-    cells = take(latent, own)
-    residual = cells - take(explained(state.beta, problem)[:, 0], ends.items)
+    residual = take(latent, ends.cells) - take(explained(state.beta, problem)[:, 0], ends.items)
     if problem.shifted:
-        residual -= take(offsets(state, problem), own)
+        residual -= take(offsets(state, problem), ends.cells)
     # Less alpha too, so that the products below do not cancel.
     alpha = take(state.alpha[:, 0], ends.items)
     columns = settle(jnp.concatenate([direction, (residual - alpha)[:, None]], axis=1))
@@ -53,10 +51,11 @@ def stretch_end_gaps(rng: Rng, state: State, problem: Problem) -> State:
     products = total(_over_items(weighted[:, :n], columns)) - _over_items(follows, sums)
     steps = _draw_steps(rng, ends.gaps.astype(float), settle(products))
 
-    shift = reduce(jnp.add, (direction[:, k] * steps[k] for k in range(n)))
+    shift = settle(reduce(jnp.add, (direction[:, k] * steps[k] for k in range(n))))
+    of_alpha = settle(reduce(jnp.add, (follows[k] * steps[k] for k in range(n))))
     return state._replace(
-        latent=latent.at[ends.cells].set(settle(cells + shift), mode="drop"),
-        alpha=state.alpha.at[ends.items, 0].add((follows * steps[:, None]).sum(0)),
+        latent=latent + take_or(shift.reshape(-1, shift.shape[-1]), ends.row_of_cell, 0),
+        alpha=state.alpha + take_or(of_alpha, ends.row_of_item, 0)[:, None],
     )
 
 
@@ -66,13 +65,13 @@ def _over_items(left: Array, right: Array) -> Array:
     return reduce(jnp.add, (left[..., :, None, i, :] * right[..., None, :, i, :] for i in each))
 
 
-def _draw_steps(rng: Rng, gaps: Array, products: Array) -> Array:
-    """[owner, chain]: each s − 1."""
+def _draw_steps(rng: Rng, gaps: Array, products: Array) -> list[Array]:
+    """Each owner's s − 1."""
     n = len(gaps)
     noise, log_u = rng.normal(n), jnp.log(rng.uniform(n))
-
-    def draw(k: Array, steps: Array) -> Array:
-        slope = products[k, n] + (products[k, :n] * steps).sum(0)
+    steps: list[Array] = []
+    for k in range(n):
+        slope = products[k, n] + sum(products[k, j] * steps[j] for j in range(k))
         curvature, count = products[k, k], gaps[k]
         pull = curvature - slope
         mode = (pull + jnp.sqrt(pull * pull + 4 * curvature * count)) / (2 * curvature)
@@ -83,6 +82,5 @@ def _draw_steps(rng: Rng, gaps: Array, products: Array) -> Array:
         step = jnp.expm1(log_s)
         log_ratio = count * log_s - step * (slope + step * curvature / 2)
         accept = (count > 0) & (log_u[k] < log_ratio + (proposed**2 - last**2) / 2)
-        return steps.at[k].set(jnp.where(accept, step, 0))
-
-    return settle(jax.lax.fori_loop(0, n, draw, jnp.zeros_like(noise)))
+        steps.append(settle(jnp.where(accept, step, 0)))
+    return steps
