@@ -24,12 +24,16 @@ class Laplace(NamedTuple):
     optimum: Array  # [coordinate]
     axes: Array  # [coordinate, direction]: a root of the covariance
     whiten: Array  # [direction, coordinate]: its inverse
-    gradient: Array  # [coordinate]: the likelihood's gradient there, which the prior's balances
 
     @property
     def squared_skewness(self) -> float:
         """Summed over the directions. That of one is about its variance."""
         return float((np.asarray(self.axes) ** 2).sum(0).clip(max=1).sum())
+
+    @property
+    def loosest(self) -> float:
+        """The largest standard deviation of a coordinate given the rest. A large one is skewed."""
+        return float((np.asarray(self.whiten) ** 2).sum(0).min() ** -0.5)
 
 
 class HostPosterior(ABC):
@@ -99,7 +103,7 @@ def find_optimum(posterior: HostPosterior) -> Laplace:
             "float64, as with JAX_ENABLE_X64=1."
         )
     axes, whiten = vectors / np.sqrt(values), (vectors * np.sqrt(values)).T
-    return Laplace(*map(as_real, (point, axes, whiten, prior @ point)))
+    return Laplace(*map(as_real, (point, axes, whiten)))
 
 
 def leapfrogs(squared_skewness: float, least: int) -> int:

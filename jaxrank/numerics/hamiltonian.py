@@ -30,11 +30,20 @@ class Place(NamedTuple):
 
 
 def hamiltonian_move(
-    rng: Rng, here: Place, evaluate: Callable[[Array], Place], steps: int, turns: Turns
+    rng: Rng,
+    here: Place,
+    evaluate: Callable[[Array], Place],
+    steps: int,
+    turns: Turns,
+    still: Array | bool = False,
 ) -> tuple[Place, Array]:
-    """The chains' next places, and the probabilities with which they accepted the proposals."""
+    """The chains' next places, and the probabilities with which they accepted the proposals.
+
+    A chain that is `still` proposes its own place.
+    """
     momentum, u = rng.normal(len(here.y)), rng.uniform(3)
     angle = turns.widest * u[0] ** 0.25 / jnp.where(u[2] < turns.short, 4 * steps, steps)
+    angle = jnp.where(still, 0, angle)
     cos, sin = settle((jnp.cos(angle), jnp.sin(angle)))
 
     def kick(place: Place) -> Array:

@@ -54,7 +54,7 @@ class AboutOptimum(Sampler):
     def start(self, key: Keys, problem: Problem) -> State:
         """A draw from Laplace's normal, and dispersed variances.
 
-        The likelihood would double the time to compile. One of −∞ lets the first proposal pass.
+        The likelihood would double the time to compile. One of −∞ has the first move work it out.
         """
         rng, laplace, drawn = Rng(key), self.laplace, problem.term(Margin) is not None
         y = rng.normal(laplace.axes.shape[1])
@@ -65,8 +65,7 @@ class AboutOptimum(Sampler):
         memory = {ACCEPTANCE: jnp.ones_like(y[0])}
         state = State(point[:0], point[:0, None], beta, variance, None, None, None, {}, memory)
         state = _at(point, state, problem)
-        gradient = laplace.gradient[:, None] - contract("dn,dc->nc", laplace.whiten, y)
-        likelihood = jnp.vstack([jnp.full_like(y[:1], -jnp.inf), gradient])
+        likelihood = jnp.vstack([jnp.full_like(y[:1], -jnp.inf), jnp.zeros_like(point)])
         return state._replace(memory=memory | {"likelihood": likelihood})
 
     def adopt(self, state: State, problem: Problem) -> State:
@@ -102,7 +101,8 @@ class AboutOptimum(Sampler):
         point = _point(state, problem)
         y = contract("dn,nc->dc", laplace.whiten, point / stretch - laplace.optimum[:, None])
         here = place(y, point, state.memory.get("likelihood"))
-        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps, self.turns)
+        unknown = jnp.isneginf(here.extra[1][0])
+        there, acceptance = hamiltonian_move(rng, here, evaluate, self.steps, self.turns, unknown)
         point, likelihood = there.extra
         memory = {ACCEPTANCE: acceptance} | ({} if problem.weighted else {"likelihood": likelihood})
         return part_scores(rng, _at(point, state._replace(memory=memory), problem), problem)

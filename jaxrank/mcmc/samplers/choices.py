@@ -13,14 +13,13 @@ from jaxrank.mcmc.samplers.about_optimum import AboutOptimum, mostly_contested
 from jaxrank.model.problem import Problem
 from jaxrank.model.sampler import Unsuited
 from jaxrank.model.setup import Setup
-from jaxrank.model.shapes import Keys
 from jaxrank.model.state import State
 from jaxrank.numerics.hamiltonian import Turns
 from jaxrank.terms import problem_of
 
 _PLENTIFUL, _USUAL_ITEMS, _MOST_ITEMS = 5, 500, 10_000  # the first counts an item's lists
 _WASTE = 4  # of a table as deep as the longest list
-_LOOSEST = 1.2  # standard deviation of a score given the others; a looser one is too skewed
+_LOOSEST = 1.2  # see `Laplace.loosest`
 _WIDEST = 60  # a score's worth and its inverse must stay within float32
 
 
@@ -56,17 +55,13 @@ class PlentifulChoices(AboutOptimum):
         optimum = np.asarray(laplace.optimum, float)
         if (abs(optimum) + 5 * np.linalg.norm(laplace.axes, axis=1)).max() > _WIDEST:
             raise Unsuited("the scores lie too far apart")
-        if not asked and (np.asarray(laplace.whiten) ** 2).sum(0).min() < _LOOSEST**-2:
+        if not asked and laplace.loosest > _LOOSEST:
             raise Unsuited("a score is bounded on one side alone")
         steps = leapfrogs(laplace.squared_skewness, 2)
         return replace(problem, sampler=cls(laplace, steps, posterior.rows(optimum)))
 
     def likelihood(self, point: Array, state: State, problem: Problem) -> Array:
         return likelihood_at(self.rows, point, self.laplace.optimum, problem.law.skew)
-
-    def start(self, key: Keys, problem: Problem) -> State:
-        """With its likelihood: an untested first proposal can land far out in a tail."""
-        return self.adopt(super().start(key, problem), problem)
 
     def usual_chains(self, problem: Problem) -> int:
         return 32 if self.rows.item.size <= 5000 else 8  # its draws are nearly independent
