@@ -3,6 +3,7 @@
 import functools
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ import jaxrank
 from jaxrank import InputError, Rankings
 from jaxrank.cli.main import main
 from tests.helpers import mean_and_error, quiet_fit
+from tests.mcmc import joint
 
 SCORES = pd.Series([0.9, 0.4, 0.0, -0.5, -0.8], list("abcde"))
 OPTIONS = {"context": {"length": ("left_length", "right_length")}, "advantage": True}
@@ -244,6 +246,32 @@ def test_plain_pairs_go_on_the_tally_unless_their_order_is_unanimous():
     assert jaxrank.mcmc.make_problem(mixed).matches.counts.tolist() == [100, 100, 1]
     with pytest.warns(jaxrank.DataWarning, match="No result contradicts"):
         assert jaxrank.mcmc.make_problem(unanimous).sampler.name == "latent"
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
+def test_draws_go_on_the_tally_sooner_unless_a_score_is_loose():
+    def sampler(table):
+        return jaxrank.mcmc.make_problem(Rankings.from_matches(table)).sampler.name
+
+    table = battles()[["left", "right", "winner"]]
+    unbeaten = pd.DataFrame({"left": ["z"], "right": ["e"], "winner": ["left"]})
+    assert [sampler(table[:rows]) for rows in (40, 70)] == ["latent", "marginal"]
+    assert sampler(table[table["winner"] != "tie"][:70]) == "latent"
+    with_loose = [sampler(pd.concat([table[:rows], unbeaten])) for rows in (70, 300)]
+    assert with_loose == ["latent", "marginal"]
+
+
+def test_the_first_move_on_the_tally_only_works_out_the_likelihood():
+    """A proposal that passed untested could leave a chain stuck far out in a tail."""
+    problem = jaxrank.mcmc.make_problem(Rankings.from_matches(battles(), **OPTIONS))
+    sampler, keys = problem.sampler, joint.keys_for(2, 8)
+    sweep = jax.jit(lambda number, state: sampler.sweep(keys, number, state, problem))
+    start = sampler.start(keys, problem)
+    first = sweep(0, start)
+    np.testing.assert_allclose(first.terms["margin"], start.terms["margin"], atol=1e-5)
+    known = sampler.adopt(first, problem).memory["likelihood"]
+    np.testing.assert_allclose(first.memory["likelihood"], known, atol=1e-2)
+    assert abs(sweep(1, first).terms["margin"] - first.terms["margin"]).max() > 0.01
 
 
 def test_rankers_part_the_tally_only_where_they_have_weights():

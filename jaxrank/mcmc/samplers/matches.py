@@ -31,8 +31,10 @@ from jaxrank.terms.margin import Margin, log_joint_by_weight, rescale_matches
 
 # Matches for each item, and items. With fewer or more, the latent sweep costs less a draw.
 _PLENTIFUL, _USUAL_ITEMS = 25, 2000
+_PLENTIFUL_WITH_DRAWS, _USUAL_ITEMS_WITH_DRAWS = 10, 500  # a margin makes that sweep dearer
 _MOST_ITEMS, _FEW_MATCHES = 10_000, 100_000
-_CHEAP_ROWS = 3000
+_CHEAP_ROWS, _CHEAP_MATCHES = 3000, 250
+_LOOSEST = 0.7  # see `Laplace.loosest`
 
 
 @jax.tree_util.register_dataclass
@@ -72,6 +74,9 @@ class PlentifulMatches(AboutOptimum):
         first, second = (half[: len(lists.size)] for half in np.split(u, 2))
         posterior = MatchPosterior(lists, problem, first - second, variances)
         laplace = find_optimum(posterior)
+        few = lists.repeats.sum() < max(_PLENTIFUL * lists.n_items, _CHEAP_MATCHES)
+        if not asked and few and margin and laplace.loosest > _LOOSEST:
+            raise Unsuited("the matches are few, and a score is bounded on one side alone")
         skewness = laplace.squared_skewness
         skewness += 0 if lists.drawn is None else 1 / lists.repeats[lists.drawn].sum()
         origin = posterior.log_probabilities(np.asarray(laplace.optimum, float))
@@ -119,6 +124,7 @@ class PlentifulMatches(AboutOptimum):
 
 def _plentiful(lists: Lists) -> bool:
     n, matches = lists.n_items, lists.repeats.sum()
-    if n > _USUAL_ITEMS or matches < _PLENTIFUL * n:
+    sooner = lists.drawn is not None and n <= _USUAL_ITEMS_WITH_DRAWS
+    if n > _USUAL_ITEMS or matches < n * (_PLENTIFUL_WITH_DRAWS if sooner else _PLENTIFUL):
         return False
     return lists.drawn is not None or matches > _FEW_MATCHES or mostly_contested(lists)
