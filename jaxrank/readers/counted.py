@@ -36,13 +36,11 @@ def counted_lines(text: str) -> Counted | None:
     if sizes.max() >= _LONGEST:
         return None
     width = 4 * (int(sizes.max()) // 4 + 1)
-    windows, masks = (
-        np.lib.stride_tricks.sliding_window_view(data, width),
-        np.tri(width, k=-1, dtype=np.uint8),
-    )
+    windows = np.lib.stride_tricks.sliding_window_view(data, width)
+    masks = (255 * np.tri(width, k=-1, dtype=np.uint8)).view(np.uint32)
 
     def words(lines: slice | np.ndarray) -> np.ndarray:
-        return (windows[starts[lines]] * masks[sizes[lines]]).view(np.uint32)
+        return windows[starts[lines]].view(np.uint32) & masks.take(sizes[lines], 0)
 
     pieces = [slice(at, at + _PIECE) for at in range(0, len(ends), _PIECE)]
     factors = np.random.default_rng(0).integers(2**64, size=width // 4, dtype=np.uint64)
@@ -52,7 +50,7 @@ def counted_lines(text: str) -> Counted | None:
     if 2 * len(first) > len(kind):
         return None
     distinct = words(first)
-    if any((words(piece) != distinct[kind[piece]]).any() for piece in pieces):
+    if any((words(piece) != distinct.take(kind[piece], 0)).any() for piece in pieces):
         return None
     merged = b"\n".join(data[starts[at] : ends[at]].tobytes() for at in first.tolist()).decode()
     return Counted(merged, first, np.bincount(kind)) if plain_lines(merged) else None
