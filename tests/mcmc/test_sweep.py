@@ -211,8 +211,8 @@ def assert_it_lowers(problem):
     text = jax.export.export(jax.jit(step), platforms=["cuda", "tpu"])(
         keys, np.int32(0), leaves
     ).mlir_module()
-    for forbidden in ("callback", "f64", "stablehlo.scatter"):
-        assert forbidden not in re.sub(r"loc\(.*", "", text)
+    forbidden = set(re.findall(r"callback|f64|stablehlo\.scatter", re.sub(r"loc\(.*", "", text)))
+    assert not forbidden
     products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
     assert products and all("HIGHEST" in line for line in products)
 
