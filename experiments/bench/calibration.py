@@ -14,9 +14,11 @@ from experiments.markdown import print_table
 SETS = 100
 
 
-def of_matches(items: int, rows: int) -> dict:
+def of_matches(items: int, rows: int, sampler: str) -> dict:
     logs = [matches.as_matches(matches.votes(items, rows, 2, seed)[0]) for seed in range(SETS)]
-    fits = jaxrank.fit_many([(log, None) for log in logs], chains=1, warmup=200, progress=False)
+    fits = jaxrank.fit_many(
+        [(log, None) for log in logs], chains=1, warmup=200, sampler=sampler, progress=False
+    )
     covered = {}
     for name, truth in (("context", matches.EFFECT), ("margin", matches.MARGIN)):
         ends = np.array(
@@ -55,7 +57,7 @@ def named(items: int, noise: list[float]) -> dict:
 
 def report() -> None:
     def rows():
-        for path, case in (("tally", (10, 400)), ("latent sweep", (40, 400))):
+        for path, case in (("tally", (10, 400, "marginal")), ("latent sweep", (40, 400, "latent"))):
             covered = isolated(of_matches, *case)
             for name in ("context", "margin"):
                 yield (

@@ -52,10 +52,11 @@ CASES = {
 }
 
 
-def problem_of(rankings, model):
+def latent_problem(rankings, model):
     lists = rankings._data.lists
     x, v = np.linspace(-1, 1, lists.n_items)[:, None] ** 3, np.zeros((lists.n_rankers, 0))
-    return sampler_problem(Setup(lists, x, v, Specification(model, Prior(), "all", 10), pad=True))
+    setup = Setup(lists, x, v, Specification(model, Prior(), "all", 10), pad=True)
+    return sampler_problem(setup, "latent")
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,7 @@ def problem_of(rankings, model):
 )
 def test_nearby_sizes_have_one_shape(make, sizes):
     def shape(size):
-        leaves, structure = jax.tree.flatten(problem_of(make(size), "barcw"))
+        leaves, structure = jax.tree.flatten(latent_problem(make(size), "barcw"))
         return structure, tuple(map(np.shape, leaves))
 
     assert len(set(map(shape, sizes))) == 1
@@ -72,7 +73,7 @@ def test_nearby_sizes_have_one_shape(make, sizes):
 @pytest.mark.parametrize("case", ["long lists, weighted", "unanimous", "trial", "matches"])
 def test_nothing_in_the_padding_reaches_a_draw(case):
     problem, keys = (
-        problem_of(CASES[case][0](), CASES[case][1]),
+        latent_problem(CASES[case][0](), CASES[case][1]),
         chunks.chain_keys(0, np.arange(4), 0),
     )
     real, state = problem.design.real, jax.device_get(run(chunks.start, keys, problem))
@@ -98,9 +99,10 @@ def test_nothing_in_the_padding_reaches_a_draw(case):
 def test_padded_and_exact_fits_agree(case, monkeypatch):
     rankings, model = CASES[case][0](), CASES[case][1]
     x = np.linspace(-1, 1, len(rankings.items)) ** 3
+    options = {"model": model, "sampler": "marginal" if "plentiful" in case else "latent"}
 
     def summary():
-        posterior = quiet_fit(rankings, x, model=model, prior=Prior(tau_beta=1)).posterior
+        posterior = quiet_fit(rankings, x, prior=Prior(tau_beta=1), **options).posterior
         drawn = [
             np.tanh(own.to_numpy().reshape(*own.shape[:2], -1) / 2) for own in posterior.values()
         ]
