@@ -1,12 +1,16 @@
 """Writing files so that a failure loses nothing, and CSV that a spreadsheet leaves alone."""
 
+import glob
 import os
 import re
+import signal
+import sys
+import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from jaxrank._errors import InputError, printable
 
@@ -14,27 +18,101 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_DRAFT_DIGITS = 8
+
+
+class WriteError(InputError):
+    """The system refused a write, as on a full disk."""
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Put the system's refusals into words."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(
+            f"Cannot write {printable(target)}: {error.strerror or error}. Check that the folder "
+            "exists, is writable and has room, and that no other program has the file open."
+        ) from error
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C takes effect once the block is done."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            usual(*pressed[0])
+
+
+def draft_name(target: Path) -> Path:
+    return target.with_name(f".{target.name}.{uuid.uuid4().hex[:_DRAFT_DIGITS]}.tmp")
+
+
+def _lock(file: IO[bytes]) -> None:
+    """Mark a draft as in use, until the file is closed or the process dies.
+
+    Raises BlockingIOError if it is in use already. Windows needs no mark, since it removes no file
+    that is open.
+    """
+    if sys.platform == "win32":
+        file.close()
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def clear_drafts(target: Path) -> None:
+    """Remove the drafts of `target` that a killed process left."""
+    pattern = f".{glob.escape(target.name)}.{'[0-9a-f]' * _DRAFT_DIGITS}.tmp"
+    with suppress(OSError):
+        for draft in list(target.parent.glob(pattern)):
+            with suppress(OSError), draft.open("rb+") as file:
+                _lock(file)
+                draft.unlink()
+
+
+@contextmanager
+def drafting(target: Path) -> Iterator[Path]:
+    """An empty file beside `target`, which is removed at the end unless it has been renamed."""
+    clear_drafts(target)
+    draft = draft_name(target)
+    with ExitStack() as stack:
+        stack.callback(_discard, draft)
+        file = stack.enter_context(draft.open("xb"))
+        with suppress(OSError):  # some network file systems have no locks
+            _lock(file)
+        yield draft
+
+
+def _discard(draft: Path) -> None:
+    with suppress(OSError):
+        draft.unlink()
+
+
+def flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only once it is whole."""
     target = Path(path).expanduser()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
-        draft.touch()
+    with writing(target), drafting(target) as draft:
         yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+        flush_to_disk(draft)
         draft.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {printable(target)}: {error.strerror or error}. Check that the folder "
-            "exists, is writable and has room."
-        ) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -42,7 +120,7 @@ def write_text(path: PathLike, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def _as_text(value: object) -> object:
+def as_csv_cell(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = printable(value)
@@ -52,4 +130,6 @@ def _as_text(value: object) -> object:
 def csv_text(table: "pd.DataFrame", index: bool = True) -> str:
     """A label that a spreadsheet would run as a formula gets a leading apostrophe."""
     flat = table.reset_index() if index else table
-    return flat.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    return (
+        flat.map(as_csv_cell).rename(columns=as_csv_cell).to_csv(index=False, lineterminator="\n")
+    )
