@@ -1,11 +1,10 @@
 """Carry jobs through the sampler, with progress, checkpoints and Ctrl-C."""
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -19,14 +18,11 @@ from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.numerics.programs import compiling
 from jaxrank.runs import storage
+from jaxrank.runs.checkpoints import Checkpoints, saved_run
 from jaxrank.runs.run import Job, Run
 from jaxrank.runtime.driver import Runner
 from jaxrank.runtime.layout import default_chains
 from jaxrank.runtime.trace import Trace
-
-CHECKPOINT_SECONDS = 2.0  # the least time between checkpoints
-_CHECKPOINT_PATIENCE = 20  # and at least this many times as long as the last one took
-
 
 # From a job, its problem and its chains' state in warm-up: the chain that each is to go on from.
 Restarts = Callable[[Job, Problem, State], np.ndarray]
@@ -42,12 +38,6 @@ def _prepared(job: Job, datasets: int = 1) -> tuple[Job, Problem]:
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
 
-def _saved(checkpoint: PathLike | None) -> Run | None:
-    if checkpoint is None or not Path(checkpoint).expanduser().exists():
-        return None
-    return storage.read_run(checkpoint)
-
-
 def sample(
     job: Job,
     progress: bool,
@@ -57,7 +47,7 @@ def sample(
     revise: Callable[[dict], dict] | None = None,
 ) -> Run:
     """`revise` changes the chains' start, as a stored state."""
-    saved = _saved(checkpoint)
+    saved = saved_run(checkpoint)
     if saved is not None:
         # The default follows the device and its free memory, which may have changed since.
         chains = job.schedule.chains or saved.job.schedule.chains
@@ -81,15 +71,8 @@ def sample(
         for module in ["scipy.optimize"] * bool(runner.restarts) + ["xarray"] * compiling():
             import_module(module)
 
-    def save() -> float:
-        """Write the checkpoint, and say when the next is due."""
-        began = time.monotonic()
-        if checkpoint is not None:
-            storage.write_run(Run(job, runner.trace()), checkpoint)
-        now = time.monotonic()
-        return now + max(CHECKPOINT_SECONDS, _CHECKPOINT_PATIENCE * (now - began))
-
-    due = save()  # a path that cannot be written fails now, before any work
+    checkpoints = Checkpoints(checkpoint, lambda: Run(job, runner.trace()))
+    checkpoints.write()
     try:
         with progress_bar(runner.total_sweeps, "sweep", progress, runner.sweeps) as bar:
             bar.set_description("compiling")
@@ -98,14 +81,13 @@ def sample(
             for _ in runner.run():
                 bar.set_description("sampling" if runner.n_draws else "warm-up", refresh=False)
                 bar.update(runner.sweeps - bar.n)
-                if time.monotonic() >= due:
-                    due = save()
+                checkpoints.write_if_due()
     except KeyboardInterrupt:
         if not runner.n_draws:
-            save()
+            checkpoints.write()
             raise
-    with phase("Writing the checkpoint"):
-        save()
+    with phase("Writing the checkpoint"), suppress(KeyboardInterrupt):  # the draws matter more
+        checkpoints.write()
     return Run(job, runner.trace())
 
 

@@ -20,6 +20,7 @@ from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
+from jaxrank.runs.shield import shielded
 from jaxrank.runtime.trace import Schedule, Trace
 
 FORMAT, VERSION = "jaxrank-fit", 5
@@ -130,6 +131,11 @@ def _digest(arrays: dict[str, np.ndarray]) -> str:
 
 
 def write_run(run: Run, path: PathLike) -> None:
+    with replacing(path) as draft:
+        write_draft(run, draft)
+
+
+def write_draft(run: Run, draft: Path) -> None:
     import xarray as xr
 
     header, arrays = _job_parts(run.job)
@@ -149,8 +155,8 @@ def write_run(run: Run, path: PathLike) -> None:
         group, name = key.split("/")
         dims = [f"{name}_{axis}" for axis in range(array.ndim)]
         groups.setdefault(group, xr.Dataset())[name] = xr.Variable(dims, array)
-    with replacing(path) as draft:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+    with shielded(draft) as file:
+        xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:

@@ -52,8 +52,8 @@ def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
     path, options = tmp_path / "run.nc", {"warmup": 100, "draws": 300, "thin": 40}
     code = f"""
 import jaxrank
-from jaxrank.runs import sampling
-sampling.CHECKPOINT_SECONDS = sampling._CHECKPOINT_PATIENCE = 0
+from jaxrank.runs import checkpoints
+checkpoints.LEAST_SECONDS = checkpoints._PATIENCE = 0
 jaxrank.fit(*jaxrank.datasets.nfl(), checkpoint={str(path)!r}, progress=False, **{options})
 """
     with subprocess.Popen([sys.executable, "-c", code]) as process:
@@ -97,7 +97,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     path = shutil.copy(DATA / "fit_v1.nc", tmp_path / "fit.nc")
 
     def full_disk(self, draft, **_):
-        draft.write_bytes(b"half")
+        draft.write(b"half")
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
