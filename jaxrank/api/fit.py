@@ -281,10 +281,7 @@ class Fit(OfItems, OfRankers):
         Example:
             >>> fit.report("nfl.html")  # doctest: +SKIP
         """
-        from jaxrank.report.page import page  # matplotlib is slow to import
-
-        with phase("Writing the report"), showing(False):
-            write_text(path, page(self._run))
+        write_text(path, report_text(self))
 
     def __repr__(self) -> str:
         return summary.as_text(self._run)
@@ -307,6 +304,13 @@ def finished(run: Run) -> Fit:
     for message in notes:
         warn(message)
     return Fit(run)
+
+
+def report_text(fit: Fit) -> str:
+    from jaxrank.report.page import page  # matplotlib is slow to import
+
+    with phase("Writing the report"), showing(False):
+        return page(run_of(fit))
 
 
 def run_of(fit: Fit) -> Run:

@@ -8,7 +8,7 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
@@ -25,6 +25,7 @@ from jaxrank._tables import text_table
 from jaxrank.cli import output
 from jaxrank.cli.flags import with_flags
 from jaxrank.cli.parser import FITTING, READING
+from jaxrank.cli.results import Results, results_for
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
@@ -101,22 +102,16 @@ def _prior(settings: list[str]) -> "jaxrank.Prior":
     return jaxrank.Prior(**values)
 
 
-def _show(make: Callable[[], "jaxrank.Fit"], options: _Options) -> int:
-    with ExitStack() as stack:
-        folder, elo = Path(options["out"]) if "out" in options else None, options.get("elo", False)
-        if folder is not None:
-            stack.enter_context(output.claimed(folder, options.get("overwrite", False)))
-        result = make()
-        try:
-            if folder is not None:
-                output.write_results(result, folder, elo)
-        finally:  # a folder that fills up must not cost the answer too
-            output.show_fit(result, options["format"], elo)
-    return 130 if result.partial and ("fit" not in options or "file" in options) else 0
+def _sampled(results: Results, result: "jaxrank.Fit") -> int:
+    results.give(result)
+    return 130 if result.partial else 0
 
 
 def demo(options: _Options) -> int:
-    return _show(lambda: jaxrank.fit(*jaxrank.datasets.nfl(), model="barcw"), options)
+    rankings, covariates = jaxrank.datasets.nfl()
+    with results_for(options) as results:
+        results.expect(data_of(rankings), {}, ranker_covariates=False)
+        return _sampled(results, jaxrank.fit(rankings, covariates, model="barcw"))
 
 
 def fit(options: _Options) -> int:
@@ -131,16 +126,26 @@ def fit(options: _Options) -> int:
         rankings = _rankings(options)
     settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
     covariates = _covariates(options)
-    return _show(lambda: jaxrank.fit(rankings, covariates, **settings), options)
+    with results_for(options) as results:
+        results.expect(data_of(rankings), settings, "ranker_covariates" in options)
+        return _sampled(results, jaxrank.fit(rankings, covariates, **settings))
+
+
+def _load_for(results: Results, path: str) -> "jaxrank.Fit":
+    from jaxrank.api.fit import run_of
+
+    saved = jaxrank.load(path)
+    results.expect(data_of(saved.rankings), saved.settings, "effects" in run_of(saved).job.parts)
+    return saved
 
 
 def report(options: _Options) -> int:
-    saved = jaxrank.load(options["fit"])
-    if "out" in options and _same_file(Path(options["out"], "fit.nc"), options["fit"]):
-        options = options | {"overwrite": True}  # they are this fit's own results
-    for message in (*saved.warnings, *saved.data_warnings):
-        warnings.warn(message, stacklevel=1)
-    return _show(lambda: saved, options)
+    with results_for(options) as results:
+        saved = _load_for(results, options["fit"])
+        for message in (*saved.warnings, *saved.data_warnings):
+            warnings.warn(message, stacklevel=1)
+        results.give(saved)
+    return 0
 
 
 def suggest(options: _Options) -> int:
@@ -161,20 +166,17 @@ def update(options: _Options) -> int:
     from jaxrank.readers.following import like_fitted
     from jaxrank.readers.read import read_with_notes
 
-    saved = jaxrank.load(options["fit"])
-    draws = saved.settings["model"] not in ("barcm", "barcmw")
-    settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
-    read = keeping_warnings(
-        lambda: read_with_notes(options["file"], settle=settle, **_reading(options))[0]
-    )
-    new, covariates = read(), _covariates(options)
-    settings = _some(options, ["warmup", "draws", "progress"])
-    settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
-    return _show(lambda: saved.update(new, covariates, **settings), options)
-
-
-def _same_file(one: Path, other: str) -> bool:
-    return one.exists() and one.samefile(Path(other).expanduser())
+    with results_for(options) as results:
+        saved = _load_for(results, options["fit"])
+        draws = saved.settings["model"] not in ("barcm", "barcmw")
+        settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
+        read = keeping_warnings(
+            lambda: read_with_notes(options["file"], settle=settle, **_reading(options))[0]
+        )
+        new, covariates = read(), _covariates(options)
+        settings = _some(options, ["warmup", "draws", "progress"])
+        settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
+        return _sampled(results, saved.update(new, covariates, **settings))
 
 
 def compare(options: _Options) -> int:

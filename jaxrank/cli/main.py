@@ -13,6 +13,8 @@ from jaxrank._progress import showing
 from jaxrank.cli.flags import with_flags
 from jaxrank.cli.parser import parse
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def _say(kind: str, message: object) -> None:
     lines = with_flags(str(message)).split("\n")
@@ -44,7 +46,7 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        if error.errno != errno.ENOSPC:
+        if error.errno not in _NO_ROOM:
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         _say(

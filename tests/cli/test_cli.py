@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxrank
-from jaxrank.cli import output, parser
+from jaxrank.cli import folder, parser
 from jaxrank.cli.main import main
 from jaxrank.model.specification import MODELS
 from tests.helpers import DATA, ROOT, nfl_fit, python
@@ -167,7 +167,7 @@ def refuse(*_, **__):
 
 def test_an_unwritable_folder_is_found_before_sampling(run, tmp_path, monkeypatch):
     monkeypatch.setattr(jaxrank, "fit", None, raising=False)
-    monkeypatch.setattr(output.tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(folder.tempfile, "TemporaryFile", refuse)
     code, _, err = run("demo", "--out", tmp_path)
     assert code == 2 and "Cannot write to the folder" in err
 
@@ -206,6 +206,6 @@ def test_help_explains_the_models_which_may_be_in_capitals(capsys):
 
 
 def test_a_second_run_is_kept_out_of_a_folder_in_use(run, tmp_path):
-    with output.claimed(tmp_path, overwrite=False):
+    with folder.claimed(tmp_path, overwrite=False):
         code, _, err = run("demo", "--out", tmp_path, "--overwrite")
     assert code == 2 and "Another run is writing" in err and not list(tmp_path.iterdir())

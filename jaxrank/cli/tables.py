@@ -1,0 +1,79 @@
+"""The tables of a fit that the commands print and write."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxrank._files import csv_text
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.rankings import data_of
+
+if TYPE_CHECKING:
+    from jaxrank import Fit
+
+_OF_EVERY_FIT = ("ranking.csv", "coefficients.csv", "rankers.csv", "diagnostics.csv")
+_OF_CAMPS = ("camps.csv", "camp_shares.csv")
+TABLE_FILES = (
+    *_OF_EVERY_FIT,
+    *_OF_CAMPS,
+    "context_effects.csv",
+    "ranker_effects.csv",
+    "ranker_scores.csv",
+    "history.csv",
+)
+_MOST_SCORES = 5e6
+
+
+def _is_mixture(settings: Mapping[str, Any]) -> bool:
+    return settings.get("model", "").lower() in ("barcm", "barcmw")
+
+
+def expected_files(data: Data, settings: Mapping[str, Any], ranker_covariates: bool) -> list[str]:
+    """The tables that a fit with these keywords may have, known before it is sampled."""
+    names = list(_OF_EVERY_FIT)
+    if _is_mixture(settings):
+        names += _OF_CAMPS
+    if data.context:
+        names.append("context_effects.csv")
+    if ranker_covariates:
+        names.append("ranker_effects.csv")
+    if ranker_covariates or settings.get("tastes"):
+        names.append("ranker_scores.csv")
+    if data.lists.when is not None and settings.get("drift") is not False:
+        names.append("history.csv")
+    return names
+
+
+def main_tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
+    tables = {
+        "ranking": fit.ranking(elo=elo),
+        "coefficients": fit.coefficients(),
+        "rankers": fit.rankers(),
+    }
+    if (data := data_of(fit.rankings)).anonymous and data.matches is not None:
+        tables["rankers"] = tables["rankers"][:0]
+    if len(context := fit.context_effects()):
+        tables["context_effects"] = context
+    if len(effects := fit.ranker_effects()):
+        tables["ranker_effects"] = effects
+    if _is_mixture(fit.settings):
+        camps = {k: fit.ranking(cluster=k) for k in fit.camps().index}
+        tables["camps"] = pd.concat(camps, names=["cluster"])
+        tables["camp_shares"] = fit.camps()
+    return tables
+
+
+def table_files(fit: "Fit", elo: bool) -> dict[str, bytes]:
+    tables = main_tables(fit, elo) | {"diagnostics": fit.diagnostics()}
+    personal = fit.settings["tastes"] or "ranker_effects" in tables
+    if personal and len(tables["rankers"]) * len(tables["ranking"]) <= _MOST_SCORES:
+        tables["ranker_scores"] = fit.ranker_scores().stack().to_frame("score")
+    if "last_seen" in tables["ranking"]:
+        tables["history"] = fit.history()
+    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    # The byte-order mark has Excel read the labels as UTF-8.
+    return {
+        name: text.encode("utf-8" if text.isascii() else "utf-8-sig")
+        for name, text in texts.items()
+    }
