@@ -18,7 +18,7 @@ from jaxrank.cli import folder
 from jaxrank.cli.main import main
 from jaxrank.report import page
 from jaxrank.runtime.driver import Runner
-from tests.helpers import DATA, ROOT
+from tests.helpers import DATA, ROOT, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")  # the commands print them
 OLD = "judge,a,b,c\nAnn,1,2,3\nBo,2,1,3\nCy,1,3,2\nDi,3,1,2\n"
@@ -142,7 +142,8 @@ def test_an_update_in_place_that_is_stopped_at_any_step_counts_its_lists_once(
     stop, monkeypatch, capsys
 ):
     assert main([*FIT, "--out", "first"]) == 0
-    updated = jaxrank.load("first/fit.nc").update(jaxrank.read_rankings("new.csv"), draws=50)
+    Path("both.csv").write_text(OLD + NEW.partition("\n")[2])
+    updated = quiet_fit(jaxrank.read_rankings("both.csv"), chains=4, warmup=20, draws=50)
     monkeypatch.setattr(jaxrank.Fit, "update", lambda *_, **__: updated)
     outcomes = set()
     for step in itertools.count():
