@@ -2,11 +2,12 @@
 
 import sys
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+from jaxrank._settings import ignoring
 
 PATIENCE = 1.0  # seconds
 _SHOWN = ContextVar("shown", default=True)
@@ -44,7 +45,7 @@ def _say(doing: str) -> None:
 def progress_bar(total: int, unit: str, show: bool, initial: int = 0) -> Any:
     import tqdm  # not before it is needed, so that --help is instant
 
-    with warnings.catch_warnings(action="ignore", category=tqdm.TqdmWarning):
+    with ignoring(tqdm.TqdmWarning):
         from tqdm.auto import tqdm as bar  # a widget in a notebook that has them, else text
 
     return bar(total=total, initial=initial, unit=unit, disable=not show, mininterval=0.5)

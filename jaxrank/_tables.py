@@ -3,6 +3,7 @@
 import pandas as pd
 
 from jaxrank._errors import printable
+from jaxrank._settings import SETTINGS_LOCK
 
 
 def _cell(value: object) -> str:
@@ -31,7 +32,10 @@ def _worded(table: pd.DataFrame, most: int | None) -> tuple[pd.DataFrame, str]:
 
 def text_table(table: pd.DataFrame, most: int | None = None) -> str:
     cells, rest = _worded(table, most)
-    with pd.option_context("display.unicode.east_asian_width", True, "display.max_colwidth", None):
+    with (
+        SETTINGS_LOCK,
+        pd.option_context("display.unicode.east_asian_width", True, "display.max_colwidth", None),
+    ):
         return f"{cells.to_string()}\n{rest}".rstrip()
 
 

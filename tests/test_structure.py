@@ -10,7 +10,8 @@ from tests.helpers import ROOT
 
 # A layer may import those before it.
 LAYERS = [
-    *("_version", "_source", "_collector", "_errors", "_files", "_tables", "_progress"),
+    *("_version", "_source", "_collector", "_settings", "_errors"),
+    *("_files", "_tables", "_progress"),
     *("rankings", "datasets", "readers", "simulate", "metrics"),
     *("numerics", "model", "likelihood", "terms", "mcmc", "runtime", "runs", "camps", "answers"),
     *("collecting", "figures", "report", "api", "plot", "baselines", "studies"),

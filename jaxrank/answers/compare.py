@@ -1,6 +1,5 @@
 """Compare fits by how well each predicts a ranker, or a match, that it has not seen."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import pandas as pd
 
 from jaxrank._errors import ConvergenceWarning, InputError, name_some, quote, warn
 from jaxrank._progress import phase, showing
+from jaxrank._settings import ignoring
 from jaxrank.likelihood.by_cell import CellLikelihood
 from jaxrank.rankings.lists import Lists
 from jaxrank.runs.likelihood import kinds_of, likelihood_step, ranker_log_likelihood, whole_step
@@ -50,7 +50,7 @@ def _smoothed(values: np.ndarray, steady: float) -> tuple[np.ndarray, np.ndarray
     varies = values.std(1) > steady
     log_weights, k = -values, np.zeros(len(values))
     if varies.any():
-        with warnings.catch_warnings(action="ignore"):  # compare words its own warning
+        with ignoring():  # compare words its own warning
             log_weights[varies], k[varies] = array_stats.psislw(values[varies])
     shares, totals = [], []
     for logs in (log_weights + values, log_weights):

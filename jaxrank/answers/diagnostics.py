@@ -1,6 +1,5 @@
 """Whether the chains can be trusted."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ import scipy
 
 from jaxrank._errors import count, name_some
 from jaxrank._progress import phase
+from jaxrank._settings import ignoring
 from jaxrank.answers import short_chains
 from jaxrank.answers.checked import LEAST_ESS, MOST_R_HAT, Checked, checked, describe
 from jaxrank.camps import partitions
@@ -66,7 +66,7 @@ def _r_hat(values: np.ndarray) -> np.ndarray:
     """ArviZ's rank-normalised R-hat of [chain, draw, element], which needs two chains."""
     if len(values) == 1:
         values = np.concatenate(np.split(values[:, values.shape[1] % 2 :], 2, 1))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with ignoring(RuntimeWarning):
         return _library().rhat(values.astype(float), chain_axis=0, draw_axis=1)
 
 
@@ -94,7 +94,7 @@ def _diagnostics(run: Run) -> pd.DataFrame:
         # Each element's draws lie together, or sorting them would take twice as long.
         values = np.moveaxis(np.moveaxis(variable.values, 2, 0)[moving].astype(float), 0, 2)
         axes = {"chain_axis": 0, "draw_axis": 1}
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with ignoring(RuntimeWarning):
             row["r_hat"] = np.nanmax(_r_hat(values))
             bulk = library.ess(values, method="bulk", **axes)
             tail = library.ess(values, method="tail", prob=(0.05, 0.95), **axes)
@@ -103,7 +103,7 @@ def _diagnostics(run: Run) -> pd.DataFrame:
             row["worst"] = variable.labels[moving[np.nan_to_num(bulk, nan=np.inf).argmin()]]
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
     if len(run.chains) >= MANY_CHAINS:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with ignoring(RuntimeWarning):
             nested = [np.nanmax(short_chains.nested_r_hat(run, v.values)) for v in checked(run)]
         table.insert(1, "nested_r_hat", nested)
     return table

@@ -6,12 +6,12 @@ openpyxl reads it, since it shows which cells are errors and which are formulas 
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank._settings import ignoring
 from jaxrank.readers.source import MAX_BYTES, Notes
 
 _SHEET_COLUMNS, _SHEET_ROWS = 16_384, 1_048_576  # Excel's own limits
@@ -26,7 +26,7 @@ def sheet_rows(data: bytes, sheet: str | None, notes: Notes) -> Iterator[tuple[i
             raise InputError(
                 f"The workbook unpacks to over {MAX_BYTES / 1e9:g} GB. Save it as CSV."
             )
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        with ignoring():  # about styles, which do not matter here
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
                 for only in (True, False)

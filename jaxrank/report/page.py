@@ -4,7 +4,6 @@ import base64
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
@@ -16,6 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxrank._errors import printable
+from jaxrank._settings import SETTINGS_LOCK, ignoring
 from jaxrank._tables import html_table
 from jaxrank._version import __version__
 from jaxrank.answers import tables
@@ -121,13 +121,7 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
 
 
 def _figure(run: Run, draw: Callable[[Run], Axes], caption: str) -> str:
-    # Text stays text, so the reader's browser supplies any letters that our fonts lack.
-    with (
-        canvas.offscreen(),
-        matplotlib.rc_context({"svg.fonttype": "none"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with canvas.offscreen(), ignoring(message="Glyph|Matplotlib currently does not support"):
         ax = draw(run)
         title, wide = ax.get_title(), _source(ax)
         canvas.narrowed(ax)
@@ -141,7 +135,16 @@ def _figure(run: Run, draw: Callable[[Run], Axes], caption: str) -> str:
 
 def _source(ax: Axes) -> str:
     svg = io.BytesIO()
-    ax.figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})  # type: ignore[union-attr]
+    figure: Any = ax.figure
+    # Text stays text, so the reader's browser supplies any letters that our fonts lack.
+    # rc_context would put back every setting, also one that another thread changed meanwhile.
+    with SETTINGS_LOCK:
+        usual = matplotlib.rcParams["svg.fonttype"]
+        matplotlib.rcParams["svg.fonttype"] = "none"
+        try:
+            figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
+        finally:
+            matplotlib.rcParams["svg.fonttype"] = usual
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 
