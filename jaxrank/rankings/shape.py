@@ -80,7 +80,11 @@ def doubt(
     if (zero := ranks == 0).any():
         from_zero = zero.any(1) & well_formed(ranks + 1) & (zero.sum(1) < 2)
         if from_zero[~np.isnan(ranks).all(1)].mean() > 0.9:
-            return doubt(ranks + 1, n_items, place, cure)
+            return doubt(ranks + 1, n_items, place, cure) or first(
+                zero,
+                ", which was taken as the best. If the ranks count from 0, add 1 to say so. If 0 "
+                "means unranked, as in R's PlackettLuce, replace it with NaN.",
+            )
         return first(zero, f", which was taken as the best. Leave an unranked item blank. {scores}")
     if (ranks > n_items).any():
         return first(
@@ -99,8 +103,8 @@ def doubt(
 
 
 def beyond_groups(ranks: np.ndarray) -> np.ndarray:
-    """Each group starts anew, so of whole or half ranks only the too large can be doubted."""
-    plain = not ((2 * ranks % 1 > 0) | (ranks < 0)).any()
+    """Each group starts anew, so of plain ranks only the too large can be doubted."""
+    plain = not ((2 * ranks % 1 > 0) | (ranks <= 0)).any()
     return np.where(ranks > ranks.shape[1], ranks, np.nan) if plain else ranks
 
 

@@ -95,7 +95,7 @@ def test_renaming_and_reordering_change_nothing():
         {
             "ranker": rankings._data.rankers[lists.cell_ranker],
             "item": rankings._data.items[lists.item] + "!",
-            "rank": lists.level,
+            "rank": lists.level + 1,
         }
     )
     other = quiet_fit(

@@ -36,7 +36,8 @@ def test_long_tables_and_orderings_are_checked_too():
 
 
 def test_ranks_from_zero_and_masked_cells():
-    assert said(Rankings.from_ranks([[1, 0, 2], [0, 1, 2]])) == ["1 > 0 > 2", "0 > 1 > 2"]
+    with pytest.warns(DataWarning, match="If the ranks count from 0, add 1"):
+        assert said(Rankings.from_ranks([[1, 0, 2], [0, 1, 2]])) == ["1 > 0 > 2", "0 > 1 > 2"]
     masked = np.ma.masked_equal([[2, 1, 0], [1, 2, 3]], 0)
     assert said(Rankings.from_ranks(masked, unranked="unknown")) == ["1 > 0", "0 > 1 > 2"]
     assert said(Rankings.from_orderings(masked, unranked="unknown")) == ["2 > 1", "1 > 2 > 3"]
@@ -76,3 +77,15 @@ def test_other_libraries_tables_keep_their_names(make):
 def test_row_numbers_that_pass_for_labels_are_warned_of():
     with pytest.warns(DataWarning, match="by position.*index the table by 'item'"):
         prepare_covariates(pd.DataFrame({"item": [1, 0], "x": [9, 7]}), pd.Index([0, 1]))
+
+
+def test_a_zero_in_every_row_may_mean_unranked():
+    rows = np.array([[1, 2, 0, 3], [0, 1, 2, 3], [2, 0, 3, 1]])
+    long = pd.DataFrame(rows).stack().rename_axis(["ranker", "item"]).rename("rank").reset_index()
+    for build in (
+        lambda: Rankings.from_ranks(rows, unranked="unknown"),
+        lambda: Rankings.from_ranks(rows, groups=dict(enumerate("xxyy"))),
+        lambda: Rankings.from_long(long),
+    ):
+        with pytest.warns(DataWarning, match="rank 0, .* If 0 means unranked"):
+            build()
