@@ -38,7 +38,13 @@ def _at(draws: Draws, time: float, rng: np.random.Generator) -> np.ndarray:
 
 def time_of(run: Run, at: Any) -> float:
     _check(run, "at=")
+    if np.iterable(at) and not isinstance(at, str):
+        raise InputError(
+            f"at= takes one date or number, not a {type(at).__name__}. Ask for each in turn, or "
+            "see history()."
+        )
     data = run.job.data
+    at = at[()] if isinstance(at, np.ndarray) else at
     return float(times.like([at], data.dated, lambda _: "at=", data.dayfirst)[0])
 
 

@@ -25,8 +25,13 @@ class Times(NamedTuple):
     dated: bool
 
 
-def as_times(given: Any, place: Callable[[int], str], dayfirst: bool | None = None) -> Times:
-    """`place` words a row for an error."""
+def as_times(
+    given: Any,
+    place: Callable[[int], str],
+    dayfirst: bool | None = None,
+    swap_cure: str = "Pass dayfirst=True or dayfirst=False.",
+) -> Times:
+    """`place` words a row for an error, and `swap_cure` ends one on the order of day and month."""
     codes, distinct = pd.factorize(pd.Series(given))
     for row in np.flatnonzero(codes < 0)[:1]:
         raise InputError(f"{place(row)} has no time. Fill it in, or remove it.")
@@ -41,7 +46,7 @@ def as_times(given: Any, place: Callable[[int], str], dayfirst: bool | None = No
         for at in np.flatnonzero(~np.array(counted))[:1]:
             raise InputError(f"{where(at)}, among numbers. Use numbers or dates throughout.")
         return Times(np.array(plain, float)[codes], False)
-    dayfirst, days = _day_is_first(plain, where) if dayfirst is None else dayfirst, []
+    dayfirst, days = _day_is_first(plain, where, swap_cure) if dayfirst is None else dayfirst, []
     for at, value in enumerate(plain):
         try:
             moment = _parsed(value, dayfirst) if isinstance(value, str) else value
@@ -64,7 +69,7 @@ def _plain(value: Any) -> Any:
     return unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-")
 
 
-def _day_is_first(plain: list[Any], where: Callable[[int], str]) -> bool:
+def _day_is_first(plain: list[Any], where: Callable[[int], str], cure: str) -> bool:
     found = {
         at: m for at, v in enumerate(plain) if isinstance(v, str) and (m := _SWAPPABLE.match(v))
     }
@@ -76,8 +81,7 @@ def _day_is_first(plain: list[Any], where: Callable[[int], str]) -> bool:
         )
     for at in [] if first or second else [at for at, m in found.items() if m[1] != m[2]][:1]:
         raise UnclearError(
-            f"{where(at)}, whose day and month could be swapped. Pass dayfirst=True or "
-            "dayfirst=False.",
+            f"{where(at)}, whose day and month could be swapped. {cure}",
             [{"dayfirst": True}, {"dayfirst": False}],
         )
     return bool(first)
@@ -125,7 +129,9 @@ def like(
             f"{one}-01-01" if isinstance(one, str) and re.fullmatch(r"\d{4}", one) else one
             for one in given
         ]
-    times = as_times(given, place, dayfirst)
+    times = as_times(
+        given, place, dayfirst, swap_cure="Write it with the year first, as 2024-03-31."
+    )
     if len(times.values) and times.dated != dated:
         kind = "dates, such as 2024-03-31" if dated else "numbers"
         raise InputError(f"{place(0)} has another kind of time than the fitted lists. Use {kind}.")

@@ -24,7 +24,9 @@ def _length(days: float, dated: bool) -> str:
 
 
 def of_idle_leaders(run: Run) -> list[str]:
-    leaders = tables.ranking(run).index[:_LEADERS]
+    ranking = tables.ranking(run)
+    best = ranking.iloc[: min(_LEADERS, len(ranking) // 2)]
+    leaders = best.index[best["score"] > 0]  # the mean of all items is 0
     if not len(idle := leaders[leaders.isin(history.idle(run))]):
         return []
     last = history.seen(run)[1][run.job.data.items.get_indexer(idle)].max()

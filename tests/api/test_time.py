@@ -210,3 +210,31 @@ def test_a_study_of_drift_with_a_fixed_timescale(tmp_path):
     means = jaxrank.sweep(config, tmp_path, progress=False).groupby("metric")["value"].mean()
     assert "failed" not in means and means["history_coverage"] > 0.85
     assert means["timescale_coverage"] == 1 and Prior(timescale_spread=0).timescale_spread == 0
+
+
+def test_an_idle_loser_is_not_said_to_be_placed_high():
+    rng = np.random.default_rng(0)
+    rows = [("Ash", "Gone", "left", day) for day in range(3)] * 4
+    rows += [("Past", "Ash", "left", day) for day in range(3)] * 6
+    for day in range(40):
+        rows += [(*rng.permutation(["Ash", "Birch", "Cedar"])[:2], "left", day) for _ in range(3)]
+    table = pd.DataFrame(rows, columns=["left", "right", "winner", "day"])
+    fit = quiet_fit(Rankings.from_matches(table, time="day"), chains=4, draws=200)
+    assert fit.ranking().index[[0, -1]].tolist() == ["Past", "Gone"]
+    assert "\nPast has not been seen since 2, and is placed high" in repr(fit)
+
+
+@pytest.mark.parametrize(
+    ("at", "message"),
+    [
+        (["2024-03-01"], "one date or number, not a list"),
+        (np.array([1, 2]), "not a ndarray"),
+        ({"at": 1}, "not a dict"),
+        ("01/02/2024", r"could be swapped. Write it with the year first, as 2024-03-31.$"),
+    ],
+)
+def test_a_bad_time_to_answer_for_gets_a_cure_that_exists(at, message):
+    fit = jaxrank.load(DATA / "fit_v5.nc")
+    for ask in (fit.ranking, fit.pairwise, fit.tiers):
+        with pytest.raises(InputError, match=message):
+            ask(at=at)
