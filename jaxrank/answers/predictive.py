@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrank._errors import InputError
 from jaxrank.answers.replicas import Replicas, Results
 from jaxrank.runs.run import Run, once
 
 _CHECKED_PAIRS, _DRAWN_PAIRS, _REPORTED_PAIRS = 1e6, 1.5e5, 20_000
+MOST_REPLICAS = 100_000
+_MOST_STATISTICS = 2e8  # of all replicas together, which are held in memory
 
 
 class PredictiveCheck(NamedTuple):
@@ -57,10 +60,15 @@ def predictive_check(
             found.append(share(results.drawn, met, key, len(keys))[shown])
         return found
 
+    seen = statistics(observed)
+    if replicas > (room := int(_MOST_STATISTICS / sum(map(len, seen)))):
+        raise InputError(
+            f"replicas is {replicas:,}, but with this many pairs and rankers it must be at most "
+            f"{room:,}."
+        )
     simulated = zip(*(statistics(sample.replica()) for _ in range(replicas)), strict=True)
     pairs, rankers, *draws = (
-        _table(own, np.array(values), level)
-        for own, values in zip(statistics(observed), simulated, strict=True)
+        _table(own, np.array(values), level) for own, values in zip(seen, simulated, strict=True)
     )
     pairs = pd.concat([pairs, *(table.add_prefix("draws_") for table in draws)], axis=1)
     sides = [data.items[order][side] for side in np.divmod(keys[shown], n)]

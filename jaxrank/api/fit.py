@@ -135,7 +135,7 @@ class Fit(OfItems, OfRankers):
         """Set the data beside data sets simulated from the fit.
 
         Args:
-            replicas: How many data sets to simulate.
+            replicas: How many data sets to simulate: at most 100,000, or fewer for large tables.
             level: The posterior probability of each interval.
 
         Returns:
@@ -147,7 +147,7 @@ class Fit(OfItems, OfRankers):
             >>> len(fit.predictive_check(replicas=20).rankers)
             13
         """
-        replicas = check_whole("replicas", replicas, 2)
+        replicas = check_whole("replicas", replicas, 2, predictive.MOST_REPLICAS)
         return predictive.predictive_check(self._run, replicas, check_level(level))
 
     def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
@@ -248,8 +248,9 @@ class Fit(OfItems, OfRankers):
     ) -> "Fit":
         """Add new lists to the fit. The posterior is that of a fresh fit of all the lists.
 
-        The chains start where they stopped. Items and rankers may be new, and a new item counts as
-        unknown in the old lists.
+        The chains start where they stopped. Items and rankers may be new, and a warning names new
+        items. A list that was read with `unranked="below"` has all the items that it leaves out
+        below the rest, whether they are old or new. In any other list they are unknown.
 
         Args:
             rankings: The new lists. They need the same context, and times, as the old.
@@ -264,7 +265,7 @@ class Fit(OfItems, OfRankers):
 
         Example:
             >>> order = {"late": ["Tom Brady", "Andrew Luck"]}
-            >>> new = jaxrank.Rankings.from_orderings(order)
+            >>> new = jaxrank.Rankings.from_orderings(order, unranked="below")
             >>> len(fit.update(new, progress=False).rankings.rankers)  # doctest: +SKIP
             14
         """

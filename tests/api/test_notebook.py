@@ -7,15 +7,20 @@ import shutil
 import signal
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import filelock
 import jax
+import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import jaxrank
-from jaxrank.cli.output import claimed
+from jaxrank.cli.folder import claimed
+from jaxrank.report import page
 from tests.helpers import DATA, ROOT, nfl_fit, python, quiet_fit
 
 
@@ -94,3 +99,27 @@ sys.exit(program())
             assert process.wait(120) == 130
         finally:
             process.kill()
+
+
+def test_reports_from_several_threads_leave_the_settings_as_they_were(tmp_path, monkeypatch):
+    figures = page._figures
+    monkeypatch.setattr(page, "_figures", lambda run: list(figures(run))[:2])
+    fit = jaxrank.load(DATA / "fit_v2.nc")
+    fit.report(tmp_path / "first.html")  # imports may add filters of their own
+
+    def settings():
+        return dict(matplotlib.rcParams), list(warnings.filters), pd.options.display.max_colwidth
+
+    before = settings()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(fit.report, [tmp_path / f"{n}.html" for n in range(8)]))
+    assert settings() == before
+
+
+def test_too_many_replicas_are_refused_at_once(monkeypatch):
+    fit = jaxrank.load(DATA / "fit_v2.nc")
+    with pytest.raises(jaxrank.InputError, match="at most 100,000"):
+        fit.predictive_check(10**8)
+    monkeypatch.setattr("jaxrank.answers.predictive._MOST_STATISTICS", 1000)
+    with pytest.raises(jaxrank.InputError, match="this many pairs and rankers"):
+        fit.predictive_check(1000)
