@@ -4,8 +4,12 @@ Each data/interface_COMMIT.json is its output under that release, and is never m
 """
 
 import argparse
+import contextlib
 import inspect
+import io
 import json
+import re
+import tempfile
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -73,6 +77,14 @@ def _columns():
         "pairs with draws": matches.predictive_check(5).pairs,
         "load_sweep(survey)": jaxrank.load_sweep(DATA / "sweep_v2"),
     }
+    dated, camps = jaxrank.load(DATA / "fit_v5.nc"), jaxrank.load(DATA / "fit_v4.nc")
+    tables |= {
+        "history": dated.history(),
+        "ranking(at)": dated.ranking(at="2020-06-01"),
+        "suggest": dated.suggest(2, size=3),
+        "modes of the marginal sampler": camps.modes(),
+        "load_sweep(drifting)": jaxrank.load_sweep(DATA / "sweep_v3"),
+    }
     columns = {
         name: [*map(str, table.index.names), *map(str, pd.DataFrame(table).columns)]
         for name, table in tables.items()
@@ -83,6 +95,11 @@ def _columns():
         "log_likelihood": list(fit.log_likelihood().dims),
         "to_datatree": list(fit.to_datatree().children),
         "settings": list(fit.settings),
+        "posterior with drift": [f"{name}{own.dims}" for name, own in dated.posterior.items()],
+        "sample_stats": list(camps.to_datatree()["sample_stats"]),
+        "observed_data": list(dated.to_datatree()["observed_data"]),
+        "suggest.attrs": list(dated.suggest().attrs),
+        "simulate.Drifting": list(jaxrank.simulate.Drifting._fields),
     }
 
 
@@ -103,10 +120,66 @@ def _flags():
     }
 
 
+def _choices():
+    """The values of options and the keys of configs, as the refusal of a wrong one lists them."""
+    rankings, wrong = jaxrank.datasets.nfl()[0], "?"
+    study = {"replicates": 1, "methods": ["borda"], "data": {"scenario": 1}}
+    calls = {
+        f"fit({name})": (jaxrank.fit, [rankings], {name: wrong})
+        for name in ("model", "moves", "sampler", "missing", "period", "noise")
+    }
+    calls |= {
+        f"read_rankings({name})": (jaxrank.read_rankings, [wrong], {name: wrong})
+        for name in ("layout", "unranked", "ties")
+    }
+    calls["aggregate(method)"] = jaxrank.aggregate, [rankings, wrong], {}
+    for name, change in {
+        "keys": {wrong: 1},
+        "data": {"data": {wrong: 1}},
+        "scenario": {"data": {"scenario": wrong}},
+        "sampler": {"sampler": {wrong: 1}},
+        "methods": {"methods": [wrong]},
+        "a method": {"methods": [{wrong: 1}]},
+    }.items():
+        calls[f"sweep: {name}"] = jaxrank.sweep, [study | change, wrong], {}
+    found = {}
+    for name, (function, arguments, options) in calls.items():
+        try:
+            function(*arguments, **options)
+        except jaxrank.InputError as error:
+            found[name] = re.findall(r"'([\w-]+)'", str(error))
+    return found
+
+
+def _outputs():
+    """What `jaxrank report` prints as JSON, and the files that it writes, with their titles."""
+    from jaxrank.cli.main import main
+
+    found = {}
+    for name in ("fit_v3.nc", "fit_v4.nc", "fit_v5.nc"):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            mock.patch("jaxrank.report.page._figures", return_value=[]),  # they are slow
+            contextlib.redirect_stdout(io.StringIO()) as printed,
+        ):
+            main(["report", str(DATA / name), "--format", "json", "--elo", "--out", folder])
+            found[f"files of {name}"] = sorted(path.name for path in Path(folder).glob("[!.]*"))
+            for path in sorted(Path(folder).glob("*.csv")):
+                found[f"{path.name} of {name}"] = list(pd.read_csv(path).columns)
+        found[f"JSON of {name}"] = list(json.loads(printed.getvalue()))
+    return found
+
+
 def describe():
     with warnings.catch_warnings(action="ignore"):
         names = {name: _parameters(name, member) for name, member in public()}
-        return {"names": names, "columns": _columns(), "flags": _flags()}
+        return {
+            "names": names,
+            "columns": _columns(),
+            "flags": _flags(),
+            "choices": _choices(),
+            "outputs": _outputs(),
+        }
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ from tests.helpers import DATA
 
 RELEASES = {
     commit: json.loads((DATA / f"interface_{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("0edbe18", "ccd345e")
+    for commit in ("0edbe18", "ccd345e", "fe29676")
 }
-RELEASED = RELEASES["ccd345e"]
+RELEASED = RELEASES["fe29676"]
 
 
 def breaks(old, new):
@@ -22,7 +22,7 @@ def breaks(old, new):
             continue
         yield from (f"{name}({key})" for key in parameters if now.get(key) != parameters[key])
         yield from (f"{name}({key})" for key in now.keys() - parameters if not now[key]["default"])
-    for kind in ("columns", "flags"):
+    for kind in old.keys() - {"names"}:
         for name, entries in old[kind].items():
             yield from (f"{name}: {one}" for one in entries if one not in new[kind].get(name, []))
 
@@ -41,6 +41,8 @@ def test_the_released_interface_holds():
         lambda now: now["names"]["load"].update(mode={"place": 1, "default": None}),
         lambda now: now["columns"]["ranking"].remove("score_sd"),
         lambda now: now["flags"]["fit"].pop(),
+        lambda now: now["choices"]["sweep: sampler"].remove("noise"),
+        lambda now: now["outputs"]["files of fit_v5.nc"].remove("history.csv"),
     ],
 )
 def test_a_break_is_found(change):
