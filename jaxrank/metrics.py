@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import kendalltau
 
 from jaxrank._errors import InputError, name_some
+from jaxrank.rankings.validation import warn_of_array
 
 __all__ = ["interval_coverage", "kendall_distance", "rand_index"]
 
@@ -21,6 +22,8 @@ def _matched(a: Any, b: Any) -> tuple[np.ndarray, np.ndarray]:
                 "labels."
             )
         b = b.loc[a.index]
+    elif labelled := [side for side in (a, b) if isinstance(side, pd.Series)]:
+        warn_of_array(labelled[0].index, "label", "other sequence", "a Series")
     a, b = np.asarray(a), np.asarray(b)
     if a.ndim != 1 or a.shape != b.shape or len(a) < 2 or pd.isna(a).any() or pd.isna(b).any():
         raise InputError(

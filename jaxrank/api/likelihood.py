@@ -8,18 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_choice, name_some
+from jaxrank._errors import InputError, check_choice, name_some, quote
+from jaxrank.likelihood.by_cell import CellLikelihood
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.laws import Law
 from jaxrank.model.prior import Prior
 from jaxrank.numerics.programs import usual_promotion
+from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.context import centred
-from jaxrank.rankings.covariates import match_labels
+from jaxrank.rankings.covariate_rows import match_labels
 from jaxrank.rankings.data import Data
+from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.noise import LAWS, STUDENT_NU
 from jaxrank.rankings.rankings import Rankings, data_of
-from jaxrank.rankings.validation import unique_labels
+from jaxrank.rankings.validation import unique_labels, warn_of_array
 
 
 def log_likelihood(
@@ -60,17 +63,27 @@ def log_likelihood(
         scores = series.iloc[match_labels(unique_labels(series.index, "item"), items, "scores")]
     if np.shape(scores) != (len(items),):
         raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
-    if isinstance(scores, jax.core.Tracer):
-        return _traced(data, scores.astype(float), context, margin, law)
-    numbers = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
-    for bad in items[~np.isfinite(numbers)][:1]:
-        raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
-    given = (context, margin, lists.context, lists.drawn, lists.times)
-    if any(one is not None for one in given):
-        values = _traced(data, jnp.asarray(numbers), context, margin, law)
+    if not labelled:
+        warn_of_array(items, "item", "array of scores", "a Series")
+    effects = _checked_effects(data, context, margin)
+    if not isinstance(scores, jax.core.Tracer):
+        scores = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
+        for bad in items[~np.isfinite(scores)][:1]:
+            raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
+    values: Any
+    traced = any(isinstance(one, jax.core.Tracer) for one in (scores, *effects))
+    shifted = any(one is not None for one in (margin, lists.context, lists.drawn, lists.times))
+    if traced or (shifted and lists.paired):
+        values = _traced(lists, jnp.asarray(scores).astype(float), effects, margin, law)
+    elif shifted:
+        likelihood = CellLikelihood(lists, law)
+        values = likelihood.by_ranker(
+            np.asarray(_means(lists, scores, effects), as_real(0.0).dtype)[None]
+        )[0]
+        likelihood.general.warn_if_loose()
     else:
         tally = Tally(lists, law)
-        values = tally.by_kind(numbers[None])[0, tally.kind]
+        values = tally.by_kind(scores[None])[0, tally.kind]
         tally.likelihood.warn_if_loose()
     if labelled:
         return pd.Series(
@@ -79,8 +92,8 @@ def log_likelihood(
     return jnp.asarray(values)
 
 
-@usual_promotion()
-def _traced(data: Data, scores: jax.Array, context: Any, margin: Any, law: Law) -> jax.Array:
+def _checked_effects(data: Data, context: Any, margin: Any) -> list[Any]:
+    """In the order of the rankings' contexts. The margin is checked too."""
     lists = data.lists
     given = {} if context is None else context
     if not isinstance(given, Mapping | pd.Series) or set(given.keys()) != set(data.context):
@@ -95,10 +108,30 @@ def _traced(data: Data, scores: jax.Array, context: Any, margin: Any, law: Law) 
     )
     if margin is not None and not (lists.paired and usable):
         raise InputError("margin is for matches, and must be a number, 0 or more.")
+    for name in data.context:
+        effect = given[name]
+        numeric = isinstance(effect, jax.core.Tracer) or (
+            np.asarray(effect).dtype.kind in "fiub" and np.isfinite(effect).all()
+        )
+        if not numeric:
+            raise InputError(f"The effect of the context {quote(name)} must be a finite number.")
+    return [given[name] for name in data.context]
+
+
+def _means(lists: Lists, scores: Any, effects: list[Any]) -> Any:
+    """By cell."""
     means = scores[lists.item]
     if lists.context is not None:
-        for name, column in zip(data.context, centred(lists, lists.context).T, strict=True):
-            means += given[name] * column
+        for effect, column in zip(effects, centred(lists, lists.context).T, strict=True):
+            means = means + effect * column
+    return means
+
+
+@usual_promotion()
+def _traced(
+    lists: Lists, scores: jax.Array, effects: list[Any], margin: Any, law: Law
+) -> jax.Array:
+    means = _means(lists, scores, effects)
     if not lists.paired:
         return Likelihood(lists.by_cell(), law=law).traced(means)
     gaps = means[::2] - means[1::2]

@@ -43,7 +43,11 @@ def evidence_for(
 class Evidence:
     def __init__(self, job: Job, variance: np.ndarray, spread: float) -> None:
         """Takes typical posterior values: of σ_α² and σ_β², and of the range of the scores."""
-        self.prior, self.x, self.variance = job.specification.prior, job.covariates.values, variance
+        self.prior, self.x, self.variance = (
+            job.specification.prior,
+            job.setup.independent_x,
+            variance,
+        )
         lists, self.clusters = job.data.plain.lists, job.specification.clusters
         self.likelihood = cluster_likelihood(lists, job.specification, spread)
         self.kind = self.likelihood.kind

@@ -29,6 +29,7 @@ from jaxrank.cli.results import Results, results_for
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
+from jaxrank.rankings.labels import spellings
 from jaxrank.rankings.rankings import data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError, unique_labels
 from jaxrank.readers.source import MAX_BYTES
@@ -150,33 +151,51 @@ def report(options: _Options) -> int:
 
 def suggest(options: _Options) -> int:
     from jaxrank.api.fit import run_of
+    from jaxrank.readers.following import time_title
     from jaxrank.report.sentences import cautions, of_wrong_pairs
 
     saved = jaxrank.load(options["fit"])
+    data = data_of(saved.rankings)
     table = saved.suggest(**_some(options, ["n", "size", "among", "top", "ranker", "seed"]))
-    shown = table.assign(gain=table["gain"].map("{:.3g}".format), **_some(options, ["ranker"]))
-    output.show_table(shown.set_index("item_1"), "csv")
+    spelling = dict(zip(data.items, spellings(data.items), strict=True))
+    shown = pd.DataFrame(
+        {name: [spelling[item] for item in own] for name, own in table.filter(like="item_").items()}
+    )
+    shown = shown.assign(gain=table["gain"].map("{:.3g}".format), **_some(options, ["ranker"]))
     result = "`winner`" if "item_3" not in table else "`order`, such as A > B > C,"
+    to_do = f"Add a column {result}"
+    if data.lists.when is not None:
+        shown[time_title(data)] = ""
+        to_do = f"Fill in `{printable(time_title(data))}`, add a column {result}"
+    output.show_table(shown.set_index("item_1"), "csv")
     print(*cautions(run_of(saved)), of_wrong_pairs(run_of(saved)), file=sys.stderr)
-    print(f"Add a column {result} and pass the file to jaxrank update.", file=sys.stderr)
+    print(f"{to_do} and pass the file to jaxrank update.", file=sys.stderr)
     return 0
 
 
 def update(options: _Options) -> int:
-    from jaxrank.readers.following import like_fitted
-    from jaxrank.readers.read import read_with_notes
-
     with results_for(options) as results:
         saved = _load_for(results, options["fit"])
-        draws = saved.settings["model"] not in ("barcm", "barcmw")
-        settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
-        read = keeping_warnings(
-            lambda: read_with_notes(options["file"], settle=settle, **_reading(options))[0]
-        )
-        new, covariates = read(), _covariates(options)
+        if saved.settings["missing"] is not None:  # so the new rows may have gaps too
+            options = options | {"missing": saved.settings["missing"]}
+        new, covariates = _new_rankings(options, saved), _covariates(options)
         settings = _some(options, ["warmup", "draws", "progress"])
         settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
         return _sampled(results, saved.update(new, covariates, **settings))
+
+
+@keeping_warnings
+def _new_rankings(options: _Options, saved: "jaxrank.Fit") -> "jaxrank.Rankings":
+    from jaxrank.readers.following import like_fitted
+    from jaxrank.readers.options import spelled
+    from jaxrank.readers.read import read_with_notes
+
+    draws = saved.settings["model"] not in ("barcm", "barcmw")
+    settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
+    rankings, notes = read_with_notes(options["file"], settle=settle, **_reading(options))
+    flags = with_flags(spelled(notes.stated))
+    print(printable(f"Read {options['file']} with {flags}"), file=sys.stderr)
+    return rankings
 
 
 def compare(options: _Options) -> int:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxrank._errors import noting
+from jaxrank._errors import noting, warn
 from jaxrank.answers.checked import LEAST_ESS
 from jaxrank.answers.diagnostics import convergence_problems, rough_effective_size
 from jaxrank.camps.restarts import restarts
 from jaxrank.collecting.warm_start import warm_state
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.joining import joined, joined_covariates
+from jaxrank.rankings.joining import joined
+from jaxrank.rankings.joining_covariates import by_joined_ranker, joined_covariates
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.runs.run import DRAWS, WARMUP, Job, Run, checked_schedule
 from jaxrank.runs.sampling import sample
@@ -25,7 +26,7 @@ _SMALL_SHARE = 0.35  # of new cells beside the old
 def _job(old: Run, new: Data, of_items: Any, of_rankers: Any) -> tuple[Job, np.ndarray]:
     job = old.job
     with noting() as noted:
-        data, is_old = joined(job.data, new)
+        data, is_old, new_rankers, doubts = joined(job.data, new)
         x = joined_covariates(
             job.covariates, job.data.items, data.items, of_items, "item", "covariates"
         )
@@ -33,10 +34,12 @@ def _job(old: Run, new: Data, of_items: Any, of_rankers: Any) -> tuple[Job, np.n
             job.ranker_covariates,
             job.data.rankers,
             data.rankers,
-            of_rankers,
+            by_joined_ranker(of_rankers, new, new_rankers),
             "ranker",
             "ranker_covariates",
         )
+        for doubt in doubts:
+            warn(doubt)
     prepared, seed = prepare(data, x, v, job.specification), (job.seed + 1) % 2**64
     warnings = (*noted, *prepared.warnings)
     return Job(

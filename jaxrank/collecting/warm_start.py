@@ -7,9 +7,16 @@ from jaxrank.runs.run import Job, Run
 _Arrays = dict[str, np.ndarray]
 
 
+def _root(job: Job) -> np.ndarray:
+    """Takes the sampler's independent effects to those of the user's covariates."""
+    levels = job.covariates.level_prior
+    return np.eye(len(job.covariates.names)) if levels is None else levels.root
+
+
 def _scores(job: Job, state: _Arrays) -> tuple[np.ndarray, np.ndarray]:
     """[item, cluster, chain], and β in the user's covariates."""
     beta = np.einsum("ab,bkc->akc", state["rotation"], state["beta"])
+    beta = np.tensordot(_root(job), beta, 1)
     return state["alpha"] + np.tensordot(job.covariates.values, beta, 1), beta
 
 
@@ -29,12 +36,13 @@ def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays
     scores, beta = _scores(old.job, last | {"rotation": old.trace.state["rotation"]})
     if job.covariates.sources == old.job.covariates.sources:
         beta *= (job.covariates.sd / old.job.covariates.sd)[:, None, None]
+        beta = np.tensordot(np.linalg.inv(_root(job)), beta, 1)
         state["beta"] = np.einsum("ba,bkc->akc", state["rotation"], beta)
     state["alpha"][: len(scores)] += scores - _scores(job, state)[0][: len(scores)]
     state["latent"] = _latent(job, state, np.random.default_rng(job.seed))
     lists = job.data.lists
     kept = np.repeat(np.repeat(is_old, lists.repeats), np.repeat(lists.size, lists.repeats))
-    if len(last["latent"]):
+    if len(last["latent"]) and kept.any():
         state["latent"][kept] = last["latent"]
     if not job.specification.mixture:
         return state

@@ -47,7 +47,7 @@ class Posterior:
         self.free = scipy.linalg.block_diag(
             np.kron(scipy.linalg.helmert(n).T, np.eye(clusters)), scipy.linalg.helmert(clusters).T
         )
-        x = scipy.linalg.helmert(n) @ setup.x
+        x = scipy.linalg.helmert(n) @ setup.independent_x
         covariance = prior.tau_alpha**2 * np.eye(n - 1) + prior.tau_beta**2 * x @ x.T
         self.precision = np.kron(np.linalg.inv(covariance), np.eye(clusters))
         self._program = program(on_host, mixture, as_real(np.zeros(self.shape)))

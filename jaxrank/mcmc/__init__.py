@@ -66,7 +66,7 @@ def make_problem(
     )
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)
-    return jax.device_put(sampler_problem(Setup.of(data, x.values, v.values, specification)))
+    return jax.device_put(sampler_problem(Setup.of(data, x, v, specification)))
 
 
 @usual_promotion()

@@ -16,7 +16,7 @@ def record(state: State, problem: Problem) -> dict[str, Array]:
     for own in (term.of_scores(state) for term in problem.terms):
         mu = mu if own is None else mu + own[:, None]
     mu -= problem.design.only_real("item", mu).sum(0) / problem.design.real_count("item")
-    beta = contract("ab,bkc->akc", problem.basis.rotation, state.beta)
+    beta = contract("ab,bkc->akc", problem.basis.reported, state.beta)
     sizes = cluster_sizes(state, problem)
     share = sizes / problem.design.n_rankers
     draw = {

@@ -24,6 +24,7 @@ from jaxrank.model.views import Views, make_views
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings import graphs
+from jaxrank.rankings.levels import LevelPrior
 from jaxrank.rankings.lists import Lists, changes
 
 _CROWD, _LEAST_PADDED = 1000, 4  # rankers; cells
@@ -51,7 +52,8 @@ class Basis(NamedTuple):
     # [covariate, item]: x less its mean in each group, where the groups' offsets are integrated out
     centred: Array
     squares: Array  # [covariate]: the rows' sums of squares
-    rotation: Array  # takes β back to the user's covariates
+    rotation: Array  # takes β back to `Setup.independent_x`
+    reported: Array  # takes it back to the user's covariates
 
 
 class Knots(NamedTuple):
@@ -163,7 +165,7 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
 
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
-    lists, x, specification = setup.lists, setup.x, setup.specification
+    lists, x, specification = setup.lists, setup.independent_x, setup.specification
     slots, moves = specification.slots(lists.n_rankers), specification.moves
     stages = {term.stage for term in terms}
     pad = setup.pad and not specification.mixture and all(term.pads for term in terms)
@@ -200,7 +202,7 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
     ends &= Stage.COLLAPSED not in stages and not any(term.draws_alpha for term in terms)
     return Problem(
         design=design,
-        basis=_basis(x, group, design.n_items),
+        basis=_basis(x, group, design.n_items, setup.x_levels),
         prior=_hyperparameters(specification.prior),
         knots=knots,
         blocks=blocks if ordered_blocks else None,
@@ -232,7 +234,9 @@ def _hyperparameters(prior: Prior) -> Hyperparameters:
     )
 
 
-def _basis(x: np.ndarray, group: np.ndarray | None, n_items: int) -> Basis:
+def _basis(
+    x: np.ndarray, group: np.ndarray | None, n_items: int, levels: LevelPrior | None
+) -> Basis:
     centred = x
     if group is not None:
         sums = np.zeros((group.max() + 1, x.shape[1]))
@@ -240,7 +244,9 @@ def _basis(x: np.ndarray, group: np.ndarray | None, n_items: int) -> Basis:
         centred = x - (sums / np.bincount(group)[:, None])[group]
     rotation = np.linalg.eigh(centred.T @ centred)[1]
     x, centred = padded(x, n_items), padded(centred @ rotation, n_items)
-    return Basis(*map(as_real, (x @ rotation, centred.T.copy(), (centred**2).sum(0), rotation)))
+    reported = rotation if levels is None else levels.root @ rotation
+    arrays = x @ rotation, centred.T.copy(), (centred**2).sum(0), rotation, reported
+    return Basis(*map(as_real, arrays))
 
 
 def make_knots(lists: Lists, place: np.ndarray, knots: int, shortest: int) -> Knots | None:

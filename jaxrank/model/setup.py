@@ -9,7 +9,9 @@ from jaxrank.model.laws import Law
 from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.context import Standardised, standardised
+from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Data
+from jaxrank.rankings.levels import LevelPrior
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.periods import Period, rounded, usual_period
 
@@ -22,9 +24,11 @@ class Setup:
     specification: Specification
     pad: bool = False  # whether sizes may be rounded up, so that other data share the program
     period: Period = None  # to which the lists' times have been rounded
+    x_levels: LevelPrior | None = None
+    v_levels: LevelPrior | None = None
 
     @classmethod
-    def of(cls, data: Data, x: np.ndarray, v: np.ndarray, specification: Specification) -> "Setup":
+    def of(cls, data: Data, x: Covariates, v: Covariates, specification: Specification) -> "Setup":
         """The lists keep their times only if the scores drift."""
         when, period = data.lists.when, None
         if when is not None and specification.drift is not False:
@@ -32,7 +36,24 @@ class Setup:
             when = rounded(when, period)
         drifts = when is not None and specification.drift is not False and np.ptp(when) > 0
         lists = data.lists if when is None else replace(data.lists, when=when if drifts else None)
-        return cls(lists, x, v, specification, period=period)
+        return cls(
+            lists,
+            x.values,
+            v.values,
+            specification,
+            period=period,
+            x_levels=x.level_prior,
+            v_levels=v.level_prior,
+        )
+
+    @cached_property
+    def independent_x(self) -> np.ndarray:
+        """Columns that span the same scores, and whose effects are independent in the prior."""
+        return self.x if self.x_levels is None else self.x @ self.x_levels.root
+
+    @cached_property
+    def independent_v(self) -> np.ndarray:
+        return self.v if self.v_levels is None else self.v @ self.v_levels.root
 
     @property
     def law(self) -> Law:

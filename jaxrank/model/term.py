@@ -49,10 +49,16 @@ class Normals(NamedTuple):
     """Parameters whose prior is normal about 0. The moves that rescale need to know no more."""
 
     name: str
-    size: int  # the numbers that share each variance
+    size: int | Array  # the numbers that share each variance; [variance, 1] if they differ
     squares: Array  # [..., chain]: their sum of squares, for each variance
     variance: Array
     prior: VariancePrior | None = None  # of the variance, if the state holds it as name_variance
+
+    @property
+    def total_size(self) -> int | Array:
+        if isinstance(self.size, Array) and self.size.ndim:
+            return self.size.sum()
+        return self.size * self.squares[..., 0].size
 
 
 class Places(NamedTuple):

@@ -1,18 +1,27 @@
-"""Covariates: joined to the items or the rankers by label, coded and standardised."""
+"""Covariates of the items or the rankers, coded and standardised."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, capital, count, name_some, note, quote, suggest, warn
+from jaxrank._errors import InputError, capital, count, name_some, quote, suggest, warn
+from jaxrank.rankings.covariate_rows import (
+    as_frame,
+    check_not_swapped,
+    joined_rows,
+    rows_of_rankers,
+)
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.validation import as_table, is_table, unique_labels
+from jaxrank.rankings.levels import LevelPrior, level_prior, level_text
+from jaxrank.rankings.validation import unique_labels
 
-READ_WITH = "jaxrank_warnings"  # in the `attrs` of a table from a file
 MISSING = "missing"  # the category of a gap, and the indicator of one among numbers
+_MOST_LEVELS = 1000  # of a column; the sampler's work grows with their square, or faster
+_MOST_OF_RANKERS = 64  # covariates; a sweep factors a matrix of this size for each item
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +34,24 @@ class Covariates:
     mean: np.ndarray
     sd: np.ndarray
     values: np.ndarray  # [item or ranker, covariate]
+    # As it was given, with its gaps and constant columns. Each is of floats, or categories of text.
+    table: pd.DataFrame
     fills: bool = False  # whether gaps are taken
+    levels_alike: bool = True  # in fits stored before format version 6, the first level is special
+
+    @cached_property
+    def level_prior(self) -> LevelPrior | None:
+        """None where the effects are independent."""
+        columns = [
+            [at for at, (source, _) in enumerate(self.sources) if source == name]
+            for name, levels in self.categories
+            if len(levels) > 2
+        ]
+        return level_prior(columns, self.values, self.sd) if columns and self.levels_alike else None
 
     def code(self, table: Any) -> tuple[pd.Index, np.ndarray]:
         """The labels and standardised rows of new items."""
-        frame = _as_frame(table).rename_axis("item")
+        frame = as_frame(table).rename_axis("item").copy()
         labels = unique_labels(frame.index, "new item")
         for name in dict.fromkeys(source for source, _ in self.sources):
             if name not in frame.columns:
@@ -39,7 +61,8 @@ class Covariates:
                 )
             _check_complete(frame[name], self.fills)
         for name, known in self.categories:
-            for item, value in frame[name].dropna().astype(str).items():
+            frame[name] = as_levels(frame[name], known)
+            for item, value in frame[name].dropna().items():
                 if value not in known:
                     raise InputError(
                         f"Item {quote(item)} has {quote(value)} for {quote(name)}, which no fitted "
@@ -65,25 +88,23 @@ class Covariates:
                 )
             levels = dict(self.categories).get(name)
             number = pd.to_numeric(pd.Series([value], dtype=object), errors="coerce").iloc[0]
-            if str(value) not in levels if levels else not np.isfinite(float(number)):
+            text = level_text(value, levels or ())
+            if text not in levels if levels else not np.isfinite(float(number)):
                 wanted = f"one of {name_some(levels, 10)}" if levels else "a finite number"
                 raise InputError(f"given has {quote(value)} for {quote(name)}. Use {wanted}.")
             for at, (source, level) in enumerate(self.sources):
                 if source == name:
-                    raw = float(number if level is None else str(value) == level)
+                    raw = float(number if level is None else text == level)
                     row[at] = (raw - self.mean[at]) / self.sd[at]
         return row
 
 
 def item_covariates(table: Any, data: Data, fills: bool = False) -> Covariates:
-    _check_not_swapped(
-        table, data.items, data.rankers, "covariates", "rankers", "ranker_covariates"
-    )
+    check_not_swapped(table, data.items, data.rankers, "covariates", "rankers", "ranker_covariates")
     return prepare_covariates(table, data.items, "item", fills)
 
 
 def ranker_covariates(table: Any, data: Data, fills: bool = False) -> Covariates:
-    """Rankers that counts made share the row that was counted, unless each has its own."""
     if table is None:
         return prepare_covariates(None, data.rankers, "ranker")
     if data.anonymous:
@@ -91,32 +112,8 @@ def ranker_covariates(table: Any, data: Data, fills: bool = False) -> Covariates
             "ranker_covariates= needs rankers, and these matches name none. Name their column with "
             "ranker=."
         )
-    _check_not_swapped(table, data.rankers, data.items, "ranker_covariates", "items", "covariates")
-    if data.copies is None:
-        return prepare_covariates(table, data.rankers, "ranker", fills)
-    frame, (rows, row) = _as_frame(table), data.copies
-    if len(frame) != len(rows) and _holds(frame, data.rankers):
-        return prepare_covariates(table, data.rankers, "ranker", fills)
-    counted, row = np.unique(row, return_inverse=True)
-    return _standardised(_join(table, rows[counted], "ranker").iloc[row], fills)
-
-
-def _holds(frame: pd.DataFrame, labels: pd.Index) -> bool:
-    wanted = set(map(str, labels))
-    return any(
-        len(own) >= len(wanted) and wanted <= set(map(str, own))
-        for own in (frame.index, *(values for _, values in frame.items()))
-    )
-
-
-def _check_not_swapped(
-    table: Any, own: pd.Index, other: pd.Index, argument: str, noun: str, cure: str
-) -> None:
-    if table is None or not (is_table(table) or isinstance(table, pd.Series)):
-        return
-    frame = _as_frame(table)
-    if not _holds(frame, own) and len(frame) < 2 * len(other) and _holds(frame, other):
-        raise InputError(f"The table in {argument}= describes the {noun}. Pass it as {cure}=.")
+    check_not_swapped(table, data.rankers, data.items, "ranker_covariates", "items", "covariates")
+    return _standardised(rows_of_rankers(table, data), fills)
 
 
 def prepare_covariates(
@@ -124,18 +121,19 @@ def prepare_covariates(
 ) -> Covariates:
     """`noun` says whose labels these are."""
     return _standardised(
-        pd.DataFrame(index=labels) if table is None else _join(table, labels, noun), fills
+        pd.DataFrame(index=labels) if table is None else joined_rows(table, labels, noun), fills
     )
 
 
 def _standardised(frame: pd.DataFrame, fills: bool) -> Covariates:
     """Here and below, the index's name is the noun for a row."""
     sources: list[tuple[Any, str | None]] = []
-    categories, constant = [], []
+    categories, constant, columns = [], [], {}
     for name, values in frame.items():
         _check_complete(values, fills)
         given, gaps = values.dropna(), [MISSING] * values.hasnans
         levels = _categories(given) if len(given) else [MISSING]
+        columns[name] = _plain_column(values, levels if len(given) else [])
         if levels:
             levels = list(dict.fromkeys(levels + gaps))
             categories += [(name, levels)] * (len(levels) > 1)
@@ -144,6 +142,7 @@ def _standardised(frame: pd.DataFrame, fills: bool) -> Covariates:
             own = [None] * (not _is_constant(_numbers(given))) + gaps
         sources += [(name, level) for level in own]
         constant += [name] * (not own)
+    _check_size(len(sources), categories, str(frame.index.name))
     _warn_of_gaps(frame)
     if constant:
         warn(
@@ -157,89 +156,45 @@ def _standardised(frame: pd.DataFrame, fills: bool) -> Covariates:
     raw = np.where(np.isnan(raw), np.nanmean(raw, axis=0), raw) if raw.size else raw
     size = abs(raw).max(0)  # keeps the squares of huge and tiny units in range
     mean, sd = (raw / size).mean(0) * size, (raw / size).std(0, ddof=min(len(raw) - 1, 1)) * size
-    return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd, fills)
+    table = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd, table, fills)
 
 
-def _as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.Series):
-        table = table.to_frame()
-    elif hasattr(table, "ndim") and table.ndim == 1:
-        table = np.asarray(table)[:, None]
-    frame = as_table(table, "covariates", labelled=True)
-    unique_labels(frame.columns, "covariate")
-    return frame
+def _plain_column(values: pd.Series, levels: list[str]) -> np.ndarray | pd.Categorical:
+    known = values.notna().to_numpy()
+    if levels:
+        texts = values.astype(str).to_numpy(object)
+        return pd.Categorical(np.where(known, texts, np.nan), list(dict.fromkeys(levels)))
+    numbers = np.full(len(values), np.nan)
+    numbers[known] = _numbers(values[known])
+    return numbers
 
 
-def match_labels(have: pd.Index, items: pd.Index, what: str, noun: str = "item") -> np.ndarray:
-    """Where each item stands in `have`. The label 7 matches "7", as files hold only text."""
-    rows = have.get_indexer(items)
-    as_text = pd.Index([str(label) for label in have])
-    if (rows < 0).any() and as_text.is_unique:
-        rows = np.where(rows < 0, as_text.get_indexer(pd.Index([str(i) for i in items])), rows)
-    if (rows < 0).any():
-        missing, spare = items[rows < 0], have.delete(rows[rows >= 0].tolist())
-        hint = suggest(missing[0], spare) or f" Add it, and index the table by the {noun}s' labels."
-        raise InputError(f"The {what} have no row for {noun} {name_some(missing, 3)}.{hint}")
-    return rows
+def as_levels(values: pd.Series, levels: list[str]) -> pd.Series:
+    """Each value as the text of its level, with the gaps kept."""
+    if values.dtype.kind in "mM":
+        return values.astype(str).where(values.notna())
+    codes, distinct = pd.factorize(values)
+    texts = [level_text(value, levels) for value in distinct.tolist()]
+    return pd.Series(np.array([*texts, None], object)[codes], values.index, object, values.name)
 
 
-def _join(table: Any, items: pd.Index, noun: str) -> pd.DataFrame:
-    frame, items = _as_frame(table), items.rename(noun)
-    for message in getattr(table, "attrs", {}).get(READ_WITH, ()):
-        note(message)
-    if isinstance(table, dict) or is_table(table):
-        frame = _by_its_labels(frame, items, indexed=isinstance(table, pd.DataFrame))
-    elif not isinstance(table, pd.Series):
-        if len(frame) != len(items):
-            raise InputError(
-                f"covariates has {count(len(frame), 'row')} for {len(items)} {noun}s. "
-                f"Give a row per {noun}, or a DataFrame indexed by {noun}."
-            )
-        return frame.set_axis(items)
-    have = unique_labels(frame.index, "covariate row")
-    rows = match_labels(have, items, "covariates", noun)
-    if len(rows) < len(have):
-        spare = name_some(have.delete(rows.tolist()))
-        warn(f"Passed over the covariates of {spare}: not among the rankings' {noun}s.")
-    return frame.iloc[rows].set_axis(items)
-
-
-def labelled_rows(table: Any, labels: pd.Index, needed: pd.Index, noun: str) -> pd.DataFrame:
-    """The rows of those labels that the table has, among which must be the `needed` ones."""
-    if not is_table(table) and not isinstance(table, dict | pd.Series):
-        return _join(table, labels if len(table) == len(labels) else needed, noun)
-    frame = _by_its_labels(
-        _as_frame(table),
-        (needed if len(needed) else labels).rename(noun),
-        isinstance(table, pd.DataFrame),
-    )
-    have = set(map(str, frame.index)) | set(map(str, needed))
-    return _join(frame, labels[[str(label) in have for label in labels]], noun)
-
-
-def _by_its_labels(frame: pd.DataFrame, items: pd.Index, indexed: bool) -> pd.DataFrame:
-    """A table whose index only numbers its rows may have the items' labels in a column."""
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index.start:
-        return frame
-    wanted = set(map(str, items))
-    holders = [
-        name for name, own in frame.items() if own.is_unique and wanted <= set(map(str, own))
-    ]
-    by_number = wanted <= set(map(str, frame.index))
-    if len(holders) == 1 and not (indexed and by_number):
-        if indexed:
-            warn(
-                f"Joined the covariates by their column {quote(holders[0])}, which holds the "
-                f"{items.name}s."
-            )
-        return frame.set_index(holders[0])
-    if by_number and (holders or not indexed):
-        cure = f"index the table by {quote(holders[0])}" if holders else "add a column of labels"
-        warn(
-            f"The covariates were joined by position: row 0 is {items.name} 0, and so on. If that "
-            f"is wrong, {cure}."
+def _check_size(n_covariates: int, categories: list[tuple[Any, list[str]]], noun: str) -> None:
+    name, levels = max(categories, key=lambda column: len(column[1]), default=(None, []))
+    cure = "Merge its rare levels, or drop it."
+    if noun == "ranker" and n_covariates > _MOST_OF_RANKERS:
+        cause = "Drop some."
+        if len(levels) > 2:
+            cause = f"The column {quote(name)} has {len(levels):,} levels. {cure}"
+        raise InputError(
+            f"There are {n_covariates:,} ranker covariates, with one for each level after a "
+            f"column's first, and the limit is {_MOST_OF_RANKERS}. {cause}"
         )
-    return frame
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"The covariate {quote(name)} has {len(levels):,} levels, and the limit is "
+            f"{_MOST_LEVELS:,}. {cure}"
+        )
 
 
 def _check_complete(values: pd.Series, fills: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from jaxrank.rankings.lists import Lists
 NOBODY = "all"  # the one ranker of pairs that name none
 ADVANTAGE = "left"  # the context that marks a match's left side
 MERGED = "Each ranker's pairs form one partial order."
+COMPLETE = "complete"  # in place of unranked=, where every list has every item
+EVERY_ITEM = "(all)"  # the group of lists that have none
 
 
 class MatchColumns(NamedTuple):
@@ -32,6 +34,20 @@ class Copies(NamedTuple):
     row: np.ndarray  # [ranker]
 
 
+class Groups(NamedTuple):
+    """Under unranked="below": the sets of lists that could name the same items."""
+
+    labels: pd.Index  # as text, with the time in a long table
+    lossy: np.ndarray  # [group]: whether a list was passed over, since it ordered nothing
+
+
+class Reading(NamedTuple):
+    """How a file was read, so that an update's file can be read alike."""
+
+    keywords: dict[str, Any]  # of `read_rankings`
+    titles: tuple[str, ...]  # of a table's first columns
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     items: pd.Index
@@ -45,6 +61,16 @@ class Data:
     dated: bool = False  # whether any times are dates
     time: Hashable | None = None  # the title of their column
     dayfirst: bool | None = None  # as it was stated
+    unranked: str | None = None  # as it was stated, or else COMPLETE where that holds
+    groups: Groups | None = None
+    reading: Reading | None = None
+    draws_set_aside: bool = False
+    rows_numbered: bool = False  # whether a reader numbered the rankers, perhaps with gaps
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the rankers are only the numbers of rows."""
+        return self.rows_numbered or isinstance(self.rankers, pd.RangeIndex)
 
     @property
     def anonymous(self) -> bool:

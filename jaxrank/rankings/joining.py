@@ -1,16 +1,85 @@
-"""Old and new lists as one set of rankings, and the covariates that go with them."""
+"""Old and new lists as one set of rankings: those that reading them together would give."""
 
+from collections.abc import Iterator
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some, quote, warn
-from jaxrank.rankings import validation
-from jaxrank.rankings.covariates import MISSING, Covariates, labelled_rows
-from jaxrank.rankings.data import MERGED, Data
+from jaxrank._errors import InputError, count, name_some
+from jaxrank.rankings import graphs, validation
+from jaxrank.rankings.completing import completed
+from jaxrank.rankings.data import COMPLETE, MERGED, Data
+from jaxrank.rankings.labels import joined_labels, near_matches
 from jaxrank.rankings.lists import Lists, check_cells
+from jaxrank.rankings.partial_orders import partial_orders
+from jaxrank.rankings.repeats import repeat_doubts
+
+_WHERE_ABSENT = {"times": 1, "drawn": False}
+
+
+class Joined(NamedTuple):
+    """Both parts as `data`. The old lists keep their order, and the old labels their places."""
+
+    data: Data
+    kept: np.ndarray  # [list]: whether it is an old one. None is, if any old list has changed.
+    new_rankers: pd.Index  # the label that each ranker of the new part has in `data`
+    doubts: list[str]  # to warn of, unless the update is refused after all
+
+
+def joined(old: Data, new: Data) -> Joined:
+    _check_alike(old, new)
+    from_file = new.reading is not None
+    items, item = joined_labels(old.items, new.items, "item", from_file=from_file)
+    named = _rankers_apart(old, new)
+    rankers, ranker = joined_labels(old.rankers, named, "ranker", from_file=from_file)
+    sizes: dict[str, Any] = {"n_items": len(items), "n_rankers": len(rankers)}
+    columns = [new.context.index(name) for name in old.context]
+    first = replace(old.lists, **sizes)
+    second = replace(
+        new.lists,
+        **sizes,
+        ranker=ranker[new.lists.ranker],
+        item=item[new.lists.item],
+        context=None if new.lists.context is None else new.lists.context[:, columns],
+    )
+    first, second, groups = completed(
+        replace(old, items=items, lists=first),
+        replace(new, items=items, lists=second),
+        len(old.items),
+    )
+    grown = len(first.item) > len(old.lists.item)
+    doubts = [
+        *_item_doubts(old, new, items, item, grown),
+        *_ranker_doubts(old, new, named, rankers[len(old.rankers) :]),
+    ]
+    met_before = bool((ranker < len(old.rankers)).any())
+    if met_before and MERGED in old.notes and MERGED in new.notes and not old.lists.meets_twice:
+        lists = _merged(first, second, items, rankers)
+        kept = np.zeros(len(lists.size), bool)
+    else:
+        doubts += repeat_doubts(first, second, named=not new.numbered and not new.anonymous)
+        if met_before:
+            doubts += _second_list_doubts(old, new, old.rankers[ranker[ranker < len(old.rankers)]])
+        lists, is_old = _together(first, second)
+        kept = is_old & (not grown)
+    data = replace(
+        old,
+        items=items,
+        rankers=rankers,
+        lists=lists,
+        # What a reader made of one file does not describe the whole.
+        notes=tuple(note for note in old.notes if note == MERGED),
+        warnings=tuple(dict.fromkeys(old.warnings + new.warnings)),
+        copies=None,
+        unranked=(new.unranked or old.unranked)
+        if old.unranked in (None, COMPLETE)
+        else old.unranked,
+        groups=groups,
+        draws_set_aside=old.draws_set_aside or new.draws_set_aside,
+    )
+    return Joined(data, kept, rankers[ranker], doubts)
 
 
 def _check_alike(old: Data, new: Data) -> None:
@@ -28,119 +97,105 @@ def _check_alike(old: Data, new: Data) -> None:
             f"The new lists have {kinds[0]}, and the fitted ones {kinds[1]}. Give them the same "
             "kind of time= or times=."
         )
-    if old.lists.paired != new.lists.paired and any(
-        one.lists.drawn is not None for one in (old, new)
-    ):
+    if old.draws_set_aside and new.lists.drawn is not None:
         raise InputError(
-            "Drawn matches cannot be fitted beside longer lists. Leave out one or the other."
+            "The fit set its drawn matches aside, so the new draws alone would give a wrong "
+            'margin. Leave them out, or read all the matches with ties="margin" and fit afresh.'
+        )
+    if new.draws_set_aside and old.lists.drawn is not None:
+        raise InputError(
+            "The fit has drawn matches, and the new ones were set aside, which would give a wrong "
+            'margin. Read them with ties="margin".'
         )
 
 
-def _joined_labels(old: pd.Index, new: pd.Index) -> tuple[pd.Index, np.ndarray]:
-    """With the new ones' places among them."""
-    codes = validation.codes_of(pd.Series(new, dtype=object), old)
-    unseen = codes < 0
-    codes[unseen] = len(old) + np.arange(unseen.sum())
-    return validation.label_index([*old, *new[unseen]]), codes
-
-
-def _new_rankers(old: Data, new: Data) -> pd.Index:
+def _rankers_apart(old: Data, new: Data) -> pd.Index:
     """Rows that only have numbers are other people than the old rows of those numbers."""
     known = validation.codes_of(pd.Series(new.rankers, dtype=object), old.rankers) >= 0
-    if known.any() and MERGED in new.notes and not new.lists.paired:
-        warn("A ranker's new pairs form a partial order of their own, apart from the old ones.")
-    if not isinstance(new.rankers, pd.RangeIndex) or not known.any():
+    if not new.numbered or not known.any():
         return new.rankers
-    first = int(pd.to_numeric(old.rankers, errors="coerce").max()) + 1
-    warn(
-        f"The new lists name no rankers, so they were taken for new ones, numbered from {first}. "
-        "To tell that they are the same, give the rankers labels."
-    )
+    numbers = pd.to_numeric(pd.Series(old.rankers, dtype=object), errors="coerce")
+    first = int(numbers.max() if numbers.notna().any() else len(numbers)) + 1
     return pd.RangeIndex(first, first + len(new.rankers))
 
 
-def joined(old: Data, new: Data) -> tuple[Data, np.ndarray]:
-    """And by list, whether it is an old one. Those keep their order, and their labels' places."""
-    _check_alike(old, new)
-    items, item = _joined_labels(old.items, new.items)
-    rankers, ranker = _joined_labels(old.rankers, _new_rankers(old, new))
-    first, second = (
-        one if old.lists.paired == new.lists.paired else one.expanded()
-        for one in (old.lists, new.lists)
-    )
+def _item_doubts(
+    old: Data, new: Data, items: pd.Index, item: np.ndarray, grown: bool
+) -> Iterator[str]:
+    if len(unseen := items[len(old.items) :]):
+        fate = "below all that the old lists name" if grown else "unknown in the old lists"
+        yield (
+            f"The fit gains {count(len(unseen), 'new item')}, taken as {fate}: "
+            f"{name_some(unseen, 20)}.{near_matches(unseen, old.items, typos=True)}"
+        )
+    absent = old.items.delete(item[item < len(old.items)])
+    if new.unranked == COMPLETE and old.unranked in ("below", COMPLETE) and len(absent):
+        yield (
+            f"The new lists leave out the fitted {name_some(absent)}, taken as unknown there. To "
+            'say so, pass unranked="unknown" with them, or for a top-k list unranked="below".'
+        )
+
+
+def _ranker_doubts(old: Data, new: Data, named: pd.Index, unseen: pd.Index) -> Iterator[str]:
+    if not named.equals(new.rankers):
+        yield (
+            "The new lists name no rankers, so they were taken for new ones, numbered from "
+            f"{named[0]}. To tell that they are the same, give the rankers labels."
+        )
+    elif new.anonymous and len(unseen):
+        yield (
+            f"The new pairs name no ranker, so all count as those of one, {name_some(unseen)}. "
+            "Name their column with ranker=."
+        )
+    elif not new.numbered and (question := near_matches(unseen, old.rankers, typos=False)):
+        yield f"The fit gains {count(len(unseen), 'new ranker')}.{question}"
+
+
+def _second_list_doubts(old: Data, new: Data, known: pd.Index) -> Iterator[str]:
+    """Read together, a ranker's old and new judgements might have been one list."""
+    one_list_each = old.lists.when is None and np.diff(old.lists.ranker).all()
+    if MERGED in new.notes and (MERGED in old.notes or not new.lists.paired):
+        yield "A ranker's new pairs form a partial order of their own, apart from the old ones."
+    elif one_list_each and not old.lists.paired and not new.lists.paired:
+        yield (
+            f"The fit has a list from {name_some(known)}. A new one counts as a second list, "
+            "and neither replaces nor continues the first."
+        )
+
+
+def _merged(first: Lists, second: Lists, items: pd.Index, rankers: pd.Index) -> Lists:
+    """Each ranker's old and new pairs as one partial order."""
+    who, pairs = [], []
+    for lists in (first, second):
+        cells = graphs.implied_pairs(lists)
+        who.append(lists.cell_ranker[cells[:, 0]])
+        pairs.append(lists.item[cells])
+    cure = "Correct a new pair, or read all the pairs with independent=True and fit afresh."
+    return partial_orders(items, rankers, np.concatenate(who), np.concatenate(pairs), cure)
+
+
+def _together(first: Lists, second: Lists) -> tuple[Lists, np.ndarray]:
+    """In order of ranker, and by list whether it is of the first."""
+    if first.paired != second.paired:
+        if first.drawn is not None or second.drawn is not None:
+            raise InputError(
+                "Drawn matches cannot be fitted beside longer lists. Leave out one or the other."
+            )
+        first, second = first.expanded(), second.expanded()
     check_cells(len(first.item) + len(second.item))
-    columns = [new.context.index(name) for name in old.context]
-    second = replace(
-        second,
-        ranker=ranker[second.ranker],
-        item=item[second.item],
-        edges=second.edges + len(first.item),
-        context=None if second.context is None else second.context[:, columns],
-    )
+    second = second.with_ties_sorted()
+    parts = [first.with_ties_sorted(), replace(second, edges=second.edges + len(first.item))]
 
     def both(name: str) -> Any:
-        parts = [getattr(one, name) for one in (first, second)]
-        if all(part is None for part in parts):
+        arrays = [getattr(part, name) for part in parts]
+        if all(array is None for array in arrays):
             return None
-        usual = (np.full(len(one.size), 1 if name == "times" else False) for one in (first, second))
-        return np.concatenate([b if a is None else a for a, b in zip(parts, usual, strict=True)])
+        filled = [
+            np.full(len(part.size), _WHERE_ABSENT[name]) if array is None else array
+            for part, array in zip(parts, arrays, strict=True)
+        ]
+        return np.concatenate(filled)
 
-    lists = Lists(len(items), len(rankers), *(both(field.name) for field in fields(Lists)[2:]))
+    lists = Lists(first.n_items, first.n_rankers, *(both(one.name) for one in fields(Lists)[2:]))
     order = np.argsort(lists.ranker, kind="stable")
-    # What a reader made of one file does not describe the whole.
-    notes, warnings = (
-        tuple(note for note in old.notes if note == MERGED),
-        tuple(dict.fromkeys(old.warnings + new.warnings)),
-    )
-    data = replace(
-        old,
-        items=items,
-        rankers=rankers,
-        lists=lists.take(order),
-        notes=notes,
-        warnings=warnings,
-        copies=None,
-    )
-    return data, order < len(first.size)
-
-
-def _as_given(covariates: Covariates, labels: pd.Index) -> pd.DataFrame:
-    """The table that was fitted, from its standardised form."""
-    raw, columns = covariates.values * covariates.sd + covariates.mean, {}
-    own = dict(zip(covariates.sources, raw.T, strict=True))
-    for name in dict.fromkeys(name for name, _ in own):
-        if levels := dict(covariates.categories).get(name):
-            code = np.rint(sum(at * own[name, level] for at, level in enumerate(levels) if at))
-            values = pd.Series(np.array(levels, object)[code.astype(int)])
-            columns[name] = values.mask(values.eq(MISSING) & covariates.fills).to_numpy()
-        else:
-            columns[name] = np.where(
-                own.get((name, MISSING), 0) > 0.5, np.nan, own.get((name, None), 0 * raw[:, 0])
-            )
-    return pd.DataFrame(columns, labels)
-
-
-def joined_covariates(
-    fitted: Covariates, old: pd.Index, labels: pd.Index, table: Any, noun: str, option: str
-) -> pd.DataFrame | None:
-    """`labels` are the old and the new. A row that is given again replaces the old one."""
-    if not len(fitted.names):
-        if table is not None:
-            raise InputError(f"The fit has no {option}, and an update cannot add them. Fit afresh.")
-        return None
-    whole, new = _as_given(fitted, old), labels[len(old) :]
-    if table is None and len(new):
-        raise InputError(f"The {noun} {name_some(new, 3)} is new. Give its row in {option}=.")
-    if table is not None:
-        given = labelled_rows(table, labels, new, noun)
-        for name in (name for name in whole if name not in given):
-            raise InputError(f"The new {option} lack the column {quote(name)}. Add it.")
-        if len(given) < len(labels) and (more := [name for name in given if name not in whole]):
-            warn(f"Passed over the columns {name_some(more)}, which the fit does not have.")
-        if len(given) == len(labels):
-            return given
-        whole = pd.concat([whole[~whole.index.isin(given.index)], given[whole.columns]])
-    for name, levels in fitted.categories:  # the first stays the baseline
-        values = whole[name].map(str, na_action="ignore")
-        whole[name] = pd.Categorical(values, list(dict.fromkeys([*levels, *values.dropna()])))
-    return whole
+    return lists.take(order), order < len(first.size)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, quote
 from jaxrank.rankings import validation
-from jaxrank.rankings.data import Data
+from jaxrank.rankings.data import COMPLETE, EVERY_ITEM, Data, Groups
 from jaxrank.rankings.lists import (
     Lists,
     check_cells,
@@ -33,6 +33,13 @@ def check_ordering(lists: Lists) -> Lists:
     return lists
 
 
+def _group_text(label: object) -> str:
+    """The same for 7, 7.0 and "7"."""
+    if isinstance(label, tuple):
+        return " at ".join(map(_group_text, label))
+    return str(label).removesuffix(".0")
+
+
 @dataclass
 class Judgements:
     """The common ground of three constructors: one entry for each rank given."""
@@ -45,6 +52,7 @@ class Judgements:
     rank: np.ndarray
     context: pd.DataFrame | None = None  # a row for each entry
     times: Times | None = None  # by group
+    group_labels: pd.Index | None = None  # if they may come again in an update
 
     def data(
         self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
@@ -54,6 +62,7 @@ class Judgements:
         check_size(self.items, self.rankers)
         check_cells(len(self.item))
         n = len(self.items)
+        grouped = members is not None and (self.group_labels is not None or self.group.any())
         if members is None:
             members = np.stack([np.zeros(n, int), np.arange(n)], axis=1)
         members = members[np.argsort(members[:, 0], kind="stable")]
@@ -97,15 +106,38 @@ class Judgements:
         when, dated = (
             (None, False) if self.times is None else (self.times[0][list_group], self.times[1])
         )
+        extensible = unranked == "below" and (self.group_labels is not None or not grouped)
+        group = list_group if extensible else None
         lists = lists_from_ranks(
-            n, len(self.rankers), list_ranker, cell_list, item, rank, context, when
+            n, len(self.rankers), list_ranker, cell_list, item, rank, context, when, group
         )
-        return Data(self.items, self.rankers, check_ordering(lists), notes, names, dated=dated)
+        data = Data(self.items, self.rankers, check_ordering(lists), notes, names, dated=dated)
+        data = replace(data, unranked=unranked or (None if grouped else COMPLETE))
+        if lists.group is None:
+            return data
+        begun = list_group[distinct_keys(cell_list[np.isfinite(rank)])]
+        return replace(data, groups=self._groups(begun, lists.group))
+
+    def _groups(self, begun: np.ndarray, kept: np.ndarray) -> Groups:
+        """From the groups of the lists that rank any item, and of those that order any."""
+        labels = pd.Index([EVERY_ITEM])
+        if self.group_labels is not None:
+            labels = pd.Index([_group_text(label) for label in self.group_labels])
+        n_begun, n_kept = (np.bincount(own, minlength=len(labels)) for own in (begun, kept))
+        return Groups(labels, (n_kept < n_begun) | (n_kept == 0))
 
     def in_time(self, times: Times) -> "Judgements":
         """With a time for each entry, which tells lists apart as a group does."""
         first, group = distinct_rows([self.group, times.values])
-        return replace(self, group=group, times=times._replace(values=times.values[first]))
+        when = times.values[first]
+        labels = None
+        if self.group_labels is not None:
+            labels = validation.label_index(
+                zip(self.group_labels[self.group[first]], when, strict=True)
+            )
+        elif not self.group.any():
+            labels = validation.label_index((EVERY_ITEM, time) for time in when)
+        return replace(self, group=group, times=times._replace(values=when), group_labels=labels)
 
     def _check_repeats(self, entries: pd.Index) -> None:
         if len(distinct_keys(entries.to_numpy())) < len(entries):

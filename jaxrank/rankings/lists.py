@@ -68,6 +68,10 @@ class Lists:
     drawn: np.ndarray | None = None  # [list], if any is; the two levels then mean nothing
     context: np.ndarray | None = None  # [cell, context covariate]
     when: np.ndarray | None = None  # [list]: its time
+    # Under unranked="below", by list: its place in `Data.groups` or −1, and whether its last level
+    # holds items that it left out. An update needs them, to give it more such items.
+    group: np.ndarray | None = None
+    open_ended: np.ndarray | None = None
 
     @cached_property
     def paired(self) -> bool:
@@ -165,6 +169,18 @@ class Lists:
             drawn=None if self.drawn is None else self.drawn[chosen],
             context=None if self.context is None else self.context[cells],
             when=None if self.when is None else self.when[chosen],
+            group=None if self.group is None else self.group[chosen],
+            open_ended=None if self.open_ended is None else self.open_ended[chosen],
+        )
+
+    def with_ties_sorted(self) -> "Lists":
+        """By item, as they are read, so that equal lists have equal cells."""
+        order = np.lexsort((self.item, self.cell_layer))
+        return replace(
+            self,
+            item=self.item[order],
+            edges=np.unique(np.argsort(order)[self.edges], axis=0),
+            context=None if self.context is None else self.context[order],
         )
 
     def expanded(self) -> "Lists":
@@ -226,8 +242,12 @@ def lists_from_ranks(
     rank: np.ndarray,
     context: np.ndarray | None = None,
     when: np.ndarray | None = None,
+    group: np.ndarray | None = None,
 ) -> Lists:
-    """Sort cells into lists, leaving out those that order nothing. `list_ranker` must ascend."""
+    """Sort cells into lists, leaving out those that order nothing. `list_ranker` must ascend.
+
+    With `group`, an infinite rank marks an item that the list left out.
+    """
     place, ranks = pd.factorize(rank, sort=True)
     if float(len(list_ranker)) * len(ranks) * n_items < 2**62:  # one key sorts several times faster
         order = np.argsort((cell_list * len(ranks) + place) * n_items + item, kind="stable")
@@ -244,4 +264,7 @@ def lists_from_ranks(
     no_edges = np.zeros((0, 2), int)
     lists = Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
     lists = lists if when is None else replace(lists, when=when[cell_list[start[useful]]])
+    if group is not None:
+        open_ended = np.isinf(rank[(start + size - 1)[useful]])
+        lists = replace(lists, group=group[cell_list[start[useful]]], open_ended=open_ended)
     return lists if context is None else replace(lists, context=context[order][kept])

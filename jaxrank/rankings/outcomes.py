@@ -18,6 +18,10 @@ BLANKS = frozenset(["", *"- -- --- – — . na n/a n.a. #n/a nan null none <na>
 _UNPLAYED = BLANKS | {"*", "postponed", "cancelled", "canceled", "abandoned", "p-p"}
 _NEITHER = dict.fromkeys(DRAWS, DRAW) | dict.fromkeys(_UNPLAYED, UNPLAYED)
 SCORE_LINE = re.compile(r"(\d{1,4}(?:[.,]5)?|½|1/2)\s*[-–:]\s*(\d{1,4}(?:[.,]5)?|½|1/2)", re.ASCII)
+_OF_LOSERS = frozenset(
+    "loser losers losing loses lost loss worse worst weaker beaten defeated rejected least "
+    "verlierer perdant perdedor perdente verliezer".split()
+)
 _HALVES = frozenset(["0.5", "0,5", "½"])
 _POINTS = {"1": LEFT, "1.0": LEFT, "0": RIGHT, "0.0": RIGHT} | dict.fromkeys(_HALVES, DRAW)
 _TRUTHS = {"true": LEFT, "yes": LEFT, "false": RIGHT, "no": RIGHT}
@@ -38,6 +42,10 @@ def in_words(title: str) -> str:
 
 def title_words(title: str) -> set[str]:
     return set(re.findall(r"\w+", in_words(title)))
+
+
+def names_the_loser(title: str) -> bool:
+    return bool(title_words(title) & _OF_LOSERS)
 
 
 def side_named(title: str, sides: list[str]) -> int | None:
@@ -161,17 +169,26 @@ def by_outcome(
     named: bool = True,
     trusting: bool = False,
     letters_are_labels: bool = False,
+    losers: bool = False,
 ) -> np.ndarray:
     """`titles` are those of the two sides and the outcome, which is all words or all labels.
 
     `where` words a row's place, such as "line 3". Where 1 and 0 could point either way, a
     `trusting` reading takes them as the left side's points, and tells `flag`. With
     `letters_are_labels`, an outcome such as "A" that names one of the items in every row is no
-    side.
+    side. With `losers`, the result is the side that is named, and only its plain names count.
     """
     codes, distinct = pd.factorize(outcome)
     plain = [word.casefold() for word in distinct]
-    if outcomes is None:
+    if losers:
+        known = {
+            "left": LEFT,
+            "right": RIGHT,
+            titles[0].casefold(): LEFT,
+            titles[1].casefold(): RIGHT,
+        }
+        customary = False
+    elif outcomes is None:
         known, customary = _convention(set(plain) - _NEITHER.keys(), titles, named)
     else:
         known, customary = _stated(plain, outcomes), False
@@ -194,6 +211,11 @@ def by_outcome(
         )
     side = by_word if (by_word < 0).sum() < (by_label < 0).sum() else by_label
     for row in np.flatnonzero(side < 0)[:1]:
+        if losers:
+            raise InputError(
+                f"{capital(where(row))} has the loser {quote(outcome[row])}. Use the loser's own "
+                "label, or 'tie'."
+            )
         raise UnclearError(
             f"{capital(where(row))} has the outcome {quote(outcome[row])}. Use {quote(titles[0])}, "
             f"{quote(titles[1])} or 'tie' throughout, or else the winner's own label. Or say what "

@@ -15,6 +15,7 @@ from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_size
 from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.outcomes import check_result_options
+from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.rows import row_rankers, row_times, with_rows
 from jaxrank.rankings.times import Times
 
@@ -290,16 +291,11 @@ class Rankings:
             size, no_edges = np.full(len(who), 2), np.zeros((0, 2), int)
             lists = Lists(len(items), len(rankers), who[order], size, cells, level, no_edges)
             return cls(Data(items, rankers, lists, (matches.INDEPENDENT,)))
-        keys, edges = np.unique(np.repeat(who, 2) * len(items) + item, return_inverse=True)
-        owner, item = np.divmod(keys, len(items))
-        if cycle := graphs.find_cycle(len(keys), edges.reshape(-1, 2)):
-            raise validation.CycleError(
-                f"Ranker {quote(rankers[owner[cycle[0]]])} has a cycle: "
-                f"{' > '.join(quote(items[item[cell]]) for cell in cycle)}. Correct a pair, or "
-                "pass independent=True to treat each row as a fresh judgement, and fit with "
-                "tastes=True so that a ranker's judgements are not taken for many people's."
-            )
-        lists = graphs.lists_from_edges(len(items), len(rankers), owner, item, edges.reshape(-1, 2))
+        cure = (
+            "Correct a pair, or pass independent=True to treat each row as a fresh judgement, and "
+            "fit with tastes=True so that a ranker's judgements are not taken for many people's."
+        )
+        lists = partial_orders(items, rankers, who, item.reshape(-1, 2), cure)
         return cls(Data(items, rankers, lists, (MERGED,)))
 
     @classmethod

@@ -31,9 +31,13 @@ def wide_numbers(table: Any, what: str) -> pd.DataFrame:
 
 def wide_data(ranks: pd.DataFrame, unranked: str | None, groups: Any = None) -> Data:
     items, rank, n = ranks.columns, ranks.to_numpy().ravel(), ranks.shape[1]
-    group = np.zeros(n, int) if groups is None else validation.as_groups(groups, items)
+    group, labels = np.zeros(n, int), None
+    if groups is not None:
+        group, labels = validation.as_groups(groups, items)
     ranker, item = np.divmod(np.flatnonzero(~np.isnan(rank)), max(n, 1))
-    judged = Judgements(items, ranks.index, ranker, group[item], item, rank[~np.isnan(rank)])
+    judged = Judgements(
+        items, ranks.index, ranker, group[item], item, rank[~np.isnan(rank)], group_labels=labels
+    )
     return judged.data(np.stack([group, np.arange(n)], axis=1), unranked)
 
 
@@ -60,9 +64,9 @@ def long_judgements(
     frame = validation.as_table(table, "The long table")
     who, rankers = validation.encode(validation.label_column(frame, ranker, "ranker"))
     what, items = validation.encode(validation.label_column(frame, item, "item"))
-    where = np.zeros_like(what)
+    where, labels = np.zeros_like(what), None
     if group is not None:
-        where = validation.encode(validation.label_column(frame, group, "group"))[0]
+        where, labels = validation.encode(validation.label_column(frame, group, "group"))
     ranks = validation.as_ranks(
         validation.column(frame, rank, "rank").to_numpy(),
         lambda at: f"Item {quote(items[what[at]])} of ranker {quote(rankers[who[at]])}",
@@ -70,7 +74,14 @@ def long_judgements(
     columns = long_context(context)
     values = {name: validation.context_numbers(frame, own) for name, own in columns.items()}
     return Judgements(
-        items, rankers, who, where, what, ranks, pd.DataFrame(values) if values else None
+        items,
+        rankers,
+        who,
+        where,
+        what,
+        ranks,
+        pd.DataFrame(values) if values else None,
+        group_labels=labels,
     )
 
 

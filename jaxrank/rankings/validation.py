@@ -1,12 +1,15 @@
 """Checks on the tables and labels that users hand to the constructors."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_choice, name_some, quote, suggest
+from jaxrank._errors import InputError, check_choice, name_some, quote, suggest, warn
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,18})(?:\.0)?", re.ASCII)
 
 
 class UnrankedError(InputError):
@@ -41,6 +44,24 @@ def unique_labels(labels: Iterable[Hashable], noun: str, cure: str = "") -> pd.I
         twice = quote(index[index.duplicated()][0])
         raise InputError(f"The {noun} {twice} appears twice. Give each its own label.{cure}")
     return index
+
+
+def warn_of_array(labels: pd.Index, noun: str, array: str, labelled: str) -> None:
+    """An array is matched by position, where its user may well think of the labels' numbers."""
+    texts = [str(label) for label in labels]
+    numbered = [_NUMBERED.fullmatch(text) for text in texts]
+    parts = [(match[1], int(match[2])) for match in numbered if match]
+    stems = {stem for stem, _ in parts}
+    if len(parts) < len(texts) or len(stems) != 1 or parts == sorted(parts):
+        return
+    if stems != {""} and texts == sorted(texts):  # such as a1, a10, a2: someone put them in order
+        return
+    warn(
+        f"The {noun}s are numbered, but stand in the order {name_some(labels)}, and the {array} "
+        f"was taken in that order. If it follows their numbers, it went to the wrong {noun}s: pass "
+        f"{labelled} indexed by {noun}"
+        + (", or give from_orderings the items in order with items=." if noun == "item" else ".")
+    )
 
 
 def is_table(table: Any) -> bool:
@@ -170,7 +191,7 @@ def whole_counts(given: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     return numbers
 
 
-def as_groups(groups: Any, items: pd.Index) -> np.ndarray:
+def as_groups(groups: Any, items: pd.Index) -> tuple[np.ndarray, pd.Index]:
     if not isinstance(groups, Mapping | pd.Series):
         raise InputError("groups must map each item to its group: pass a dict or a Series.")
     by_item = dict(groups.items())
@@ -178,7 +199,7 @@ def as_groups(groups: Any, items: pd.Index) -> np.ndarray:
         if by_item.get(item) is None or pd.isna(by_item[item]) is True:
             others = [key for key in by_item if key not in items]
             raise InputError(f"groups has no group for item {quote(item)}.{suggest(item, others)}")
-    return encode(pd.Series([by_item[item] for item in items], dtype=object))[0]
+    return encode(pd.Series([by_item[item] for item in items], dtype=object))
 
 
 def check_unranked(unranked: str | None) -> None:

@@ -5,6 +5,7 @@ Each choice is a list: the best, then the rest tied, then the worst.
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,8 @@ def _wide(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> 
     who, rankers = _encoded(rankers[usable])
     what, used = pd.factorize(offered[row, column])
     who = who[(np.cumsum(usable) - 1)[row]]
-    return _rankings(Judgements(_encoded(labels[used])[1], rankers, who, row, what, rank))
+    judged = Judgements(_encoded(labels[used])[1], rankers, who, row, what, rank)
+    return _rankings(judged, rows_numbered="ranker" not in columns)
 
 
 def _picked(
@@ -187,6 +189,8 @@ def _encoded(labels: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     return encode(pd.Series(labels, dtype=labels.dtype))
 
 
-def _rankings(judged: Judgements) -> Rankings:
+def _rankings(judged: Judgements, rows_numbered: bool = False) -> Rankings:
     """Each set is a group of its own, so no list leaves anything out."""
-    return Rankings(long_data(judged, True, "unknown"))
+    return Rankings(
+        replace(long_data(judged, True, "unknown"), unranked=None, rows_numbered=rows_numbered)
+    )

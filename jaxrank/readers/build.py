@@ -39,6 +39,7 @@ class Answers:
     where: Callable[[int, int], str]  # words a cell's place in the file
     counts: np.ndarray | None = None
     when: Times | None = None
+    numbered: bool = False  # whether the rankers were the rows' numbers, before some were skipped
 
     @property
     def rows(self) -> pd.Index:
@@ -46,6 +47,7 @@ class Answers:
 
     def rankings(self, data: Data) -> Rankings:
         """From data whose rankers are the `rows`."""
+        data = replace(data, rows_numbered=self.numbered)
         return Rankings(with_rows(data, self.rankers, self.when, self.counts))
 
 
@@ -164,7 +166,13 @@ def answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
     )
     counts = None if answers.counts is None else answers.counts[given]
     when = answers.when and answers.when._replace(values=answers.when.values[given])
-    return replace(answers, rankers=answers.rankers[given], counts=counts, when=when)
+    return replace(
+        answers,
+        rankers=answers.rankers[given],
+        counts=counts,
+        when=when,
+        numbered=isinstance(answers.rankers, pd.RangeIndex),
+    )
 
 
 def from_ranks(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, check_choice, name_some, noting, quote
 from jaxrank._files import PathLike
-from jaxrank.rankings.covariates import READ_WITH
+from jaxrank.rankings.covariate_rows import READ_WITH
 from jaxrank.rankings.validation import unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.build import labels_in

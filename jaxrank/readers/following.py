@@ -1,70 +1,89 @@
-"""The options that a table's own titles, or the rankings that it is to join, settle."""
+"""The options with which a file of new lists is read, so that it is read as the fitted one was."""
 
-import re
-from dataclasses import replace
-from functools import partial
+from typing import Any
 
-from jaxrank.rankings.data import ADVANTAGE, Data
-from jaxrank.rankings.validation import UnclearError
+import numpy as np
+
+from jaxrank._errors import InputError, quote
+from jaxrank.rankings.data import ADVANTAGE, COMPLETE, MERGED, Data, Reading
 from jaxrank.readers import words
+from jaxrank.readers.best_worst import is_best_worst
 from jaxrank.readers.grid import Grid
-from jaxrank.readers.options import Options
+from jaxrank.readers.options import ROLES, Options, spelled
+from jaxrank.readers.source import Notes
+from jaxrank.readers.suggestions import as_suggested, shown_columns
 from jaxrank.readers.table import holds_pairs
 
-_RESULTS = {"winner", "loser", "scores", "wins", "question"}
+_DIRECTIONS = {"higher_is_better", "lower_is_better"}
+_RESULTS = {"winner", "loser", "scores", "wins", "outcomes"}
+_COLUMNS = {*ROLES, "scores", "wins"} - {"time"}
+_OF_ALIKE = {"layout", "header", "question", "blanks", "ignore", *_DIRECTIONS, *_RESULTS, *_COLUMNS}
+_TITLES_KEPT = 100
 
 
-def _shown(grid: Grid) -> list[str]:
-    """The columns of items, in a table that `suggest` wrote."""
-    shown = [title for title in grid.header if re.fullmatch(r"item_\d+", title)]
-    ours = len(shown) > 1 and "gain" in grid.header
-    return shown if ours and "best" not in map(str.casefold, grid.header) else []
+def reading_of(stated: dict[str, Any], given: Options, titles: list[str]) -> Reading:
+    """Outcomes that were not given are left to be found again, since more may turn up."""
+    keywords = {name: value for name, value in stated.items() if name in {*_OF_ALIKE, "ties"}}
+    keywords.pop("outcomes", None)
+    for name, value in keywords.items():
+        if isinstance(value, list | tuple):
+            keywords[name] = list(map(str, value))
+        elif not isinstance(value, bool):
+            keywords[name] = str(value)
+    if given.outcomes is not None:
+        keywords["outcomes"] = {str(value): side for value, side in given.outcomes.items()}
+    return Reading(keywords, tuple(titles[:_TITLES_KEPT]))
 
 
-def unguarded(grid: Grid) -> Grid:
-    """Without the apostrophes that kept a spreadsheet from running its labels as formulas."""
-    if not _shown(grid):
-        return grid
-    return replace(
-        grid, cells=words.mapped(grid.cells, partial(re.sub, r"(^|[>=] *)'(?=[=+@-])", r"\1"))
-    )
-
-
-def of_suggestions(grid: Grid, options: Options) -> Options:
-    """What `suggest` wrote, with one more column: each pair's winner, or each list's order."""
-    if not (shown := _shown(grid)):
+def like_fitted(
+    grid: Grid | None, options: Options, notes: Notes, fitted: Data, draws: bool
+) -> Options:
+    """`grid` is None for a file of ballots. `draws` tells whether the model can take any."""
+    notes.fitted = fitted
+    suggested = grid is not None and bool(shown_columns(grid))
+    if not suggested:
+        options = _with(options, _of_the_fitted_file(grid, options, notes, fitted))
+    unranked = {"unranked": None if fitted.unranked == COMPLETE else fitted.unranked}
+    if grid is None:
+        return _with(options, unranked)
+    options = _with(options, _of_the_fitted_columns(grid, options, fitted))
+    if fitted.lists.when is not None and "time" not in options.columns:
+        raise InputError(
+            f"The fitted lists have times, so these need them too. Add a column "
+            f"{quote(time_title(fitted))}, or name theirs with time=."
+        )
+    if not holds_pairs(*as_suggested(grid, options, Notes())):
+        return options if suggested or is_best_worst(grid, options) else _with(options, unranked)
+    if (MERGED in fitted.notes and not suggested) or not fitted.lists.paired:
         return options
-    named = {*map(str, options.columns.values()), *options.ignore, *shown, "gain", ""}
-    rest = [t for t in grid.header if t not in named and not words.has_role(t, "ranker")]
-    rest = [t for t in rest if words.has_role(t, "winner")] or rest
-    usual: dict = {"ignore": ["gain", *shown], "unranked": "unknown"}
-    if len(shown) == 2:
-        usual = {"ignore": ["gain"], "left": shown[0], "right": shown[1], "independent": True}
-    if not options.keywords.keys() & _RESULTS:
-        option = "winner" if len(shown) == 2 else "question"
-        if len(rest) != 1:
-            result = "each pair's winner" if len(shown) == 2 else "each order, such as 'A > B > C'"
-            raise UnclearError(
-                f"These are suggestions, which need one column of results: {result}. Add it, or "
-                f"name it with {option}=."
-            )
-        usual[option] = rest[0]
-    return options.stating(
-        {k: v for k, v in usual.items() if k not in options.keywords or k == "ignore"}
-    )
+    without_draws = fitted.reading is not None and "ties" not in fitted.reading.keywords
+    set_aside = fitted.draws_set_aside or (without_draws and not suggested)
+    keeps_draws = fitted.lists.drawn is not None or (draws and not set_aside)
+    return _with(options, {"independent": True, "ties": "margin" if keeps_draws else None})
 
 
-def like_fitted(grid: Grid, options: Options, fitted: Data, draws: bool) -> Options:
-    """Columns keep the roles that they had. `draws` tells whether the model can take any."""
-    roles = {"time": fitted.time} | {
-        k: getattr(fitted.matches, k, None) for k in ("left", "right", "ranker")
-    }
-    if fitted.matches is not None and words.has_role(str(fitted.matches.right), "loser"):
+def time_title(fitted: Data) -> str:
+    return "time" if fitted.time is None else str(fitted.time)
+
+
+def _with(options: Options, usual: dict[str, Any]) -> Options:
+    """What the user stated goes first."""
+    stated = options.keywords.keys() - {"ignore", "blanks"}
+    return options.stating({name: own for name, own in usual.items() if name not in stated})
+
+
+def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[str, Any]:
+    """These are known of a table from Python too."""
+    roles = {role: getattr(fitted.matches, role, None) for role in ("left", "right", "ranker")}
+    if "loser" in options.columns or words.has_role(str(roles["right"]), "loser"):
         roles |= {"left": None, "right": None}
-    usual: dict = {
+    if fitted.lists.when is not None:
+        titles = (time_title(fitted), "time", "date")
+        roles["time"] = next(filter(grid.titled, titles), None)
+    usual: dict[str, Any] = {
         role: str(title)
         for role, title in roles.items()
-        if title is not None and grid.titled(title)
+        if title is not None and grid.titled(title) and title not in options.columns.values()
     }
     columns = fitted.matches.context if fitted.matches else [(name,) for name in fitted.context]
     context = dict(zip(fitted.context, columns, strict=True))
@@ -72,10 +91,60 @@ def like_fitted(grid: Grid, options: Options, fitted: Data, draws: bool) -> Opti
     usual["context"] = {
         name: own for name, own in context.items() if own and all(map(grid.titled, own))
     }
-    usual["dayfirst"] = fitted.dayfirst if "time" in usual else None
-    options = options.stating({k: v for k, v in usual.items() if k not in options.keywords})
-    if fitted.lists.paired and holds_pairs(grid, of_suggestions(grid, options)):
-        return options.stating(
-            {"independent": True, "ties": options.ties or ("margin" if draws else None)}
-        )
-    return options
+    usual["dayfirst"] = fitted.dayfirst if "time" in {*usual, *options.columns} else None
+    return usual
+
+
+def _of_the_fitted_file(
+    grid: Grid | None, options: Options, notes: Notes, fitted: Data
+) -> dict[str, Any]:
+    if fitted.reading is None:
+        return {}
+    stated = options.keywords.keys()
+    keywords = {name: own for name, own in fitted.reading.keywords.items() if name in _OF_ALIKE}
+    for rivals in (_DIRECTIONS, _RESULTS if stated & (_RESULTS - {"outcomes"}) else set()):
+        if stated & rivals:
+            keywords = {name: own for name, own in keywords.items() if name not in rivals}
+    taken = {*options.ignore, *map(str, options.columns.values()), *(options.scores or ())}
+    keywords = {
+        name: own for name, own in keywords.items() if not taken & set(_columns_in(name, own))
+    }
+    if not _is_alike(grid, options, fitted, keywords):
+        if lost := {name: keywords[name] for name in keywords.keys() & {*_DIRECTIONS, "outcomes"}}:
+            notes.flag(
+                f"The fitted file was read with {spelled(lost)}, and this one, which is laid out "
+                "otherwise, was not. Pass that too if it holds here."
+            )
+        return {}
+    if grid is not None and "ignore" in keywords:
+        keywords["ignore"] = [t for t in keywords["ignore"] if grid.titled(t) and t not in taken]
+    return keywords
+
+
+def _columns_in(name: str, value: Any) -> list[str]:
+    """That a keyword gives a role."""
+    if name not in _COLUMNS:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def _is_alike(grid: Grid | None, options: Options, fitted: Data, keywords: dict[str, Any]) -> bool:
+    assert fitted.reading is not None
+    titles, layout = fitted.reading.titles, keywords.get("layout")
+    if options.layout not in (None, layout) or (grid is None) != (not titles):
+        return False
+    if grid is None:
+        return True
+    named = [title for name, own in keywords.items() for title in _columns_in(name, own)]
+    if not all(map(grid.titled, named)):
+        return False
+    if keywords.get("header") is False:
+        first = grid.cells[0][grid.cells[0] != ""]
+        listed = np.isin(first, list(map(str, fitted.items))) & str(layout).startswith("orderings")
+        return bool((listed | np.isfinite(words.rank_values(first))).mean() >= 0.5)
+    if layout in ("ranks-by-item", "orderings-by-place"):  # the other titles are the rankers
+        return grid.header[0] == titles[0]
+    if layout in ("long", "pairs"):
+        return True
+    old, new = (set(own) - set(named) for own in (titles, grid.header[:_TITLES_KEPT]))
+    return 2 * len(old & new) >= min(len(old), len(new))

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError, count, name_some, quote, suggest
+from jaxrank._settings import SETTINGS_LOCK
+from jaxrank.rankings.labels import PADDING
 from jaxrank.rankings.times import Times
 from jaxrank.readers import structured, words
 from jaxrank.readers.counted import counted_lines, plain_lines
@@ -24,7 +26,6 @@ from jaxrank.readers.workbook import sheet_rows
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
 SAMPLE = 5000  # rows that decide what a column is
 _LARGE, _HEAD = 1_000_000, 50_000  # characters
-_PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"
 
 
 @dataclass(frozen=True)
@@ -109,11 +110,12 @@ def read_grid(
     if structured.looks_like_json(text):
         return _of_records(structured.json_cells(text, notes))
     # One cell may hold a whole list. The csv module's limit is global, so it is put back.
-    usual = csv.field_size_limit(max(len(text), csv.field_size_limit()))
-    try:
-        return _of_text(text, notes, countable)
-    finally:
-        csv.field_size_limit(usual)
+    with SETTINGS_LOCK:
+        usual = csv.field_size_limit(max(len(text), csv.field_size_limit()))
+        try:
+            return _of_text(text, notes, countable)
+        finally:
+            csv.field_size_limit(usual)
 
 
 def _of_records(cells: np.ndarray) -> Grid:
@@ -205,7 +207,7 @@ def _assemble(records: Iterable[tuple[int, list[str]]], delimiter: str) -> Grid:
     width = np.array(widths, int)
     cells = np.full((len(lines), widest), "", object)
     cells[np.arange(widest) < width[:, None]] = np.array(
-        [cell.strip(_PADDING) for cell in flat], object
+        [cell.strip(PADDING) for cell in flat], object
     )
     # R leaves out the header of its column of row names.
     if (

@@ -8,10 +8,10 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, quote
 from jaxrank.rankings import matches, outcomes
-from jaxrank.rankings.data import MatchColumns
+from jaxrank.rankings.data import MERGED, MatchColumns
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT
-from jaxrank.rankings.rankings import Rankings
+from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import CycleError, UnclearError
 from jaxrank.readers import leftovers, words
 from jaxrank.readers.build import counts_in, labels_in
@@ -37,6 +37,7 @@ from jaxrank.readers.sides import (
 )
 from jaxrank.readers.source import Notes
 
+_LOSING_SIDE = "losing side"  # the role of a column of losers beside two sides
 _FIRST_IS_LEFT = {">0": "left", "<0": "right"}
 _MARKS = {"true": "1", "false": "0"}  # in a column for each outcome
 
@@ -58,7 +59,14 @@ def _roles(grid: Grid, options: Options) -> dict[str, int]:
     """The two columns of items come first."""
     sided = options.columns.keys() & {"left", "right"} or options.scores or options.wins
     if sided and "loser" in options.columns:
-        raise InputError("loser= has no use beside two sides. Leave it out, or leave out those.")
+        if {"winner", "scores", "wins", "outcomes"} & options.keywords.keys():
+            raise InputError(
+                "Beside two sides, loser= names the one column of results. Leave it out, or leave "
+                "out the other."
+            )
+        as_winner = options.stating({"winner": options.columns["loser"], "loser": None})
+        at = _roles(grid, as_winner)
+        return {_LOSING_SIDE if role == "winner" else role: at[role] for role in at}
     at = {} if sided else winner_and_loser(grid, options)
     sides = (
         {}
@@ -106,16 +114,20 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     used = at | context_roles(grid, (title for own in context.values() for title in own))
     leftovers.check_pairs(grid, at, unused(grid, used), notes)
     columns = take_columns(grid, used, notes)
+    if _LOSING_SIDE in at:
+        notes.stated["loser"] = grid.name(at[_LOSING_SIDE])
     rows = _rows(grid, at, columns, options, notes, tuple(context.values()))
+    set_aside = options.ties is None and bool(rows.times[rows.side == DRAW].any())
     rows = rows.usable(notes.flag, draws=options.ties is not None)
     if options.of_matches:
         titles = [grid.header[at[role]] for role in list(at)[:2]]
         ranker = grid.header[at["ranker"]] if "ranker" in at else None
         named = MatchColumns(titles[0], titles[1], ranker, tuple(context.values()))
-        return Rankings(rows.data(tuple(context), named))
+        return Rankings(replace(rows.data(tuple(context), named), draws_set_aside=set_aside))
     games = "left" in at and ("winner" not in at or words.has_role(grid.header[at["left"]], "game"))
-    return _rankings(
-        rows, options.independent or WINS[0] in at or (games and "ranker" not in at), notes
+    independent = options.independent or WINS[0] in at or (games and "ranker" not in at)
+    return Rankings(
+        replace(data_of(_rankings(rows, independent, notes)), draws_set_aside=set_aside)
     )
 
 
@@ -146,6 +158,8 @@ def _rows(
     if "left" not in at:
         labels_in(left, lines, "winner")
         return rows
+    if _LOSING_SIDE in at:
+        return replace(rows, side=_by_loser(grid, at, rows, notes))
     if "winner" in at:
         return replace(rows, side=_outcomes(grid, at, rows, options, notes))
     if GOALS[0] in at:
@@ -184,6 +198,8 @@ def _outcomes(
         outcomes=options.outcomes,
         named=named,
         trusting=outcomes.in_words(titles[2]) in ("result", "outcome"),
+        # The sides of suggestions are numbered, so there "A" is an item.
+        letters_are_labels=titles[0] == "item_1" and not any(map(str.isdigit, cells[:SAMPLE])),
     )
     if (
         options.outcomes is None
@@ -195,6 +211,16 @@ def _outcomes(
         meanings = {cells[row]: outcomes.SIDES[side[row]] for row in first if side[row] <= DRAW}
         notes.stated.setdefault("outcomes", meanings)
     return side
+
+
+def _by_loser(grid: Grid, at: dict[str, int], rows: matches.Rows, notes: Notes) -> np.ndarray:
+    """The column names the loser by its label or its side."""
+    titles = [grid.header[at[role]] for role in ("left", "right", _LOSING_SIDE)]
+    cells = grid.cells[1:, at[_LOSING_SIDE]]
+    named = outcomes.by_outcome(
+        rows.left, rows.right, cells, titles, rows.where, notes.flag, losers=True
+    )
+    return np.select([named == LEFT, named == RIGHT], [RIGHT, LEFT], named)
 
 
 def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -225,6 +251,11 @@ def _rankings(rows: matches.Rows, independent: bool, notes: Notes) -> Rankings:
     try:
         rankings = Rankings.from_pairs(table, ranker=ranker)
     except CycleError:
+        if notes.fitted is not None and MERGED in notes.fitted.notes:
+            raise InputError(
+                "These results contradict each other, and the fitted ones form a partial order. "
+                "Read all the pairs with independent=True, and fit afresh."
+            ) from None
         if ranker is not None:
             raise
         notes.flag("The results contradict each other, so each was taken as an independent game.")

@@ -12,13 +12,14 @@ from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError
 from jaxrank.readers import ballots, preflib, words
 from jaxrank.readers.advice import with_advice
-from jaxrank.readers.following import of_suggestions, unguarded
+from jaxrank.readers.following import reading_of
 from jaxrank.readers.grid import Grid, read_grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes, decode, reading
+from jaxrank.readers.suggestions import as_suggested, holds_orders, read_orders
 from jaxrank.readers.table import holds_pairs, read_table, stated
 
-_Settle = Callable[[Grid, Options], Options]
+_Settle = Callable[[Grid | None, Options, Notes], Options]
 
 
 @keeping_warnings
@@ -101,7 +102,7 @@ def read_with_notes(
     path: PathLike,
     sheet: str | None = None,
     encoding: str | None = None,
-    settle: _Settle = lambda _, options: options,
+    settle: _Settle = lambda grid, options, notes: options,
     **keywords: Any,
 ) -> tuple[Rankings, Notes]:
     """The notes end up with every keyword that states the reading. `settle` may add some."""
@@ -124,6 +125,7 @@ def read_with_notes(
             notes.flag(sentence)
     of_file = {name: own for name, own in (("sheet", sheet), ("encoding", encoding)) if own}
     notes.stated = stated(options, notes) | of_file
+    data = replace(data, reading=reading_of(notes.stated, options, notes.titles))
     return Rankings(replace(data, notes=(*notes.lines, *data.notes))), notes
 
 
@@ -154,15 +156,19 @@ def _read(
     layout = options.layout or _ballot_format(content, suffix)
     if layout not in ("preflib", "blt", "abif"):
         grid = read_grid(content, sheet, encoding, notes, lambda head: holds_pairs(head, options))
-        grid = unguarded(grid)
-        options = of_suggestions(grid, settle(grid, options))
+        notes.titles = grid.header
+        grid, options = as_suggested(grid, settle(grid, options, notes), notes)
         notes.stated |= {k: v for k, v in options.keywords.items() if k != "ignore"}
+        if holds_orders(grid, options):
+            return read_orders(grid, options, notes)
         try:
             return read_table(grid, options, notes)
         except UnrankedError:
             raise
         except InputError as error:
             raise with_advice(error, grid, options, notes) from None
+    options = settle(None, replace(options, layout=layout), notes)
+    notes.stated |= options.keywords
     options.check_used(layout)
     text, notes.stated["layout"] = decode(content, encoding, notes), layout
     if layout == "preflib":

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxrank._errors import InputError, printable, quote, warn
 from jaxrank._files import PathLike
+from jaxrank.rankings.data import Data
 
 MAX_BYTES = 1_000_000_000
 
@@ -36,6 +37,8 @@ class Notes:
     roles: dict[int, tuple[str, str]] = field(default_factory=dict)  # by column: title and role
     stated: dict[str, Any] = field(default_factory=dict)  # the keywords that state this reading
     items_in_cells: bool = False  # of a table, and not in its titles
+    titles: list[str] = field(default_factory=list)  # of a table
+    fitted: Data | None = None  # the lists that these are to join in an update
 
     def say(self, sentence: str) -> None:
         self.lines.append(sentence)

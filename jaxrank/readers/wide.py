@@ -197,19 +197,21 @@ def intruders(grid: Grid, roles: Roles, options: Options, notes: Notes) -> list[
     values = words.rank_values(grid.cells[1 : SAMPLE + 1, roles.answers])
     if not roles.headed or np.isinf(values).any():
         return []
+    fitted = set() if notes.fitted is None else set(map(str, notes.fitted.items))
+    unfitted = np.array([grid.header[c] not in fitted for c in roles.answers], bool)
     if options.scored:
         places = shape.well_formed(values.T) & (np.nan_to_num(values).max(0) > 1)
         named = [
             words.has_role(grid.header[c], "rank") or grid.header[c] == "#" for c in roles.answers
         ]
         alone = len(values) > 2 and 2 * places.sum() <= len(places)
-        places &= named | (shape.strict(values.T) & alone)
+        places &= (named | (shape.strict(values.T) & alone)) & unfitted
         found = [c for c, own in zip(roles.answers, places, strict=True) if own]
         leftovers.pass_over(grid, found, notes, ": they hold places, and not scores")
         return found
     if options.layout not in (None, "ranks") or words.has_role(roles.corner or "", "item"):
         return []
-    found = [roles.answers[c] for c in shape.intruders(values)]
+    found = [roles.answers[c] for c in shape.intruders(values) if unfitted[c]]
     maybe_by_item = (
         not words.has_role(roles.corner or "", "ranker") and shape.well_formed(values.T).all()
     )

@@ -42,7 +42,7 @@ class Job:
 
     @functools.cached_property
     def setup(self) -> Setup:
-        x, v = self.covariates.values, self.ranker_covariates.values
+        x, v = self.covariates, self.ranker_covariates
         return replace(Setup.of(self.data, x, v, self.specification), pad=True)
 
     @property

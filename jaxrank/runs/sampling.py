@@ -57,6 +57,10 @@ def sample(
                 f"The checkpoint {printable(checkpoint)} was made with {', '.join(found)}. Repeat "
                 "the call that made it, or name another file."
             )
+        # One of an earlier release goes on under its own prior for the levels of a category.
+        job = replace(
+            job, covariates=saved.job.covariates, ranker_covariates=saved.job.ranker_covariates
+        )
         resume = saved.trace
     job, problem = _prepared(job)
     with phase("Preparing the sampler"):

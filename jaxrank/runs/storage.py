@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,17 @@ from jaxrank._files import PathLike, replacing
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
-from jaxrank.rankings.data import Copies, Data, MatchColumns
+from jaxrank.rankings.data import Copies, Data, Groups, MatchColumns, Reading
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runs.shield import shielded
+from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, table_parts
 from jaxrank.runtime.trace import Schedule, Trace
 
-FORMAT, VERSION = "jaxrank-fit", 5
-_LIST_ARRAYS = ("ranker", "size", "item", "level", "edges", "times", "drawn", "context", "when")
+FORMAT, VERSION = "jaxrank-fit", 6
+_LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
 
@@ -58,12 +59,17 @@ def _decode(value: Any) -> Any:
 
 def _covariates_parts(covariates: Covariates, kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """`kind` is "" for the items' and "ranker_" for the rankers'."""
+    levels_by_column, given = table_parts(covariates.table)
     header = {
         f"{kind}covariates": [_encode(name) for name in covariates.names],
         f"{kind}sources": [[_encode(name), level] for name, level in covariates.sources],
         f"{kind}categories": [[_encode(name), levels] for name, levels in covariates.categories],
+        f"{kind}columns": [_encode(name) for name in covariates.table.columns],
+        f"{kind}levels": levels_by_column,
+        f"{kind}levels_alike": covariates.levels_alike,
     }
-    return header, {f"{kind}covariates/{n}": getattr(covariates, n) for n in _COVARIATE_ARRAYS}
+    arrays = {name: getattr(covariates, name) for name in _COVARIATE_ARRAYS} | {"given": given}
+    return header, {f"{kind}covariates/{name}": own for name, own in arrays.items()}
 
 
 def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -78,6 +84,10 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "settings": _settings(job),
         "sampler": job.sampler,
         "times": [data.dated, _encode(data.time), data.dayfirst],
+        "unranked": data.unranked,
+        "groups": data.groups and [data.groups.labels.tolist(), data.groups.lossy.tolist()],
+        "reading": data.reading,
+        "draws_set_aside": data.draws_set_aside,
     }
     arrays = {
         f"lists/{name}": values.astype(np.float64 if name in ("context", "when") else np.int64)
@@ -190,6 +200,24 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _with_reading(data: Data, header: dict[str, Any]) -> Data:
+    """Before version 6, only the notes and warnings told how the lists were read."""
+    if "unranked" not in header:
+        below = any(note.endswith("are below all listed ones.") for note in data.notes)
+        set_aside = any(
+            "since a draw carries no order" in note for note in data.notes + data.warnings
+        )
+        return replace(data, unranked="below" if below else None, draws_set_aside=set_aside)
+    groups, reading = header["groups"], header["reading"]
+    return replace(
+        data,
+        unranked=header["unranked"],
+        groups=groups and Groups(pd.Index(groups[0]), np.array(groups[1], bool)),
+        reading=reading and Reading(reading[0], tuple(reading[1])),
+        draws_set_aside=header["draws_set_aside"],
+    )
+
+
 def read_run(path: PathLike) -> Run:
     arrays = _read_arrays(Path(path).expanduser())
 
@@ -210,7 +238,21 @@ def read_run(path: PathLike) -> Run:
         )
         own = group(f"{kind}covariates")
         fills = settings.get("missing") == "fill"
-        return Covariates(labels(f"{kind}covariates"), sources, categories, **own, fills=fills)
+        if "given" in own:
+            columns = [_decode(name) for name in header[f"{kind}columns"]]
+            table = table_from_parts(columns, header[f"{kind}levels"], own.pop("given"))
+        else:
+            raw = own["values"] * own["sd"] + own["mean"]
+            table = table_from_coding(sources, dict(categories), raw, fills)
+        return Covariates(
+            labels(f"{kind}covariates"),
+            sources,
+            categories,
+            **own,
+            table=table,
+            fills=fills,
+            levels_alike=header.get(f"{kind}levels_alike", False),
+        )
 
     # What an earlier version lacks takes its default.
     items, rankers, lists, settings = (
@@ -219,7 +261,7 @@ def read_run(path: PathLike) -> Run:
         group("lists"),
         header["settings"],
     )
-    lists |= {"drawn": lists["drawn"].astype(bool)} if "drawn" in lists else {}
+    lists |= {name: lists[name].astype(bool) for name in lists.keys() & {"drawn", "open_ended"}}
     of_data, of_job = map(tuple, header.get("warnings", ((), ())))
     data = Data(
         items,
@@ -232,6 +274,7 @@ def read_run(path: PathLike) -> Run:
         of_data,
         *map(_decode, header.get("times", ())),
     )
+    data = _with_reading(data, header)
     chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
     chosen["prior"] = Prior(**settings["prior"])
     job = Job(

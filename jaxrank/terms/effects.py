@@ -1,5 +1,9 @@
 """Ranker effects: v·δ, the effects of the rankers' covariates on each item, and their variances.
 
+A categorical column's delta are independent normals that stand for its levels' effects, as
+rankings/levels.py has them. They are one *family*, with one variance. Any other covariate is a
+family of its own.
+
 Given: z up to v·(a level for each group of items), the weights, labels, beta and context.
 Integrated out, and left stale: the tastes.
 Target, in the order drawn:
@@ -7,7 +11,7 @@ Target, in the order drawn:
     (1, v), its precision is `gram` = Σ over its views of precision · columns · columnsᵀ, plus the
     prior's. delta takes an over-relaxed draw with the shift integrated out. The shift then keeps
     alpha as far from its conditional mean as it was, since the scores' move has relaxed that.
- 2. For each covariate, one factor c for its delta and its standard deviation, by the step of
+ 2. For each family, one factor c for its delta and its standard deviation, by the step of
     numerics/grid.py. The cells give c the log density linear · c − squares · c² / 2. This frees a
     variance that its delta pins, where the data say little.
  3. Each variance given its delta less each group's mean, by variances.py.
@@ -16,6 +20,7 @@ Target, in the order drawn:
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -48,6 +53,11 @@ from jaxrank.numerics.segments import as_real
 _CORRELATION = -0.7  # of the draw with the last
 
 
+class _Families(NamedTuple):
+    members: Array  # [family, ranker covariate], of 0 and 1
+    root: Array  # takes delta back to the user's covariates
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Effects(Term):
@@ -60,6 +70,7 @@ class Effects(Term):
     v: Array  # [ranker, ranker covariate]
     of_views: Array  # [view, ranker covariate]
     prior: VariancePrior
+    families: _Families | None  # None if each has one member
 
     @classmethod
     def applies(cls, setup: Setup) -> bool:
@@ -69,8 +80,29 @@ class Effects(Term):
     def build(cls, setup: Setup, problem: Problem) -> "Effects":
         assert problem.views is not None
         prior = setup.specification.prior
-        of_views = as_real(setup.v[problem.views.ranker])
-        return cls(as_real(setup.v), of_views, variance_prior(prior.tau_delta, prior.nu_delta))
+        v = setup.independent_v
+        families = None
+        if (levels := setup.v_levels) is not None:
+            members = np.unique(levels.family)[:, None] == levels.family
+            families = _Families(as_real(members.astype(float)), as_real(levels.root))
+        of_views = as_real(v[problem.views.ranker])
+        return cls(as_real(v), of_views, variance_prior(prior.tau_delta, prior.nu_delta), families)
+
+    def by_family(self, values: Array) -> Array:
+        """Sums over the first axis, which is by covariate."""
+        if self.families is None:
+            return values
+        return contract("fp,p...->f...", self.families.members, values)
+
+    def by_covariate(self, values: Array) -> Array:
+        """[family, chain] to [ranker covariate, chain]."""
+        if self.families is None:
+            return values
+        return contract("fp,fc->pc", self.families.members, values)
+
+    @property
+    def family_sizes(self) -> Array | int:
+        return 1 if self.families is None else self.families.members.sum(1, keepdims=True)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -79,7 +111,9 @@ class Effects(Term):
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
         n = self.v.shape[1]
         delta = rng.normal(n, problem.design.n_items) / (4 * n**0.5)
-        return state.with_terms(delta=delta, delta_variance=dispersed_variance(rng, self.prior, n))
+        n_families = n if self.families is None else len(self.families.members)
+        variance = dispersed_variance(rng, self.prior, n_families)
+        return state.with_terms(delta=delta, delta_variance=variance)
 
     def share(self, state: State, problem: Problem) -> Array:
         assert problem.views is not None
@@ -88,23 +122,31 @@ class Effects(Term):
 
     def normals(self, state: State) -> Iterator[Normals]:
         delta, variance = _parameters(state)
-        yield Normals("delta", delta.shape[1], (delta**2).sum(1), variance, self.prior)
+        squares = self.by_family((delta**2).sum(1))
+        yield Normals("delta", delta.shape[1] * self.family_sizes, squares, variance, self.prior)
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         gram, linear = _regressions(state, problem, self)
-        state, shift = _draw_blocks(rng, state, problem, gram, linear)
+        state, shift = _draw_blocks(rng, state, problem, self, gram, linear)
         state = _rescale(rng, state, self, gram[1:, 1:], linear[1:] - gram[1:, 0] * shift)
         return _draw_variances_and_levels(rng, state, problem, self)
 
     def record(self, state: State) -> dict[str, Array]:
         delta, variance = _parameters(state)
         centred = delta - delta.mean(1, keepdims=True)
+        if self.families is not None:
+            root = self.families.root
+            centred = contract("pq,qic->pic", root, centred)
+            variance = contract("pq,qc->pc", root**2, self.by_covariate(variance))
         return {"delta": centred.swapaxes(0, 1), "sigma_delta": jnp.sqrt(variance)}
 
     @classmethod
     def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
-        v = draws.setup.v[places.ranker] * (places.ranker >= 0)[:, None]
-        return draws["sigma_delta"] ** 2 @ v.T**2
+        v = draws.setup.independent_v[places.ranker] * (places.ranker >= 0)[:, None]
+        variance = draws["sigma_delta"] ** 2
+        if (levels := draws.setup.v_levels) is not None:  # the draws have those of the contrasts
+            variance = variance / (levels.root**2).sum(1)
+        return variance @ v.T**2
 
     @classmethod
     def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
@@ -114,7 +156,7 @@ class Effects(Term):
 
 
 def _parameters(state: State) -> tuple[Array, Array]:
-    """[ranker covariate, item, chain] and [ranker covariate, chain]."""
+    """[ranker covariate, item, chain] and [family, chain]."""
     return state.terms["delta"], state.terms["delta_variance"]
 
 
@@ -132,13 +174,13 @@ def _regressions(state: State, problem: Problem, effects: Effects) -> tuple[Arra
 
 
 def _draw_blocks(
-    rng: Rng, state: State, problem: Problem, gram: Array, linear: Array
+    rng: Rng, state: State, problem: Problem, effects: Effects, gram: Array, linear: Array
 ) -> tuple[State, Array]:
     last, variance = _parameters(state)
     used, n, cross = cluster_sizes(state, problem) > 0, len(last), gram[1:, 0]
     along = cross / (gram[0, 0] + used.sum(0) / state.variance[0])
     of_alpha = linear[0] - jnp.where(used, state.alpha, 0).sum(1) / state.variance[0]
-    of_prior = jnp.eye(n)[:, :, None, None] / variance[:, None]
+    of_prior = jnp.eye(n)[:, :, None, None] / effects.by_covariate(variance)[:, None]
     root = cholesky(gram[1:, 1:] - along[:, None] * cross + of_prior)
     mean = solve_lower(root, (linear[1:] - along * of_alpha)[:, None])
     apart = (root * last[:, None]).sum(0)[:, None] - mean  # both are whitened
@@ -152,19 +194,22 @@ def _draw_blocks(
 def _rescale(rng: Rng, state: State, effects: Effects, gram: Array, linear: Array) -> State:
     delta, variance = _parameters(state)
     squares, linear = (gram * delta[:, None] * delta).sum(2), (linear * delta).sum(1)
-    u = rng.uniform(3, len(delta))
+    squares = effects.by_family(effects.by_family(squares).swapaxes(0, 1))
+    linear = effects.by_family(linear)
+    u = rng.uniform(3, len(variance))
     grids = lay_grid(u[0], 0.02 * 25 ** u[1] * effects.prior.free)
 
-    def one(column: Count, c: Array) -> Array:
-        grid, own = grids[:, column], jnp.arange(len(c))[:, None] == column
+    def one(family: Count, c: Array) -> Array:
+        grid, own = grids[:, family], jnp.arange(len(c))[:, None] == family
         rise = jnp.expm1(grid)
-        gradient = linear[column] - (squares[column] * c).sum(0)
-        density = rise * (gradient - squares[column, column] * rise / 2)
-        density += log_prior_ratio(effects.prior, variance[column], grid)
-        return jnp.where(own, jnp.exp(choose_point(u[2, column], grid, density)), c)
+        gradient = linear[family] - (squares[family] * c).sum(0)
+        density = rise * (gradient - squares[family, family] * rise / 2)
+        density += log_prior_ratio(effects.prior, variance[family], grid)
+        return jnp.where(own, jnp.exp(choose_point(u[2, family], grid, density)), c)
 
-    c = jax.lax.fori_loop(0, len(delta), one, jnp.ones_like(variance))
-    return state.with_terms(delta=delta * c[:, None], delta_variance=variance * c * c)
+    c = jax.lax.fori_loop(0, len(variance), one, jnp.ones_like(variance))
+    delta *= effects.by_covariate(c)[:, None]
+    return state.with_terms(delta=delta, delta_variance=variance * c * c)
 
 
 def _draw_variances_and_levels(rng: Rng, state: State, problem: Problem, effects: Effects) -> State:
@@ -172,11 +217,14 @@ def _draw_variances_and_levels(rng: Rng, state: State, problem: Problem, effects
     delta = delta.swapaxes(0, 1)
     level = design.group_means(delta)
     delta -= take(level, design.item_group)
-    freedom = jnp.full((len(variance), 1), design.n_items - design.n_groups)
+    freedom = jnp.full((len(variance), 1), design.n_items - design.n_groups) * effects.family_sizes
+    squares = effects.by_family((delta**2).sum(0))
     variance = draw_variance(
-        rng, effects.prior, variance, freedom, (delta**2).sum(0), below_one=design.n_items < 3
+        rng, effects.prior, variance, freedom, squares, below_one=design.n_items < 3
     )
-    fresh = rng.normal(*level.shape[:2]) * jnp.sqrt(variance / design.group_sizes())
+    fresh = rng.normal(*level.shape[:2]) * jnp.sqrt(
+        effects.by_covariate(variance) / design.group_sizes()
+    )
     of_lists = take(effects.v, design.list_ranker)
     shift = contract("lp,lpc->lc", of_lists, take(fresh - level, design.list_group))
     delta = (delta + take(fresh, design.item_group)).swapaxes(0, 1)

@@ -26,7 +26,7 @@ def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specifica
             item_covariates(of_items, data, fills),
             ranker_covariates(of_rankers, data, fills),
         )
-        setup = Setup.of(data, covariates[0].values, covariates[1].values, specification)
+        setup = Setup.of(data, *covariates, specification)
         _check_times(data, setup)
         for term in terms_of(setup):
             term.check(setup)

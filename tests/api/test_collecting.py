@@ -92,7 +92,9 @@ def test_an_update_agrees_with_a_fresh_fit(model, sign, new):
     options = {"model": model, "prior": Prior(tau_beta=1)}
     old = quiet_fit(Rankings.from_orderings(first), x[:5], **options)
     before = old.posterior["score"].copy()
-    updated = old.update(Rankings.from_orderings(more), x[5:], progress=False)
+    with pytest.warns(DataWarning, match="1 new item, taken as unknown in the old lists: 'f'"):
+        new_lists = Rankings.from_orderings(more, unranked="unknown")
+        updated = old.update(new_lists, x[5:], progress=False)
     fresh = quiet_fit(Rankings.from_orderings(first | more, unranked="unknown"), x, **options)
     assert updated.rankings.rankers == fresh.rankings.rankers and before.equals(
         old.posterior["score"]

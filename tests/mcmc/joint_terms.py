@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import Rankings
+from jaxrank.mcmc.samplers.latent import Latent
 from jaxrank.mcmc.samplers.matches import PlentifulMatches
 from jaxrank.model.problem import make_blocks, make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.rankings.levels import LevelPrior
 from jaxrank.terms.context import Context
 from jaxrank.terms.effects import Effects
 from tests.mcmc import joint
@@ -27,7 +29,14 @@ PRIOR = replace(
     tau_margin=1.3,
 )
 PRIORS = {"free": PRIOR, "fixed": replace(PRIOR, nu_delta=math.inf, nu_taste=math.inf)}
-V = np.array([[1.1, 0.2], [0.3, -1.2], [-0.4, 0.9], [0.8, 0.5], [-1.0, -0.3]])
+V = np.array(
+    [[1.1, 0.2, 0.6], [0.3, -1.2, -0.9], [-0.4, 0.9, 0.1], [0.8, 0.5, -0.7], [-1.0, -0.3, 1.0]]
+)
+FAMILY = np.array([0, 1, 1])  # of three covariates, the last two share their variance
+
+
+def _family(n_effects):
+    return FAMILY[:n_effects]
 
 
 def _matches(text):
@@ -80,8 +89,9 @@ def _from_prior(rng, n, lists, x, v, specification):
     if lists.context is not None:
         state = state.with_terms(context=prior.tau_context * normal(lists.context.shape[1]))
     if v.shape[1]:
-        own = variance(prior.tau_delta, prior.nu_delta, v.shape[1])
-        delta = np.sqrt(own)[:, None] * normal(v.shape[1], lists.n_items)
+        family = _family(v.shape[1])
+        own = variance(prior.tau_delta, prior.nu_delta, family.max() + 1)
+        delta = np.sqrt(own[family])[:, None] * normal(v.shape[1], lists.n_items)
         state = state.with_terms(delta=delta, delta_variance=own)
     if specification.tastes:
         own = variance(prior.tau_taste, prior.nu_taste)
@@ -136,14 +146,20 @@ def _posterior_draws(design, context, n_effects, specification, wanted):
 
 
 def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
-    """`terms` has u for context, v for the rankers' covariates and t for tastes."""
-    lists, n_effects = lists_of(design, "u" in terms), 2 * ("v" in terms)
+    """`terms` has u for context, v for the rankers' covariates and t for tastes.
+
+    With f as well, a third covariate forms a family with the second, as a category's levels do.
+    """
+    lists, n_effects = lists_of(design, "u" in terms), 2 * ("v" in terms) + ("f" in terms)
     specification = Specification(model, PRIORS[prior], moves, 3, None, "t" in terms)
     state = _posterior_draws(
         design, "u" in terms, n_effects, replace(specification, moves="all"), draws
     )
     x, v = joint.covariates(lists.n_items), V[: lists.n_rankers, :n_effects]
-    problem = joint.build_problem(lists, x, specification, v)
+    setup = joint.make_setup(lists, x, specification, v)
+    if "f" in terms:
+        setup = replace(setup, v_levels=LevelPrior(np.eye(3), FAMILY))
+    problem = Latent.prepare(setup)
     knots = make_knots(lists, np.asarray(problem.design.place), 3, 3)
     timetable = problem.timetable._replace(warp=0 if knots is None else 2)
     problem = replace(problem, knots=knots, blocks=make_blocks(lists), timetable=timetable)
@@ -175,7 +191,8 @@ def statistics(state, problem):
     if "context" in state.terms:
         plain.append(state.terms["context"])
     if "delta" in state.terms:
-        standard = state.terms["delta"] / np.sqrt(state.terms["delta_variance"])[:, None]
+        variance = state.terms["delta_variance"][_family(len(state.terms["delta"]))]
+        standard = state.terms["delta"] / np.sqrt(variance)[:, None]
         plain += [*standard, standard.mean(1)]
         rows.append(np.log(state.terms["delta_variance"]))
     if "taste" in state.terms:
@@ -204,7 +221,7 @@ def some_problems():
             Specification(model, PRIOR, "all", 3, None, tastes),
         )
         yield joint.build_problem(
-            lists, joint.covariates(lists.n_items), specification, V[: lists.n_rankers]
+            lists, joint.covariates(lists.n_items), specification, V[: lists.n_rankers, :2]
         )
     for model in ("barc", "barcw"):
         yield on_matches(

@@ -69,7 +69,7 @@ MOVES = {
     "scores": (
         scores,
         ("grouped", "barcmw", "uv"),
-        (gaussian.draw_scale, "one.size * one.squares", "0 * one.squares"),
+        (gaussian.draw_scale, "one.total_size", "0"),
     ),
     "scores-tastes": (
         scores,
@@ -89,6 +89,20 @@ MOVES = {
         (effects._rescale, "density += log_prior_ratio", "log_prior_ratio"),
         (effects._draw_variances_and_levels, "design.n_items - design.n_groups", "design.n_items"),
     ),
+    "effects-family": (
+        ranker_effects,
+        ("grouped", "barcw", "vf"),
+        (effects._draw_variances_and_levels, " * effects.family_sizes", ""),
+        (effects._rescale, "effects.by_family(linear)", "linear[:2]"),
+        (effects._draw_blocks, "effects.by_covariate(variance)", "variance[jnp.array([0, 1, 0])]"),
+    ),
+    "scores-family": (
+        scores,
+        ("grouped", "barcw", "vf"),
+        (effects.Effects.normals, " * self.family_sizes", ""),
+    ),
+    "sweep-family": (whole_sweep, ("independent", "barcw", "uvtf")),
+    "weights-family-fixed": (RANKERS, ("independent", "barcw", "vf", "all", "fixed")),
     "effects-tastes": (
         ranker_effects,
         ("independent", "barcw", "uvt"),

@@ -59,7 +59,7 @@ def draw_scale(
     if problem.terms:
         shared = _scaled_along(state, problem)
         freedom = freedom.sum(0, keepdims=True)
-        freedom += sum(one.size * one.squares[..., 0].size for one in shared)
+        freedom += sum(one.total_size for one in shared)
         squares = ((one.squares / one.variance).reshape(-1, energy.shape[-1]) for one in shared)
         energy = energy.sum(0, keepdims=True) + sum(own.sum(0) for own in squares) / 2
     # A lone pair has a single degree of freedom.

@@ -1,0 +1,109 @@
+"""A new ranker's tastes are integrated out, whatever the draws' spread. Brute force says how."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrank
+from jaxrank import DataWarning, InputError, Rankings
+from jaxrank.likelihood import lists as general
+from jaxrank.likelihood.own_scores import OwnScores
+from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.runs import held_out
+from jaxrank.runs.predictor import weight_options
+from tests.helpers import quiet_fit
+
+SIMULATED = 40_000
+
+
+def top_three_lists(spread, rankers=12):
+    """Each ranker gives two of them, of six items."""
+    rng, rows = np.random.default_rng(0), []
+    for ranker in range(rankers):
+        own = np.linspace(spread, -spread, 6) + 0.5 * rng.normal(size=6)
+        for group in range(2):
+            ranks = np.argsort(np.argsort(-own - rng.normal(size=6))) + 1.0
+            rows += [
+                (ranker, group, *cell) for cell in enumerate(np.where(ranks > 3, np.nan, ranks))
+            ]
+    table = pd.DataFrame(rows, columns=["ranker", "group", "item", "rank"])
+    return Rankings.from_long(table, group="group", unranked="below")
+
+
+def chance(lists, means, sd, weight=1.0, margin=0.0):
+    """Of one ranker's lists, for means by cell."""
+    rng, lists = np.random.default_rng(1), lists.expanded()
+    z = means[:, None] + sd * rng.normal(size=(lists.n_items, SIMULATED))[lists.item]
+    z = z * np.sqrt(weight) + rng.normal(size=z.shape)
+    winner, loser = implied_pairs(lists).T
+    gaps = z[winner] - z[loser]
+    drawn = False if lists.drawn is None else lists.drawn[:, None]
+    return np.where(drawn, abs(gaps) <= margin, gaps > margin).all(0).mean()
+
+
+def assert_near(logs, errors, chances):
+    known = chances > 30 / SIMULATED
+    error = np.hypot(errors, (chances.clip(1e-9) * SIMULATED) ** -0.5)
+    assert known.mean() > 0.5 and (abs(logs - np.log(chances.clip(1e-9))) < 5 * error)[known].all()
+
+
+@pytest.mark.parametrize("model", ["bar", pytest.param("barcw", marks=pytest.mark.slow)])
+def test_few_rankers_of_well_spread_items(model):
+    fit = quiet_fit(top_three_lists(4), model=model, tastes=True, chains=8)
+    values, lists = fit.log_likelihood(thin=200), fit.rankings._data.lists
+    weights, log_prior = weight_options(fit._run)
+    chances = np.zeros((8, 12))
+    for chain, ranker in np.ndindex(8, 12):
+        draw, own = fit.posterior.isel(chain=chain, draw=200), lists.select(np.array([ranker]))
+        means, sd = draw["score"].to_numpy()[own.item], float(draw["sigma_taste"])
+        chances[chain, ranker] = np.exp(log_prior) @ [chance(own, means, sd, w) for w in weights]
+    assert values.max() <= 0 and values.attrs["standard_error"].max() < 0.1
+    assert_near(values[:, 1].to_numpy(), values.attrs["standard_error"], chances)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*Pareto")
+@pytest.mark.parametrize("options", [{}, {"model": "barcm", "clusters": 2}])
+def test_compare_prefers_such_a_fit_to_guessing(options):
+    rankings = top_three_lists(3)
+    fits = {"plain": quiet_fit(rankings), "tastes": quiet_fit(rankings, tastes=True, **options)}
+    table = jaxrank.compare(fits, progress=False)
+    assert table["elpd"].min() > 24 * np.log(1 / 120) / 2 and table["mcse"].max() < 1
+
+
+def test_counted_matches_with_draws_and_lists_of_unequal_lengths():
+    rows = [("a", "b", "left", 2), ("b", "c", "tie", 1), ("c", "a", "right", 1)]
+    table = pd.DataFrame(rows, columns=["left", "right", "winner", "n"])
+    matches = Rankings.from_matches(table, counts="n")._data.lists
+    orders = [["a", ["b", "c"], "d"], ["b", "d"], ["a", "d", "c"]]
+    mixed = Rankings.from_orderings(orders, unranked="unknown")._data.lists
+    mixed = replace(mixed, n_rankers=1, ranker=0 * mixed.ranker)
+    scores, sds = np.array([1.5, 0.2, 0, -1]), np.array([0.2, 1, 3])
+    for lists, margin in ((matches, 0.6), (mixed, 0.0)):
+        means = np.tile(scores[lists.item], (3, 1))
+        logs = OwnScores(lists).log_weights(
+            means, sds**2, np.full(3, margin), np.random.default_rng(0)
+        )
+        estimate, log_error = held_out._log_mean(logs.T)
+        chances = [chance(lists, scores[lists.expanded().item], sd, margin=margin) for sd in sds]
+        assert_near(estimate, 1.5 * np.exp(log_error - estimate), np.array(chances))
+
+
+def test_what_would_take_too_long_is_refused_by_name(monkeypatch):
+    monkeypatch.setattr(held_out, "_MOST_CELLS_A_DRAW", 100)
+    fit = quiet_fit(top_three_lists(4), tastes=True, chains=8)
+    with pytest.raises(InputError, match=r"tastes=True, the likelihood .* ranker 0, 1, 2"):
+        jaxrank.compare({"only": fit}, progress=False)
+
+
+def test_a_simulated_likelihood_warns_with_context_too(monkeypatch):
+    pairs = pd.DataFrame({"winner": [*"acceeggi"], "loser": [*"bbddffhh"]})
+    plain = Rankings.from_pairs(pairs, ranker=None)
+    lists = replace(plain._data.lists, context=np.arange(9.0)[:, None])
+    shifted = Rankings(replace(plain._data, lists=lists, context=("u",)))
+    monkeypatch.setattr(general, "_LOOSE", 1e-6)
+    for rankings, context in ((plain, {}), (shifted, {"u": 0.5})):
+        with pytest.warns(DataWarning, match="simulated likelihood"):
+            jaxrank.log_likelihood(rankings, np.zeros(9), context=context)
