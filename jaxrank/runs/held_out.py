@@ -1,19 +1,26 @@
 """The probability of a new ranker's lists, given scores and a draw of the shared terms.
 
 The ranker's weight is summed out. Tastes are only more noise where no ranker meets an item twice.
-Otherwise they are integrated out by importance sampling: the ranker's own scores are drawn from a
-normal about their posterior, once for all draws, and centred, since no list tells of their level.
+Otherwise they are integrated out by importance sampling. The quick way draws the ranker's own
+scores once for all draws, from a normal about their posterior, and centres them, since no list
+tells of their level. That fails where the draws differ by more than a taste, as among few rankers.
+Its errors show where, and likelihood/own_scores.py then samples for each draw anew.
 """
 
 import numpy as np
 import scipy
 
-from jaxrank._errors import warn
+from jaxrank._errors import InputError, name_some, warn
 from jaxrank.likelihood.by_cell import CellLikelihood, sums_by_ranker
+from jaxrank.likelihood.own_scores import OwnScores, evaluations
 from jaxrank.model.term import Places
 from jaxrank.runs.predictor import Draws, in_batches, weight_options
 
-_SAMPLES, _WIDER = 256, 1.1
+_SAMPLES = 256
+_WIDER = 1.1
+_MOST_QUICK_ERROR = 0.25  # the standard error of a logarithm; it leaves 15 effective samples
+_MOST_FAILURES = 0.25  # a ranker with a larger share of failed draws has all sampled anew
+_MOST_CELLS_A_DRAW = 1e6  # to work out anew; 300 draws then take some minutes
 _LOOSE = 0.5
 
 
@@ -24,12 +31,13 @@ class HeldOut:
         self.weights, self.log_prior = weight_options(draws.run)
         self.places = draws.places(self.lists, held_out=True)
         sampled = "tastes" in draws.parts and self.lists.meets_twice
-        self.tastes = _Tastes(self) if sampled else None
+        self.tastes = SampledTastes(self) if sampled else None
 
     def given(self, scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
-        """[row, ranker] for scores [row, item], the terms of these draws, and more variance."""
-        if self.tastes is not None:
-            return np.stack([self.tastes.given(*one) for one in zip(scores, rows, strict=True)])
+        """[row, ranker] for scores [row, item], the terms of these draws, and more variance.
+
+        Where there are `tastes`, their `given` takes its place.
+        """
         lists, draws, parts = self.lists, self.draws, []
         for batch in in_batches(len(rows), len(lists.item)):
             own = rows[batch]
@@ -52,24 +60,25 @@ class HeldOut:
             else scipy.special.logsumexp(each + self.log_prior[:, None, None], axis=0)
         )
 
-    def error(self) -> np.ndarray:
-        """By ranker: the standard error that sampling the tastes leaves in a logarithm."""
-        self.likelihood.general.warn_if_loose()
-        if self.tastes is None:
-            return np.zeros(self.lists.n_rankers)
-        error = np.sqrt(np.median(self.tastes.variances, axis=0))
-        if (loose := error > _LOOSE).any():
-            warn(
-                f"The tastes are integrated out by simulation, and for {loose.sum():,} of "
-                f"{len(loose):,} rankers the standard error of the logarithm is over {_LOOSE}. "
-                "Their likelihood is then understated."
-            )
-        return error
+
+def _log_mean(logs: np.ndarray) -> np.ndarray:
+    """Of importance weights along the first axis: the estimate and its standard error, stacked.
+
+    Both are logarithms. No estimate exceeds a probability of 1.
+    """
+    highest = logs.max(0)
+    weights = np.exp(logs - highest)
+    estimate = np.minimum(highest + np.log(weights.mean(0)), 0)
+    error = weights.std(0) / weights.mean(0) / np.sqrt(len(logs))
+    return np.stack([estimate, estimate + np.log(error.clip(1e-6))])
 
 
-class _Tastes:
+class SampledTastes:
     def __init__(self, owner: HeldOut) -> None:
-        self.owner, self.variances = owner, list[np.ndarray]()
+        self.owner = owner
+        self.anew = np.zeros((len(owner.draws), owner.lists.n_rankers), bool)
+        self._rng = np.random.default_rng(owner.draws.run.job.seed + 1)
+        self._quick: dict[tuple[int, bytes], np.ndarray] = {}
         run, (self.ranker, self.item, _) = owner.draws.run, owner.lists.views
         self.size = np.bincount(self.ranker, minlength=owner.lists.n_rankers).clip(1)
         some = Draws.whole(run, 300)
@@ -111,7 +120,7 @@ class _Tastes:
             self._last = row, np.concatenate(parts)
         return self._last[1]
 
-    def given(self, scores: np.ndarray, row: int) -> np.ndarray:
+    def _shared(self, scores: np.ndarray, row: int) -> np.ndarray:
         draws = self.owner.draws
         views = Places(self.item, self.ranker, held_out=True)
         mean = scores[self.item] + draws.offsets(np.array([row]), views, lambda term: term.by_view)
@@ -120,8 +129,63 @@ class _Tastes:
         logs = (
             self.log_likelihood(row) - (squares / variance + (self.size - 1) * np.log(variance)) / 2
         )
-        logs -= self.log_proposal
-        highest = logs.max(0)
-        weights = np.exp(logs - highest)
-        self.variances.append(weights.var(0) / weights.mean(0) ** 2 / _SAMPLES)
-        return highest + np.log(weights.mean(0))
+        return _log_mean(logs - self.log_proposal)
+
+    def given(self, scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
+        """[row, 2 · ranker]: the logarithms of the probabilities, and then of their errors."""
+        keys = [(int(row), own.tobytes()) for own, row in zip(scores, rows, strict=True)]
+        for key, own in zip(keys, scores, strict=True):
+            if key not in self._quick:
+                self._quick[key] = self._shared(own, key[0])
+        found = np.stack([self._quick[key] for key in keys])
+        for ranker in np.flatnonzero(self.anew[rows].any(0)).tolist():
+            chosen = np.flatnonzero(self.anew[rows, ranker])
+            found[chosen, :, ranker] = self._sampled_anew(ranker, scores[chosen], rows[chosen]).T
+        return found.reshape(len(rows), -1)
+
+    def _sampled_anew(self, ranker: int, scores: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        owner, draws = self.owner, self.owner.draws
+        lists = owner.lists.select(np.array([ranker]))
+        places = draws.places(lists, held_out=True)._replace(ranker=lists.cell_ranker + ranker)
+        own, parts = OwnScores(lists), []
+        numbers = len(lists.item) * evaluations(int(lists.size.max())) + own.n_views**2
+        for batch in in_batches(len(rows), numbers):
+            at = rows[batch]
+            means, variance = draws.means(at, places, scores[batch]), draws["sigma_taste"][at] ** 2
+            by_weight = [
+                own.log_weights(means * weight**0.5, variance * weight, draws.margin[at], self._rng)
+                for weight in owner.weights
+            ]
+            logs = scipy.special.logsumexp(by_weight + owner.log_prior[:, None, None], axis=0)
+            parts.append(_log_mean(logs.T))
+        return np.hstack(parts)
+
+    def review(self, errors: np.ndarray, rankers: np.ndarray) -> bool:
+        """Choose what to sample anew, from the errors [draw, ranker]. Returns whether anything."""
+        failed = errors > _MOST_QUICK_ERROR
+        failed |= failed.mean(0) > _MOST_FAILURES
+        self.anew[:, rankers] = failed
+        lists, job = self.owner.lists, self.owner.draws.run.job
+        longest = np.zeros(lists.n_rankers, int)
+        np.maximum.at(longest, lists.ranker, lists.size)
+        cells = np.bincount(lists.cell_ranker, minlength=lists.n_rankers) * evaluations(longest)
+        if self.anew.mean(0) @ cells > _MOST_CELLS_A_DRAW:
+            worst = job.data.rankers[rankers[failed.mean(0) > _MOST_FAILURES / 2]]
+            raise InputError(
+                "With tastes=True, the likelihood of this fit cannot be worked out: the lists of "
+                f"ranker {name_some(worst, 3)} are too long or too many to integrate their tastes "
+                "out. Judge the fit with predictive_check, or compare fits without tastes."
+            )
+        return bool(failed.any())
+
+
+def taste_errors(errors: np.ndarray) -> np.ndarray:
+    """By ranker, from [draw, ranker]: the standard error that the tastes leave in a logarithm."""
+    error = np.sqrt((errors**2).mean(0))
+    if (loose := error > _LOOSE).any():
+        warn(
+            f"The tastes are integrated out by simulation, and for {loose.sum():,} of "
+            f"{len(loose):,} rankers the standard error of the logarithm is over {_LOOSE}. "
+            "Their likelihood is then understated."
+        )
+    return error

@@ -11,7 +11,7 @@ from jaxrank._progress import phase
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.numerics.arrays import count_labels
-from jaxrank.runs.held_out import HeldOut
+from jaxrank.runs.held_out import HeldOut, SampledTastes, taste_errors
 from jaxrank.runs.predictor import Draws, in_batches, weight_options
 from jaxrank.runs.run import Run, once, pooled
 
@@ -60,9 +60,16 @@ def ranker_log_likelihood(
 
 
 def _of_rankers(run: Run, step: int, rankers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    kinds = kinds_of(run)
     if (tally := _tally(run)) is None:
         held_out = HeldOut(Draws(run, step))
-        return _integrated(run, step, rankers, held_out.given), held_out.error()[rankers]
+        if held_out.tastes is None:
+            values = _integrated(run, step, rankers, rankers, len(kinds.size), held_out.given)
+            error = np.zeros(len(rankers))
+        else:
+            values, error = _over_tastes(run, step, rankers, held_out.tastes)
+        held_out.likelihood.general.warn_if_loose()
+        return values, error
     weights, log_prior = weight_options(run)
 
     def given(scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
@@ -73,26 +80,48 @@ def _of_rankers(run: Run, step: int, rankers: np.ndarray) -> tuple[np.ndarray, n
             else each[0]
         )
 
-    values = _integrated(run, step, rankers, given)
+    values = _integrated(run, step, rankers, kinds.kind[rankers], len(kinds.size), given)
     tally.likelihood.warn_if_loose()
     return values, np.zeros(len(rankers))
 
 
+def _over_tastes(
+    run: Run, step: int, rankers: np.ndarray, tastes: SampledTastes
+) -> tuple[np.ndarray, np.ndarray]:
+    """The errors are mixed over the camps as the probabilities are, which bounds the mixture's."""
+    n_rankers = len(run.job.data.rankers)
+    columns = np.append(rankers, rankers + n_rankers)
+
+    def integrated() -> tuple[np.ndarray, np.ndarray]:
+        both = _integrated(run, step, np.tile(rankers, 2), columns, 2 * n_rankers, tastes.given)
+        values, log_errors = np.split(both, 2, axis=2)
+        return values, pooled(np.exp(log_errors - values))
+
+    values, errors = integrated()
+    if tastes.review(errors, rankers):
+        values, errors = integrated()
+    return values, taste_errors(errors)
+
+
 def _integrated(
-    run: Run, step: int, rankers: np.ndarray, given: Callable[..., np.ndarray]
+    run: Run,
+    step: int,
+    rankers: np.ndarray,
+    kind: np.ndarray,
+    n_kinds: int,
+    given: Callable[..., np.ndarray],
 ) -> np.ndarray:
     """`given(scores, their draws, more noise)` is the log likelihood [row, kind] in one cluster."""
-    specification, kinds = run.job.specification, kinds_of(run)
-    kind = kinds.kind[rankers]
+    specification = run.job.specification
     shape = run.detailed("score", step).shape[:2]
     if not specification.mixture:
         scores = pooled(run.detailed("score", step))
-        batches = in_batches(len(scores), len(kinds.size))
+        batches = in_batches(len(scores), n_kinds)
         return np.vstack([given(scores[own], own)[:, kind] for own in batches]).reshape(*shape, -1)
 
     labels, scores = (pooled(run.detailed(name, step)) for name in ("cluster", "cluster_score"))
     sizes = count_labels(labels, scores.shape[-1])
-    of_new = np.full(len(kinds.size), -np.inf)
+    of_new = np.full(n_kinds, -np.inf)
     if specification.clusters is None or sizes.min() <= 1:  # its scores come from the prior
         fresh, noise = _prior_scores(run)
         rows = np.arange(_PRIOR_DRAWS) * min(len(labels), _TERM_DRAWS) // _PRIOR_DRAWS
@@ -138,7 +167,7 @@ def _prior_scores(run: Run) -> tuple[np.ndarray, float]:
     rng, lists, x = (
         np.random.default_rng(run.job.seed),
         run.job.data.lists,
-        run.job.covariates.values,
+        run.job.setup.independent_x,
     )
     sigma_alpha, sigma_beta = (
         float(np.median(run.values(n))) for n in ("sigma_alpha", "sigma_beta")
