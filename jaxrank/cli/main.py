@@ -4,6 +4,7 @@ import errno
 import gc
 import io
 import os
+import signal
 import sys
 import warnings
 from typing import Any
@@ -57,11 +58,30 @@ def main(arguments: list[str] | None = None) -> int:
     return int(code)
 
 
+def _main_noting_ctrl_c() -> int:
+    """A compiled library that Ctrl-C stops, as while it is imported, may raise another error."""
+    pressed = []
+
+    def note(*_: Any) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
+        signal.signal(signal.SIGINT, note)
+    try:
+        return main()
+    except Exception:
+        if not pressed:
+            raise
+        print("interrupted", file=sys.stderr)
+        return 130
+
+
 def program() -> int:
     """`main` in a process of its own, which may tune the garbage collector."""
     # Importing and tracing make many long-lived objects; scanning them took a sixth of the demo.
     gc.set_threshold(200_000, 20, 100)
-    code = main()
+    code = _main_noting_ctrl_c()
     programs = sys.modules.get("jaxrank.numerics.programs")
     if code == 130 and programs and programs.compiling():
         sys.stdout.flush()

@@ -209,3 +209,19 @@ def test_a_second_run_is_kept_out_of_a_folder_in_use(run, tmp_path):
     with folder.claimed(tmp_path, overwrite=False):
         code, _, err = run("demo", "--out", tmp_path, "--overwrite")
     assert code == 2 and "Another run is writing" in err and not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_that_a_library_turns_into_an_error_is_still_an_interruption():
+    code = """
+import signal, sys
+from jaxrank.cli import commands, main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def importing(options):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        raise ImportError("initialization failed") from None
+commands.demo, sys.argv = importing, ["jaxrank", "demo"]
+print(main.program())
+"""
+    assert python(code) == "130\n"
