@@ -15,6 +15,7 @@ from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _NOTED: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
+_SILENT = ContextVar("silent", default=False)
 
 
 class InputError(ValueError):
@@ -33,6 +34,8 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
     if category is DataWarning:
         note(message)
+    if _SILENT.get():
+        return
     package, level = f"{Path(__file__).parent}{os.sep}", 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
@@ -54,6 +57,16 @@ def noting() -> Iterator[list[str]]:
         yield noted
     finally:
         _NOTED.reset(token)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Give none of our warnings meanwhile. Unlike a filter, this leaves other threads alone."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 def printable(label: object) -> str:

@@ -1,6 +1,5 @@
 """Run one task and measure its estimates against the truth."""
 
-import warnings
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank import metrics
+from jaxrank._errors import silenced
 from jaxrank.baselines.aggregate import METHODS, aggregate
 from jaxrank.model.prior import Prior
 from jaxrank.simulate import Drifting, Simulation
@@ -40,7 +40,7 @@ def failure(task: Task, error: BaseException) -> pd.DataFrame:
 
 def run_task(task: Task) -> pd.DataFrame:
     try:
-        with warnings.catch_warnings(action="ignore"):  # the metric `warned` counts a fit's
+        with silenced(), np.errstate(all="ignore"):  # the metric `warned` counts a fit's
             measured = zip(task.replicates, _measures(task), strict=True)
             return _rows(
                 task, [(r, k, float(v), "") for r, values in measured for k, v in values.items()]

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from unittest.mock import Mock
@@ -17,6 +18,7 @@ from distributed.cli import dask_scheduler, dask_worker
 
 import jaxrank
 from jaxrank import DataWarning, InputError
+from jaxrank._errors import warn
 from jaxrank.cli.main import main
 from jaxrank.studies import cluster, measure
 from jaxrank.studies.config import read_config
@@ -228,3 +230,17 @@ def test_version_3_folder_opens():
         saved[["scenario", "times", "noise_law"]].values.tolist()
         == [["drifting", "3", "gumbel"]] * 2
     )
+
+
+def test_a_task_hides_its_warnings_without_a_global_filter(tmp_path, monkeypatch):
+    filters = []
+
+    def noisy(*arguments, usual=measure.aggregate, **options):
+        filters.append(list(warnings.filters))
+        warn("A warning that the study must not show.")
+        return usual(*arguments, **options)
+
+    monkeypatch.setattr(measure, "aggregate", noisy)
+    study = {"replicates": 1, "methods": ["borda"], "data": {"scenario": 1, "items": 5}}
+    assert jaxrank.sweep(study, tmp_path, progress=False)["metric"].tolist() == ["kendall"]
+    assert filters == [warnings.filters]
