@@ -152,19 +152,18 @@ def _standardised(frame: pd.DataFrame, fills: bool) -> Covariates:
     names = unique_labels(
         (name if level is None else f"{name}[{level}]" for name, level in sources), "covariate"
     )
-    raw = _raw(frame, sources)
+    table = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    raw = _raw(table, sources)
     raw = np.where(np.isnan(raw), np.nanmean(raw, axis=0), raw) if raw.size else raw
     size = abs(raw).max(0)  # keeps the squares of huge and tiny units in range
     mean, sd = (raw / size).mean(0) * size, (raw / size).std(0, ddof=min(len(raw) - 1, 1)) * size
-    table = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
     return Covariates(names, sources, categories, mean, sd, (raw - mean) / sd, table, fills)
 
 
 def _plain_column(values: pd.Series, levels: list[str]) -> np.ndarray | pd.Categorical:
-    known = values.notna().to_numpy()
     if levels:
-        texts = values.astype(str).to_numpy(object)
-        return pd.Categorical(np.where(known, texts, np.nan), list(dict.fromkeys(levels)))
+        return pd.Categorical(as_levels(values, levels).to_numpy(), list(dict.fromkeys(levels)))
+    known = values.notna().to_numpy()
     numbers = np.full(len(values), np.nan)
     numbers[known] = _numbers(values[known])
     return numbers
@@ -172,10 +171,9 @@ def _plain_column(values: pd.Series, levels: list[str]) -> np.ndarray | pd.Categ
 
 def as_levels(values: pd.Series, levels: list[str]) -> pd.Series:
     """Each value as the text of its level, with the gaps kept."""
-    if values.dtype.kind in "mM":
-        return values.astype(str).where(values.notna())
     codes, distinct = pd.factorize(values)
-    texts = [level_text(value, levels) for value in distinct.tolist()]
+    known = dict.fromkeys(levels)  # quick to search, and in order
+    texts = [level_text(value, known) for value in distinct.tolist()]
     return pd.Series(np.array([*texts, None], object)[codes], values.index, object, values.name)
 
 
@@ -227,7 +225,7 @@ def _categories(values: pd.Series) -> list[str]:
         )
     if pd.to_numeric(values, errors="coerce").notna().mean() >= 0.5:
         return []
-    levels = sorted(set(values.astype(str)))
+    levels = sorted(set(map(str, values.unique())))
     if len(levels) == len(values) > 4:
         warn(
             f"The covariate {quote(values.name)} has another category for every "
@@ -252,12 +250,12 @@ def _is_constant(numbers: np.ndarray) -> bool:
 
 
 def _raw(frame: pd.DataFrame, sources: list[tuple[Any, str | None]]) -> np.ndarray:
-    """With NaN for a gap among numbers."""
+    """With NaN for a gap among numbers. The frame's levels are text."""
     raw = np.full((len(frame), len(sources)), np.nan)
     for at, (name, level) in enumerate(sources):
         given = frame[name].notna().to_numpy()
         if level is None:
             raw[given, at] = _numbers(frame[name][given])
         else:
-            raw[:, at] = np.where(given, frame[name].astype(str) == level, level == MISSING)
+            raw[:, at] = np.where(given, frame[name] == level, level == MISSING)
     return raw

@@ -6,7 +6,7 @@ follow from those. That variance is such that the column, as a whole, spreads th
 one standardised number does. With two levels this is the prior of the standardised indicator.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ def _as_number(value: Any) -> float:
         return np.nan
 
 
-def level_text(value: Any, levels: Sequence[str]) -> str:
+def level_text(value: Any, levels: Collection[str]) -> str:
     """The level that a value stands for, which may be a new one.
 
     A column's type depends on its other values, so the level "2" may come back as the number 2.0.

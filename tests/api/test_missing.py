@@ -43,3 +43,12 @@ def test_a_saved_fit_predicts_with_gaps_and_the_shell_takes_them(tmp_path, capsy
     assert main([*command, str(tmp_path / "x.csv")]) == 2
     assert "pass --missing fill" in capsys.readouterr().err
     assert main([*command, str(tmp_path / "x.csv"), "--missing", "fill"]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:Filled")
+@pytest.mark.parametrize("levels", [[1, 2, 3], pd.date_range("2024-01-01", periods=3)])
+def test_levels_that_are_no_text_are_coded_beside_a_gap(levels):
+    table = pd.DataFrame({"kind": pd.Categorical.from_codes([0, 1, -1, 1, 2], levels)})
+    coded = prepare_covariates(table, table.index, fills=True)
+    np.testing.assert_array_equal(coded.values > 0, np.eye(4, dtype=bool)[[0, 1, 3, 1, 2], 1:])
+    np.testing.assert_allclose(coded.code(table)[1], coded.values)
