@@ -75,10 +75,11 @@ def _with(options: Options, usual: dict[str, Any]) -> Options:
 def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[str, Any]:
     """These are known of a table from Python too."""
     roles = {role: getattr(fitted.matches, role, None) for role in ("left", "right", "ranker")}
-    if "loser" in options.columns or words.has_role(str(roles["right"]), "loser"):
+    losers = "loser" in options.columns or words.has_role(str(roles["right"]), "loser")
+    if losers or shown_columns(grid):
         roles |= {"left": None, "right": None}
     if fitted.lists.when is not None:
-        titles = (time_title(fitted), "time", "date")
+        titles = [time_title(fitted), "date"] if fitted.dated else [time_title(fitted)]
         roles["time"] = next(filter(grid.titled, titles), None)
     usual: dict[str, Any] = {
         role: str(title)
