@@ -199,7 +199,8 @@ def _outcomes(
         named=named,
         trusting=outcomes.in_words(titles[2]) in ("result", "outcome"),
         # The sides of suggestions are numbered, so there "A" is an item.
-        letters_are_labels=titles[0] == "item_1" and not any(map(str.isdigit, cells[:SAMPLE])),
+        letters_are_labels=titles[0].casefold() == "item_1"
+        and not any(map(str.isdigit, cells[:SAMPLE])),
     )
     if (
         options.outcomes is None

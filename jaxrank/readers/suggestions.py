@@ -16,7 +16,7 @@ from jaxrank.rankings.outcomes import names_the_loser, side_named
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data
 from jaxrank.rankings.times import as_times
-from jaxrank.readers import leftovers, words
+from jaxrank.readers import cleaning, leftovers, words
 from jaxrank.readers.build import labels_in, numbered
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.options import Options
@@ -33,9 +33,8 @@ _Order = tuple[tuple[str, int], ...]  # labels with their places
 
 def shown_columns(grid: Grid) -> list[str]:
     """The titles of the items' columns, if this is such a table."""
-    shown = [title for title in grid.header if re.fullmatch(r"item_\d+", title)]
-    ours = len(shown) > 1 and "gain" in grid.header
-    return shown if ours and "best" not in map(str.casefold, grid.header) else []
+    shown = [title for title in grid.header if re.fullmatch(r"item_\d+", title.casefold())]
+    return shown if len(shown) > 1 and grid.titled("gain") and not grid.titled("best") else []
 
 
 def as_suggested(grid: Grid, options: Options, notes: Notes) -> tuple[Grid, Options]:
@@ -56,7 +55,9 @@ def _result(grid: Grid, options: Options, shown: list[str], notes: Notes) -> dic
     """The option that names the column of results."""
     context = (title for own in context_columns(options.context, False).values() for title in own)
     named = {*map(str, (*options.columns.values(), *context)), *options.ignore, *shown, "gain", ""}
-    rest = [t for t in grid.header if t not in named and not words.has_role(t, "ranker")]
+    taken = {at for title in named for at in grid.titled(title)}
+    free = [title for at, title in enumerate(grid.header) if at not in taken]
+    rest = [title for title in free if not words.has_role(title, "ranker")]
     winners = [title for title in rest if words.has_role(title, "winner")]
     rest = winners or [title for title in rest if not words.has_role(title, "aside")] or rest
     option = "winner" if len(shown) == 2 else "question"
@@ -98,8 +99,8 @@ def read_orders(grid: Grid, options: Options, notes: Notes) -> Rankings:
     if "time" in options.columns:
         at["time"] = grid.column_named(options.columns["time"], "time")
     grid.record({column: role for role, column in at.items()}, notes)
-    rest = [column for column in unused(grid, at) if column not in shown]
-    leftovers.pass_over(grid, [c for c in rest if grid.header[c] not in options.ignore], notes)
+    known = {*shown, *cleaning.ignored(grid, options)}
+    leftovers.pass_over(grid, [column for column in unused(grid, at) if column not in known], notes)
     given = grid.cells[1:, at["a whole list"]] != ""
     if not given.any():
         raise InputError("Every order is empty. Fill them in, such as 'A > B > C'.")

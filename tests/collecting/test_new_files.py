@@ -205,7 +205,7 @@ def test_orders_that_are_unclear_are_refused(shell):
     ]:
         job, err = shell(f"item_1,item_2,item_3,gain,{title}\na,b,c,0.1,{order}\n")
         assert job is None and message in err
-    job, _ = shell("item_1,item_2,item_3,gain,ranker,order\na,b,c,1,Zoe,c=a>b\na,b,d,1,Zoe,d;b;a\n")
+    job, _ = shell("Item_1,Item_2,Item_3,Gain,Ranker,Order\na,b,c,1,Zoe,c=a>b\na,b,d,1,Zoe,d;b;a\n")
     assert said(job.rankings)[12:] == ["a = c > b", "d > b > a"] and job.data.rankers[-1] == "Zoe"
 
 
