@@ -98,9 +98,10 @@ def read_orders(grid: Grid, options: Options, notes: Notes) -> Rankings:
     at["a whole list"] = grid.column_named(options.question, "question")
     if "time" in options.columns:
         at["time"] = grid.column_named(options.columns["time"], "time")
-    grid.record({column: role for role, column in at.items()}, notes)
-    known = {*shown, *cleaning.ignored(grid, options)}
-    leftovers.pass_over(grid, [column for column in unused(grid, at) if column not in known], notes)
+    roles = dict.fromkeys(cleaning.ignored(grid, options), "ignored")
+    roles |= dict.fromkeys(shown, "an item on offer") | {at[role]: role for role in at}
+    grid.record(roles, notes)
+    leftovers.pass_over(grid, [column for column in unused(grid, at) if column not in roles], notes)
     given = grid.cells[1:, at["a whole list"]] != ""
     if not given.any():
         raise InputError("Every order is empty. Fill them in, such as 'A > B > C'.")
