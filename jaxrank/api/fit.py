@@ -119,7 +119,7 @@ class Fit(OfItems, OfRankers):
 
         Returns:
             An array by chain, draw and ranker. With tastes, `attrs["standard_error"]` has each
-            ranker's Monte Carlo error.
+            ranker's Monte Carlo error, as a root mean square over the draws.
 
         Example:
             >>> fit.log_likelihood(thin=500).dims

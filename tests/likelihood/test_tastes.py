@@ -43,10 +43,12 @@ def chance(lists, means, sd, weight=1.0, margin=0.0):
     return np.where(drawn, abs(gaps) <= margin, gaps > margin).all(0).mean()
 
 
-def assert_near(logs, errors, chances):
+def standardised_gaps(logs, errors, chances):
+    """Where brute force saw the lists often enough, which must be in most places."""
     known = chances > 30 / SIMULATED
+    assert known.mean() > 0.5
     error = np.hypot(errors, (chances.clip(1e-9) * SIMULATED) ** -0.5)
-    assert known.mean() > 0.5 and (abs(logs - np.log(chances.clip(1e-9))) < 5 * error)[known].all()
+    return ((logs - np.log(chances.clip(1e-9))) / error)[known]
 
 
 @pytest.mark.parametrize("model", ["bar", pytest.param("barcw", marks=pytest.mark.slow)])
@@ -60,7 +62,9 @@ def test_few_rankers_of_well_spread_items(model):
         means, sd = draw["score"].to_numpy()[own.item], float(draw["sigma_taste"])
         chances[chain, ranker] = np.exp(log_prior) @ [chance(own, means, sd, w) for w in weights]
     assert values.max() <= 0 and values.attrs["standard_error"].max() < 0.1
-    assert_near(values[:, 1].to_numpy(), values.attrs["standard_error"], chances)
+    gaps = standardised_gaps(values[:, 1].to_numpy(), values.attrs["standard_error"], chances)
+    # The stated error is a root mean square over the draws, of which there are 8 here.
+    assert np.sqrt((gaps**2).mean()) < 2 and abs(gaps.mean()) < 3 / np.sqrt(8)
 
 
 @pytest.mark.slow
@@ -88,7 +92,8 @@ def test_counted_matches_with_draws_and_lists_of_unequal_lengths():
         )
         estimate, log_error = held_out._log_mean(logs.T)
         chances = [chance(lists, scores[lists.expanded().item], sd, margin=margin) for sd in sds]
-        assert_near(estimate, 1.5 * np.exp(log_error - estimate), np.array(chances))
+        gaps = standardised_gaps(estimate, np.exp(log_error - estimate), np.array(chances))
+        assert abs(gaps).max() < 4.5
 
 
 def test_what_would_take_too_long_is_refused_by_name(monkeypatch):
