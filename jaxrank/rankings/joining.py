@@ -50,8 +50,9 @@ def joined(old: Data, new: Data) -> Joined:
         len(old.items),
     )
     grown = len(first.item) > len(old.lists.item)
+    placed_below = bool((first.item >= len(old.items)).any())
     doubts = [
-        *_item_doubts(old, new, items, item, grown),
+        *_item_doubts(old, new, items, item, placed_below),
         *_ranker_doubts(old, new, named, rankers[len(old.rankers) :]),
     ]
     met_before = bool((ranker < len(old.rankers)).any())
@@ -120,10 +121,10 @@ def _rankers_apart(old: Data, new: Data) -> pd.Index:
 
 
 def _item_doubts(
-    old: Data, new: Data, items: pd.Index, item: np.ndarray, grown: bool
+    old: Data, new: Data, items: pd.Index, item: np.ndarray, placed_below: bool
 ) -> Iterator[str]:
     if len(unseen := items[len(old.items) :]):
-        fate = "below all that the old lists name" if grown else "unknown in the old lists"
+        fate = "below all that the old lists name" if placed_below else "unknown in the old lists"
         yield (
             f"The fit gains {count(len(unseen), 'new item')}, taken as {fate}: "
             f"{name_some(unseen, 20)}.{near_matches(unseen, old.items, typos=True)}"

@@ -82,6 +82,25 @@ def test_lists_that_do_not_say_what_they_leave_out_get_a_warning():
     assert "leave out the fitted 'c'" in doubts(old, Rankings.from_orderings({"z": [*"ba"]}))
 
 
+def test_a_new_item_of_a_new_group_is_not_said_to_be_below():
+    def of_rows(*rows):
+        table = pd.DataFrame(rows, columns=["ranker", "group", "item", "rank"])
+        return Rankings.from_long(table, group="group", unranked="below")
+
+    old = of_rows(("x", 1, "a", 1), ("x", 1, "b", 2), ("x", 2, "c", 1), ("x", 2, "a", 2))
+    new = of_rows(("y", 1, "c", 1), ("y", 1, "b", 2), ("y", 3, "d", 1), ("y", 3, "a", 2))
+    job = joined(old, new)
+    assert said(job.rankings)[0] == "a > b > c"
+    assert "taken as unknown in the old lists: 'd'" in job.warnings[0]
+
+
+def test_below_beside_unknown_completes_only_the_lists_that_say_so():
+    unknown = Rankings.from_orderings({"x": [*"ab"], "y": [*"bc"]}, unranked="unknown")
+    below = Rankings.from_orderings({"z": [*"da"]}, unranked="below")
+    assert said(joined(unknown, below).rankings) == ["a > b", "b > c", "d > a > b = c"]
+    assert said(joined(below, unknown).rankings) == ["d > a", "a > b", "b > c"]
+
+
 def test_a_batch_that_the_fit_holds_is_warned_of():
     rng = np.random.default_rng(0)
     games = [">".join(rng.choice([*"abcd"], 2, replace=False)) for _ in range(240)]
