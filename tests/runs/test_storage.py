@@ -51,9 +51,16 @@ def test_a_mixture_survives_saving_and_extending(tmp_path):
 def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
     path, options = tmp_path / "run.nc", {"warmup": 100, "draws": 300, "thin": 40}
     code = f"""
-import jaxrank
-from jaxrank.runs import checkpoints
+import time, jaxrank
+from jaxrank.runs import checkpoints, storage
+from jaxrank.runtime import driver
 checkpoints.LEAST_SECONDS = checkpoints._PATIENCE = 0
+driver.CHUNK_SECONDS = 0.01
+def write_and_wait(run, path, write=storage.write_run):
+    write(run, path)
+    if run.trace.n_draws:
+        time.sleep(300)  # for the kill, which could otherwise come after the last draw
+storage.write_run = write_and_wait
 jaxrank.fit(*jaxrank.datasets.nfl(), checkpoint={str(path)!r}, progress=False, **{options})
 """
     with subprocess.Popen([sys.executable, "-c", code]) as process:
