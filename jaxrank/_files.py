@@ -120,7 +120,7 @@ def write_text(path: PathLike, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def as_csv_cell(value: object) -> object:
+def _as_text(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = printable(value)
@@ -130,6 +130,4 @@ def as_csv_cell(value: object) -> object:
 def csv_text(table: "pd.DataFrame", index: bool = True) -> str:
     """A label that a spreadsheet would run as a formula gets a leading apostrophe."""
     flat = table.reset_index() if index else table
-    return (
-        flat.map(as_csv_cell).rename(columns=as_csv_cell).to_csv(index=False, lineterminator="\n")
-    )
+    return flat.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")

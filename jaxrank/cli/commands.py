@@ -26,6 +26,7 @@ from jaxrank.cli import output
 from jaxrank.cli.flags import with_flags
 from jaxrank.cli.parser import FITTING, READING
 from jaxrank.cli.results import Results, results_for
+from jaxrank.cli.tables import is_mixture
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
@@ -190,7 +191,7 @@ def _new_rankings(options: _Options, saved: "jaxrank.Fit") -> "jaxrank.Rankings"
     from jaxrank.readers.options import spelled
     from jaxrank.readers.read import read_with_notes
 
-    draws = saved.settings["model"] not in ("barcm", "barcmw")
+    draws = not is_mixture(saved.settings)
     settle = partial(like_fitted, fitted=data_of(saved.rankings), draws=draws)
     rankings, notes = read_with_notes(options["file"], settle=settle, **_reading(options))
     flags = with_flags(spelled(notes.stated))

@@ -25,14 +25,14 @@ TABLE_FILES = (
 _MOST_SCORES = 5e6
 
 
-def _is_mixture(settings: Mapping[str, Any]) -> bool:
+def is_mixture(settings: Mapping[str, Any]) -> bool:
     return settings.get("model", "").lower() in ("barcm", "barcmw")
 
 
 def expected_files(data: Data, settings: Mapping[str, Any], ranker_covariates: bool) -> list[str]:
     """The tables that a fit with these keywords may have, known before it is sampled."""
     names = list(_OF_EVERY_FIT)
-    if _is_mixture(settings):
+    if is_mixture(settings):
         names += _OF_CAMPS
     if data.context:
         names.append("context_effects.csv")
@@ -57,7 +57,7 @@ def main_tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
         tables["context_effects"] = context
     if len(effects := fit.ranker_effects()):
         tables["ranker_effects"] = effects
-    if _is_mixture(fit.settings):
+    if is_mixture(fit.settings):
         camps = {k: fit.ranking(cluster=k) for k in fit.camps().index}
         tables["camps"] = pd.concat(camps, names=["cluster"])
         tables["camp_shares"] = fit.camps()

@@ -165,7 +165,8 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
 
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
-    lists, x, specification = setup.lists, setup.independent_x, setup.specification
+    lists, specification = setup.lists, setup.specification
+    x = setup.independent_x
     slots, moves = specification.slots(lists.n_rankers), specification.moves
     stages = {term.stage for term in terms}
     pad = setup.pad and not specification.mixture and all(term.pads for term in terms)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, quote
 from jaxrank.rankings.data import EVERY_ITEM, Data, Groups
-from jaxrank.rankings.lists import Lists, check_cells, ranges
+from jaxrank.rankings.lists import Lists, check_cells, distinct_keys, ranges
 
 _AFRESH = "Read the old and new lists together, and fit afresh."
 
@@ -54,7 +54,7 @@ def _members(lists: Lists) -> np.ndarray:
     """group · n_items + item, sorted."""
     assert lists.group is not None
     group = lists.group[lists.cell_list]
-    return np.unique((group * lists.n_items + lists.item)[group >= 0])
+    return distinct_keys((group * lists.n_items + lists.item)[group >= 0])
 
 
 def _check_none_lost(

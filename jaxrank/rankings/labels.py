@@ -5,7 +5,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,10 @@ def spellings(labels: pd.Index) -> list[str]:
 
     Labels that a file would not tell apart, such as "Tea" and "Tea ", get their places added.
     """
-    forms = [_forms(label) for label in labels]
+    return _spellings(labels, [_forms(label) for label in labels])
+
+
+def _spellings(labels: pd.Index, forms: list[set[str]]) -> list[str]:
     owners = Counter(form for own in forms for form in own)
     texts = []
     for place, (label, own) in enumerate(zip(labels, forms, strict=True), 1):
@@ -60,8 +63,9 @@ def spellings(labels: pd.Index) -> list[str]:
 def _places_of_texts(texts: pd.Index, fitted: pd.Index, noun: str) -> np.ndarray:
     places = validation.codes_of(pd.Series(texts, dtype=object), fitted)
     owners = defaultdict(set)
-    for place, (label, spelling) in enumerate(zip(fitted, spellings(fitted), strict=True)):
-        for form in _forms(label) | _forms(spelling):
+    forms = [_forms(label) for label in fitted]
+    for place, spelling in enumerate(_spellings(fitted, forms)):
+        for form in {*forms[place], _as_read(spelling), _as_read(printable(spelling))}:
             owners[form].add(place)
     for at, text in enumerate(texts):
         candidates = owners.get(_as_read(str(text)), set())
@@ -101,11 +105,13 @@ def _bare(label: Hashable) -> str:
     return re.sub(r"[\u0300-\u036f]|[\s_.'’]|(?<=\w)-", "", text)
 
 
-def near_matches(new: Iterable[Hashable], fitted: pd.Index, *, typos: bool) -> str:
+def near_matches(new: pd.Index, fitted: pd.Index, *, typos: bool) -> str:
     """A question on the new labels that are much like fitted ones, after a space, or nothing.
 
     With `typos` a few letters may differ too. Numbers never do, as in "essay12" and "essay13".
     """
+    if not len(new):
+        return ""
     by_text = {_bare(label): label for label in fitted}
     by_numbers = defaultdict(list)
     for text in by_text:
