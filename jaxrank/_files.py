@@ -58,18 +58,20 @@ def draft_name(target: Path) -> Path:
     return target.with_name(f".{target.name}.{uuid.uuid4().hex[:_DRAFT_DIGITS]}.tmp")
 
 
-def _lock(file: IO[bytes]) -> None:
+def _lock(file: IO[bytes], *, alone: bool) -> None:
     """Mark a draft as in use, until the file is closed or the process dies.
 
-    Raises BlockingIOError if it is in use already. Windows needs no mark, since it removes no file
-    that is open.
+    With `alone`, raises BlockingIOError if it is in use already. A writer's mark is shared, since
+    it outlasts the renaming, and HDF5 asks for a shared lock to read. Windows needs no mark, since
+    it removes no file that is open.
     """
     if sys.platform == "win32":
         file.close()
     else:
         import fcntl
 
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        kind = fcntl.LOCK_EX if alone else fcntl.LOCK_SH
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
 
 
 def clear_drafts(target: Path) -> None:
@@ -78,7 +80,7 @@ def clear_drafts(target: Path) -> None:
     with suppress(OSError):
         for draft in list(target.parent.glob(pattern)):
             with suppress(OSError), draft.open("rb+") as file:
-                _lock(file)
+                _lock(file, alone=True)
                 draft.unlink()
 
 
@@ -89,9 +91,9 @@ def drafting(target: Path) -> Iterator[Path]:
     draft = draft_name(target)
     with ExitStack() as stack:
         stack.callback(_discard, draft)
-        file = stack.enter_context(draft.open("xb"))
+        file = stack.enter_context(draft.open("xb+"))
         with suppress(OSError):  # some network file systems have no locks
-            _lock(file)
+            _lock(file, alone=False)
         yield draft
 
 

@@ -54,3 +54,16 @@ def test_a_checkpoint_that_cannot_be_replaced_does_not_end_the_run(tmp_path, mon
 def test_a_checkpoint_in_no_folder_is_refused_before_any_work(tmp_path):
     with pytest.raises(jaxrank.InputError, match="its folder exists"):
         jaxrank.fit(*NFL, checkpoint=tmp_path / "absent" / "run.nc")
+
+
+@pytest.mark.portable
+def test_a_fit_can_be_read_as_soon_as_it_has_its_name(tmp_path, monkeypatch):
+    fit, loaded = jaxrank.load(DATA / "fit_v3.nc"), []
+
+    def replace_and_read(source, target, usual=os.replace):
+        usual(source, target)
+        loaded.append(jaxrank.load(target))
+
+    monkeypatch.setattr(os, "replace", replace_and_read)
+    fit.save(tmp_path / "fit.nc")
+    xr.testing.assert_identical(loaded[0].posterior, fit.posterior)

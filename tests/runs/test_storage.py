@@ -64,11 +64,13 @@ storage.write_run = write_and_wait
 jaxrank.fit(*jaxrank.datasets.nfl(), checkpoint={str(path)!r}, progress=False, **{options})
 """
     with subprocess.Popen([sys.executable, "-c", code]) as process:
-        while process.poll() is None and not (
-            path.exists() and storage.read_run(path).trace.n_draws
-        ):
-            time.sleep(0.05)
-        process.kill()
+        try:
+            while process.poll() is None and not (
+                path.exists() and storage.read_run(path).trace.n_draws
+            ):
+                time.sleep(0.05)
+        finally:
+            process.kill()
     assert process.returncode == -signal.SIGKILL and jaxrank.load(path).partial
     for other, message in (
         ({"seed": 1}, "seed=0"),
