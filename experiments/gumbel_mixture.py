@@ -1,4 +1,4 @@
-"""Fit the mixtures of normals in jaxrank/model/as_normal.py, and print them."""
+"""Fit the mixtures of normals in jaxrank/moves/as_normal.py, and print them."""
 
 import numpy as np
 from scipy.optimize import least_squares

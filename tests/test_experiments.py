@@ -10,8 +10,8 @@ from experiments.bench import matches, moves, rivals
 from experiments.bench.common import isolated
 from experiments.paper import ties
 from jaxrank import aggregate, simulate
-from jaxrank.mcmc.moves import each_ranker
 from jaxrank.model import problem
+from jaxrank.moves import each_ranker
 
 
 def test_the_rivals_get_each_list_worst_first():

@@ -96,8 +96,8 @@ def compile_case(data: str, model: str) -> dict:
     import jax
     from jax.experimental import topologies
 
+    from jaxrank.execution import chunks
     from jaxrank.numerics import compiler
-    from jaxrank.runtime import chunks
 
     rankings, covariates = _data(data)
     terms = (

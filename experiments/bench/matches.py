@@ -112,8 +112,8 @@ def report_peers(counts: str | None) -> None:
 
 def grown(items: int, rows: int, columns: int, draws: int) -> dict:
     from jaxrank.api.fit import run_of
+    from jaxrank.execution.driver import Runner
     from jaxrank.mcmc.samplers import sampler_problem
-    from jaxrank.runtime.driver import Runner
 
     rankings = as_matches(votes(items, rows, columns)[0])
     options = {"warmup": draws // 2, "draws": draws, "progress": False}

@@ -9,7 +9,7 @@ from experiments.markdown import print_table
 
 def _sweep_seconds(data: tuple, model: str) -> float:
     """The chains alone, without the search for modes that follows them."""
-    from jaxrank.runtime.driver import Runner, Schedule
+    from jaxrank.execution.driver import Runner, Schedule
 
     problem = jaxrank.mcmc.make_problem(*data, model=model)
     runners = (Runner([problem], [0], Schedule(32, 150, 150, 1)) for _ in range(5))

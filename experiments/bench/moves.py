@@ -29,9 +29,9 @@ CASES = {
 
 
 def _leave_out(move: str) -> None:
-    from jaxrank.mcmc.moves import each_ranker, weights
     from jaxrank.mcmc.samplers import latent
     from jaxrank.model import problem, timetable
+    from jaxrank.moves import each_ranker, weights
 
     if move == "both weight moves":
         latent.update_rankers = weights.update_weights

@@ -15,8 +15,8 @@ from jaxrank.answers.checked import LEAST_ESS, MOST_R_HAT, Checked, checked, des
 from jaxrank.camps import partitions
 from jaxrank.camps.account import REAL_SHARE, camps_of
 from jaxrank.camps.modes import optimum_logs
+from jaxrank.execution.trace import MANY_CHAINS, SHORT_CHAINS
 from jaxrank.runs.run import Run, once
-from jaxrank.runtime.trace import MANY_CHAINS, SHORT_CHAINS
 
 _EXAMINED = 1_000_000  # draws of one variable, over the elements that the quick screen chooses
 _BATCHES = 10

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from jaxrank.answers.checked import LEAST_ESS, Checked, checked, describe
+from jaxrank.execution.trace import STARTS
 from jaxrank.runs.run import Run
-from jaxrank.runtime.trace import STARTS
 from jaxrank.terms import variables
 
 _FALSE_ALARM = 0.002  # for each test of a variable, over all its elements

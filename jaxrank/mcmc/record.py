@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.moves.weights import weight_level
 from jaxrank.model.cells import cluster_sizes, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
+from jaxrank.moves.weights import weight_level
 from jaxrank.numerics.arrays import contract
 
 

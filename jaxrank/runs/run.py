@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import check_whole
+from jaxrank.execution.trace import Schedule, Trace
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
 from jaxrank.model.term import Term
@@ -18,7 +19,6 @@ from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import label_index
-from jaxrank.runtime.trace import Schedule, Trace
 from jaxrank.terms import parts_of, present, terms_of, variables
 
 T = TypeVar("T")

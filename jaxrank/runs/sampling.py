@@ -13,6 +13,9 @@ from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, noting, printable
 from jaxrank._files import PathLike
 from jaxrank._progress import phase, progress_bar, restart_clock
+from jaxrank.execution.driver import Runner
+from jaxrank.execution.layout import default_chains
+from jaxrank.execution.trace import Trace
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -20,9 +23,6 @@ from jaxrank.numerics.programs import compiling
 from jaxrank.runs import storage
 from jaxrank.runs.checkpoints import Checkpoints, saved_run
 from jaxrank.runs.run import Job, Run
-from jaxrank.runtime.driver import Runner
-from jaxrank.runtime.layout import default_chains
-from jaxrank.runtime.trace import Trace
 
 # From a job, its problem and its chains' state in warm-up: the chain that each is to go on from.
 Restarts = Callable[[Job, Problem, State], np.ndarray]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, printable, quote
 from jaxrank._files import PathLike, replacing
+from jaxrank.execution.trace import Schedule, Trace
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
@@ -22,7 +23,6 @@ from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runs.shield import shielded
 from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, table_parts
-from jaxrank.runtime.trace import Schedule, Trace
 
 FORMAT, VERSION = "jaxrank-fit", 6
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])

@@ -19,7 +19,7 @@ from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
 from jaxrank.model.term import Draws, Normals, Places, Term, VariancePrior, variance_prior
 from jaxrank.model.variables import Variable
-from jaxrank.model.variances import dispersed_variance
+from jaxrank.moves.variances import dispersed_variance
 from jaxrank.numerics.arrays import take
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.chain import in_rounds, product

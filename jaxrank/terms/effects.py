@@ -42,7 +42,7 @@ from jaxrank.model.term import (
     variance_prior,
 )
 from jaxrank.model.variables import Variable
-from jaxrank.model.variances import dispersed_variance, draw_variance, log_prior_ratio
+from jaxrank.moves.variances import dispersed_variance, draw_variance, log_prior_ratio
 from jaxrank.numerics.arrays import columns_times, contract, take
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import choose_point, lay_grid

@@ -1,34 +1,17 @@
 """The margin: a match is drawn if √weight times the gap between its two z is at most this.
 
-Its move draws the margin, the means' scale and the weights without z, and then every z afresh.
-Given z, the margin is pinned between the widest draw and the closest win.
-Given: the means up to a factor c.
-Integrated out: z and the weights. The weights are then drawn given the rest, and z given all.
-Target, in log c and the log of the margin's factor: Σ over rankers of log Σ over weights of
-prior · Π probabilities, plus scaling.py's ratio, plus `against` for the margin's prior.
-Proposal: a few normal steps. With weights, one more multiplies c by the root of a ratio of two of
-them, so that all can change level together.
-z: a match's difference is a normal cut to its result. Its sum is independent of all else, so the
-sum's standardised noise takes an autoregressive step.
-Under Student's t the move is given each cell's precision. Under a Gumbel law the difference is
-logistic, and the sum of the two e^(−ε) is Gamma(2) whatever that is.
+Its move is in moves/matches.py.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
-from jaxrank.model.as_normal import standard_noise, student_precisions
-from jaxrank.model.cells import cell_means, match_gaps
-from jaxrank.model.laws import NORMAL
 from jaxrank.model.problem import Problem
-from jaxrank.model.scaling import against, scale_ratio, scaled
 from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
 from jaxrank.model.term import (
@@ -39,14 +22,9 @@ from jaxrank.model.term import (
     Term,
 )
 from jaxrank.model.variables import Variable
-from jaxrank.numerics.arrays import contract, log_total, take, total
-from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.moves.matches import update_matches, update_under_law
+from jaxrank.numerics.random import Rng
 from jaxrank.numerics.segments import as_real
-from jaxrank.numerics.truncated_normal import truncated_normal
-
-_STEPS = 3
-_CORRELATION = -0.9  # of a sum's noise with its last value
 
 
 @jax.tree_util.register_dataclass
@@ -89,147 +67,3 @@ class Margin(Term):
     @classmethod
     def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> float:
         return 0.0
-
-
-def root_weights(state: State, problem: Problem) -> Array:
-    """[list, chain], or a lone 1 without weights."""
-    if state.weight is None:
-        return jnp.ones(())
-    return settle(take(jnp.sqrt(state.weight), problem.design.list_ranker))
-
-
-def _log_results(
-    gaps: Array, margin: Array | float, problem: Problem, sharpness: Array | None
-) -> Array:
-    """[list, ..., chain]. `sharpness` is √2 over the deviation of a difference given as normal."""
-    assert problem.matches is not None
-    drawn, between = problem.matches.drawn, tuple(range(1, gaps.ndim - 1))
-    drawn = None if drawn is None else jnp.expand_dims(drawn, between)
-    if sharpness is None:
-        return problem.law.log_match(gaps, margin, drawn)[0]
-    sharpness = jnp.expand_dims(sharpness, between)
-    return NORMAL.log_match(gaps * sharpness, margin * sharpness, drawn)[0]
-
-
-def log_joint_by_weight(
-    gaps: Array,
-    margin: Array | float,
-    origin: Array,
-    problem: Problem,
-    sharpness: Array | None = None,
-) -> Array:
-    """[level, ranker, chain]: log P(weight, the ranker's results), less the rows' `origin`."""
-    matches, prior = problem.matches, problem.prior
-    assert matches is not None
-    by_level = gaps[:, None] * jnp.sqrt(prior.weights)[:, None]
-    probabilities = _log_results(by_level, margin, problem, sharpness)
-    probabilities = settle((probabilities - origin[:, None]) * matches.counts[:, None, None])
-    by_ranker = problem.design.lists_by_ranker.sum(probabilities)
-    return by_ranker.swapaxes(0, 1) + prior.weight_log_prior[:, None, None]
-
-
-def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
-    """[step, 2, chain]: changes in log c and in the log of the margin."""
-    matches, found = problem.matches, []
-    assert matches is not None
-    if steps:
-        noise = rng.normal(steps, 2)
-        log_c = noise[:, 0] * 3 * jax.lax.rsqrt(matches.counts.sum() + 10)
-        of_margin = noise[:, 1] * 1.5 * jax.lax.rsqrt(matches.drawn.sum() + 2.0)
-        found.append(jnp.stack([log_c, log_c / 2 + of_margin], axis=1))
-    if problem.weighted:
-        levels = jnp.log(take(problem.prior.weights, rng.index(len(problem.prior.weights), 2)))
-        found.append(jnp.stack([(levels[0] - levels[1]) / 2, 0 * levels[0]])[None])
-    return jnp.concatenate(found)
-
-
-def rescale_matches(
-    rng: Rng, state: State, problem: Problem, steps: int = 0, sharpness: Array | None = None
-) -> State:
-    matches, gaps = problem.matches, match_gaps(state, problem)
-    assert matches is not None
-    term, margin = problem.term(Margin), state.terms.get("margin", jnp.zeros_like(gaps[0]))
-    origin = settle(_log_results(gaps * root_weights(state, problem), margin, problem, sharpness))
-
-    def log_density(logs: Array) -> tuple[Array, Array | None]:
-        own, wider = gaps * jnp.exp(logs[0]), margin * jnp.exp(logs[1])
-        value = scale_ratio(state, problem, logs[0])
-        if term:
-            value += against(1, margin**2, term.variance, logs[1])
-        if problem.weighted:
-            joint = log_joint_by_weight(own, wider, origin, problem, sharpness)
-            return value + total(log_total(joint)), joint
-        probabilities = settle(_log_results(own, wider, problem, sharpness) - origin)
-        return value + contract("r,rc->c", matches.counts, probabilities), None
-
-    def step(now: tuple, proposal: tuple[Array, Array]) -> tuple[tuple, None]:
-        trial = (now[0] + proposal[0], *log_density(now[0] + proposal[0]))
-        accept = proposal[1] < trial[1] - now[1]
-        return jax.tree.map(lambda new, old: jnp.where(accept, new, old), trial, now), None
-
-    proposals = _proposals(rng, problem, steps)
-    here = jnp.zeros_like(proposals[0])
-    now = (here, *log_density(here)) if problem.weighted else (here, here[0], None)
-    logs, _, joint = jax.lax.scan(step, now, (proposals, jnp.log(rng.uniform(len(proposals)))))[0]
-    state = scaled(state, problem, jnp.exp(logs[0]))
-    if joint is not None:
-        state = state._replace(weight=take(problem.prior.weights, rng.categorical(joint)))
-    return state.with_terms(margin=margin * jnp.exp(logs[1])) if term else state
-
-
-def _flat_truncated_normal(u: Array, lower: Array, upper: Array) -> Array:
-    """A CPU vectorises the last axis alone, and large data have few chains there."""
-    flat = settle([own.ravel() for own in (u, lower, upper)])
-    return settle(truncated_normal(*flat)).reshape(u.shape)
-
-
-def update_matches(rng: Rng, state: State, problem: Problem) -> State:
-    matches, n = problem.matches, problem.design.n_cells // 2
-    assert matches is not None
-    residual = state.latent - cell_means(state, problem)
-    noise = (residual[:n] + residual[n:]) * root_weights(state, problem) / math.sqrt(2)
-    noise = settle(over_relaxed(_CORRELATION, noise, rng.normal(n)))
-
-    state = rescale_matches(rng, state, problem, _STEPS)
-    margin = state.terms["margin"]
-    means, root = settle(cell_means(state, problem)), root_weights(state, problem)
-    gap = (means[:n] - means[n:]) * root
-    lower = (jnp.where(matches.drawn, -margin, margin) - gap) / math.sqrt(2)
-    upper = (jnp.where(matches.drawn, margin, jnp.inf) - gap) / math.sqrt(2)
-    apart = _flat_truncated_normal(rng.uniform(n), lower, upper)
-    halves = [(noise + sign * apart) / (math.sqrt(2) * root) for sign in (1, -1)]
-    return state._replace(latent=means + jnp.concatenate(halves))
-
-
-def update_under_law(rng: Rng, state: State, problem: Problem) -> State:
-    matches, n, law, sharpness = problem.matches, problem.design.n_cells // 2, problem.law, None
-    assert matches is not None
-    if not law.skew:
-        variances = 1 / student_precisions(rng, standard_noise(state, problem), law.nu)
-        both = variances[:n] + variances[n:]
-        sharpness = settle(jax.lax.rsqrt(both / 2))
-    state = rescale_matches(rng, state, problem, _STEPS, sharpness)
-    margin = state.terms["margin"]
-    means, root = settle(cell_means(state, problem)), root_weights(state, problem)
-    gap, u = (means[:n] - means[n:]) * root, rng.uniform(n)
-    lower = jnp.where(matches.drawn, -margin, margin) - gap
-    upper = jnp.where(matches.drawn, margin, jnp.inf) - gap
-    if law.skew:
-        apart = settle(_truncated_logistic(u, lower, upper))
-        summed = -jnp.log(rng.uniform(n) * rng.uniform(n))
-        first = law.skew * (jax.nn.softplus(law.skew * apart) - jnp.log(summed))
-    else:
-        sd, share = jnp.sqrt(both), variances[:n] / both
-        apart = sd * _flat_truncated_normal(u, lower / sd, upper / sd)
-        first = apart * share + rng.normal(n) * jnp.sqrt(share * variances[n:])
-    return state._replace(latent=means + jnp.concatenate([first / root, (first - apart) / root]))
-
-
-def _truncated_logistic(u: Array, lower: Array, upper: Array) -> Array:
-    """Worked out from the nearer tail, in logarithms."""
-    flip = lower < -upper
-    near, far = (
-        -jax.nn.softplus(jnp.where(flip, -b, a)) for a, b in ((lower, upper), (upper, lower))
-    )
-    above = near + jnp.log1p(u * jnp.expm1(far - near))
-    return jnp.clip(jnp.where(flip, -1, 1) * (jnp.log(-jnp.expm1(above)) - above), lower, upper)

@@ -45,8 +45,8 @@ from jaxrank.model.term import (
     variance_prior,
 )
 from jaxrank.model.variables import Variable
-from jaxrank.model.variances import dispersed_variance, log_prior_ratio
 from jaxrank.model.views import view_of
+from jaxrank.moves.variances import dispersed_variance, log_prior_ratio
 from jaxrank.numerics.arrays import divide, take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import lay_grid, mirror_point

@@ -8,8 +8,8 @@ import xarray as xr
 import jaxrank
 from jaxrank import ConvergenceWarning, DataWarning, InputError, Prior, Rankings
 from jaxrank.answers import diagnostics
+from jaxrank.execution import driver, trace
 from jaxrank.numerics import executables, programs, resources
-from jaxrank.runtime import driver, trace
 from tests.helpers import mean_and_error, nfl_fit, quiet_fit
 
 NFL = jaxrank.datasets.nfl()

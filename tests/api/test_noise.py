@@ -9,8 +9,8 @@ import pytest
 
 import jaxrank
 from jaxrank import InputError, Prior, Rankings
-from jaxrank.model import as_normal
 from jaxrank.model.laws import Law
+from jaxrank.moves import as_normal
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.rankings.noise import LAWS
 from tests.helpers import mean_and_error, quiet_fit

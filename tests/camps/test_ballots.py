@@ -17,7 +17,7 @@ from jaxrank.answers import diagnostics
 from jaxrank.camps.account import line_up
 from jaxrank.camps.restarts import reallot
 from jaxrank.cli.output import show_fit
-from jaxrank.mcmc.moves import shares
+from jaxrank.moves import shares
 from jaxrank.numerics.arrays import count_labels
 from tests.helpers import DATA, mean_and_error, quiet_fit, with_draws
 

@@ -7,10 +7,10 @@ import jaxrank
 from jaxrank import InputError
 from jaxrank.camps import partitions
 from jaxrank.camps.modes import chains_to_keep, log_evidence
+from jaxrank.execution import driver
 from jaxrank.metrics import kendall_distance, rand_index
 from jaxrank.model import problem
 from jaxrank.model.specification import Specification
-from jaxrank.runtime import driver
 from tests.helpers import nfl_fit, quiet_fit, three_camps
 from tests.mcmc import joint
 

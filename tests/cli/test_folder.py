@@ -16,8 +16,8 @@ import jaxrank
 from jaxrank import _files
 from jaxrank.cli import folder
 from jaxrank.cli.main import main
+from jaxrank.execution.driver import Runner
 from jaxrank.report import page
-from jaxrank.runtime.driver import Runner
 from tests.helpers import DATA, ROOT, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")  # the commands print them
@@ -191,7 +191,7 @@ def test_ctrl_c_while_an_update_samples_keeps_the_whole_fit(monkeypatch, capsys)
             yield
 
     monkeypatch.setattr(Runner, "run", interrupted)
-    monkeypatch.setattr("jaxrank.runtime.driver.CHUNK_SECONDS", 1e-6)
+    monkeypatch.setattr("jaxrank.execution.driver.CHUNK_SECONDS", 1e-6)
     assert main(UPDATE) == 130 and contents() == before
     assert "Nothing in out was changed" in capsys.readouterr().err
 

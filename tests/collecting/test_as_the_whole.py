@@ -14,13 +14,13 @@ import jaxrank
 from jaxrank import InputError, Prior, Rankings
 from jaxrank.api import fitting
 from jaxrank.collecting import update
+from jaxrank.execution.trace import Trace
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.readers.following import like_fitted
 from jaxrank.readers.read import read_with_notes
 from jaxrank.runs import storage
 from jaxrank.runs.run import Run
-from jaxrank.runtime.trace import Trace
 
 INDEPENDENT = True
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from jaxrank.likelihood import mixture
-from jaxrank.mcmc.collapsed import Collapsed
-from jaxrank.mcmc.moves import (
+from jaxrank.mcmc.samplers import camps
+from jaxrank.model.cells import item_means
+from jaxrank.model.specification import DIRICHLET, Specification
+from jaxrank.moves import (
     all_weights,
     block_shift,
     block_stretch,
@@ -17,19 +19,18 @@ from jaxrank.mcmc.moves import (
     latent,
     parallel_labels,
     rescale,
+    scaling,
     shares,
     split_merge,
+    variances,
     warp,
     weights,
 )
-from jaxrank.mcmc.moves import collapsed_labels as labels
-from jaxrank.mcmc.moves import regroup as frame
-from jaxrank.mcmc.moves import scores as gaussian
-from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
-from jaxrank.mcmc.samplers import camps
-from jaxrank.model import scaling, variances
-from jaxrank.model.cells import item_means
-from jaxrank.model.specification import DIRICHLET, Specification
+from jaxrank.moves import collapsed_labels as labels
+from jaxrank.moves import regroup as frame
+from jaxrank.moves import scores as gaussian
+from jaxrank.moves.collapsed import Collapsed
+from jaxrank.moves.collapsed_variances import update_collapsed_variances
 from jaxrank.numerics import hamiltonian, random, truncated_normal
 from tests.mcmc.joint import (
     DESIGNS,

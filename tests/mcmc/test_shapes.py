@@ -8,7 +8,7 @@ CODE = """
 import typing, warnings
 import beartype, jax, jaxtyping, numpy as np, pytest
 from beartype.door import die_if_unbearable
-HOOKED = ["jaxrank.mcmc", "jaxrank.terms", "jaxrank.model.cells", "jaxrank.model.scaling"]
+HOOKED = ["jaxrank.mcmc", "jaxrank.terms", "jaxrank.model.cells", "jaxrank.moves"]
 
 def checked(function):
     # A problem's parts are built on the host, and their fields are JAX arrays only once traced.

@@ -15,12 +15,12 @@ from jax.extend.core import jaxprs_in_params
 
 import jaxrank
 from jaxrank import Rankings, mcmc
-from jaxrank.mcmc.moves import scores
+from jaxrank.execution import chunks
+from jaxrank.execution.chunks import start
 from jaxrank.model.specification import MODELS, Specification
+from jaxrank.moves import scores
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
-from jaxrank.runtime import chunks
-from jaxrank.runtime.chunks import start
 from tests.mcmc import joint, joint_terms
 from tests.mcmc.joint import LIMIT
 

@@ -3,23 +3,25 @@
 import jax
 import pytest
 
+from jaxrank.execution import chunks
 from jaxrank.likelihood import match_rows
-from jaxrank.mcmc.moves import (
+from jaxrank.model import cells
+from jaxrank.model.normal import log_match
+from jaxrank.moves import (
     block_shift,
     block_stretch,
     collapsed_labels,
     end_gaps,
+    matches,
     part_scores,
     regroup,
+    scaling,
     shares,
     warp,
 )
-from jaxrank.mcmc.moves import scores as gaussian
-from jaxrank.model import cells, scaling
-from jaxrank.model.normal import log_match
+from jaxrank.moves import scores as gaussian
 from jaxrank.numerics import grid, hamiltonian, random
-from jaxrank.runtime import chunks
-from jaxrank.terms import context, effects, margin, tastes
+from jaxrank.terms import context, effects, tastes
 from tests.mcmc.joint import LIMIT, drift, mutated, whole_sweep
 from tests.mcmc.joint_terms import exact_case, on_matches, statistics
 from tests.mcmc.test_moves import LATENT, RANKERS, SHARES, plainly
@@ -171,16 +173,16 @@ MOVES = {
         (collapsed_labels.scan_labels, "if problem.shifted", "if False"),
     ),
     "matches": (
-        plainly(margin.update_matches),
+        plainly(matches.update_matches),
         ("drawn", "barc", "uvt"),
-        (margin.rescale_matches, "against(1, ", "against(0, "),
+        (matches.rescale_matches, "against(1, ", "against(0, "),
         (random.over_relaxed, "** 0.5 * fresh", "* fresh"),
     ),
     "matches-weights": (
-        plainly(margin.update_matches),
+        plainly(matches.update_matches),
         ("drawn", "barcw", "u"),
-        (margin.log_joint_by_weight, " + prior.weight_log_prior[:, None, None]", ""),
-        (margin.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
+        (matches.log_joint_by_weight, " + prior.weight_log_prior[:, None, None]", ""),
+        (matches.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
     ),
     "sweep": (whole_sweep, ("complete", "barcw", "uvt")),
     "sweep-mixture": (whole_sweep, ("independent", "barcmw", "uvt")),

@@ -9,16 +9,15 @@ import pandas as pd
 import pytest
 
 from jaxrank import Rankings
+from jaxrank.execution import chunks
 from jaxrank.likelihood import choices
-from jaxrank.mcmc.moves import latent, shares, under_law
 from jaxrank.mcmc.samplers import sampler_problem
-from jaxrank.model import as_normal
 from jaxrank.model.problem import make_knots
 from jaxrank.model.specification import Specification
+from jaxrank.moves import as_normal, latent, matches, shares, under_law
 from jaxrank.numerics import chain
 from jaxrank.rankings.graphs import implied_pairs
-from jaxrank.runtime import chunks
-from jaxrank.terms import context, drift_moves, margin
+from jaxrank.terms import context, drift_moves
 from jaxrank.terms.drift import Drift
 from tests.mcmc import joint, joint_terms
 
@@ -198,13 +197,13 @@ CASES = {
     ),
     "margin, Gumbel": (
         ("matches", "barcw", "reversed-gumbel", False),
-        plain(margin.update_under_law),
-        (margin.update_under_law, "rng.uniform(n) * rng.uniform(n)", "rng.uniform(n)"),
+        plain(matches.update_under_law),
+        (matches.update_under_law, "rng.uniform(n) * rng.uniform(n)", "rng.uniform(n)"),
     ),
     "margin, Student": (
         ("matches", "barcw", "student", False),
-        plain(margin.update_under_law),
-        (margin.update_under_law, "jax.lax.rsqrt(both / 2)", "1 + 0 * both"),
+        plain(matches.update_under_law),
+        (matches.update_under_law, "jax.lax.rsqrt(both / 2)", "1 + 0 * both"),
     ),
 }
 

@@ -14,9 +14,9 @@ import xarray as xr
 
 import jaxrank
 from jaxrank import InputError
+from jaxrank.execution import driver
+from jaxrank.execution.driver import Runner
 from jaxrank.runs import storage
-from jaxrank.runtime import driver
-from jaxrank.runtime.driver import Runner
 from tests.helpers import DATA, mean_and_error, quiet_fit, three_camps
 
 NFL = jaxrank.datasets.nfl()
@@ -53,7 +53,7 @@ def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
     code = f"""
 import time, jaxrank
 from jaxrank.runs import checkpoints, storage
-from jaxrank.runtime import driver
+from jaxrank.execution import driver
 checkpoints.LEAST_SECONDS = checkpoints._PATIENCE = 0
 driver.CHUNK_SECONDS = 0.01
 def write_and_wait(run, path, write=storage.write_run):

@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array
 
 from jaxrank.likelihood.laplace import Laplace
-from jaxrank.mcmc.moves.part_scores import part_scores
 from jaxrank.mcmc.scheduler import Scheduler
 from jaxrank.model.cells import score_precision_times, scores
 from jaxrank.model.problem import Problem
@@ -25,7 +24,8 @@ from jaxrank.model.sampler import Sampler
 from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
-from jaxrank.model.variances import dispersed_variance, update_variances
+from jaxrank.moves.part_scores import part_scores
+from jaxrank.moves.variances import dispersed_variance, update_variances
 from jaxrank.numerics.arrays import contract, take, total
 from jaxrank.numerics.hamiltonian import Place, Turns, hamiltonian_move
 from jaxrank.numerics.random import Rng

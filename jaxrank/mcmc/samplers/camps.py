@@ -23,7 +23,6 @@ from jaxrank.likelihood import mesh
 from jaxrank.likelihood.mixture import Mixture, log_likelihood, with_gradient
 from jaxrank.likelihood.optimum import MOST_OPTIMA, Optimum, Posterior, search
 from jaxrank.likelihood.tally import Tally
-from jaxrank.mcmc.moves.part_scores import part_scores
 from jaxrank.mcmc.scheduler import Scheduler
 from jaxrank.model.cells import cluster_sizes, score_precision_times, scores
 from jaxrank.model.problem import Problem
@@ -33,7 +32,8 @@ from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
-from jaxrank.model.variances import dispersed_variance, draw_variance
+from jaxrank.moves.part_scores import part_scores
+from jaxrank.moves.variances import dispersed_variance, draw_variance
 from jaxrank.numerics.arrays import contract, largest, take, total
 from jaxrank.numerics.hamiltonian import Place, Turns, hamiltonian_move
 from jaxrank.numerics.random import Rng, choose

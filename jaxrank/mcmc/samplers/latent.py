@@ -6,19 +6,6 @@ from dataclasses import dataclass, replace
 import jax
 from jax import Array
 
-from jaxrank.mcmc.moves.block_shift import shift_blocks
-from jaxrank.mcmc.moves.block_stretch import stretch_blocks
-from jaxrank.mcmc.moves.collapsed_labels import scan_labels
-from jaxrank.mcmc.moves.collapsed_variances import update_collapsed_variances
-from jaxrank.mcmc.moves.concentration import update_concentration
-from jaxrank.mcmc.moves.each_ranker import update_rankers
-from jaxrank.mcmc.moves.end_gaps import stretch_end_gaps
-from jaxrank.mcmc.moves.latent import update_latent
-from jaxrank.mcmc.moves.regroup import regroup
-from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
-from jaxrank.mcmc.moves.shares import update_shares
-from jaxrank.mcmc.moves.warp import warp
-from jaxrank.mcmc.moves.weights import update_weights
 from jaxrank.mcmc.scheduler import Scheduler
 from jaxrank.mcmc.start import dispersed_start
 from jaxrank.model.cells import item_means
@@ -29,7 +16,20 @@ from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
 from jaxrank.model.term import CollapsedTerm, Stage
 from jaxrank.model.timetable import NEVER
-from jaxrank.model.variances import update_variances
+from jaxrank.moves.block_shift import shift_blocks
+from jaxrank.moves.block_stretch import stretch_blocks
+from jaxrank.moves.collapsed_labels import scan_labels
+from jaxrank.moves.collapsed_variances import update_collapsed_variances
+from jaxrank.moves.concentration import update_concentration
+from jaxrank.moves.each_ranker import update_rankers
+from jaxrank.moves.end_gaps import stretch_end_gaps
+from jaxrank.moves.latent import update_latent
+from jaxrank.moves.regroup import regroup
+from jaxrank.moves.scores import alpha_noise, update_scores
+from jaxrank.moves.shares import update_shares
+from jaxrank.moves.variances import update_variances
+from jaxrank.moves.warp import warp
+from jaxrank.moves.weights import update_weights
 from jaxrank.terms import TERMS, problem_of
 
 

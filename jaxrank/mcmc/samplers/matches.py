@@ -19,7 +19,8 @@ from jaxrank.model.setup import Setup
 from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
-from jaxrank.model.variances import update_variances
+from jaxrank.moves.matches import log_joint_by_weight, rescale_matches
+from jaxrank.moves.variances import update_variances
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.random import Rng, fold_in
@@ -27,7 +28,7 @@ from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
 from jaxrank.terms import problem_of
 from jaxrank.terms.context import Context
-from jaxrank.terms.margin import Margin, log_joint_by_weight, rescale_matches
+from jaxrank.terms.margin import Margin
 
 # Matches for each item, and items. With fewer or more, the latent sweep costs less a draw.
 _PLENTIFUL, _USUAL_ITEMS = 25, 2000

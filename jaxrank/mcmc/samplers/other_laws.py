@@ -4,17 +4,8 @@ from dataclasses import dataclass
 
 import jax
 
-from jaxrank.mcmc.moves import under_law
-from jaxrank.mcmc.moves.block_shift import shift_blocks
-from jaxrank.mcmc.moves.block_stretch import stretch_blocks
-from jaxrank.mcmc.moves.concentration import update_concentration
-from jaxrank.mcmc.moves.latent import update_latent
-from jaxrank.mcmc.moves.scores import alpha_noise, update_scores
-from jaxrank.mcmc.moves.shares import update_shares
-from jaxrank.mcmc.moves.warp import warp
 from jaxrank.mcmc.samplers.latent import Latent, latent_move
 from jaxrank.mcmc.scheduler import Scheduler
-from jaxrank.model.as_normal import tested, with_normals, without_normals
 from jaxrank.model.cells import item_means
 from jaxrank.model.problem import Problem
 from jaxrank.model.sampler import Unsuited
@@ -23,7 +14,16 @@ from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
 from jaxrank.model.term import Stage
 from jaxrank.model.timetable import SHORT
-from jaxrank.model.variances import update_variances
+from jaxrank.moves import under_law
+from jaxrank.moves.as_normal import tested, with_normals, without_normals
+from jaxrank.moves.block_shift import shift_blocks
+from jaxrank.moves.block_stretch import stretch_blocks
+from jaxrank.moves.concentration import update_concentration
+from jaxrank.moves.latent import update_latent
+from jaxrank.moves.scores import alpha_noise, update_scores
+from jaxrank.moves.shares import update_shares
+from jaxrank.moves.variances import update_variances
+from jaxrank.moves.warp import warp
 from jaxrank.numerics.random import Rng
 
 _SELDOM = 6  # every period of the warp is a multiple

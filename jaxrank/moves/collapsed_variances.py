@@ -13,11 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.model.cells import ItemMeans
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, PerChain, Variances
 from jaxrank.model.state import State
+from jaxrank.moves.collapsed import Collapsed
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import choose_point, lay_grid

@@ -21,11 +21,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxrank.mcmc.moves.block_shift import over_blocks
 from jaxrank.model.cells import cluster_sizes, in_own_cluster, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
-from jaxrank.model.variances import log_prior_ratio, score_squares
+from jaxrank.moves.block_shift import over_blocks
+from jaxrank.moves.variances import log_prior_ratio, score_squares
 from jaxrank.numerics.arrays import take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng

@@ -6,13 +6,13 @@ themselves are scaled once, at the end.
 
 import jax.numpy as jnp
 
-from jaxrank.mcmc.moves.all_weights import reweight_all
-from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
-from jaxrank.mcmc.moves.parallel_labels import reassign
-from jaxrank.mcmc.moves.rescale import Products
-from jaxrank.mcmc.moves.weights import reweight
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.moves.all_weights import reweight_all
+from jaxrank.moves.centred_lists import products_by_cluster, restore_lists
+from jaxrank.moves.parallel_labels import reassign
+from jaxrank.moves.rescale import Products
+from jaxrank.moves.weights import reweight
 from jaxrank.numerics.arrays import pick, take
 from jaxrank.numerics.random import Rng
 

@@ -18,14 +18,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.collapsed import Collapsed
-from jaxrank.mcmc.moves.rescale import Products, Proposal
 from jaxrank.model.cells import cluster_sizes, offsets, ranker_precision, weighted_membership
 from jaxrank.model.design import Design
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ClusterMarks, Clusters, Count, Rankers
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
+from jaxrank.moves.collapsed import Collapsed
+from jaxrank.moves.rescale import Products, Proposal
 from jaxrank.numerics.arrays import divide, one_hot, take_or
 from jaxrank.numerics.random import Rng, fold_in
 

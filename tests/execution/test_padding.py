@@ -7,12 +7,12 @@ import pytest
 
 import jaxrank
 from jaxrank import Prior, Rankings
+from jaxrank.execution import chunks
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model import problem as problems
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
 from jaxrank.numerics.programs import run
-from jaxrank.runtime import chunks
 from tests.helpers import mean_and_error, quiet_fit
 
 INDEPENDENT = True

@@ -8,10 +8,10 @@ paper's moves draw it exactly. The tuned ones `reflect` it, under another law to
 import jax
 import jax.numpy as jnp
 
-from jaxrank.mcmc.moves import under_law
 from jaxrank.model.cells import cell_means, cell_variances
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.moves import under_law
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng
 from jaxrank.numerics.truncated_normal import reflect, truncated_normal

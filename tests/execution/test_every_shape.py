@@ -8,8 +8,8 @@ import pytest
 
 import jaxrank
 from jaxrank import Rankings
+from jaxrank.execution import layout
 from jaxrank.model.specification import MODELS
-from jaxrank.runtime import layout
 from tests.helpers import python, quiet_fit
 
 INDEPENDENT = True
@@ -92,5 +92,5 @@ def test_the_design_covers_each_pair_that_matters():
     ids=lambda case: "-".join(map(str, case)),
 )
 def test_it_fits(case):
-    code = f"from tests.runtime.test_every_shape import check; check{case}"
+    code = f"from tests.execution.test_every_shape import check; check{case}"
     python(code, JAX_ENABLE_X64=str(case[-1]))

@@ -30,13 +30,13 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxrank.mcmc.moves.centred_lists import products_by_cluster, restore_lists
-from jaxrank.mcmc.moves.under_law import in_each_cluster
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import ClusterMarks, Clusters, RankerMarks
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
+from jaxrank.moves.centred_lists import products_by_cluster, restore_lists
+from jaxrank.moves.under_law import in_each_cluster
 from jaxrank.numerics.arrays import contract, largest, one_hot, pick, take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng, choose

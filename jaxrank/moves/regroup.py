@@ -5,14 +5,14 @@ drawn again here, about 0, and the scores' move then draws each group's level. a
 left stale. Both moves see z less its offsets.
 """
 
-from jaxrank.mcmc.moves.centred_lists import restore_lists
-from jaxrank.mcmc.moves.collapsed_labels import lists_are_centred, update_labels
-from jaxrank.mcmc.moves.concentration import update_concentration
-from jaxrank.mcmc.moves.split_merge import split_or_merge
 from jaxrank.model.cells import offsets
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count
 from jaxrank.model.state import State
+from jaxrank.moves.centred_lists import restore_lists
+from jaxrank.moves.collapsed_labels import lists_are_centred, update_labels
+from jaxrank.moves.concentration import update_concentration
+from jaxrank.moves.split_merge import split_or_merge
 from jaxrank.numerics.arrays import take
 from jaxrank.numerics.random import Rng
 

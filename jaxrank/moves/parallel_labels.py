@@ -13,13 +13,13 @@ the move as before it.
 
 import jax.numpy as jnp
 
-from jaxrank.mcmc.moves.centred_lists import free_dimensions
-from jaxrank.mcmc.moves.rescale import Products, Proposal
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Labels, Rankers
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
+from jaxrank.moves.centred_lists import free_dimensions
+from jaxrank.moves.rescale import Products, Proposal
 from jaxrank.numerics.arrays import one_hot, take_per_chain
 from jaxrank.numerics.random import Rng
 

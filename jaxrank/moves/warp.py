@@ -19,7 +19,6 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.model.cells import (
     PRECISION,
     ItemMeans,
@@ -32,6 +31,7 @@ from jaxrank.model.cells import (
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ItemPieces, Items, PiecePairs, Pieces
 from jaxrank.model.state import State
+from jaxrank.moves.collapsed import Collapsed
 from jaxrank.numerics.arrays import divide, one_hot, take, take_per_chain, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower

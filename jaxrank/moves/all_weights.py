@@ -14,13 +14,13 @@ Acceptance: with `mass` a proposal's total over the weights,
 
 import jax.numpy as jnp
 
-from jaxrank.mcmc.moves.rescale import Products
-from jaxrank.mcmc.moves.weights import weight_level, weight_proposal
 from jaxrank.model.cells import ranker_precision
 from jaxrank.model.problem import Problem
-from jaxrank.model.scaling import scale_ratio, scaled
 from jaxrank.model.shapes import PerChain, Rankers
 from jaxrank.model.state import State
+from jaxrank.moves.rescale import Products
+from jaxrank.moves.scaling import scale_ratio, scaled
+from jaxrank.moves.weights import weight_level, weight_proposal
 from jaxrank.numerics.arrays import log_total, take, total
 from jaxrank.numerics.random import Rng
 

@@ -13,14 +13,10 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError
-from jaxrank.model.problem import Problem
-from jaxrank.model.state import State
-from jaxrank.numerics import resources
-from jaxrank.numerics.programs import program
-from jaxrank.runtime import chunks
-from jaxrank.runtime.layout import plan
-from jaxrank.runtime.states import restored, stored
-from jaxrank.runtime.trace import (
+from jaxrank.execution import chunks
+from jaxrank.execution.layout import plan
+from jaxrank.execution.states import restored, stored
+from jaxrank.execution.trace import (
     MANY_CHAINS,
     STARTS,
     Schedule,
@@ -30,6 +26,10 @@ from jaxrank.runtime.trace import (
     draw_bytes,
     host_bytes,
 )
+from jaxrank.model.problem import Problem
+from jaxrank.model.state import State
+from jaxrank.numerics import resources
+from jaxrank.numerics.programs import program
 from jaxrank.terms import recorded
 
 CHUNK_SECONDS = 0.5

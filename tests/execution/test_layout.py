@@ -7,9 +7,9 @@ import pytest
 
 import jaxrank
 from jaxrank import Rankings
+from jaxrank.execution import layout
+from jaxrank.execution.trace import detail_stride, host_bytes
 from jaxrank.numerics import resources
-from jaxrank.runtime import layout
-from jaxrank.runtime.trace import detail_stride, host_bytes
 from tests.helpers import python
 
 
@@ -138,7 +138,7 @@ def test_several_devices_give_the_draws_of_one():
         """
 import warnings, jax, numpy as np, jaxrank
 from jaxrank.numerics import resources
-from jaxrank.runtime import driver, layout
+from jaxrank.execution import driver, layout
 warnings.simplefilter("ignore")
 resources.cores, layout.CPU_WIDTHS = lambda: 3, {4: 1}
 data = [jaxrank.simulate.scenario(2, items=6, rankers=4, noise=30, seed=s)[:2] for s in (0, 1, 2)]

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import jaxrank
-from jaxrank.runtime import layout
+from jaxrank.execution import layout
+from tests.execution.test_every_shape import make_rankings
 from tests.helpers import python, quiet_fit
-from tests.runtime.test_every_shape import make_rankings
 
 INDEPENDENT = True
 pytestmark = [pytest.mark.portable, pytest.mark.slow]
@@ -47,6 +47,6 @@ def check(model, kind, size, n_context, n_effects, tastes, width, wide):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))
 def test_it_fits(case):
     python(
-        f"from tests.runtime.test_every_term import check; check{case}",
+        f"from tests.execution.test_every_term import check; check{case}",
         JAX_ENABLE_X64=str(case[-1]),
     )

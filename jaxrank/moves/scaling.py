@@ -14,7 +14,7 @@ from jaxrank.model.problem import Hyperparameters, Problem
 from jaxrank.model.shapes import PerChain
 from jaxrank.model.state import State
 from jaxrank.model.term import Normals, VariancePrior
-from jaxrank.model.variances import log_prior_ratio, score_squares
+from jaxrank.moves.variances import log_prior_ratio, score_squares
 
 
 def against(sizes: Array | int, squares: Array, variance: Array, log_c: PerChain) -> Array:

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.model.as_normal import standard_noise
 from jaxrank.model.cells import (
     cell_means,
     cell_variances,
@@ -14,8 +13,9 @@ from jaxrank.model.cells import (
 )
 from jaxrank.model.laws import Law
 from jaxrank.model.problem import Problem
-from jaxrank.model.scaling import scale_ratio, scaled
 from jaxrank.model.state import State
+from jaxrank.moves.as_normal import standard_noise
+from jaxrank.moves.scaling import scale_ratio, scaled
 from jaxrank.numerics.arrays import take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng

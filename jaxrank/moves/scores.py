@@ -19,12 +19,12 @@ collapsed term is integrated out instead, and left stale.
 import jax
 import jax.numpy as jnp
 
-from jaxrank.mcmc.collapsed import Collapsed
 from jaxrank.model.cells import ItemMeans, explained, in_own_cluster, membership
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Clusters, Scores
 from jaxrank.model.state import State
 from jaxrank.model.term import Normals
+from jaxrank.moves.collapsed import Collapsed
 from jaxrank.numerics.arrays import divide, take
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng, over_relaxed

@@ -21,13 +21,13 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
-from jaxrank.mcmc.collapsed import Collapsed
-from jaxrank.mcmc.moves.collapsed_labels import first_empty, lists_are_centred
 from jaxrank.model.cells import cluster_sizes, ranker_precision
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, ItemPrecision, PerChain, RankerMarks, Rankers, Scores, Sides
 from jaxrank.model.specification import DIRICHLET
 from jaxrank.model.state import State
+from jaxrank.moves.collapsed import Collapsed
+from jaxrank.moves.collapsed_labels import first_empty, lists_are_centred
 from jaxrank.numerics.arrays import divide, take, take_per_chain, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.random import Rng

@@ -12,12 +12,12 @@ Target, in the tuned step: rescale.py's density, with freedom = cells − lists.
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.mcmc.moves.centred_lists import free_dimensions
-from jaxrank.mcmc.moves.rescale import Products, Proposal
 from jaxrank.model.cells import cell_means
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Labels, Rankers
 from jaxrank.model.state import State
+from jaxrank.moves.centred_lists import free_dimensions
+from jaxrank.moves.rescale import Products, Proposal
 from jaxrank.numerics.arrays import largest, pick, take
 from jaxrank.numerics.random import Rng
 

@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 
+from jaxrank.execution import chunks
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.programs import run
-from jaxrank.runtime import chunks
 
 _FIELDS = State._fields[:-2]
 _AXES = {"latent": "cell", "alpha": "item", "weight": "ranker"}  # that may be padded

@@ -7,11 +7,11 @@ N(the mean of its cells' means, 1 / (weight · size)) whatever the rest of z is.
 import jax
 from jax import Array
 
-from jaxrank.mcmc.moves.rescale import Products
 from jaxrank.model.cells import means_by_cluster, ranker_precision, scores
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Cells, ListMeans, ListMeansByCluster, Rankers
 from jaxrank.model.state import State
+from jaxrank.moves.rescale import Products
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.random import Rng
 

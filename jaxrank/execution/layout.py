@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxrank._errors import InputError
+from jaxrank.execution.trace import detail_stride, host_bytes
 from jaxrank.model.problem import Problem
 from jaxrank.numerics import resources
 from jaxrank.numerics.programs import local_devices
-from jaxrank.runtime.trace import detail_stride, host_bytes
 
 # Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
 CPU_WIDTHS = {16: 16, 8: 11, 4: 7, 1: 2}
