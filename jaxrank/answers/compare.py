@@ -25,7 +25,7 @@ class _LeftOut(NamedTuple):
     """Arrays are by ranker, or by distinct match."""
 
     elpd: np.ndarray
-    times: np.ndarray
+    counts: np.ndarray
     k: np.ndarray
     limit: float  # the largest k to trust
     mcse: float  # of the total
@@ -73,46 +73,46 @@ def _leave_one_out(name: str, run: Run, items: pd.Index) -> _LeftOut:
     matches, simulated = data.lists.tallied() if data.anonymous else None, 0.0
     blocks: Iterator[np.ndarray]
     if matches is None:
-        first, unit, times = kinds_of(run)  # rankers of one kind are predicted equally well
+        first, unit, counts = kinds_of(run)  # rankers of one kind are predicted equally well
         values, error = ranker_log_likelihood(run, step, first)
-        blocks = (pooled(values)[:, own] for own in in_batches(len(times), chains * length))
-        simulated = float(times @ error**2)
+        blocks = (pooled(values)[:, own] for own in in_batches(len(counts), chains * length))
+        simulated = float(counts @ error**2)
     else:
-        unit, times = np.arange(len(matches.size)), matches.repeats
+        unit, counts = np.arange(len(matches.size)), matches.repeats
         blocks = _match_log_likelihood(matches, Draws(run, step))
-    elpd, k, influence = np.zeros(len(times)), np.zeros(len(times)), np.zeros(chains * length)
+    elpd, k, influence = np.zeros(len(counts)), np.zeros(len(counts)), np.zeros(chains * length)
     done = 0
     for block in blocks:
         own = slice(done, done := done + block.shape[1])
         elpd[own], k[own], each = _smoothed(block, _STEADY if many or data.anonymous else 1e-9)
-        influence += times[own] @ each
+        influence += counts[own] @ each
     # The chains' totals show any autocorrelation that thinning has left.
     variance = max(influence @ influence, (influence.reshape(chains, -1).sum(1) ** 2).sum())
     limit = min(1 - 1 / np.log10(chains * length), 0.7)
-    times = np.ones(len(unit), int) if matches is None else times
+    counts = np.ones(len(unit), int) if matches is None else counts
     outcomes = None if matches is None else replace(data, lists=matches).outcome_keys(items)
-    return _LeftOut(elpd[unit], times, k[unit], limit, np.sqrt(variance + simulated), outcomes)
+    return _LeftOut(elpd[unit], counts, k[unit], limit, np.sqrt(variance + simulated), outcomes)
 
 
-def _spread(values: np.ndarray, times: np.ndarray) -> float:
+def _spread(values: np.ndarray, counts: np.ndarray) -> float:
     """The variance of the values' total."""
-    n = times.sum()
-    return float(times @ (values - times @ values / n) ** 2 * n / max(n - 1, 1))
+    n = counts.sum()
+    return float(counts @ (values - counts @ values / n) ** 2 * n / max(n - 1, 1))
 
 
 def _spread_of_difference(a: _LeftOut, b: _LeftOut) -> float:
     if a.outcomes is None or b.outcomes is None:
-        return _spread(a.elpd - b.elpd, a.times)
-    if np.array_equal(a.outcomes, b.outcomes) and np.array_equal(a.times, b.times):
-        return _spread(a.elpd - b.elpd, a.times)
+        return _spread(a.elpd - b.elpd, a.counts)
+    if np.array_equal(a.outcomes, b.outcomes) and np.array_equal(a.counts, b.counts):
+        return _spread(a.elpd - b.elpd, a.counts)
     # Other context parts the matches differently, so they pair up only by their items and result.
     means, within = [], 0.0
     for one, own in ((a, a.outcomes), (b, b.outcomes)):
         kind = np.unique(own, return_inverse=True)[1]
-        times = np.bincount(kind, one.times)
-        means.append(np.bincount(kind, one.times * one.elpd) / times)
-        within += one.times @ (one.elpd - means[-1][kind]) ** 2
-    return _spread(means[0] - means[1], times) + within
+        counts = np.bincount(kind, one.counts)
+        means.append(np.bincount(kind, one.counts * one.elpd) / counts)
+        within += one.counts @ (one.elpd - means[-1][kind]) ** 2
+    return _spread(means[0] - means[1], counts) + within
 
 
 def _camp_gains(runs: Mapping[str, Run], elpd: pd.Series) -> list[float]:
@@ -154,17 +154,17 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
             "Leaving one out is no forecast: with drift, each list is predicted from later ones "
             "too. To judge forecasts, fit the earlier lists and call predict_matches on the rest."
         )
-    best, rows = max(results.values(), key=lambda one: one.times @ one.elpd), {}
+    best, rows = max(results.values(), key=lambda one: one.counts @ one.elpd), {}
     for name, one in results.items():
         doubtful = ~(one.k <= one.limit)
         monte_carlo = 0 if one is best else one.mcse**2 + best.mcse**2
         rows[name] = {
-            "elpd": one.times @ one.elpd,
-            "se": np.sqrt(_spread(one.elpd, one.times) + one.mcse**2),
-            "elpd_diff": one.times @ one.elpd - best.times @ best.elpd,
+            "elpd": one.counts @ one.elpd,
+            "se": np.sqrt(_spread(one.elpd, one.counts) + one.mcse**2),
+            "elpd_diff": one.counts @ one.elpd - best.counts @ best.elpd,
             "diff_se": np.sqrt(_spread_of_difference(one, best) + monte_carlo),
             "max_pareto_k": one.k.max(),
-            "unreliable": int(one.times @ doubtful),
+            "unreliable": int(one.counts @ doubtful),
             "mcse": one.mcse,
         }
         if doubtful.any():
@@ -173,12 +173,12 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
             )
             warn(
                 f"Under {quote(name)}, Pareto's k is above {one.limit:.2f} for "
-                f"{one.times @ doubtful:,} of {one.times.sum():,} {which}: each sways the fit too "
-                "much to be left out by reweighting. Take its elpd as optimistic, or refit "
+                f"{one.counts @ doubtful:,} of {one.counts.sum():,} {which}: each sways the fit "
+                "too much to be left out by reweighting. Take its elpd as optimistic, or refit "
                 "without each of them.",
                 ConvergenceWarning,
             )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-    table["diff_per_ranker"] = table["elpd_diff"] / best.times.sum()
-    table["gain_per_ranker"] = _camp_gains(runs, table["elpd"] / best.times.sum())
+    table["diff_per_ranker"] = table["elpd_diff"] / best.counts.sum()
+    table["gain_per_ranker"] = _camp_gains(runs, table["elpd"] / best.counts.sum())
     return table.sort_values("elpd", ascending=False, kind="stable")

@@ -27,7 +27,7 @@ def prior_sets_the_scale(run: Run) -> bool:
 def repetition_notes(run: Run) -> list[str]:
     lists = run.job.data.lists
     several = (
-        len(lists.size) > np.count_nonzero(np.diff(lists.ranker)) + 1 or lists.times is not None
+        len(lists.size) > np.count_nonzero(np.diff(lists.ranker)) + 1 or lists.counts is not None
     )
     if run.job.specification.tastes or lists.n_rankers < 2 or not several or not lists.meets_twice:
         return []

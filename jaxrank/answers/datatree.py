@@ -79,8 +79,8 @@ def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
     }
     if lists.drawn is not None:  # both sides of a draw are at level 1
         cells["level"] = np.where(lists.drawn[lists.cell_list], 1, cells["level"])
-    if lists.times is not None:
-        cells["count"] = lists.times[lists.cell_list]
+    if lists.counts is not None:
+        cells["count"] = lists.counts[lists.cell_list]
     if lists.when is not None:
         cells["time"] = shown(lists.when, run.job.data.dated).to_numpy()[lists.cell_list]
     groups = {

@@ -27,7 +27,7 @@ class Replicas:
         """About `most` pairs at the most. Without `counted`, each match is a pair of its own."""
         self.rng, self.draws = np.random.default_rng(run.job.seed), Draws.whole(run, 2000)
         lists = run.job.data.lists
-        if lists.paired and len(lists.size) > most / 10 and lists.times is None:
+        if lists.paired and len(lists.size) > most / 10 and lists.counts is None:
             lists = lists.tallied()
         shown = np.ones(lists.n_items, bool)
         if (pairs := (lists.size**2.0).sum() / 2) > most and lists.size.max() > _LONG:
@@ -50,8 +50,8 @@ class Replicas:
     def _thinned(self, lists: Lists, share: float) -> Lists:
         if share >= 1:
             return lists
-        times = self.rng.binomial(lists.repeats, share)
-        return replace(lists, times=times).take(np.flatnonzero(times))
+        counts = self.rng.binomial(lists.repeats, share)
+        return replace(lists, counts=counts).take(np.flatnonzero(counts))
 
     def observed(self) -> Results:
         lists = self.lists

@@ -72,7 +72,7 @@ def log_likelihood(
             raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
     values: Any
     traced = any(isinstance(one, jax.core.Tracer) for one in (scores, *effects))
-    shifted = any(one is not None for one in (margin, lists.context, lists.drawn, lists.times))
+    shifted = any(one is not None for one in (margin, lists.context, lists.drawn, lists.counts))
     if traced or (shifted and lists.paired):
         values = _traced(lists, jnp.asarray(scores).astype(float), effects, margin, law)
     elif shifted:

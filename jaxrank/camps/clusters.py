@@ -41,16 +41,18 @@ class _Quick:
     def __init__(self, kind: np.ndarray, mixture: Mixture) -> None:
         self.kind, self.mixture = kind, mixture
 
-    def of(self, times: np.ndarray) -> "_Quick":
-        """`times` counts the cluster's rankers of each kind."""
-        return _Quick(self.kind, replace(self.mixture, rankers=as_real(times)))
+    def of(self, counts: np.ndarray) -> "_Quick":
+        """`counts` holds the number of the cluster's rankers of each kind."""
+        return _Quick(self.kind, replace(self.mixture, rankers=as_real(counts)))
 
     def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
         points = as_real(np.pad(table, ((0, 0), (0, 1)))[..., None])
         compiled, mixture = program(on_host, self.mixture, points[0]), jax.device_put(self.mixture)
         results = (jax.device_get(compiled(mixture, point)) for point in points)
-        times = np.asarray(self.mixture.rankers, float)
-        return [(times @ values, gradient[:-1, 0].astype(float)) for values, _, gradient in results]
+        counts = np.asarray(self.mixture.rankers, float)
+        return [
+            (counts @ values, gradient[:-1, 0].astype(float)) for values, _, gradient in results
+        ]
 
     def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         return self._evaluate(scores[None])[0]
@@ -71,21 +73,21 @@ class _Slow:
             prior = specification.prior
             self.roots, self.log_prior = np.sqrt(prior.weights), weight_log_prior(prior)
 
-    def of(self, times: np.ndarray) -> "_Cluster":
-        return _Cluster(self, times)
+    def of(self, counts: np.ndarray) -> "_Cluster":
+        return _Cluster(self, counts)
 
 
 class _Cluster:
-    def __init__(self, whole: _Slow, times: np.ndarray) -> None:
+    def __init__(self, whole: _Slow, counts: np.ndarray) -> None:
         self.likelihood, self.roots, self.log_prior = (
             whole.likelihood,
             whole.roots,
             whole.log_prior,
         )
         lists = self.likelihood.lists
-        self.times, self.chosen = times, np.flatnonzero(times[lists.ranker])
+        self.counts, self.chosen = counts, np.flatnonzero(counts[lists.ranker])
         self.owners = self.likelihood.owners()[:, self.chosen]
-        self.item_cells = np.bincount(lists.item, times[lists.cell_ranker], lists.n_items)
+        self.item_cells = np.bincount(lists.item, counts[lists.cell_ranker], lists.n_items)
         self._last: dict[bytes, Any] = {}  # the optimum is asked for three times
 
     def _by_weight(self, scores: np.ndarray) -> tuple[np.ndarray, list[Any]]:
@@ -106,23 +108,23 @@ class _Cluster:
 
     def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         joint, gradients = self._by_weight(scores)
-        shares = scipy.special.softmax(joint, 0) * self.times
+        shares = scipy.special.softmax(joint, 0) * self.counts
         gradient = sum(
             own.T @ (self.owners.T @ share) for own, share in zip(gradients, shares, strict=True)
         )
-        return float(scipy.special.logsumexp(joint, 0) @ self.times), np.asarray(gradient)
+        return float(scipy.special.logsumexp(joint, 0) @ self.counts), np.asarray(gradient)
 
     def curvature(self, scores: np.ndarray) -> np.ndarray:
         """Minus the Hessian, from differences of the gradient: one for each cell, not each item."""
         lists, (joint, gradients) = self.likelihood.lists, self._by_weight(scores)
         probabilities, counted = (
             scipy.special.softmax(joint, 0),
-            self.owners.T @ self.times.astype(float),
+            self.owners.T @ self.counts.astype(float),
         )
         seen = np.bincount(lists.item[lists.cells_of(self.chosen)[0]])
         if len(self.chosen) and lists.size[self.chosen].min() > 30:
             step = max(int(seen[seen > 0].min()) // _CURVATURE_CELLS, 1)
-            counted = counted * (np.cumsum(self.times > 0) % step == 0)[lists.ranker[self.chosen]]
+            counted = counted * (np.cumsum(self.counts > 0) % step == 0)[lists.ranker[self.chosen]]
             counted *= self.item_cells.sum() / (counted @ lists.size[self.chosen])
         hessian = np.zeros((lists.n_items,) * 2)
         for root, probability, gradient in zip(self.roots, probabilities, gradients, strict=True):
@@ -151,7 +153,7 @@ class _Cluster:
         for probability, gradient in zip(probabilities, of_rankers, strict=True):
             hessian += (
                 (gradient - mean).T
-                @ scipy.sparse.diags_array(probability * self.times)
+                @ scipy.sparse.diags_array(probability * self.counts)
                 @ (gradient - mean)
             ).toarray()
         return _centred_curvature(hessian)

@@ -62,21 +62,21 @@ class Evidence:
         sizes = np.bincount(partition)
         grid = np.zeros((1, 1))
         for cluster in range(len(sizes)):
-            times = np.bincount(self.kind[partition == cluster], minlength=self.kind.max() + 1)
-            if times.tobytes() not in self._clusters:
-                self._clusters[times.tobytes()] = self._marginal(
-                    self._optimum(times, guesses[cluster])
+            counts = np.bincount(self.kind[partition == cluster], minlength=self.kind.max() + 1)
+            if counts.tobytes() not in self._clusters:
+                self._clusters[counts.tobytes()] = self._marginal(
+                    self._optimum(counts, guesses[cluster])
                 )
-            grid = grid + self._clusters[times.tobytes()]
+            grid = grid + self._clusters[counts.tobytes()]
         of_alpha, of_beta = (self._variance_grid(which)[1] for which in (0, 1))
         of_lists = scipy.special.logsumexp(grid + of_alpha[:, None] + of_beta)
         return float(of_lists) + _log_partition_prior(sizes, self.prior, self.clusters)
 
-    def _optimum(self, times: np.ndarray, guess: np.ndarray) -> _Optimum:
-        """`times` counts the cluster's rankers of each kind."""
-        cluster = self.likelihood.of(times)
+    def _optimum(self, counts: np.ndarray, guess: np.ndarray) -> _Optimum:
+        """`counts` holds the number of the cluster's rankers of each kind."""
+        cluster = self.likelihood.of(counts)
         # Whitening by the prior and a rough precision of the data makes the search short.
-        precision = 0.4 * float(times @ self.cells) / len(self.x)
+        precision = 0.4 * float(counts @ self.cells) / len(self.x)
         basis = self.axes / np.sqrt(1 / self.prior_variance + precision)
         shrink = 1 / (1 + precision * self.prior_variance)
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxrank._progress import phase
 from jaxrank.camps.evidence import evidence_for
 from jaxrank.camps.partitions import by_first_member, by_size, overlap
+from jaxrank.likelihood.optimum import Optima
 from jaxrank.runs.likelihood import kinds_of, ranker_log_likelihood
 from jaxrank.runs.run import Modes, Run, once, pooled
 
@@ -35,7 +36,7 @@ def _usual_partition(labels: np.ndarray, seen: Counter[bytes]) -> tuple[bytes, f
 def optimum_logs(run: Run) -> np.ndarray | None:
     """[optimum, 2]: the log evidence and log likelihood, where the sampler searched for optima."""
     found = run.trace.findings
-    return found["whole"].astype(float) + found["lag"] if found else None
+    return Optima.restored(found).logs if found else None
 
 
 def _around_the_first(run: Run, partitions: np.ndarray, evidence: np.ndarray) -> Modes:

@@ -53,7 +53,8 @@ def advance(
 
     empty = {
         variable.key: jnp.zeros(
-            (capacity, *variable.shape(problem.sizes), keys.shape[-1]), variable.dtype(problem.real)
+            (capacity, *variable.shape(problem.sizes), keys.shape[-1]),
+            variable.dtype(problem.dtype),
         )
         for variable in recorded(problem)
     }

@@ -76,7 +76,7 @@ class Runner:
         per_draw *= self.layout.datasets * min(self.layout.width, 16)
         self.capacity = int(np.clip(_BUFFER_BYTES // per_draw, 1, _BUFFER_DRAWS))
         self.midway = {
-            name: np.full_like(values[:, :, 0], np.nan, problems[0].real)
+            name: np.full_like(values[:, :, 0], np.nan, problems[0].dtype)
             for name, values in self.draws.items()
             if schedule.chains >= MANY_CHAINS and not self.variables[name].detail
         }
@@ -123,7 +123,7 @@ class Runner:
                     -(-draws // self._stride_of(one.key)),
                     *one.shape(problem.sizes),
                 ),
-                one.dtype(problem.real),
+                one.dtype(problem.dtype),
             )
             for one in recorded(problem)
         }

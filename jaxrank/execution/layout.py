@@ -62,7 +62,7 @@ def working_bytes(problem: Problem) -> float:
     per_item = 4 * (1 + of_rankers) ** 2 + 200
     per_item += slots * (40 + (0 if design.balanced else 12 * covariates))
     numbers = design.n_cells * per_cell + design.n_items * per_item + design.n_rankers * slots * 12
-    return float(numbers * problem.real.itemsize)
+    return float(numbers * problem.dtype.itemsize)
 
 
 def plan(problem: Problem, chains: int, datasets: int, among: int = 0, sweeps: int = 0) -> Layout:

@@ -35,7 +35,7 @@ def restored(arrays: dict[str, np.ndarray], problem: Problem) -> State:
     if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
         saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
     saved = {
-        name: own.astype(problem.real if own.dtype.kind == "f" else np.int32)
+        name: own.astype(problem.dtype if own.dtype.kind == "f" else np.int32)
         for name, own in saved.items()
     }
     memory = {k.removeprefix(_MEMORY): saved.pop(k) for k in arrays if k.startswith(_MEMORY)}

@@ -44,7 +44,7 @@ class Trace:
 def draw_bytes(problem: Problem, detail: bool) -> int:
     """Of one chain's draw: of its details, or of the rest."""
     chosen = (variable for variable in recorded(problem) if variable.detail == detail)
-    return sum(variable.bytes(problem.sizes, problem.real) for variable in chosen)
+    return sum(variable.bytes(problem.sizes, problem.dtype) for variable in chosen)
 
 
 def _detail_bytes(problem: Problem) -> int:
@@ -52,7 +52,7 @@ def _detail_bytes(problem: Problem) -> int:
 
 
 def _bulk_bytes(problem: Problem) -> int:
-    return sum(one.bytes(problem.sizes, problem.real) for one in recorded(problem) if one.bulky)
+    return sum(one.bytes(problem.sizes, problem.dtype) for one in recorded(problem) if one.bulky)
 
 
 def bulk_stride(problem: Problem, chains: int, draws: int, stride: int) -> int:
@@ -81,4 +81,4 @@ def host_bytes(problem: Problem, chains: int, draws: int, stride: int) -> int:
     state += sum(math.prod(one.shape(sizes)) for term in problem.terms for one in term.variables)
     kept = draws * draw_bytes(problem, False) + -(-draws // stride) * _detail_bytes(problem)
     kept += -(-draws // bulk_stride(problem, chains, draws, stride)) * _bulk_bytes(problem)
-    return chains * (kept + 3 * state * problem.real.itemsize)
+    return chains * (kept + 3 * state * problem.dtype.itemsize)

@@ -97,7 +97,7 @@ def find_optimum(posterior: HostPosterior) -> Laplace:
         if turn:  # from scores of 0, the weights and variances would learn nothing
             posterior.make_typical(point, curvature)
     values, vectors = (own[..., problem.design.n_groups :] for own in np.linalg.eigh(curvature))
-    if problem.real == np.float32 and np.linalg.norm(posterior.lists.repeats) > _FLOAT32_COUNTS:
+    if problem.dtype == np.float32 and np.linalg.norm(posterior.lists.repeats) > _FLOAT32_COUNTS:
         warn(
             "Counts this large are rounded in float32, which can distort the intervals. Enable "
             "float64, as with JAX_ENABLE_X64=1."

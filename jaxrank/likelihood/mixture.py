@@ -25,7 +25,7 @@ class Mixture:
     # An entry is one list of one kind of ranker.
     entry_list: Links
     entry_kind: Links
-    entry_times: Array
+    entry_counts: Array
     rankers: Array  # [kind]
     root_weights: Array  # [level]; a lone 1 without weights
     weight_log_prior: Array
@@ -51,7 +51,7 @@ def log_joint(mixture: Mixture, point: Array) -> Array:
     """[level · cluster, kind, chain]: log P(a ranker's weight, cluster and lists)."""
     scores = point[:-1, None] * mixture.root_weights[None, :, None, None]
     of_lists = log_probabilities(mixture.lists, scores.reshape(len(scores), -1), mixture.size)
-    of_entries = to_members(mixture.entry_list, of_lists) * mixture.entry_times[:, None]
+    of_entries = to_members(mixture.entry_list, of_lists) * mixture.entry_counts[:, None]
     of_kinds = to_owners(mixture.entry_kind, of_entries).reshape(-1, *scores.shape[1:])
     of_kinds += (jax.nn.log_softmax(point[-1], 0)[None] + mixture.weight_log_prior[:, None, None])[
         None

@@ -22,6 +22,7 @@ from jaxrank.numerics.programs import on_cores, program
 from jaxrank.numerics.segments import as_real
 
 MOST_OPTIMA = 4
+_STORED_AS = ("whole", "lag", "partitions")  # the fields of `Optima`
 _STARTS, _SAMPLE = 24, 2000  # the starts climb on about this many kinds of ranker
 _NUDGE, _PROBES = 0.01, 8
 _WORTH_REFINING = 0.02  # the most that a sample's optimum may lag, for each sampled ranker
@@ -34,6 +35,37 @@ class Optimum(NamedTuple):
     camp: np.ndarray  # [kind]: the most probable one
     log_likelihood: float
     log_evidence: float  # log P(rankings, a point near this one), by Laplace's method
+
+
+class Optima(NamedTuple):
+    """As arrays of one shape, however many there are.
+
+    An optimum's log evidence and log likelihood are each split in two, to survive float32.
+    """
+
+    rounded_logs: np.ndarray  # [optimum, 2]: the best one's, to whole numbers
+    remainders: np.ndarray  # NaN beyond the last optimum
+    partitions: np.ndarray  # [optimum, ranker]
+
+    @classmethod
+    def of(cls, optima: list[Optimum], tally: Tally) -> "Optima":
+        logs = np.full((MOST_OPTIMA, 2), np.nan)
+        logs[: len(optima)] = [(one.log_evidence, one.log_likelihood) for one in optima]
+        rounded = np.broadcast_to(logs[0].round(), logs.shape)
+        camps = np.resize([one.camp[tally.kind] for one in optima], (MOST_OPTIMA, len(tally.kind)))
+        return cls(as_real(rounded), as_real(logs - rounded), camps.astype(np.int8))
+
+    @classmethod
+    def restored(cls, findings: dict[str, np.ndarray]) -> "Optima":
+        return cls(*(findings[name] for name in _STORED_AS))
+
+    def stored(self) -> dict[str, np.ndarray]:
+        found = ~np.isnan(self.remainders[:, 0])
+        return {name: np.asarray(own)[found] for name, own in zip(_STORED_AS, self, strict=True)}
+
+    @property
+    def logs(self) -> np.ndarray:
+        return self.rounded_logs.astype(float) + self.remainders
 
 
 class Posterior:

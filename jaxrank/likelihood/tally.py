@@ -114,20 +114,20 @@ class Tally:
 
     def total(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood of all rankers, and its gradient."""
-        times, value, gradient = self.lists_by_kind.T @ self.count, 0.0, np.zeros(len(scores))
+        counts, value, gradient = self.lists_by_kind.T @ self.count, 0.0, np.zeros(len(scores))
         if (needed := float(self.points_needed(scores))) <= mesh.SIZES[-1]:
-            own, size = times[: self.n_quick], mesh.size_for(max(needed, 48))
+            own, size = counts[: self.n_quick], mesh.size_for(max(needed, 48))
             found = run(_with_gradient, self.quick, scores, own, self.floor, size=size)
             values, gradient = (np.asarray(part, float) for part in found)
             own = own * (values > self.floor)
-            value, times[: self.n_quick] = float(values @ own), times[: self.n_quick] - own
-        rest = np.flatnonzero(times)
+            value, counts[: self.n_quick] = float(values @ own), counts[: self.n_quick] - own
+        rest = np.flatnonzero(counts)
         values, gradients = self.likelihood.evaluate(scores[None], 0 * rest, rest, gradient=True)
-        return value + float(values @ times[rest]), gradient + gradients.T @ times[rest]
+        return value + float(values @ counts[rest]), gradient + gradients.T @ counts[rest]
 
 
 def _with_gradient(
-    quick: Quick, scores: Array, times: Array, floor: Array, *, size: int
+    quick: Quick, scores: Array, counts: Array, floor: Array, *, size: int
 ) -> tuple[Array, Array]:
     values, backward = jax.vjp(lambda mu: log_probabilities(quick, mu[:, None], size)[:, 0], scores)
-    return values, backward(jnp.where(values > floor, times, 0))[0]
+    return values, backward(jnp.where(values > floor, counts, 0))[0]

@@ -192,7 +192,7 @@ def latent_means(state: State, problem: Problem) -> ItemMeans:
     precision = design.item_precision(share)
     if design.balanced and not problem.mixture:  # one gather then serves both sums
         table, weight = settle(design.dense(state.latent)), () if share is None else (share,)
-        if share is None and design.real is not None:
+        if share is None and design.mask is not None:
             weight = (membership(state, problem),)
         mean = total_of(lambda z, w=1: w * z, table, *weight) / precision[:, 0]
         squares = total_of(lambda z, w=1: w * (z - mean) ** 2, table, *weight)

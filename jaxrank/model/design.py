@@ -67,7 +67,7 @@ class Entries(NamedTuple):
     start: Array  # [ranker + 1]
 
 
-class Real(NamedTuple):
+class Mask(NamedTuple):
     """What is no padding, as booleans. Real items and rankers come first."""
 
     cell: Any
@@ -96,7 +96,7 @@ class Design:
     lists_by_ranker: Segments
     items_by_group: Segments
     entries: Entries | None
-    real: Real | None  # None without padding
+    mask: Mask | None  # None without padding
     n_groups: int = field(metadata={"static": True})
     # Every ranker has one list for each group, with all its items. Then all items have the same
     # precision, and the cells form a dense table [ranker, item].
@@ -118,8 +118,8 @@ class Design:
     def real_sizes(self) -> dict[str, int]:
         """On the host."""
         sizes = (self.n_cells, self.n_items, self.n_rankers)
-        found = sizes if self.real is None else (int(np.sum(own)) for own in self.real)
-        return dict(zip(Real._fields, found, strict=True))
+        found = sizes if self.mask is None else (int(np.sum(own)) for own in self.mask)
+        return dict(zip(Mask._fields, found, strict=True))
 
     def stored(self, values: np.ndarray) -> np.ndarray:
         """On the host: from the order of the lists' cells to ours, with 0 for the padding."""
@@ -127,23 +127,23 @@ class Design:
 
     def only_real(self, axis: str, values: Array) -> Array:
         """With 0 for the padding of the first axis, which is "cell", "item" or "ranker"."""
-        if self.real is None:
+        if self.mask is None:
             return values
         return jnp.where(
-            jnp.expand_dims(getattr(self.real, axis), range(1, values.ndim)), values, 0
+            jnp.expand_dims(getattr(self.mask, axis), range(1, values.ndim)), values, 0
         )
 
     def real_count(self, axis: str) -> Array | int:
         return (
             self.real_sizes[axis]
-            if self.real is None
-            else getattr(self.real, axis).sum(dtype=float)
+            if self.mask is None
+            else getattr(self.mask, axis).sum(dtype=float)
         )
 
     def dense(self, values: Array) -> Array:
         """[cell, ...] to [ranker, item, ...], in a balanced design. Padding repeats a real cell."""
         table = self.by_item.tables[0]
-        return take(values, table if self.real is None else jnp.maximum(table, 0))
+        return take(values, table if self.mask is None else jnp.maximum(table, 0))
 
     def floor(self, values: Array) -> Array:
         """For every cell, the highest of the values directly below it."""
@@ -229,7 +229,7 @@ def make_design(
         if balanced or each == 1
         else round_up(each * room.growth, room.bits)
     )
-    real = Real(order < len(colour), np.arange(n) < lists.n_items, np.arange(m) < lists.n_rankers)
+    mask = Mask(order < len(colour), np.arange(n) < lists.n_items, np.arange(m) < lists.n_rankers)
     return Design(
         place=as_index(np.argsort(order)),
         item=as_index(stored(lists.item)),
@@ -249,7 +249,7 @@ def make_design(
         lists_by_ranker=room.segments(lists.ranker, np.arange(len(lists.size)), m, each),
         items_by_group=make_segments(group, np.arange(n), n_groups),
         entries=_make_entries(lists, place) if entries and not balanced else None,
-        real=real if pad else None,
+        mask=mask if pad else None,
         n_groups=n_groups,
         balanced=balanced,
     )

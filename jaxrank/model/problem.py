@@ -122,7 +122,7 @@ class Problem:
         return self.basis.x.shape[1]
 
     @property
-    def real(self) -> np.dtype:
+    def dtype(self) -> np.dtype:
         return self.basis.x.dtype
 
     @property

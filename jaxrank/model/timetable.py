@@ -68,7 +68,7 @@ def make_timetable(
     short = specification.mixture and (specification.tastes or _items_per_ranker(design) <= SHORT)
     pinned = design.n_cells > 64 * design.n_rankers  # a visit then costs much, and seldom moves
     # Among few cells the statistic would flicker as they grow, and each change compiles anew.
-    steady = design.real is None or design.n_cells >= _STEADY * design.n_items
+    steady = design.mask is None or design.n_cells >= _STEADY * design.n_items
     steady |= x.shape[1] > 0 and length > 2  # lists tell far more than pairs
     visits = np.clip(design.n_rankers // (8 if pinned else 4), 8, 32 if short else None)
     return Timetable(
@@ -104,7 +104,7 @@ def _ranker_period(specification: Specification, design: Design, short: bool) ->
 
 def _real_cells(design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Their items and normal scores."""
-    real = slice(None) if design.real is None else design.real.cell
+    real = slice(None) if design.mask is None else design.mask.cell
     return np.asarray(design.item)[real], np.asarray(design.normal_score, float)[real]
 
 

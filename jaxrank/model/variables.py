@@ -27,11 +27,11 @@ class Variable(NamedTuple):
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
         return tuple(sizes[dim] for dim in self.dims)
 
-    def dtype(self, real: np.dtype) -> np.dtype:
-        return np.dtype(self.integer or real)
+    def dtype(self, of_reals: np.dtype) -> np.dtype:
+        return np.dtype(self.integer or of_reals)
 
-    def bytes(self, sizes: Mapping[str, int], real: np.dtype) -> int:
-        return math.prod(self.shape(sizes)) * self.dtype(real).itemsize
+    def bytes(self, sizes: Mapping[str, int], of_reals: np.dtype) -> int:
+        return math.prod(self.shape(sizes)) * self.dtype(of_reals).itemsize
 
 
 ACCEPTANCE = "acceptance_rate"

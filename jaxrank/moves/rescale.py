@@ -47,8 +47,8 @@ class Proposal:
         self, products: Products, freedom: Array, weight: ByOption, log_prior: ByOption
     ) -> None:
         # A ranker without cells has no scale, and its options follow their prior.
-        self.seen, self.freedom = freedom > 0, jnp.maximum(freedom, 1)
-        self.products = products = products._replace(zz=jnp.where(self.seen, products.zz, 1))
+        self.informed, self.freedom = freedom > 0, jnp.maximum(freedom, 1)
+        self.products = products = products._replace(zz=jnp.where(self.informed, products.zz, 1))
         self.weight = weight
         b, ratio = products.zz - products.ze, self.freedom / weight
         root = jnp.sqrt(b * b + 4 * products.zz * ratio)
@@ -58,7 +58,7 @@ class Proposal:
         self.mode = settle(self.mode)
         height = self.freedom * jnp.log(weight * self.mode**2) - weight * products.energy(self.mode)
         width = jnp.log(self.freedom + weight * products.zz * self.mode**2)
-        self.log_mass = settle(log_prior + jnp.where(self.seen, height - width, 0) / 2)
+        self.log_mass = settle(log_prior + jnp.where(self.informed, height - width, 0) / 2)
 
     def _at(self, option: Chosen) -> tuple[Products, Array, Array, Array]:
         products = Products(*(pick(values, option) for values in self.products))
@@ -71,7 +71,7 @@ class Proposal:
         distance = jnp.log(r / mode)
         rise = (r - mode) * (products.zz * (r + mode - 2) + 2 * products.ze)
         excess = self.freedom * distance - weight * rise / 2 + precision * distance**2 / 2
-        return jnp.where(self.seen, excess, 0)
+        return jnp.where(self.informed, excess, 0)
 
     def draw(self, rng: Rng) -> tuple[Chosen, OfChosen]:
         option = rng.categorical(self.log_mass)

@@ -42,8 +42,8 @@ def update_items(rng: Rng, state: State, problem: Problem) -> State:
     """
     law, design, noise = problem.law, problem.design, standard_noise(state, problem)
     root, alpha = jax.lax.rsqrt(cell_variances(state, problem, slice(None))), state.alpha[:, 0]
-    seen = design.item_precision(weighted_membership(state, problem))[:, 0]
-    precision = seen + 1 / state.variance[0]  # a Gumbel's information is 1
+    data_precision = design.item_precision(weighted_membership(state, problem))[:, 0]
+    precision = data_precision + 1 / state.variance[0]  # a Gumbel's information is 1
     sd = jnp.sqrt((1 - _CORRELATION**2) / precision)
 
     def at(x: Array, alpha: Array) -> tuple[Array, Array]:

@@ -53,8 +53,8 @@ class _Bend:
         self.least = jnp.concatenate([-infinity, jnp.zeros_like(at)])
         self.most = jnp.concatenate([0 * at[:1], at[1:] - at[:-1], infinity])
         self.member, self.focus = jnp.ones((design.n_rankers, 1), bool), jnp.ones((1, 1), bool)
-        if design.real is not None:
-            self.member = design.real.ranker[:, None]
+        if design.mask is not None:
+            self.member = design.mask.ranker[:, None]
         if state.cluster is not None:
             cluster = take_per_chain(state.cluster, take(design.list_ranker, chosen_list))
             self.member, self.focus = state.cluster == cluster, one_hot(cluster, problem.slots)

@@ -1,6 +1,7 @@
 """A normal whose neighbours in a row are coupled, by cyclic reduction.
 
-Its energy is Σ coupling_n (x_n − x_(n+1))² / 2 + Σ (leak_n + seen_n) x_n² / 2 − Σ linear_n x_n.
+Its energy is Σ coupling_n (x_n − x_(n+1))² / 2 + Σ (diagonal_n + data_precision_n) x_n² / 2
+− Σ linear_n x_n. The first two are the prior's precision: between neighbours, and of a node itself.
 Each round integrates out every second node, so a series of T steps takes log₂ T rounds, on a GPU
 too. In these terms a round only adds positive numbers. The usual elimination subtracts, and loses
 its float32 digits where steps are short beside the timescale. No library offers that form.
@@ -22,8 +23,8 @@ class Round(NamedTuple):
     precision: Array
     before: Array  # the couplings to those
     after: Array
-    leak: Array
-    seen: Array
+    diagonal: Array
+    data_precision: Array
     linear: Array
 
 
@@ -37,10 +38,10 @@ def _shifted(values: Array, by: int) -> Array:
 
 
 def reduce_chain(
-    coupling: Array, leak: Array, seen: Array, linear: Array, depth: int
+    coupling: Array, diagonal: Array, data_precision: Array, linear: Array, depth: int
 ) -> list[Round]:
     """Arrays are [node, chain]. No run of coupled nodes may be longer than 2**depth."""
-    rounds, rest = [], [leak, seen, linear]
+    rounds, rest = [], [diagonal, data_precision, linear]
     for _ in range(depth):
         before, after = _halves(coupling)
         kept, gone = zip(*map(_halves, rest), strict=True)
@@ -86,6 +87,6 @@ def in_rounds(size: int, depth: int) -> list[range]:
     return [range(2**k, size, 2 ** (k + 1)) for k in range(depth)] + [range(0, size, 2**depth)]
 
 
-def product(coupling: Array, leak: Array, a: Array, b: Array) -> Array:
-    """Of a and b, under the precision that the couplings and leaks make."""
-    return total(coupling * (a - jnp.roll(a, -1, 0)) * (b - jnp.roll(b, -1, 0)) + leak * a * b)
+def product(coupling: Array, diagonal: Array, a: Array, b: Array) -> Array:
+    """Of a and b, under the precision that the couplings and the diagonal make."""
+    return total(coupling * (a - jnp.roll(a, -1, 0)) * (b - jnp.roll(b, -1, 0)) + diagonal * a * b)

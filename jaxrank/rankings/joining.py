@@ -16,7 +16,7 @@ from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.repeats import repeat_doubts
 
-_WHERE_ABSENT = {"times": 1, "drawn": False}
+_WHERE_ABSENT = {"counts": 1, "drawn": False}
 
 
 class Joined(NamedTuple):

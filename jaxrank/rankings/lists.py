@@ -54,7 +54,7 @@ class Lists:
 
     In a list without edges, a cell is above every cell of a later level. In a list with edges,
     only the edges hold, and a level is a cell's depth. Every list orders at least one pair, unless
-    it is a drawn match. Only matches, which are lists of two, have `times` and `drawn`.
+    it is a drawn match. Only matches, which are lists of two, have `counts` and `drawn`.
     """
 
     n_items: int
@@ -64,7 +64,7 @@ class Lists:
     item: np.ndarray  # [cell]
     level: np.ndarray  # [cell], 0 is best
     edges: np.ndarray  # [edge, 2]: the winner's cell and the loser's, sorted
-    times: np.ndarray | None = None  # [list]: how many matches it stands for
+    counts: np.ndarray | None = None  # [list]: how many matches it stands for
     drawn: np.ndarray | None = None  # [list], if any is; the two levels then mean nothing
     context: np.ndarray | None = None  # [cell, context covariate]
     when: np.ndarray | None = None  # [list]: its time
@@ -79,8 +79,8 @@ class Lists:
 
     @cached_property
     def repeats(self) -> np.ndarray:
-        """By list: `times`, or 1."""
-        return np.ones(len(self.size), int) if self.times is None else self.times
+        """By list: `counts`, or 1."""
+        return np.ones(len(self.size), int) if self.counts is None else self.counts
 
     @cached_property
     def views(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -165,7 +165,7 @@ class Lists:
             item=self.item[cells],
             level=self.level[cells],
             edges=edges + moved[:, None],
-            times=None if self.times is None else self.times[chosen],
+            counts=None if self.counts is None else self.counts[chosen],
             drawn=None if self.drawn is None else self.drawn[chosen],
             context=None if self.context is None else self.context[cells],
             when=None if self.when is None else self.when[chosen],
@@ -185,10 +185,10 @@ class Lists:
 
     def expanded(self) -> "Lists":
         """With a list for every match."""
-        if self.times is None:
+        if self.counts is None:
             return self
-        check_cells(2.0 * self.times.sum(), "Check the counts, or scale them down.")
-        return replace(self.take(np.repeat(np.arange(len(self.size)), self.times)), times=None)
+        check_cells(2.0 * self.counts.sum(), "Check the counts, or scale them down.")
+        return replace(self.take(np.repeat(np.arange(len(self.size)), self.counts)), counts=None)
 
     def tallied(self) -> "Lists":
         """Matches with one list for all that are alike."""
@@ -197,7 +197,7 @@ class Lists:
         columns += [] if self.context is None else list((self.context[::2] - self.context[1::2]).T)
         columns += [] if self.when is None else [self.when]
         first, kind = distinct_rows(columns)
-        return replace(self.take(first), times=np.bincount(kind, self.repeats).astype(int))
+        return replace(self.take(first), counts=np.bincount(kind, self.repeats).astype(int))
 
     def by_cell(self) -> "Lists":
         """With an item for each cell, so that each may have a mean of its own."""

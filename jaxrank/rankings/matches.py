@@ -110,7 +110,7 @@ class Rows:
         if len(rankers) > 1:
             lists = lists.take(np.argsort(lists.ranker, kind="stable"))
         if lists.repeats.max() == 1:
-            lists = replace(lists, times=None)
+            lists = replace(lists, counts=None)
         dated = self.when is not None and self.when.dated
         return Data(items, rankers, lists, (INDEPENDENT,), names, columns, dated=dated)
 

@@ -35,7 +35,7 @@ def _tally(run: Run) -> Tally | None:
     lists = run.job.data.lists
     return (
         None
-        if run.job.shifted or lists.times is not None or lists.drawn is not None
+        if run.job.shifted or lists.counts is not None or lists.drawn is not None
         else Tally(lists, run.job.setup.law)
     )
 

@@ -26,6 +26,7 @@ from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, 
 
 FORMAT, VERSION = "jaxrank-fit", 6
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
+_STORED_AS = {"counts": "times"}
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
 
 
@@ -90,7 +91,9 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "draws_set_aside": data.draws_set_aside,
     }
     arrays = {
-        f"lists/{name}": values.astype(np.float64 if name in ("context", "when") else np.int64)
+        f"lists/{_STORED_AS.get(name, name)}": values.astype(
+            np.float64 if name in ("context", "when") else np.int64
+        )
         for name in _LIST_ARRAYS
         if (values := getattr(data.lists, name)) is not None
     }
@@ -113,7 +116,7 @@ def differences(saved: Job, wanted: Job) -> list[str]:
     if not saved.data.same_as(wanted.data) or not saved.data.items.equals(wanted.data.items):
         return [*found, "other rankings"]
     old, new = saved.data.lists, wanted.data.lists
-    if old.times is None and new.times is not None:  # before version 3, counts were spelled out
+    if old.counts is None and new.counts is not None:  # before version 3, counts were spelled out
         new = new.expanded()
     if not (np.array_equal(old.item, new.item) and np.array_equal(old.repeats, new.repeats)):
         found.append("the matches in another order")
@@ -261,6 +264,8 @@ def read_run(path: PathLike) -> Run:
         group("lists"),
         header["settings"],
     )
+    lists = {name: lists.get(_STORED_AS.get(name, name)) for name in _LIST_ARRAYS}
+    lists = {name: values for name, values in lists.items() if values is not None}
     lists |= {name: lists[name].astype(bool) for name in lists.keys() & {"drawn", "open_ended"}}
     of_data, of_job = map(tuple, header.get("warnings", ((), ())))
     data = Data(

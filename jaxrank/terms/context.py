@@ -111,8 +111,12 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
     linear = contract("nk,nc->kc", shear.within, residual) - effect / context.variance
     precision = shear.squares
     if PRECISION in state.terms:
-        seen = problem.design.only_real("cell", 1 / cell_variances(state, problem, slice(None)))
-        precision = contract("nab,nc->abc", shear.within[:, None] * shear.within[..., None], seen)
+        data_precision = problem.design.only_real(
+            "cell", 1 / cell_variances(state, problem, slice(None))
+        )
+        precision = contract(
+            "nab,nc->abc", shear.within[:, None] * shear.within[..., None], data_precision
+        )
     elif state.weight is not None:
         precision = contract("abm,mc->abc", precision, state.weight)
     precision += jnp.eye(len(linear))[..., None] / context.variance
@@ -126,7 +130,7 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
         linear += contract("nk,nc->kc", direction, values) / variance
         precision += contract("na,nb->ab", direction, direction)[..., None] * copies / variance
     root = cholesky(precision)
-    mean = solve_lower(root, linear[:, None])  # whitened, as seen from the present value
+    mean = solve_lower(root, linear[:, None])  # whitened, as data_precision from the present value
     whitened = mean + over_relaxed(_CORRELATION, -mean, rng.normal(len(linear), 1))
     step = solve_lower(root, whitened, transpose=True)[:, 0]
     taken = jnp.where(used, contract("nk,kc->nc", shear.by_item, step)[:, None], 0)

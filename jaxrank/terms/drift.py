@@ -119,11 +119,11 @@ class Drift(Term):
 
     def normals(self, state: State) -> Iterator[Normals]:
         d, variance = state.terms["drift"], state.terms["drift_variance"]
-        squares = product(*self.springs(state.terms["log_timescale"]), d, d)
+        squares = product(*self.prior_precision(state.terms["log_timescale"]), d, d)
         yield Normals("drift", len(d), squares, variance, self.prior)
 
-    def springs(self, log_timescale: Array) -> tuple[Array, Array]:
-        """The prior of a series of variance 1, as numerics/chain.py's coupling and leak."""
+    def prior_precision(self, log_timescale: Array) -> tuple[Array, Array]:
+        """The prior of a series of variance 1, as numerics/chain.py's coupling and diagonal."""
         gaps = self.gaps[:, None] * jnp.exp(-log_timescale)
         coupling, half = settle((jnp.exp(-gaps) / -jnp.expm1(-2 * gaps), jnp.tanh(gaps / 2) / 2))
         return take(coupling, self.gap), take(half, self.gap) + take(half, jnp.roll(self.gap, 1))

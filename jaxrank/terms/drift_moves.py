@@ -46,16 +46,18 @@ class _Filtered(NamedTuple):
     log_density: Array  # with alpha integrated out too
 
 
-def _filtered(logs: Array, seen: Array, linear: Array, drift: "Drift") -> _Filtered:
-    """`logs` are those of σ_α², σ² and ℓ. A node's residual has the precision `seen`."""
-    coupling, leak = settle([own * jnp.exp(-logs[1]) for own in drift.springs(logs[2])])
-    rounds = reduce_chain(coupling, leak, seen, linear, drift.depth)
+def _filtered(logs: Array, data_precision: Array, linear: Array, drift: "Drift") -> _Filtered:
+    """`logs` are those of σ_α², σ² and ℓ. A node's residual has the precision `data_precision`."""
+    coupling, diagonal = settle([own * jnp.exp(-logs[1]) for own in drift.prior_precision(logs[2])])
+    rounds = reduce_chain(coupling, diagonal, data_precision, linear, drift.depth)
 
     def of_nodes(function: Callable[[Round], Array]) -> Array:
         return settle(jnp.concatenate([function(own) for own in rounds]))
 
-    precision = drift.by_item.sum(of_nodes(lambda own: own.leak * own.seen / own.precision))
-    of_alpha = drift.by_item.sum(of_nodes(lambda own: own.leak * own.linear / own.precision))
+    precision = drift.by_item.sum(
+        of_nodes(lambda own: own.diagonal * own.data_precision / own.precision)
+    )
+    of_alpha = drift.by_item.sum(of_nodes(lambda own: own.diagonal * own.linear / own.precision))
     value = total(
         of_nodes(lambda own: own.linear**2 / own.precision - jnp.log(own.precision) - logs[1])
     )
@@ -77,18 +79,20 @@ def _free(problem: Problem, drift: "Drift") -> Array:
     return jnp.stack([problem.prior.free[0, 0], drift.prior.free, drift.spread > 0])[:, None]
 
 
-def _point(logs: Array, seen: Array, linear: Array, problem: Problem, drift: "Drift") -> _Point:
+def _point(
+    logs: Array, data_precision: Array, linear: Array, problem: Problem, drift: "Drift"
+) -> _Point:
     prior, eye, free = problem.prior, jnp.eye(3)[..., None], _free(problem, drift)
     nu = jnp.stack([prior.nu[0, 0], drift.prior.nu])[:, None]
     scale = nu * jnp.stack([prior.tau_squared[0, 0], drift.prior.tau_squared])[:, None]
     of_timescale = jnp.ones_like(logs[2]) / jnp.maximum(drift.spread, 1e-6) ** 2
     of_prior = jnp.vstack([(scale * jnp.exp(-logs[:2]) + nu) / 4, of_timescale])
-    whole = information(drift.waves, logs, total(seen)) + eye * of_prior
+    whole = information(drift.waves, logs, total(data_precision)) + eye * of_prior
     root = cholesky(jnp.where(free[:, None] & free, whole, eye))
 
     def at(logs: Array) -> tuple[Array, Array]:
         """The log density, and its slope in log σ_α²."""
-        found, pulled = _filtered(logs, seen, linear, drift), scale * jnp.exp(-logs[:2])
+        found, pulled = _filtered(logs, data_precision, linear, drift), scale * jnp.exp(-logs[:2])
         value = (
             found.log_density - ((nu * logs[:2] + pulled).sum(0) + of_timescale * logs[2] ** 2) / 2
         )
@@ -127,7 +131,7 @@ def _draw_settings(rng: Rng, logs: Array, point: Callable[[Array], _Point], free
 def _given(alpha: Array, found: _Filtered, drift: "Drift") -> list[Array]:
     """What a node has gathered is all from its own item, so alpha comes off it as a whole."""
     return [
-        own.linear - own.seen * take(alpha, drift.item[nodes.start :: nodes.step])
+        own.linear - own.data_precision * take(alpha, drift.item[nodes.start :: nodes.step])
         for own, nodes in zip(found.rounds, in_rounds(len(drift.item), drift.depth), strict=True)
     ]
 
@@ -136,22 +140,26 @@ def update_series(rng: Rng, state: State, problem: Problem, drift: "Drift") -> S
     d, alpha = state.terms["drift"], state.alpha[:, 0]
     precision = 1 / cell_variances(state, problem, slice(None))
     ones = jnp.ones_like(state.latent[:, :1])
-    seen = drift.cells.sum(settle(precision * ones)) * jnp.ones_like(d)
+    data_precision = drift.cells.sum(settle(precision * ones)) * jnp.ones_like(d)
     linear = drift.cells.sum(settle(precision * (state.latent - cell_means(state, problem))))
-    seen, linear = settle((seen, linear + seen * (d + take(alpha, drift.item))))
-    point = functools.partial(_point, seen=seen, linear=linear, problem=problem, drift=drift)
+    data_precision, linear = settle(
+        (data_precision, linear + data_precision * (d + take(alpha, drift.item)))
+    )
+    point = functools.partial(
+        _point, data_precision=data_precision, linear=linear, problem=problem, drift=drift
+    )
     variances = jnp.stack([state.variance[0], state.terms["drift_variance"]])
     before = jnp.vstack([jnp.log(variances), state.terms["log_timescale"]])
     logs = _draw_settings(rng, before, point, _free(problem, drift))
     variances *= jnp.exp(logs[:2] - before[:2])
 
-    last = _filtered(before, seen, linear, drift)
+    last = _filtered(before, data_precision, linear, drift)
     of_alpha = (alpha * last.precision - last.linear) * jax.lax.rsqrt(last.precision)
     of_series = chain_noise(last.rounds, _given(alpha, last, drift), d)
     of_alpha, of_series = (
         over_relaxed(_CORRELATION, own, rng.normal(len(own))) for own in (of_alpha, of_series)
     )
-    found = _filtered(logs, seen, linear, drift)
+    found = _filtered(logs, data_precision, linear, drift)
     alpha = (found.linear + of_alpha * jnp.sqrt(found.precision)) / found.precision
     d = draw_chain(found.rounds, _given(alpha, found, drift), settle(of_series))
     state = state._replace(
@@ -163,10 +171,10 @@ def update_series(rng: Rng, state: State, problem: Problem, drift: "Drift") -> S
 def shift_times(rng: Rng, state: State, problem: Problem, drift: "Drift") -> State:
     d, (centre, width) = state.terms["drift"], rng.uniform(2)
     hat = jnp.maximum(1 - abs(drift.place - centre) / 1.5 * 2.0 ** (width * drift.depth), 0)
-    coupling, leak, hat = settle((*drift.springs(state.terms["log_timescale"]), hat))
-    precision = product(coupling, leak, hat, hat) + 1e-30
+    coupling, diagonal, hat = settle((*drift.prior_precision(state.terms["log_timescale"]), hat))
+    precision = product(coupling, diagonal, hat, hat) + 1e-30
     sd = jnp.sqrt(state.terms["drift_variance"] / precision)
-    mean = -product(coupling, leak, hat, d) / precision
+    mean = -product(coupling, diagonal, hat, d) / precision
     shift = settle(hat * (mean + sd * over_relaxed(-0.5, -mean / sd, rng.normal())))
     return state._replace(latent=state.latent + take(shift, drift.of_cell)).with_terms(
         drift=d + shift

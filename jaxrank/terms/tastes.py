@@ -205,9 +205,9 @@ def _draw_variance(
 
 def _conditional(state: State, problem: Problem, residual: ByView) -> tuple[ByView, ByView]:
     """The tastes' means and standard deviations."""
-    seen = view_precision(state, problem, given_all=True)
-    precision = seen + 1 / state.terms["taste_variance"]
-    return residual * seen / precision, jax.lax.rsqrt(precision)
+    data_precision = view_precision(state, problem, given_all=True)
+    precision = data_precision + 1 / state.terms["taste_variance"]
+    return residual * data_precision / precision, jax.lax.rsqrt(precision)
 
 
 def _draw_tastes(

@@ -76,7 +76,7 @@ def test_nothing_in_the_padding_reaches_a_draw(case):
         latent_problem(CASES[case][0](), CASES[case][1]),
         chunks.chain_keys(0, np.arange(4), 0),
     )
-    real, state = problem.design.real, jax.device_get(run(chunks.start, keys, problem))
+    real, state = problem.design.mask, jax.device_get(run(chunks.start, keys, problem))
     assert not real.cell.all()
 
     def draws(state):

@@ -43,7 +43,7 @@ for design, model, moves, covariates in [
     problem = joint.warped_problem(lists, x, Specification(model, joint.PRIOR, moves, 3), 3, 3)
     draw = jax.eval_shape(traced, joint.keys_for(2, 7), np.int32(0), problem)
     assert {key: (one.shape, one.dtype) for key, one in draw.items()} == {
-        one.key: ((*one.shape(problem.sizes), 7), one.dtype(problem.real))
+        one.key: ((*one.shape(problem.sizes), 7), one.dtype(problem.dtype))
         for one in recorded(problem)
     }
 

@@ -33,7 +33,7 @@ def test_equal_matches_become_one_and_the_unusable_are_counted():
     assert said(rankings)[1:3] == [
         "Ajax > Brest",
         "Ajax draws with Celta",
-    ] and lists.times.tolist() == [
+    ] and lists.counts.tolist() == [
         2,
         2,
     ]
@@ -101,7 +101,7 @@ def test_a_file_reads_as_its_table_does(tmp_path):
     (tmp_path / "wins.csv").write_text("team1,team2,win1,win2,draws\nA,B,5,2,4\n")
     assert jaxrank.read_rankings(
         tmp_path / "wins.csv", ties="margin"
-    )._data.lists.times.tolist() == [5, 2, 4]
+    )._data.lists.counts.tolist() == [5, 2, 4]
     (tmp_path / "ranks.csv").write_text("judge,A,B,C\nx,1,2,3\ny,2,1,3\n")
     with pytest.raises(InputError, match="ties= has no use"):
         jaxrank.read_rankings(tmp_path / "ranks.csv", ties="margin")

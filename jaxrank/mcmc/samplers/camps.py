@@ -21,7 +21,7 @@ from jax import Array
 from jaxrank._progress import phase
 from jaxrank.likelihood import mesh
 from jaxrank.likelihood.mixture import Mixture, log_likelihood, with_gradient
-from jaxrank.likelihood.optimum import MOST_OPTIMA, Optimum, Posterior, search
+from jaxrank.likelihood.optimum import Optima, Optimum, Posterior, search
 from jaxrank.likelihood.tally import Tally
 from jaxrank.mcmc.scheduler import Scheduler
 from jaxrank.model.cells import cluster_sizes, score_precision_times, scores
@@ -58,7 +58,7 @@ class Camps(Sampler):
     origin: Array  # [kind]: the log probabilities there
     axes: Array  # [item + 1, cluster, direction]: a root of the covariance of Laplace's normal
     whiten: Array  # [direction, item + 1, cluster]: its inverse
-    optima: dict[str, np.ndarray]
+    optima: Optima
     steps: int = field(metadata={"static": True})
     # A move is nearly an independent draw, so where it is costly, not every sweep has one.
     period: int = field(metadata={"static": True})
@@ -110,15 +110,14 @@ class Camps(Sampler):
             origin=as_real(best.by_kind),
             axes=as_real(best.axes),
             whiten=as_real(np.linalg.pinv(flat).reshape(-1, *best.point.shape)),
-            optima=_as_arrays(optima, tally),
+            optima=Optima.of(optima, tally),
             steps=steps,
             period=int(np.clip(steps * work // _SWEEP_WORK, 1, _LONGEST_PERIOD)),
         )
         return replace(problem, sampler=sampler)
 
     def findings(self) -> dict[str, np.ndarray]:
-        found = ~np.isnan(self.optima["lag"][:, 0])
-        return {name: np.asarray(own)[found] for name, own in self.optima.items()}
+        return self.optima.stored()
 
     def start(self, key: Keys, problem: Problem) -> State:
         """About the best optimum, and as widely as Laplace's normal."""
@@ -209,16 +208,3 @@ def _update_variances(rng: Rng, state: State, problem: Problem) -> State:
         rng, problem.prior, state.variance, sizes, squares, below_one=below_one
     )
     return state._replace(variance=variance)
-
-
-def _as_arrays(optima: list[Optimum], tally: Tally) -> dict[str, np.ndarray]:
-    """Of one shape however many there are. The logarithms are split, to survive float32."""
-    logs = np.full((MOST_OPTIMA, 2), np.nan)
-    logs[: len(optima)] = [(one.log_evidence, one.log_likelihood) for one in optima]
-    whole = np.broadcast_to(logs[0].round(), logs.shape)
-    camps = np.resize([one.camp[tally.kind] for one in optima], (MOST_OPTIMA, len(tally.kind)))
-    return {
-        "whole": as_real(whole),
-        "lag": as_real(logs - whole),
-        "partitions": camps.astype(np.int8),
-    }

@@ -50,7 +50,7 @@ class PlentifulChoices(AboutOptimum):
             raise Unsuited("the lists are few, uneven or nearly unanimous")
         problem = problem_of(setup, latent=False)
         first, times = np.unique(lists.first_equal, return_counts=True)
-        posterior = ChoicePosterior(replace(lists.take(first), times=times), problem)
+        posterior = ChoicePosterior(replace(lists.take(first), counts=times), problem)
         laplace = find_optimum(posterior)
         optimum = np.asarray(laplace.optimum, float)
         if (abs(optimum) + 5 * np.linalg.norm(laplace.axes, axis=1)).max() > _WIDEST:
