@@ -11,7 +11,7 @@ from jaxrank._errors import ConvergenceWarning, DataWarning, InputError
 from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from jaxrank import datasets, mcmc, metrics, plot, simulate
+    from jaxrank import datasets, distribution, mcmc, metrics, plot, simulate
     from jaxrank.api.compare import compare
     from jaxrank.api.fit import Fit, load
     from jaxrank.api.fitting import fit, fit_many
@@ -33,6 +33,7 @@ __all__ = [
     "aggregate",
     "compare",
     "datasets",
+    "distribution",
     "fit",
     "fit_many",
     "load",

@@ -15,7 +15,7 @@ LAYERS = [
     *("rankings", "datasets", "readers", "simulate", "metrics"),
     *("numerics", "model", "likelihood", "moves", "terms", "mcmc", "execution", "runs"),
     *("camps", "answers"),
-    *("collecting", "figures", "report", "api", "plot", "baselines", "studies"),
+    *("collecting", "figures", "report", "api", "distribution", "plot", "baselines", "studies"),
     *("__init__", "cli", "__main__"),
 ]
 # Python's, JAX's and openpyxl's.

@@ -12,7 +12,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import scipy
 from jax import Array
 from jax.scipy.special import logsumexp
 
@@ -26,21 +25,21 @@ _NOTHING = -1e9  # the logarithm of zero, kept finite for the gradient's sake
 _Carry = tuple[list[Array], Array, Array]
 
 
-def _tail(law: Law) -> float:
-    return 25.0 if law.skew else -float(scipy.special.stdtrit(law.nu, 1e-7)) + 4
+def _tail(law: Law, spread: Any) -> Any:
+    return 25.0 if law.skew else law.reach(spread) + 4
 
 
 def grid_intervals(size: int, spread: float, law: Law) -> int:
     """Enough intervals for a list of this size whose scores span `spread`; one of a few values."""
     step = min(0.25, 0.9 / size**0.7)
-    bent = 2.6 * _BEND * math.asinh((spread + (0 if law.normal else _tail(law))) / _BEND)
+    bent = 2.6 * _BEND * math.asinh((spread + (0 if law.normal else _tail(law, spread))) / _BEND)
     wanted = (spread + 2 * _MARGIN if law.normal else bent) / step
     return min(64 * round(2 ** (math.ceil(2 * math.log2(wanted / 64)) / 2) + 0.49), 16384)
 
 
 def _grid(mu: Array, intervals: int, law: Law) -> tuple[Array, Array]:
     """The lowest point and the step. Padding repeats a real cell's score, so it does no harm."""
-    margin = _MARGIN if law.normal else _tail(law)
+    margin = _MARGIN if law.normal else _tail(law, jnp.ptp(mu, axis=0))
     low, high = jax.lax.stop_gradient((mu.min(0) - margin, mu.max(0) + margin))
     if not law.normal:
         low, high = (_BEND * jnp.arcsinh(end / _BEND) for end in (low, high))

@@ -9,16 +9,21 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
 from jax import Array
 from jax.scipy.special import log_ndtr
 
+from jaxrank._errors import check_choice
 from jaxrank.model import normal, student
-from jaxrank.rankings.noise import draw_noise
+from jaxrank.model.prior import Prior
+from jaxrank.rankings.noise import LAWS, draw_noise
 
 _STEEPEST = 20.0  # e to this is as good as infinite, and keeps a Gumbel's logarithms finite
+_NEGLIGIBLE_TAIL = 1e-6
+_NEGLIGIBLE_OVERSHOOT = 1e-4  # as a share of the cells that have crossed the means
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
@@ -38,6 +43,24 @@ class Law:
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return draw_noise(rng, size, self.name, self.nu)
+
+    def sample(self, key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+        """`draw`, on a device."""
+        if self.skew:
+            return self.skew * jax.random.gumbel(key, shape, dtype)
+        if self.normal:
+            return jax.random.normal(key, shape, dtype)
+        return jax.random.t(key, self.nu, shape, dtype)
+
+    def reach(self, spread: Any) -> Any:
+        """How far beyond means of this range their cells may lie, whatever their order.
+
+        Under heavy tails, a cell that must cross the range may go on for several times as far.
+        """
+        if self.name != "student":
+            return 5.0 if self.normal else 14.0
+        of_noise = -float(scipy.special.stdtrit(self.nu, _NEGLIGIBLE_TAIL))
+        return of_noise + spread * (_NEGLIGIBLE_OVERSHOOT ** (-1 / self.nu) - 1)
 
     def log_density(self, x: Array) -> Array:
         if self.skew:
@@ -123,6 +146,11 @@ class Law:
             for x, w in nodes
         )
         return sum(beyond, np.zeros(()))
+
+
+def checked_law(noise: str, nu_noise: float) -> Law:
+    check_choice("noise", noise, LAWS)
+    return Law(noise, Prior(nu_noise=nu_noise).nu_noise * (noise == "student"))
 
 
 def result_limits(gap: np.ndarray, margin: Any, drawn: Any) -> tuple[np.ndarray, np.ndarray]:
