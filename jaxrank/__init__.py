@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxrank.api.fit import Fit, load
     from jaxrank.api.fitting import fit, fit_many
     from jaxrank.api.likelihood import log_likelihood
+    from jaxrank.api.model import Model
     from jaxrank.baselines.aggregate import aggregate
     from jaxrank.model.prior import Prior
     from jaxrank.rankings.rankings import Rankings
@@ -28,6 +29,7 @@ __all__ = [
     "DataWarning",
     "Fit",
     "InputError",
+    "Model",
     "Prior",
     "Rankings",
     "aggregate",
@@ -53,6 +55,7 @@ import_module("jaxrank._source")  # its digest must be of the code as it is now
 # Names load on first use, so that reading a file never pays for importing JAX or matplotlib.
 _HOMES = {
     "Fit": "api.fit",
+    "Model": "api.model",
     "Prior": "model.prior",
     "Rankings": "rankings.rankings",
     "aggregate": "baselines.aggregate",

@@ -13,8 +13,8 @@ LAYERS = [
     *("_version", "_source", "_collector", "_settings", "_errors"),
     *("_files", "_tables", "_progress"),
     *("rankings", "datasets", "readers", "simulate", "metrics"),
-    *("numerics", "model", "likelihood", "moves", "terms", "mcmc", "execution", "runs"),
-    *("camps", "answers"),
+    *("numerics", "model", "likelihood", "moves", "terms", "mcmc", "density", "execution"),
+    *("runs", "camps", "answers"),
     *("collecting", "figures", "report", "api", "distribution", "plot", "baselines", "studies"),
     *("__init__", "cli", "__main__"),
 ]

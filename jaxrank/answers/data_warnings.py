@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxrank.answers.replicas import Replicas, Results
+from jaxrank.answers.replicas import Replicas
+from jaxrank.likelihood.outcomes import PairResults
 from jaxrank.rankings.describe import agreement_notes, connection_notes
 from jaxrank.runs.run import Run, once
 
@@ -48,7 +49,7 @@ def repetition(run: Run) -> float:
     sample = Replicas(run, _PAIRS, counted=False)
     (first, second), n = sample.pairs, len(sample.lists.item)
 
-    def points(results: Results) -> np.ndarray:
+    def points(results: PairResults) -> np.ndarray:
         lead = 1.0 * results.won - results.lost
         return np.bincount(first, lead, n) - np.bincount(second, lead, n)
 

@@ -1,6 +1,6 @@
 """A run's draws with their labels, in xarray."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,12 @@ from jaxrank._version import __version__
 from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.rankings.times import shown
 from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
-from jaxrank.runs.run import Run
+from jaxrank.runs.run import Job, Run
+from jaxrank.terms import variables
+
+if TYPE_CHECKING:
+    from jaxrank.density.search import Modes
+    from jaxrank.runs.simulation import Simulated
 
 
 def _labels(run: Run) -> dict[str, Any]:
@@ -18,14 +23,17 @@ def _labels(run: Run) -> dict[str, Any]:
 
 
 def posterior(run: Run) -> xr.Dataset:
-    variables = {
+    shown_variables = {
         one.name: (("chain", "draw", *one.dims), run.values(one.name))
         for one in run.variables
         if one.shown and (run.trace.stride == 1 or not one.detail)
     }
-    if "cluster" in variables:  # users count from 1
-        variables["cluster"] = variables["cluster"][0], run.values("cluster") + np.int8(1)
-    used = {dim for names, _ in variables.values() for dim in names}
+    if "cluster" in shown_variables:  # users count from 1
+        shown_variables["cluster"] = (
+            shown_variables["cluster"][0],
+            run.values("cluster") + np.int8(1),
+        )
+    used = {dim for names, _ in shown_variables.values() for dim in names}
     coords = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)} | _labels(run)
     attrs = {"inference_library": "jaxrank", "inference_library_version": __version__}
     attrs |= {"model": run.job.specification.model}
@@ -34,7 +42,7 @@ def posterior(run: Run) -> xr.Dataset:
     return xr.Dataset(
         {
             name: xr.Variable(dims, values.copy(), fastpath=True)
-            for name, (dims, values) in variables.items()
+            for name, (dims, values) in shown_variables.items()
         },
         {
             dim: pd.Index(at, dtype=at.dtype, tupleize_cols=False)
@@ -43,6 +51,37 @@ def posterior(run: Run) -> xr.Dataset:
         },
         attrs,
     )
+
+
+def _dataset(
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]], labels: dict[str, pd.Index]
+) -> xr.Dataset:
+    used = {dim for dims, _ in variables.values() for dim in dims}
+    arrays = {dim: index.to_numpy() for dim, index in labels.items() if dim in used}
+    coords = {dim: pd.Index(at, dtype=at.dtype, tupleize_cols=False) for dim, at in arrays.items()}
+    return xr.Dataset({name: xr.Variable(*own) for name, own in variables.items()}, coords)
+
+
+def truth(job: Job, simulated: "Simulated") -> xr.Dataset:
+    found = {name: (variables()[name].dims, own) for name, own in simulated.truth.items()}
+    if "cluster" in found:  # users count from 1
+        found["cluster"] = ("ranker",), simulated.truth["cluster"] + np.int8(1)
+    if simulated.copy_of is not None:
+        found["copy_of"] = ("ranker",), job.data.rankers.to_numpy()[simulated.copy_of]
+    dataset = _dataset(found, job.labels | {"ranker": simulated.data.rankers})
+    return dataset.set_coords(found.keys() & {"copy_of"})
+
+
+def modes(job: Job, found: "Modes") -> xr.Dataset:
+    dims = {name: one.dims for name, one in variables().items()}
+    dims |= {"cluster_score": ("camp", "item"), "share": ("camp",)}
+    arrays = {name: (("mode", *dims[name]), own) for name, own in found.variables.items()}
+    arrays |= {name: (("mode",), own) for name, own in found.figures.items()}
+    numbers = {
+        "mode": pd.RangeIndex(1, len(found.figures["log_density"]) + 1),
+        "camp": pd.RangeIndex(1, (job.specification.clusters or 1) + 1),
+    }
+    return _dataset(arrays, job.labels | numbers)
 
 
 def log_likelihood(run: Run, thin: int | None) -> xr.DataArray:

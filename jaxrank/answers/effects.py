@@ -11,7 +11,7 @@ from jaxrank._errors import InputError, quote, suggest
 from jaxrank.answers import history, summaries, tables
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camps_of
-from jaxrank.model.term import Places
+from jaxrank.model.loadings import Places
 from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run, pooled
 
@@ -108,12 +108,11 @@ def ranker_scores(run: Run, rankers: np.ndarray | None = None) -> pd.DataFrame:
                 )
     else:
         scores += draws["score"].mean(0, dtype=float)
-    if "effects" in job.parts:
-        scores += job.ranker_covariates.values[rankers] @ draws["delta"].mean(0, dtype=float).T
-    if job.specification.tastes:
-        ranker, item, _ = data.lists.views
-        row = pd.Index(rankers).get_indexer(ranker)
-        scores[row[row >= 0], item[row >= 0]] += draws["taste"].mean(0, dtype=float)[row >= 0]
+    item = np.arange(len(data.items))
+    for rows in in_batches(len(rankers), len(item)) if job.shifted else ():
+        places = Places(np.tile(item, len(rows)), np.repeat(rankers[rows], len(item)))
+        offsets = np.broadcast_to(draws.mean_offsets(places), places.item.shape)
+        scores[rows] += offsets.reshape(len(rows), len(item))
     scores -= scores.mean(1, keepdims=True)
     return pd.DataFrame(scores, data.rankers[rankers].rename("ranker"), data.items.rename("item"))
 

@@ -10,7 +10,7 @@ import scipy
 from jaxrank._errors import InputError
 from jaxrank._progress import phase
 from jaxrank.answers import summaries
-from jaxrank.model.term import Places
+from jaxrank.model.loadings import Places
 from jaxrank.rankings import times, validation
 from jaxrank.rankings.periods import rounded
 from jaxrank.runs.predictor import Draws
@@ -28,10 +28,9 @@ def _at(draws: Draws, time: float, rng: np.random.Generator) -> np.ndarray:
     """[draw, item], centred."""
     item, rows = np.arange(draws.setup.lists.n_items), np.arange(len(draws))
     places = Places(item, 0 * item - 1, time=np.full(len(item), time))
-    (drift,) = (term for term in draws.run.job.terms if term.name == "drift")
-    scores = draws["score"] + drift.predict(draws, rows, places)
+    scores = draws["score"] + draws.offsets(rows, places, lambda term: term.in_time)
     noise = rng.standard_normal(scores.shape, np.float32)
-    noise *= np.sqrt(drift.unknown_variance(draws, rows, places))
+    noise *= np.sqrt(draws.unknown_variance(rows, places, lambda term: term.in_time))
     scores += noise - noise.mean(0)
     return scores - scores.mean(1, keepdims=True)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote, suggest, warn
 from jaxrank.answers import summaries
-from jaxrank.model.term import Places
+from jaxrank.model.loadings import Places
 from jaxrank.numerics.arrays import count_labels
 from jaxrank.rankings import times, validation
 from jaxrank.rankings.data import MatchColumns
@@ -49,7 +49,7 @@ def elo_columns(run: Run, scores: np.ndarray, level: float) -> pd.DataFrame:
 
 
 def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
-    """By row: the two items and the ranker, each -1 if new; the fitted context; and the time."""
+    """By row: the two items and the ranker, each -1 if new; then the rest as `Places` has it."""
     data, used = run.job.data, run.job.context.used
     titles = data.matches or MatchColumns(
         ranker="ranker", context=tuple((n,) for n in data.context)
@@ -97,26 +97,33 @@ def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
             warn(
                 f"The ranker {name_some(new)} was not fitted, and is taken for an average new one."
             )
-    return *np.split(codes, 2), ranker, gaps, rounded(when, run.job.setup.period)
+    category = np.full((len(frame), len(data.categories)), -1)
+    for at, (name, levels) in enumerate(data.categories):
+        if str(name).casefold() in by_text:
+            category[:, at] = validation.codes_of(frame[title_of(name)], levels)
+    when = rounded(when, run.job.setup.period)
+    return *np.split(codes, 2), ranker, gaps / run.job.context.scale, when, category
 
 
 def predict_matches(run: Run, table: Any) -> pd.DataFrame:
     frame = validation.as_table(table, "The table of matches")
-    left, right, ranker, gaps, when = _read(frame, run)
-    first, kind = distinct_rows([left, right, ranker, when, *gaps.T])
+    left, right, ranker, gaps, when, category = _read(frame, run)
+    first, kind = distinct_rows([left, right, ranker, when, *gaps.T, *category.T])
     draws, probabilities = Draws.whole(run, _DRAWS), np.zeros((len(first), 2))
     for batch in in_batches(len(first), len(draws)):
         for known in (True, False):
             own = batch[(ranker[first[batch]] >= 0) == known]
             rows = first[own]
             sides = (
-                Places(left[rows], ranker[rows], gaps[rows], time=when[rows]),
-                Places(right[rows], ranker[rows], time=when[rows]),
+                Places(
+                    left[rows], ranker[rows], gaps[rows], time=when[rows], category=category[rows]
+                ),
+                Places(right[rows], ranker[rows], time=when[rows], category=category[rows]),
             )
             if len(own):
                 probabilities[own] = (_of_fitted if known else _of_new)(draws, *sides)
     wins, losses = probabilities[kind].T
-    ties = (1 - wins - losses).clip(0) * ("margin" in run.job.parts)
+    ties = (1 - wins - losses).clip(0) * draws.margin.any()
     return pd.DataFrame({"left": wins, "tie": ties, "right": losses}, frame.index)
 
 

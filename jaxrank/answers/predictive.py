@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError
-from jaxrank.answers.replicas import Replicas, Results
+from jaxrank.answers.replicas import Replicas
+from jaxrank.likelihood.outcomes import PairResults
 from jaxrank.runs.run import Run, once
 
 _CHECKED_PAIRS, _DRAWN_PAIRS, _REPORTED_PAIRS = 1e6, 1.5e5, 20_000
@@ -47,7 +48,7 @@ def predictive_check(
         whole = np.bincount(by, met, size)
         return np.bincount(by, part, size) / np.where(whole, whole, np.nan)
 
-    def statistics(results: Results) -> list[np.ndarray]:
+    def statistics(results: PairResults) -> list[np.ndarray]:
         met = 1.0 * results.won + results.lost + results.drawn
         lead = 1.0 * results.won - results.lost
         rate = (1 + share(lead * np.sign(second - first), met, key, len(keys))[shown]) / 2

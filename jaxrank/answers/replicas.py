@@ -1,10 +1,10 @@
 """Pairs of cells from a bounded sample of the lists, as judged in the data and in replicas."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from jaxrank.likelihood.outcomes import PairResults, outcome_of
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.rankings.lists import Lists, ranges
 from jaxrank.runs.predictor import Draws
@@ -12,14 +12,6 @@ from jaxrank.runs.run import Run
 
 _LONG = 100  # cells; of longer lists, only the pairs among some items may be looked at
 _SORTING = 4  # the cost of a cell, in pairs
-
-
-class Results(NamedTuple):
-    """By pair, how often its first cell did each. A tie inside a list is none of them."""
-
-    won: np.ndarray
-    lost: np.ndarray
-    drawn: np.ndarray
 
 
 class Replicas:
@@ -53,34 +45,18 @@ class Replicas:
         counts = self.rng.binomial(lists.repeats, share)
         return replace(lists, counts=counts).take(np.flatnonzero(counts))
 
-    def observed(self) -> Results:
-        lists = self.lists
-        if not lists.paired:
-            return self._by_level(lists.level)
-        drawn = lists.repeats * (False if lists.drawn is None else lists.drawn)
-        return Results(lists.repeats - drawn, 0 * drawn, drawn)
+    def observed(self) -> PairResults:
+        outcome = outcome_of(self.lists)
+        return outcome.of_pairs(self.lists, outcome.observed(self.lists), self.pairs)
 
-    def _by_level(self, level: np.ndarray) -> Results:
-        gap = level[self.pairs[0]] - level[self.pairs[1]]
-        return Results(gap < 0, gap > 0, np.zeros(len(gap), bool))
-
-    def replica(self) -> Results:
+    def replica(self) -> PairResults:
         """Under a random draw, with each ranker's own weight, cluster and tastes."""
-        lists, draws, rng = self.lists, self.draws, self.rng
-        row, ranker = rng.integers(len(draws), size=1), self.rankers[lists.cell_ranker]
-        means = draws.means(row, draws.places(lists)._replace(ranker=ranker))
-        means = (means * draws.root_weights(ranker, row))[0].astype(float)
-        if lists.paired:
-            gap, margin = means[::2] - means[1::2], draws.margin[row]
-            win, loss = (draws.setup.law.win_probability(own, margin) for own in (gap, -gap))
-            won = rng.binomial(lists.repeats, win)
-            given = (loss / (1 - win).clip(1e-300)).clip(max=1) if margin else 1
-            lost = rng.binomial(lists.repeats - won, given)
-            return Results(won, lost, lists.repeats - won - lost)
-        # A list keeps its pattern of ties, and another partial order the pairs that it compares.
-        z, level = means + draws.setup.law.draw(rng, len(means)), np.empty(len(means))
-        level[np.argsort(lists.cell_list * (np.ptp(z) + 1) - z)] = lists.level
-        return self._by_level(np.where(lists.layered[lists.cell_list], level, -z))
+        lists, draws, outcome = self.lists, self.draws, outcome_of(self.lists)
+        row = self.rng.integers(len(draws), size=1)
+        places = draws.places(lists)._replace(ranker=self.rankers[lists.cell_ranker])
+        means = draws.over_noise(row, places)
+        result = outcome.draw(self.rng, lists, draws.setup.law, means, draws.margin[row])[0]
+        return outcome.of_pairs(lists, result, self.pairs)
 
 
 def _pairs(lists: Lists, shown: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from jaxrank.camps.modes import unscored_modes, with_modes
 from jaxrank.camps.restarts import restarts
 from jaxrank.collecting.suggest import suggestions
 from jaxrank.collecting.update import updated
+from jaxrank.numerics.keys import MOST_SEED
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.report import summary
 from jaxrank.runs import sampling, storage
@@ -69,6 +70,11 @@ class Fit(OfItems, OfRankers):
     def sampler(self) -> str:
         """The one that ran: "latent" or "marginal"."""
         return self._run.job.sampler or "latent"
+
+    @property
+    def devices(self) -> list[str]:
+        """The names of the devices that sampled. A fit that an earlier release saved has none."""
+        return list(self._run.trace.devices)
 
     @property
     def partial(self) -> bool:
@@ -149,6 +155,35 @@ class Fit(OfItems, OfRankers):
         """
         replicas = check_whole("replicas", replicas, 2, predictive.MOST_REPLICAS)
         return predictive.predictive_check(self._run, replicas, check_level(level))
+
+    def simulate(self, seed: int = 0, rankers: int | None = None) -> "tuple[Rankings, xr.Dataset]":
+        """Take one draw of the posterior, and draw new results on the same design.
+
+        The design is who saw what and when, and how much of the order they told. A top-3 list stays
+        a top-3 list, and a partial order compares the same pairs.
+
+        Args:
+            seed: The same seed gives the same result.
+            rankers: Simulate this many new rankers, each with the design and covariates of a random
+                old one. Their weights and tastes come from the prior, and their camps by the draw's
+                shares.
+
+        Returns:
+            `(rankings, truth)`, where `truth` is like one draw of `posterior`. For new rankers its
+            coordinate `copy_of` names the old ones, by which you can look up their covariates.
+
+        Example:
+            >>> rankings, truth = fit.simulate(rankers=40)
+            >>> len(rankings.rankers), truth["weight"].shape
+            (40, (40,))
+        """
+        from jaxrank.answers import datatree
+        from jaxrank.runs import simulation
+
+        seed = check_whole("seed", seed, 0, MOST_SEED)
+        n_rankers = None if rankers is None else check_whole("rankers", rankers, 1)
+        simulated = simulation.from_posterior(self._run, seed, n_rankers)
+        return Rankings(simulated.data), datatree.truth(self._run.job, simulated)
 
     def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
         """The fit in ArviZ's schema.

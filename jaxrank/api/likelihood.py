@@ -8,19 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_choice, name_some, quote
+from jaxrank._errors import InputError, name_some, quote
 from jaxrank.likelihood.by_cell import CellLikelihood
-from jaxrank.likelihood.lists import Likelihood
+from jaxrank.likelihood.outcomes import Outcome, outcome_of
 from jaxrank.likelihood.tally import Tally
-from jaxrank.model.laws import Law
-from jaxrank.model.prior import Prior
+from jaxrank.model.laws import Law, checked_law
 from jaxrank.numerics.programs import usual_promotion
 from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.context import centred
 from jaxrank.rankings.covariate_rows import match_labels
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.lists import Lists
-from jaxrank.rankings.noise import LAWS, STUDENT_NU
+from jaxrank.rankings.noise import STUDENT_NU
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import unique_labels, warn_of_array
 
@@ -38,14 +37,15 @@ def log_likelihood(
 
     Args:
         rankings: The lists.
-        scores: A Series by item, or an array in the order of `rankings.items`.
+        scores: A Series by item, or an array in the order of `rankings.items`. If rankers have
+            scores of their own, a DataFrame or array [ranker, item].
         context: Maps the name of each context, if the lists have any, to its effect.
         margin: The margin, if there are drawn matches.
         noise: The law of the noise: "normal", "student", "gumbel" or "reversed-gumbel".
         nu_noise: The degrees of freedom of Student's t.
 
     Returns:
-        A Series by ranker for a Series of scores. For an array it is a JAX array, which you may
+        A Series by ranker for scores with labels. For an array it is a JAX array, which you may
         differentiate.
 
     Example:
@@ -54,32 +54,21 @@ def log_likelihood(
         [-1.79]
     """
     data = data_of(rankings)
-    check_choice("noise", noise, LAWS)
-    law = Law(noise, Prior(nu_noise=nu_noise).nu_noise * (noise == "student"))
-    items, lists = data.items, data.lists
-    labelled = isinstance(scores, pd.Series | dict)
-    if labelled:
-        series = pd.Series(scores)
-        scores = series.iloc[match_labels(unique_labels(series.index, "item"), items, "scores")]
-    if np.shape(scores) != (len(items),):
-        raise InputError(f"scores must be a Series by item, or an array of {len(items)} numbers.")
-    if not labelled:
-        warn_of_array(items, "item", "array of scores", "a Series")
+    law, lists = checked_law(noise, nu_noise), data.lists
+    for category in data.categories:
+        raise InputError(f"log_likelihood has no effects for {quote(category.name)}. Use Model.")
+    labelled = isinstance(scores, pd.Series | pd.DataFrame | dict)
+    scores = _checked_scores(data, scores)
     effects = _checked_effects(data, context, margin)
-    if not isinstance(scores, jax.core.Tracer):
-        scores = pd.to_numeric(pd.Series(np.asarray(scores)), errors="coerce").to_numpy(float)
-        for bad in items[~np.isfinite(scores)][:1]:
-            raise InputError(f"The score of item {bad!r} is not a finite number. Correct it.")
     values: Any
-    traced = any(isinstance(one, jax.core.Tracer) for one in (scores, *effects))
-    shifted = any(one is not None for one in (margin, lists.context, lists.drawn, lists.counts))
-    if traced or (shifted and lists.paired):
+    traced = any(isinstance(one, jax.core.Tracer) for one in (scores, margin, *effects))
+    by_cell = any(one is not None for one in (margin, lists.context, lists.drawn, lists.counts))
+    by_cell |= scores.ndim == 2
+    if traced or (by_cell and lists.paired):
         values = _traced(lists, jnp.asarray(scores).astype(float), effects, margin, law)
-    elif shifted:
+    elif by_cell:
         likelihood = CellLikelihood(lists, law)
-        values = likelihood.by_ranker(
-            np.asarray(_means(lists, scores, effects), as_real(0.0).dtype)[None]
-        )[0]
+        values = likelihood.by_ranker(as_real(_means(lists, scores, effects))[None])[0]
         likelihood.general.warn_if_loose()
     else:
         tally = Tally(lists, law)
@@ -90,6 +79,40 @@ def log_likelihood(
             np.asarray(values, float), data.rankers.rename("ranker"), name="log_likelihood"
         )
     return jnp.asarray(values)
+
+
+def _checked_scores(data: Data, scores: Any) -> Any:
+    """[item] or [ranker, item], on the host unless they are traced."""
+    items, rankers = data.items, data.rankers
+    labelled = isinstance(scores, pd.Series | pd.DataFrame | dict)
+    if isinstance(scores, pd.DataFrame):
+        rows = match_labels(unique_labels(scores.index, "ranker"), rankers, "scores", "ranker")
+        columns = match_labels(unique_labels(scores.columns, "item"), items, "scores")
+        scores = scores.iloc[rows, columns]
+    elif labelled:
+        series = pd.Series(scores)
+        scores = series.iloc[match_labels(unique_labels(series.index, "item"), items, "scores")]
+    try:
+        shape = np.shape(scores)
+    except ValueError:  # rows of unequal lengths
+        shape = ()
+    if shape not in ((len(items),), (len(rankers), len(items))):
+        raise InputError(
+            f"scores must be a Series by item, or an array of {len(items)} numbers. For each "
+            f"ranker's own, give a table of {len(rankers)} rankers × {len(items)} items."
+        )
+    if not labelled:
+        warn_of_array(items, "item", "array of scores", "a Series")
+    if isinstance(scores, jax.core.Tracer):
+        return scores
+    flat = pd.to_numeric(pd.Series(np.asarray(scores).ravel()), errors="coerce")
+    scores = flat.to_numpy(float).reshape(shape)
+    for *ranker, item in np.argwhere(~np.isfinite(scores))[:1]:
+        whose = f" for ranker {quote(rankers[ranker[0]])}" if ranker else ""
+        raise InputError(
+            f"The score of item {items[item]!r}{whose} is not a finite number. Correct it."
+        )
+    return scores
 
 
 def _checked_effects(data: Data, context: Any, margin: Any) -> list[Any]:
@@ -120,7 +143,7 @@ def _checked_effects(data: Data, context: Any, margin: Any) -> list[Any]:
 
 def _means(lists: Lists, scores: Any, effects: list[Any]) -> Any:
     """By cell."""
-    means = scores[lists.item]
+    means = scores[lists.item] if scores.ndim == 1 else scores[lists.cell_ranker, lists.item]
     if lists.context is not None:
         for effect, column in zip(effects, centred(lists, lists.context).T, strict=True):
             means = means + effect * column
@@ -131,9 +154,12 @@ def _means(lists: Lists, scores: Any, effects: list[Any]) -> Any:
 def _traced(
     lists: Lists, scores: jax.Array, effects: list[Any], margin: Any, law: Law
 ) -> jax.Array:
-    means = _means(lists, scores, effects)
-    if not lists.paired:
-        return Likelihood(lists.by_cell(), law=law).traced(means)
-    gaps = means[::2] - means[1::2]
-    probabilities = law.log_match(gaps, 0.0 if margin is None else margin, lists.drawn)[0]
-    return jax.ops.segment_sum(probabilities * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)
+    outcome = outcome_of(lists).build(lists, law)
+    means = _means(lists, scores, effects)[:, None]
+    by_list = _log_prob(outcome, means, 0.0 if margin is None else margin)[:, 0]
+    return jax.ops.segment_sum(by_list * (1.0 * lists.repeats), lists.ranker, lists.n_rankers)
+
+
+@jax.jit
+def _log_prob(outcome: Outcome, means: jax.Array, margin: Any) -> jax.Array:
+    return outcome.log_prob(means, margin)

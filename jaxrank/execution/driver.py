@@ -66,6 +66,8 @@ class Runner:
         )
         self.problems, self.seeds, self.schedule = problems, seeds, schedule
         self.layout = plan(problems[0], schedule.chains, len(problems), among, self.total_sweeps)
+        earlier = resume.devices if resume else ()
+        self.device_names = tuple(dict.fromkeys([*earlier, *map(str, self.layout.devices)]))
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
         self.stride = max(self.stride, resume.stride if resume else 1)
         self.bulk_stride = bulk_stride(problems[0], schedule.chains, schedule.draws, self.stride)
@@ -283,6 +285,7 @@ class Runner:
         }
         midway = {name: self._real(name, own, dataset) for name, own in self.midway.items()}
         midway = {name: own for name, own in midway.items() if not np.isnan(own).any()}
+        findings = problem.sampler.findings()
         return Trace(
-            draws, self.stride, sweeps, state, self.bulk_stride, midway, problem.sampler.findings()
+            draws, self.stride, sweeps, state, self.bulk_stride, midway, findings, self.device_names
         )

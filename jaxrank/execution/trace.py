@@ -32,6 +32,7 @@ class Trace:
     # Of many chains: one draw [chain, ...] from the middle of the warm-up, to show any drift since.
     midway: dict[str, np.ndarray] = field(default_factory=dict)
     findings: dict[str, np.ndarray] = field(default_factory=dict)  # see `Sampler.findings`
+    devices: tuple[str, ...] = ()  # the names of those that made the draws
 
     def stride_of(self, variable: Variable) -> int:
         return self.bulk_stride if variable.bulky else self.stride if variable.detail else 1

@@ -9,18 +9,21 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
 from jaxrank.likelihood.laplace import HostPosterior
+from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
 from jaxrank.likelihood.worths import choice_table
 from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
-from jaxrank.rankings.lists import Lists
 
 _BLOCK = 8000  # cells, whose arrays stay in a CPU's cache
+_NUMBERS_AT_ONCE = 4e6  # on the host, for the terms' curvature
 _RUN = 16  # places; a longer running sum is quicker in two levels
 
 
@@ -33,23 +36,26 @@ class ChoiceRows(NamedTuple):
     item: Array  # beyond a list's end, one more item of no worth
     choices: Array  # how many were made at this place
     origin: Array  # 1 / the worth left at the optimum, which keeps float32's sums small
-    wins: Array  # [item]: how often it was chosen
+    wins: (
+        Array  # [coordinate]: how often an item was chosen, or a number's part in the chosen means
+    )
     by_item: Segments
+    terms: TermRows  # of the flattened tables
 
 
 class ChoicePosterior(HostPosterior):
-    def __init__(self, lists: Lists, problem: Problem) -> None:
-        super().__init__(lists, problem, [])
-        self.skew = problem.law.skew
+    def __init__(self, setup: Setup, problem: Problem) -> None:
+        super().__init__(setup, problem)
+        lists, self.skew = self.lists, problem.law.skew
         self.item, chosen = choice_table(lists, self.skew)
+        self.cell = choice_table(lists.by_cell(), self.skew)[0]
         self.choices = chosen * lists.repeats
-        self.wins = self._by_item(self.item, self.choices)
-
-    def _by_item(self, item: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.bincount(item.ravel(), values.ravel(), self.lists.n_items + 1)[:-1]
+        self.table_means = _with_empty_row(self.means)[self.cell.ravel()]
+        self.wins = self.choices.ravel() @ self.table_means
 
     def _worths(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        worth = np.append(np.exp((self.skew * point).clip(-200, 200)), 0)[self.item]
+        means = self.skew * (self.means @ point)
+        worth = np.append(np.exp(means.clip(-200, 200)), 0)[self.cell]
         return worth, worth.cumsum(0)
 
     def log_likelihood(self, point: np.ndarray) -> float:
@@ -59,13 +65,25 @@ class ChoicePosterior(HostPosterior):
     def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (worth, left), n = self._worths(point), self.lists.n_items + 1
         once, twice = ((self.choices / left**power)[::-1].cumsum(0)[::-1] for power in (1, 2))
-        expected, together = self._by_item(self.item, worth * once), np.zeros(n * n)
+        expected = (worth * once).ravel() @ self.table_means
+        together = np.zeros(n * n)
         for place, item in enumerate(self.item[1:], 1):
             pairs = (self.item[:place] * n + item).ravel()
             np.add.at(together, pairs, (worth[:place] * (worth[place] * twice[place])).ravel())
         together = together.reshape(n, n)[:-1, :-1]
         together = together + together.T
-        return self.skew * (self.wins - expected), np.diag(together.sum(1)) - together
+        curvature = np.zeros((len(point), len(point)))
+        curvature[: n - 1, : n - 1] = np.diag(together.sum(1)) - together
+        # The terms' columns are products of the cells' curvature with their loadings.
+        width = max(int(_NUMBERS_AT_ONCE // worth.size), 1)
+        for first in range(n - 1, len(point), width):
+            columns = slice(first, first + width)
+            moved = self.table_means[:, columns].toarray().T.reshape(-1, *worth.shape)
+            of_left = self.choices / left**2 * (worth * moved).cumsum(1)
+            bent = worth * (once * moved - of_left[:, ::-1].cumsum(1)[:, ::-1])
+            curvature[columns] = bent.reshape(len(bent), -1) @ self.table_means
+            curvature[:, columns] = curvature[columns].T
+        return self.skew * (self.wins - expected), curvature
 
     def rows(self, optimum: np.ndarray) -> ChoiceRows:
         (places, n), items = self.item.shape, self.lists.n_items
@@ -75,21 +93,30 @@ class ChoicePosterior(HostPosterior):
         run = _run(places)
         more = (0, -places % run), (0, 0)
 
-        def in_blocks(table: np.ndarray, fill: float) -> np.ndarray:
+        def dealt_out(table: np.ndarray, fill: float) -> np.ndarray:
             table = np.pad(table, more, constant_values=fill)[:, dealt % n]
             return table.reshape(-1, run, *dealt.shape).transpose(2, 1, 0, 3)
 
-        item, real = in_blocks(self.item, items), (dealt < n)[:, None, None]
-        choices = in_blocks(self.choices, 0) * real
-        origin = in_blocks(1 / self._worths(optimum)[1], 1)
+        item, real = dealt_out(self.item, items), (dealt < n)[:, None, None]
+        choices = dealt_out(self.choices, 0) * real
+        origin = dealt_out(1 / self._worths(optimum)[1], 1)
         owners = np.where(real, item, items).reshape(blocks, -1)
+        cells = dealt_out(self.cell, len(self.lists.item)).reshape(blocks, -1)
+        means = _with_empty_row(self.means)
+        wins = [own.ravel() @ means[at] for own, at in zip(choices, cells, strict=True)]
         return ChoiceRows(
             as_index(item),
             as_real(choices),
             as_real(origin),
-            as_real([self._by_item(*block) for block in zip(item, choices, strict=True)]),
+            as_real(wins),
             stacked_segments(owners, items, dealt.shape[1] * bool(self.lists.size.min() == items)),
+            tuple(in_blocks(_with_empty_row(matrix), cells) for matrix in self.term_matrices),
         )
+
+
+def _with_empty_row(matrix: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
+    """For the cell that stands beyond a list's end."""
+    return scipy.sparse.vstack([matrix, scipy.sparse.csr_array((1, matrix.shape[1]))], "csr")
 
 
 def _run(places: int) -> int:
@@ -108,20 +135,32 @@ def _running_sums(values: Array, *, backwards: bool = False) -> Array:
     return within + contract("ab,blc->alc", turned(jnp.tri(runs, k=-1)), sums)
 
 
-def likelihood_at(rows: ChoiceRows, scores: Array, optimum: Array, skew: int) -> Array:
-    """[1 + item, chain]: the log likelihood less the optimum's, and then its gradient."""
-    worth = settle(jnp.exp(skew * scores))
-    padded, moved = jnp.vstack([worth, 0 * worth[:1]]), skew * (scores - optimum[:, None])
+def likelihood_at(rows: ChoiceRows, point: Array, optimum: Array, skew: int) -> Array:
+    """[1 + coordinate, chain]: the log likelihood less the optimum's, and then its gradient."""
+    first_block = jax.tree.map(lambda array: array[0], rows.terms)
+    n_items = len(point) - sum(term.size for term in first_block)
+    worth = settle(jnp.exp(skew * point[:n_items]))
+    padded, moved = jnp.vstack([worth, 0 * worth[:1]]), skew * (point - optimum[:, None])
 
     def of_block(block: ChoiceRows) -> Array:
-        left = settle(_running_sums(settle(take(settle(padded), block.item))))
+        offered = take(settle(padded), block.item)
+        if block.terms:
+            of_terms = settle(jnp.exp(skew * shares_at(block.terms, point[n_items:])))
+            offered *= of_terms.reshape(offered.shape)
+        offered = settle(offered)
+        left = settle(_running_sums(offered))
         left = jnp.where(block.choices[..., None] > 0, left, 1)
         logs = settle(jnp.log(left * block.origin[..., None]))
-        value = contract("n,nc->c", block.wins, moved) - contract(
-            "pgl,pglc->c", block.choices, logs
-        )
+        value = contract("n,nc->c", block.wins, moved)
+        value -= contract("pgl,pglc->c", block.choices, logs)
         hazard = _running_sums(settle(block.choices[..., None] / left), backwards=True)
-        expected = worth * block.by_item.sum(settle(hazard).reshape(-1, worth.shape[-1]))
+        hazard = settle(hazard).reshape(-1, worth.shape[-1])
+        if block.terms:
+            by_cell = settle(hazard * offered.reshape(hazard.shape))
+            of_numbers = [term.gradient(by_cell) for term in block.terms]
+            expected = jnp.vstack([block.by_item.sum(by_cell), *of_numbers])
+        else:
+            expected = worth * block.by_item.sum(hazard)
         return jnp.vstack([value, skew * (block.wins[:, None] - expected)])
 
     return jax.lax.map(of_block, rows).sum(0)

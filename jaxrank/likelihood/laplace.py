@@ -1,20 +1,24 @@
 """The optimum of a posterior without camps, and Laplace's normal about it.
 
-A point holds the scores, centred in each group of items, then λ and then any margin. β and the
-groups' levels are integrated out. It only guides a sampler, which is exact without it.
+A point holds the scores, centred in each group of items, then each term's numbers, and then any
+margin. β and the groups' levels are integrated out. It only guides a sampler, which is exact
+without it.
 """
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+import scipy
 from jax import Array
 
 from jaxrank._errors import warn
+from jaxrank.model.loadings import Loading, as_matrix, places_of
+from jaxrank.model.parameters import Independent
 from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
 from jaxrank.numerics.segments import as_real
-from jaxrank.rankings.lists import Lists
 
 _NEWTON_STEPS = 40
 _FLOAT32_COUNTS = 3e6  # from this norm of the counts on, rounding moves the log density by 0.3
@@ -39,11 +43,21 @@ class Laplace(NamedTuple):
 class HostPosterior(ABC):
     """Given the variances, which `make_typical` updates. Its log density is concave."""
 
-    def __init__(self, lists: Lists, problem: Problem, term_variances: list[float]) -> None:
-        self.lists, self.problem, self.of_terms = lists, problem, np.array(term_variances)
+    def __init__(self, setup: Setup, problem: Problem) -> None:
+        self.lists = lists = setup.lists
+        self.problem = problem
         self.variance = np.array(problem.prior.tau_squared[:, 0], float)
+        self.priors = [cast(Independent, one.parameters) for one in problem.in_point]
+        self.of_terms = [np.full(one.size, float(one.prior.tau_squared)) for one in self.priors]
+        n_cells, places = len(lists.item), places_of(setup, lists)
+        self.term_matrices = [
+            as_matrix(term.loadings_at(setup, places, None), n_cells, term.parameters.size)
+            for term in problem.in_point
+        ]
+        of_items = as_matrix((Loading(lists.item),), n_cells, lists.n_items)
+        self.means = scipy.sparse.hstack([of_items, *self.term_matrices], "csr")  # [cell, number]
         group, n = np.asarray(problem.design.item_group), lists.n_items
-        self.start = np.zeros(n + len(term_variances))
+        self.start = np.zeros(self.means.shape[1])
         self.centring = np.eye(len(self.start))
         self.centring[:n, :n] -= (group[:, None] == group) / np.bincount(group)[group]
 
@@ -56,7 +70,7 @@ class HostPosterior(ABC):
 
     def prior_precision(self) -> np.ndarray:
         n, x = self.lists.n_items, np.array(self.problem.basis.centred, float)
-        precision = np.diag(np.append(np.ones(n), 1 / self.of_terms))
+        precision = np.diag(1 / np.concatenate([np.ones(n), *self.of_terms]))
         precision[:n, :n] = (np.eye(n) - x.T @ self._to_beta()) / self.variance[0]
         return precision
 
@@ -75,6 +89,14 @@ class HostPosterior(ABC):
         squares, nu = np.array([alpha @ alpha + unknown, beta @ beta]), prior.nu[:, 0]
         typical = (nu * prior.tau_squared[:, 0] + squares) / (nu + np.array([n - 1, len(beta)]))
         self.variance = np.where(prior.free[:, 0], typical, self.variance)
+        numbers = (point**2 + 1 / np.diag(curvature))[n:]
+        for parameters, variances in zip(self.priors, self.of_terms, strict=True):
+            own, numbers = np.split(numbers, [parameters.size])
+            tau_squared, nu, free = parameters.prior
+            if free:
+                family = parameters.family_of_numbers()
+                typical = (nu * tau_squared + np.bincount(family, own)) / (nu + np.bincount(family))
+                variances[:] = typical[family]
 
 
 def find_optimum(posterior: HostPosterior) -> Laplace:

@@ -46,7 +46,7 @@ def _log_worths(mu: Array, present: Array, never_chosen: int) -> Array:
     return jnp.where(present, mu - left, 0)[never_chosen:].sum(0)
 
 
-_traced_kernel = jax.jit(_kernel, static_argnames="method")
+traced_kernel = jax.jit(_kernel, static_argnames="method")
 
 
 def _kernel_with_gradient(
@@ -68,6 +68,9 @@ class _Batch:
     @cached_property
     def filled(self) -> np.ndarray:
         return np.where(self.cells < 0, self.cells.max(0), self.cells)
+
+    def traced_method(self, law: Law) -> tuple[Any, ...]:
+        return self.method(_TRACED_SPREAD, law)[0]
 
     def method(self, spread: float, law: Law) -> tuple[tuple[Any, ...], float]:
         """The kernel's static argument, and the work for one list."""
@@ -94,17 +97,6 @@ class Likelihood:
     @cached_property
     def batches(self) -> list[_Batch]:
         return list(_batches(self.lists))
-
-    def traced(self, scores: Array) -> Array:
-        """By ranker, as a function that JAX can transform."""
-        total = jnp.zeros(self.lists.n_rankers, scores.dtype)
-        for batch in self.batches:
-            mu = scores[self.lists.item[batch.filled]]
-            value, _ = _traced_kernel(
-                mu, batch.structure, batch.method(_TRACED_SPREAD, self.law)[0]
-            )
-            total = total.at[self.lists.ranker[batch.lists]].add(value)
-        return total
 
     def owners(self) -> "scipy.sparse.csr_array":
         """[ranker, list]: sums lists into rankers."""
@@ -176,7 +168,7 @@ def _batches(lists: Lists) -> Iterator[_Batch]:
         kind = ("pair", "chain", "layers", "simulation")[key % 4]
         if kind == "simulation":
             cells = _padded(lists.start[chosen], lists.size[chosen], 1)
-            yield _Batch((kind,), chosen, cells, _beats(lists, chosen, len(cells)))
+            yield _Batch((kind,), chosen, cells, beats_table(lists, chosen, len(cells)))
         elif kind == "chain":
             tied = bottom * (bottom[chosen].max() > 1)  # a lone worst cell is one of the chain
             parts = [
@@ -196,7 +188,8 @@ def _padded(first: np.ndarray, size: np.ndarray, direction: int) -> np.ndarray:
     return np.where(place < size, first + direction * place, -1)
 
 
-def _beats(lists: Lists, chosen: np.ndarray, size: int) -> np.ndarray:
+def beats_table(lists: Lists, chosen: np.ndarray, size: int) -> np.ndarray:
+    """[winner, loser, list], from the chosen lists' edges."""
     beats = np.zeros((size, size, len(chosen)), bool)
     owner = lists.cell_list[lists.edges[:, 0]]
     own = np.isin(owner, chosen)

@@ -6,29 +6,28 @@ import numpy as np
 import scipy
 
 from jaxrank.likelihood.laplace import HostPosterior
+from jaxrank.likelihood.match_rows import MatchRows, make_rows
 from jaxrank.model.laws import result_limits
 from jaxrank.model.problem import Problem
-from jaxrank.rankings.lists import Lists
+from jaxrank.model.setup import Setup
 
 
 class MatchPosterior(HostPosterior):
-    """Also given the weights. `u` is each match's first context less its second."""
+    """Also given the weights."""
 
-    def __init__(
-        self, lists: Lists, problem: Problem, u: np.ndarray, term_variances: list[float]
-    ) -> None:
-        super().__init__(lists, problem, term_variances)
-        self.margin, rows = len(term_variances) > u.shape[1], len(lists.size)
+    def __init__(self, setup: Setup, problem: Problem) -> None:
+        super().__init__(setup, problem)
+        self.margin = self.lists.drawn is not None
         self.start[-1] = 0.5 * self.margin
-        sides = scipy.sparse.csr_array(
-            (np.tile([1.0, -1], rows), (lists.cell_list, lists.item)), (rows, lists.n_items)
-        )
-        self.gaps = scipy.sparse.hstack(
-            [sides, scipy.sparse.csr_array(u), scipy.sparse.csr_array((rows, int(self.margin)))],
-            "csr",
-        )
-        self.drawn = False if lists.drawn is None else lists.drawn
-        self.weight = np.ones(lists.n_rankers)
+        self.gaps = self.means[::2] - self.means[1::2]
+        self.drawn = False if self.lists.drawn is None else self.lists.drawn
+        self.weight = np.ones(self.lists.n_rankers)
+
+    def rows(self, optimum: np.ndarray) -> MatchRows:
+        of_means = self.term_matrices[: len(self.term_matrices) - self.margin]
+        gaps = [matrix[::2] - matrix[1::2] for matrix in of_means]
+        room = len(self.problem.design.list_size)
+        return make_rows(self.lists, gaps, self.log_probabilities(optimum), room)
 
     def intervals(self, point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = self.gaps @ point * np.sqrt(weight[self.lists.ranker])
@@ -44,21 +43,21 @@ class MatchPosterior(HostPosterior):
 
     def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ends = self.intervals(point, self.weight)
-        probabilities, times = self.problem.law.log_between(*ends), self.lists.repeats
+        probabilities, counts = self.problem.law.log_between(*ends), self.lists.repeats
         law = self.problem.law
         low, high = (np.exp(law.difference_log_density(end) - probabilities) for end in ends)
         lows = low * (low + law.difference_slope(ends[0]))
         highs = high * (high - np.where(self.drawn, law.difference_slope(ends[1]), 0))
         root, both = np.sqrt(self.weight[self.lists.ranker]), -low * high
-        gradient = self.gaps.T @ (times * root * (low - high))
-        bend = times * root**2 * (lows + highs + 2 * both)
+        gradient = self.gaps.T @ (counts * root * (low - high))
+        bend = counts * root**2 * (lows + highs + 2 * both)
         curvature = (self.gaps.T @ (scipy.sparse.diags_array(bend) @ self.gaps)).toarray()
         if self.margin:
             side = np.where(self.drawn, -1, 1)  # the lower end's move with the margin
-            gradient[-1] = times @ (high - side * low)
-            mixed = -times * root * (side * (lows + both) + highs + both)
+            gradient[-1] = counts @ (high - side * low)
+            mixed = -counts * root * (side * (lows + both) + highs + both)
             curvature[-1] = curvature[:, -1] = self.gaps.T @ mixed
-            curvature[-1, -1] = times @ (lows + highs + 2 * side * both)
+            curvature[-1, -1] = counts @ (lows + highs + 2 * side * both)
         return gradient, curvature
 
     def make_typical(self, point: np.ndarray, curvature: np.ndarray) -> None:

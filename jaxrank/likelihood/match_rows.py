@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
+from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
 from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
@@ -29,11 +31,13 @@ class MatchRows(NamedTuple):
     drawn: Any  # [row, 1], or None without a margin
     counts: Array
     origin: Array  # [row, 1]: a log probability to take off, which keeps float32's sums small
-    context: Array  # [context, row]: the first side's less the second's
+    terms: TermRows  # of the first side's mean less the second's
     by_item: Segments  # of a block's first sides, and then its second
 
 
-def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray, room: int) -> MatchRows:
+def make_rows(
+    lists: Lists, terms: list["scipy.sparse.csr_array"], origin: np.ndarray, room: int
+) -> MatchRows:
     """Rows are dealt out in order of their items, so that each block has its share of each.
 
     There are `room` rows or a few more.
@@ -53,28 +57,25 @@ def make_rows(lists: Lists, context: np.ndarray, origin: np.ndarray, room: int) 
         None if lists.drawn is None else lists.drawn[rows, None],
         as_real(lists.repeats[rows] * real),
         as_real(origin[rows, None]),
-        as_real(context[rows].swapaxes(1, 2).copy()),
+        tuple(in_blocks(matrix, rows) for matrix in terms),
         stacked_segments(owners, lists.n_items, least),
     )
 
 
 def likelihood_at(rows: MatchRows, point: Array, weight: Array | None, law: Law) -> Array:
-    """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient.
-
-    A point holds the scores, then λ, and then any margin.
-    """
+    """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient."""
     has_margin = rows.drawn is not None
-    n = len(point) - rows.context.shape[1] - has_margin
 
     def of_block(block: MatchRows) -> Array:
         root = 1.0 if weight is None else settle(take(jnp.sqrt(weight), block.ranker))
         gaps = take(point, block.first) - take(point, block.second)
-        gaps += sum(column[:, None] * point[n + k] for k, column in enumerate(block.context))
+        n_items = len(point) - sum(term.size for term in block.terms) - has_margin
+        gaps += shares_at(block.terms, point[n_items:])
         margin = point[-1] if has_margin else 0.0
         probabilities, by_gap, by_margin = law.log_match(settle(gaps * root), margin, block.drawn)
         by_gap = settle(by_gap * root * block.counts[:, None])
         sums = [contract("r,rc->c", block.counts, settle(probabilities - block.origin))]
-        sums += [contract("r,rc->c", column, by_gap) for column in block.context]
+        sums += [term.gradient(by_gap) for term in block.terms]
         if has_margin:
             sums.append(contract("r,rc->c", block.counts, settle(by_margin)))
         of_items = block.by_item.sum(settle(jnp.concatenate([by_gap, -by_gap])))

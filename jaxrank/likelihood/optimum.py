@@ -11,19 +11,27 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import scipy
+from jax import Array
 
 from jaxrank.likelihood import mesh
-from jaxrank.likelihood.mixture import Mixture, make_mixture, on_host
+from jaxrank.likelihood.mixture import Mixture, log_joint, make_mixture, on_host
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import DIRICHLET
+from jaxrank.numerics import ascent
+from jaxrank.numerics.arrays import contract
+from jaxrank.numerics.lanes import block_width
 from jaxrank.numerics.minimise import minimise
-from jaxrank.numerics.programs import on_cores, program
+from jaxrank.numerics.programs import local_devices, on_cores, program
 from jaxrank.numerics.segments import as_real
 
 MOST_OPTIMA = 4
 _STORED_AS = ("whole", "lag", "partitions")  # the fields of `Optima`
-_STARTS, _SAMPLE = 24, 2000  # the starts climb on about this many kinds of ranker
+_STARTS = 24
+_STARTS_AN_ACCELERATOR = 64
+_SAMPLE = 2000  # the starts climb on about this many kinds of ranker
+_SAME_SCORES = 0.25
+_BYTES_A_POINT = 32  # of working memory for a gradient, for each point of each list's grids
 _NUDGE, _PROBES = 0.01, 8
 _WORTH_REFINING = 0.02  # the most that a sample's optimum may lag, for each sampled ranker
 
@@ -68,6 +76,24 @@ class Optima(NamedTuple):
         return self.rounded_logs.astype(float) + self.remainders
 
 
+class _Objective(NamedTuple):
+    """`Posterior.evaluate`'s log density, on a device, for y in units of `scale`."""
+
+    mixture: Mixture
+    free: Array
+    precision: Array
+    scale: Array
+
+    def value(self, point: Array) -> Array:
+        y = self.scale * point
+        of_scores, clusters = y[: len(self.precision)], len(y) - len(self.precision) + 1
+        whole = contract("ab,b->a", self.free, y).reshape(-1, clusters, 1)
+        by_kind = jax.nn.logsumexp(log_joint(self.mixture, whole)[..., 0], 0)
+        value = contract("m,m->", self.mixture.rankers, by_kind)
+        value += DIRICHLET * jax.nn.log_softmax(whole[-1, :, 0]).sum()
+        return value - contract("a,ab,b->", of_scores, self.precision, of_scores) / 2
+
+
 class Posterior:
     def __init__(self, setup: Setup, mixture: Mixture, clusters: int) -> None:
         n, prior = setup.lists.n_items, setup.specification.prior
@@ -99,8 +125,21 @@ class Posterior:
         value = self.counts @ by_kind + DIRICHLET * scipy.special.log_softmax(point[-1]).sum()
         return value - of_prior @ y[:d] / 2, gradient, by_kind, camp
 
-    def climb(self, y: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+    def climb(self, starts: np.ndarray, tolerance: float) -> list[tuple[float, np.ndarray]]:
+        """By start: the value where it ended, and that place."""
         scale = math.sqrt(self.shape[1] / self.counts.sum())  # about a standard deviation
+        if not _on_device():
+            return on_cores(lambda y: self._climb_on_host(y, tolerance, scale), starts)
+        arrays = map(as_real, (self.free, self.precision, scale))
+        columns = self.shape[1] * len(self.mixture.root_weights)
+        working_bytes = _BYTES_A_POINT * self.mixture.lists.work * self.mixture.size * columns
+        width = block_width(working_bytes, len(starts))
+        summits = ascent.climb(_Objective(self.mixture, *arrays), starts / scale, tolerance, width)
+        return list(zip(summits.values.tolist(), scale * summits.points.astype(float), strict=True))
+
+    def _climb_on_host(
+        self, y: np.ndarray, tolerance: float, scale: float
+    ) -> tuple[float, np.ndarray]:
         unit = 20 * scale  # L-BFGS tries a first step of length 1
 
         def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -161,26 +200,57 @@ class Posterior:
         return optimum._replace(point=self.point(centre), axes=axes)
 
 
+def rough_mixture(setup: Setup, tally: Tally, rng: np.random.Generator) -> tuple[Mixture, bool]:
+    """For the starts: on a usual grid, and of a sample if the kinds are many. Also whether so."""
+    sample, counts = _sample(setup, tally, rng)
+    mixture = make_mixture(sample, setup.specification, _usual_grid(setup, tally))
+    return replace(mixture, rankers=as_real(counts)), sample is not tally
+
+
+def fine_mixture(setup: Setup, tally: Tally, scores: np.ndarray) -> Mixture:
+    """Of all rankers, on a grid that suits these scores [..., item]."""
+    specification, size = setup.specification, _usual_grid(setup, tally)
+    if setup.law.normal:
+        heaviest = max(specification.prior.weights) if specification.weighted else 1
+        needed = mesh.points_needed(1.1 * scores * heaviest**0.5, int(tally.lists.size.max()))
+        size = max(size, mesh.size_for(needed.max()))
+    return make_mixture(tally, specification, size)
+
+
+def _usual_grid(setup: Setup, tally: Tally) -> int:
+    """A closed form needs none."""
+    longest = int(tally.lists.size.max())
+    return mesh.size_for(0.3 * longest**1.7 + longest / 2) if setup.law.normal else 1
+
+
 def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
     """The distinct optima, best first, and the posterior on a grid that suits them."""
-    specification, rng = setup.specification, np.random.default_rng(0)
-    clusters = specification.slots(setup.lists.n_rankers)
-    usual = mesh.size_for(0.3 * (longest := int(tally.lists.size.max())) ** 1.7 + longest / 2)
-    usual = usual if setup.law.normal else 1  # a closed form needs no grid
-    sample, counts = _sample(setup, tally, rng)
-    rough = replace(make_mixture(sample, specification, usual), rankers=as_real(counts))
+    rng, clusters = np.random.default_rng(0), setup.specification.slots(setup.lists.n_rankers)
+    rough, sampled = rough_mixture(setup, tally, rng)
     posterior = Posterior(setup, rough, clusters)
-    starts = rng.normal(size=(_STARTS if clusters > 1 else 1, posterior.free.shape[1])) / 2
-    found = _distinct(posterior, on_cores(lambda y: posterior.climb(y, 0.3), starts))
-    found = [one for one in found if found[0][0] - one[0] < _WORTH_REFINING * counts.sum()]
+    n_starts = _STARTS_AN_ACCELERATOR * len(local_devices()) if _on_device() else _STARTS
+    starts = rng.normal(size=(n_starts if clusters > 1 else 1, posterior.free.shape[1])) / 2
+    found = _distinct(posterior, posterior.climb(starts, 0.3))
+    most_lag = _WORTH_REFINING * posterior.counts.sum()
+    found = [one for one in found if found[0][0] - one[0] < most_lag]
 
-    scores = np.array([posterior.point(y)[:-1].T for _, y in found]) * rough.root_weights.max()
-    size = mesh.size_for(mesh.points_needed(1.1 * scores, longest).max()) if setup.law.normal else 1
-    if sample is not tally or size > usual:
-        posterior = Posterior(setup, make_mixture(tally, specification, max(size, usual)), clusters)
-    found = on_cores(lambda one: posterior.climb(one[1], 0.03), found[: 2 * MOST_OPTIMA])
+    fine = fine_mixture(setup, tally, np.array([posterior.point(y)[:-1].T for _, y in found]))
+    if sampled or fine.size > rough.size:
+        posterior = Posterior(setup, fine, clusters)
+    found = posterior.climb(np.array([y for _, y in found[: 2 * MOST_OPTIMA]]), 0.03)
     optima = [posterior.describe(y) for _, y in _distinct(posterior, found)[:MOST_OPTIMA]]
     return posterior, sorted(optima, key=lambda one: -one.log_evidence)
+
+
+def _on_device() -> bool:
+    """On a CPU, compiling Optax's loop costs more than it saves: see docs/performance.md."""
+    return local_devices()[0].platform != "cpu"
+
+
+def same_camps(first: np.ndarray, second: np.ndarray) -> bool:
+    """For scores [camp, item]: whether every camp of each is near one of the other."""
+    gaps = abs(first[:, None] - second).max(2)
+    return bool(max(gaps.min(0).max(), gaps.min(1).max()) <= _SAME_SCORES)
 
 
 def _sample(setup: Setup, tally: Tally, rng: np.random.Generator) -> tuple[Tally, np.ndarray]:
@@ -203,8 +273,7 @@ def _distinct(
     """Best first, without those whose every camp is near one of a better optimum's."""
     kept: list[tuple[float, np.ndarray]] = []
     for value, y in sorted(found, key=lambda one: -np.nan_to_num(one[0], nan=-np.inf)):
-        own = posterior.point(y)[:-1, :, None]
-        gaps = (abs(own - posterior.point(other)[:-1, None]).max(0) for _, other in kept)
-        if all(max(gap.min(0).max(), gap.min(1).max()) > 0.25 for gap in gaps):
+        own = posterior.point(y)[:-1].T
+        if not any(same_camps(own, posterior.point(other)[:-1].T) for _, other in kept):
             kept.append((value, y))
     return kept

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.cells import cluster_sizes, scores
+from jaxrank.model.loadings import share
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.model.variables import ACCEPTANCE
@@ -11,17 +12,18 @@ from jaxrank.moves.weights import weight_level
 from jaxrank.numerics.arrays import contract
 
 
-def record(state: State, problem: Problem) -> dict[str, Array]:
+def record(state: State, problem: Problem, shares: Array | None = None) -> dict[str, Array]:
+    """`shares` are the camps', [cluster, chain]. By default the state's labels give them."""
     mu = scores(state, problem)
-    for own in (term.of_scores(state) for term in problem.terms):
-        mu = mu if own is None else mu + own[:, None]
+    for term in (term for term in problem.terms if term.in_time):
+        mu += share(term.score_loadings, state.terms[term.parameter])[:, None]
     mu -= problem.design.only_real("item", mu).sum(0) / problem.design.real_count("item")
     beta = contract("ab,bkc->akc", problem.basis.reported, state.beta)
     sizes = cluster_sizes(state, problem)
-    share = sizes / problem.design.n_rankers
+    shares = sizes / problem.design.n_rankers if shares is None else shares
     draw = {
-        "score": (mu * share).sum(1),
-        "beta": (beta * share).sum(1),
+        "score": (mu * shares).sum(1),
+        "beta": (beta * shares).sum(1),
         "sigma_alpha": jnp.sqrt(state.variance[0]),
         "sigma_beta": jnp.sqrt(state.variance[1]),
     }
@@ -29,15 +31,15 @@ def record(state: State, problem: Problem) -> dict[str, Array]:
         draw |= term.record(state)
     if ACCEPTANCE in state.memory:
         draw[ACCEPTANCE] = state.memory[ACCEPTANCE]
-    if problem.weighted:
+    if state.weight is not None:
         draw["weight_level"] = weight_level(state, problem).astype(jnp.int8)
     if state.concentration is not None:
         draw["concentration"] = state.concentration
+    if problem.mixture:
+        draw |= {"cluster_score": mu, "cluster_beta": beta}
     if state.cluster is not None:
         draw |= {
             "cluster": state.cluster.astype(jnp.int8),
-            "cluster_score": mu,
-            "cluster_beta": beta,
             "n_clusters": (sizes > 0).sum(0, dtype=jnp.int32),
         }
     return draw

@@ -86,13 +86,13 @@ def in_own_cluster(
 def cell_shares(state: State, problem: Problem) -> Cells | float:
     """Of the terms that differ from cell to cell."""
     terms = (term for term in problem.terms if term.shifts and not term.by_view)
-    return sum((term.share(state, problem) for term in terms), state.terms.get(SHIFT, 0.0))
+    return sum((term.share(state) for term in terms), state.terms.get(SHIFT, 0.0))
 
 
 def view_shares(state: State, problem: Problem) -> ByView | float:
     """Of the terms that are the same within a view, without a collapsed one."""
     terms = (term for term in problem.terms if term.by_view and term is not problem.collapsed)
-    return sum((term.share(state, problem) for term in terms), 0.0)
+    return sum((settle(term.share(state)) for term in terms), 0.0)
 
 
 def views_to_cells(values: ByView, problem: Problem) -> Cells:
@@ -106,7 +106,7 @@ def offsets(state: State, problem: Problem) -> Cells:
     if problem.views is not None:
         own = view_shares(state, problem)
         if problem.collapsed:
-            own += problem.collapsed.share(state, problem)
+            own += problem.collapsed.share(state)
         offset += views_to_cells(jnp.asarray(own), problem)
     return offset
 

@@ -15,10 +15,11 @@ from jax import Array
 from jaxrank.model.design import Design, make_design
 from jaxrank.model.ends import Ends, make_ends
 from jaxrank.model.laws import Law
+from jaxrank.model.parameters import variance_prior
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
-from jaxrank.model.term import CollapsedTerm, Stage, Term, variance_prior
+from jaxrank.model.term import CollapsedTerm, Stage, Term
 from jaxrank.model.timetable import Timetable, has_ends, make_timetable, shortest_warped
 from jaxrank.model.views import Views, make_views
 from jaxrank.numerics.buckets import padded
@@ -114,6 +115,11 @@ class Problem:
         return any(term.shifts for term in self.terms)
 
     @property
+    def in_point(self) -> list[Term]:
+        """The terms in the order in which a flat point holds their numbers: any margin is last."""
+        return sorted(self.terms, key=lambda term: not term.shifts)
+
+    @property
     def tuned(self) -> bool:
         return self.moves == "all"
 
@@ -141,14 +147,15 @@ class Problem:
     @property
     def sizes(self) -> dict[str, int]:
         """With the padding."""
-        return {
+        of_terms = {name: size for term in self.terms for name, size in term.sizes.items()}
+        return of_terms | {
             "cell": self.design.n_cells,
             "item": self.design.n_items,
             "ranker": self.design.n_rankers,
             "covariate": self.n_covariates,
             "slot": self.slots,
             "view": len(self.views.item) if self.views else 0,
-        } | {name: size for term in self.terms for name, size in term.sizes.items()}
+        }
 
 
 def start_clusters(n_rankers: int, slots: int) -> np.ndarray:

@@ -15,14 +15,30 @@ from jaxrank.model.state import State
 if TYPE_CHECKING:
     from jaxrank.model.problem import Problem
 
+_IN_WORDS = {
+    "effects": "ranker covariates",
+    "margin": "draws",
+    "noise": "this noise=",
+    "process": "an unknown number of camps (give clusters=)",
+}
+
 
 class Unsuited(Exception):
     """A sampler cannot serve these data. The message is the reason, as a clause."""
 
 
+def in_words(part: str) -> str:
+    """A part of a model, as a reason names it."""
+    return _IN_WORDS.get(part, part)
+
+
 class Sampler(ABC):
     name: ClassVar[str]  # as users ask for it
-    hoist: ClassVar[bool] = True  # see numerics/compiler.py
+
+    @property
+    def hoist(self) -> bool:
+        """See numerics/compiler.py."""
+        return True
 
     @classmethod
     @abstractmethod

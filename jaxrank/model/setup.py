@@ -10,7 +10,7 @@ from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.context import Standardised, standardised
 from jaxrank.rankings.covariates import Covariates
-from jaxrank.rankings.data import Data
+from jaxrank.rankings.data import Category, Data
 from jaxrank.rankings.levels import LevelPrior
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.periods import Period, rounded, usual_period
@@ -26,6 +26,7 @@ class Setup:
     period: Period = None  # to which the lists' times have been rounded
     x_levels: LevelPrior | None = None
     v_levels: LevelPrior | None = None
+    categories: tuple[Category, ...] = ()
 
     @classmethod
     def of(cls, data: Data, x: Covariates, v: Covariates, specification: Specification) -> "Setup":
@@ -44,6 +45,7 @@ class Setup:
             period=period,
             x_levels=x.level_prior,
             v_levels=v.level_prior,
+            categories=data.categories,
         )
 
     @cached_property

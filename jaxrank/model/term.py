@@ -1,22 +1,33 @@
 """What a term of the model provides. Each file of jaxrank/terms/ holds one.
 
+Two methods define it: `prior_of`, its parameters with their prior, and `loadings_at`, its share of
+any cell's mean. The density, the simulator, the marginal sampler, the likelihood and the
+predictions need no more. For the latent sampler it also brings a `move`.
+
 A term is a dataclass of the arrays that it reads, and so a part of the problem's pytree. Its
 parameters are entries of `State.terms`, and are stored under those names.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
+from jaxrank.model.loadings import Loading, Loadings, Places, places_of, share
+from jaxrank.model.parameters import Normals, Parameters
+from jaxrank.model.prior import Prior
 from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
 from jaxrank.model.variables import Variable
 from jaxrank.numerics.random import Rng
-from jaxrank.numerics.segments import as_real
+from jaxrank.numerics.segments import as_index, as_real
+from jaxrank.rankings.lists import Lists
 
 if TYPE_CHECKING:
     from jaxrank.model.cells import ItemMeans
@@ -32,45 +43,6 @@ class Stage(IntEnum):
     LAST = 3  # given all else
 
 
-class VariancePrior(NamedTuple):
-    """A scaled inverse χ², as arrays."""
-
-    tau_squared: Any
-    nu: Any  # finite
-    free: Any  # whether the variance is sampled
-
-
-def variance_prior(tau: Any, nu: Any) -> VariancePrior:
-    free = np.isfinite(nu)
-    return VariancePrior(as_real(np.square(tau)), as_real(np.where(free, nu, 2)), free)
-
-
-class Normals(NamedTuple):
-    """Parameters whose prior is normal about 0. The moves that rescale need to know no more."""
-
-    name: str
-    size: int | Array  # the numbers that share each variance; [variance, 1] if they differ
-    squares: Array  # [..., chain]: their sum of squares, for each variance
-    variance: Array
-    prior: VariancePrior | None = None  # of the variance, if the state holds it as name_variance
-
-    @property
-    def total_size(self) -> int | Array:
-        if isinstance(self.size, Array) and self.size.ndim:
-            return self.size.sum()
-        return self.size * self.squares[..., 0].size
-
-
-class Places(NamedTuple):
-    """Cells to predict, on the host."""
-
-    item: np.ndarray
-    ranker: np.ndarray  # -1 for a new one, whose covariates are at their means
-    context: np.ndarray | None = None  # [cell, fitted context], in the user's units
-    held_out: bool = False  # whether to forget what the rankers' own lists told of them
-    time: np.ndarray | None = None  # by default the data's last
-
-
 @runtime_checkable
 class Draws(Protocol):
     """Recorded variables by name, as [draw, ...]."""
@@ -80,49 +52,136 @@ class Draws(Protocol):
     def __getitem__(self, name: str) -> np.ndarray: ...
 
 
+@dataclass(frozen=True, kw_only=True)
 class Term(ABC):
     name: ClassVar[str]
+    parameter: ClassVar[str]  # the name of the numbers that its loadings take
     variables: ClassVar[tuple[Variable, ...]]
+    prior_class: ClassVar[type[Prior]] = Prior  # a subclass, if it has fields of its own
+
+    # What its share of a cell's mean depends on.
+    shifts: ClassVar[bool] = True  # whether it has one at all
+    of_items: ClassVar[bool] = True  # whether it has parameters for each item
+    of_rankers: ClassVar[bool] = True  # whether it matters who judged
+    by_view: ClassVar[bool] = False  # whether it is the same in all cells of a view
+    in_time: ClassVar[bool] = False  # if so, the recorded scores hold its share at the last time
+
+    # For the latent sampler.
     stage: ClassVar[Stage] = Stage.LAST
-    shifts: ClassVar[bool] = True  # whether it has a share in a cell's mean
-    by_view: ClassVar[bool] = False  # whether that share is the same in all cells of a view
-    of_items: ClassVar[bool] = True  # whether that share has parameters for each item
     draws_alpha: ClassVar[bool] = False  # whether its move over-relaxes α along with itself
     pads: ClassVar[bool] = False  # whether it keeps a design's padding out of its sums
     numbers_per_cell: ClassVar[int] = 4  # of working memory, for each chain
+
+    parameters: Parameters
+    loadings: Loadings  # of the design's cells, or of its views
+    score_loadings: Loadings  # of the items, for what the recorded scores hold
+
+    # The definition.
 
     @classmethod
     @abstractmethod
     def applies(cls, setup: Setup) -> bool: ...
 
+    @classmethod
+    @abstractmethod
+    def prior_of(cls, setup: Setup) -> Parameters: ...
+
+    @classmethod
+    @abstractmethod
+    def loadings_at(cls, setup: Setup, places: Places, settings: "Settings | None") -> Loadings:
+        """On the host. Only places that were not observed may need the draws' `settings`."""
+
     @classmethod  # noqa: B027
     def check(cls, setup: Setup) -> None:
         """Refuse what the term cannot be combined with, and warn of what the data cannot tell."""
 
+    # On a design.
+
     @classmethod
-    @abstractmethod
     def build(cls, setup: Setup, problem: "Problem") -> "Term":
-        """`problem` has all but its terms."""
+        """`problem` has all but its terms. A term whose move reads more arrays adds them here."""
+        return cls(**cls.defined_on(setup, problem))
+
+    @classmethod
+    def defined_on(
+        cls, setup: Setup, problem: "Problem", cells: Places | None = None
+    ) -> dict[str, Any]:
+        """The fields that all terms have. By default `cells` are those of the setup's lists."""
+        if cls.by_view:
+            assert problem.views is not None
+            views = Places(np.asarray(problem.views.item), np.asarray(problem.views.ranker))
+            loadings = _for_device(cls.loadings_at(setup, views, None))
+        else:
+            of_lists = cls.loadings_at(setup, cells or places_of(setup, setup.lists), None)
+            loadings = _for_device(of_lists, problem.design.stored)
+        score_loadings: Loadings = ()
+        if cls.in_time:
+            item = np.arange(setup.lists.n_items)
+            score_loadings = _for_device(cls.loadings_at(setup, Places(item, 0 * item - 1), None))
+        return {
+            "parameters": cls.prior_of(setup),
+            "loadings": loadings,
+            "score_loadings": score_loadings,
+        }
+
+    def share(self, state: State) -> Array:
+        """[cell or view, chain]: what it adds to the means."""
+        return share(self.loadings, jnp.asarray(state.terms[self.parameter]))
+
+    def normals(self, state: State) -> Normals:
+        return self.parameters.normals(state.terms)
+
+    # In the draws.
+
+    @classmethod
+    def labels(cls, setup: Setup) -> dict[str, pd.Index]:
+        """Of any axes of its own that users see."""
+        return {}
 
     @property
     def sizes(self) -> dict[str, int]:
-        """Of the axes that its variables add."""
-        return {}
+        """Of the axes that its variables add. By default its numbers are a variable as they are."""
+        (dims,) = (one.dims for one in self.variables if one.name == self.parameter)
+        return dict(zip(dims, self.parameters.shape, strict=True))
 
-    @abstractmethod
-    def start(self, rng: Rng, state: State, problem: "Problem") -> State: ...
+    def record(self, state: State) -> dict[str, Array]:
+        """Its `variables`. By default they are its numbers and any standard deviation."""
+        found = {self.parameter: state.terms[self.parameter]}
+        if (variance := state.terms.get(f"{self.parameter}_variance")) is not None:
+            found[f"sigma_{self.parameter}"] = jnp.sqrt(variance)
+        return found
 
-    def share(self, state: State, problem: "Problem") -> Array:
-        """[cell or view, chain]: what it adds to the means."""
-        raise TypeError(f"The term {self.name} has no share in a cell's mean.")
+    @classmethod
+    def restored(cls, name: str, draws: Draws, rows: np.ndarray) -> np.ndarray:
+        """[..., row]: an entry of `State.terms`, from what `record` kept."""
+        if name.endswith("_variance"):
+            return draws[f"sigma_{cls.parameter}"][rows].T ** 2
+        return np.moveaxis(draws[name][rows], 0, -1)
 
-    def of_scores(self, state: State) -> Array | None:
-        """[item, chain]: any part of it that the recorded scores hold."""
-        return None
+    @classmethod
+    def unknown_variance(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
+        """[row, place]: the variance of what the draws do not hold of its share."""
+        return 0.0
 
-    @abstractmethod
-    def normals(self, state: State) -> Iterable[Normals]:
-        """All its parameters that are on the scale of Z."""
+    @classmethod
+    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
+        """[draw, place]: of its share for an item that was never seen."""
+        return 0.0
+
+    @classmethod
+    def of_new_rankers(
+        cls, rng: np.random.Generator, draws: Draws, row: int, lists: Lists
+    ) -> np.ndarray | float:
+        """[cell]: a fresh draw of what it leaves out at places that are `held_out`."""
+        return 0.0
+
+    # For the latent sampler.
+
+    def start(self, rng: Rng, state: State, problem: "Problem") -> State:
+        """By default, near the middle of its prior."""
+        shape = self.parameters.shape
+        position = {self.parameter: rng.normal(*shape) / 4}
+        return state.with_terms(**self.parameters.constrain(position, jnp.zeros((*shape, 1)))[0])
 
     @abstractmethod
     def move(self, rng: Rng, state: State, problem: "Problem") -> State: ...
@@ -132,35 +191,36 @@ class Term(ABC):
         """`move` in parts that are each reversible, so that a Metropolis test can follow them."""
         return (self.move,)
 
-    @abstractmethod
-    def record(self, state: State) -> dict[str, Array]:
-        """Its `variables`."""
 
-    @classmethod
-    @abstractmethod
-    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
-        """[row, place]: its share of the means under these draws, on the host."""
-
-    @classmethod
-    def unknown_variance(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
-        """[row, place]: the variance of what the draws do not hold of that share."""
-        return 0.0
-
-    @classmethod
-    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
-        """[draw, place]: of its share for an item that was never seen."""
-        return 0.0
+# From a variable's name to its values [row], in the draws that are asked about.
+Settings = Callable[[str], np.ndarray]
 
 
+def _for_device(loadings: Loadings, arranged: Callable[..., np.ndarray] = np.asarray) -> Loadings:
+    def converted(index: Any, factor: Any) -> Loading:
+        if index is not None:
+            index = as_index(arranged(index) if np.ndim(index) else index)
+        return Loading(index, None if factor is None else as_real(arranged(factor)))
+
+    return tuple(converted(*loading) for loading in loadings)
+
+
+@dataclass(frozen=True, kw_only=True)
 class CollapsedTerm(Term):
-    """An independent normal for each view, which the moves of scores and labels integrate out."""
+    """An independent normal for each view, which the moves of scores and labels integrate out.
+
+    So does the likelihood of a new ranker.
+    """
 
     stage = Stage.COLLAPSED
     by_view = True
-    parameter: ClassVar[str]
 
-    @abstractmethod
-    def variance(self, state: State) -> Array: ...
+    def variance(self, state: State) -> Array:
+        return state.terms[f"{self.parameter}_variance"]
+
+    def share(self, state: State) -> Array:
+        """The views keep the order of its numbers, so nothing need be gathered."""
+        return state.terms[self.parameter]
 
     @abstractmethod
     def item_means(self, state: State, problem: "Problem") -> "ItemMeans": ...

@@ -71,6 +71,13 @@ def log_joint_by_weight(
     return by_ranker.swapaxes(0, 1) + prior.weight_log_prior[:, None, None]
 
 
+def draw_weights(rng: Rng, state: State, problem: Problem) -> State:
+    """Given the means and the margin."""
+    gaps, margin = match_gaps(state, problem), state.terms.get("margin", 0.0)
+    joint = log_joint_by_weight(gaps, margin, jnp.zeros((1, 1)), problem)
+    return state._replace(weight=take(problem.prior.weights, rng.categorical(joint)))
+
+
 def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
     """[step, 2, chain]: changes in log c and in the log of the margin."""
     matches, found = problem.matches, []
@@ -99,7 +106,7 @@ def rescale_matches(
         own, wider = gaps * jnp.exp(logs[0]), margin * jnp.exp(logs[1])
         value = scale_ratio(state, problem, logs[0])
         if term:
-            value += against(1, margin**2, next(iter(term.normals(state))).variance, logs[1])
+            value += against(1, margin**2, term.normals(state).variance, logs[1])
         if problem.weighted:
             joint = log_joint_by_weight(own, wider, origin, problem, sharpness)
             return value + total(log_total(joint)), joint

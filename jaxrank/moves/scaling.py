@@ -10,10 +10,10 @@ sizes · log c, less the rise in squares / (2 · variance).
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrank.model.parameters import Normals, VariancePrior
 from jaxrank.model.problem import Hyperparameters, Problem
 from jaxrank.model.shapes import PerChain
 from jaxrank.model.state import State
-from jaxrank.model.term import Normals, VariancePrior
 from jaxrank.moves.variances import log_prior_ratio, score_squares
 
 
@@ -40,7 +40,7 @@ def scale_ratio(state: State, problem: Problem, log_c: PerChain) -> PerChain:
 
 
 def _of_means(state: State, problem: Problem) -> list[Normals]:
-    return [one for term in problem.terms if term.shifts for one in term.normals(state)]
+    return [term.normals(state) for term in problem.terms if term.shifts]
 
 
 def scaled(state: State, problem: Problem, c: PerChain) -> State:

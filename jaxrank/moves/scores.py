@@ -20,10 +20,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxrank.model.cells import ItemMeans, explained, in_own_cluster, membership
+from jaxrank.model.parameters import Normals
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Clusters, Scores
 from jaxrank.model.state import State
-from jaxrank.model.term import Normals
 from jaxrank.moves.collapsed import Collapsed
 from jaxrank.numerics.arrays import divide, take
 from jaxrank.numerics.compiler import settle
@@ -75,7 +75,7 @@ def draw_scale(
 
 def _scaled_along(state: State, problem: Problem) -> list[Normals]:
     terms = (term for term in problem.terms if term is not problem.collapsed)
-    return [one for term in terms for one in term.normals(state)]
+    return [term.normals(state) for term in terms]
 
 
 def update_scores(

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrank.model.cells import cluster_sizes
+from jaxrank.model.parameters import Normals, VariancePrior
 from jaxrank.model.problem import Hyperparameters, Problem
 from jaxrank.model.shapes import Variances
 from jaxrank.model.state import State
-from jaxrank.model.term import VariancePrior
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.random import Rng
 
@@ -50,6 +50,17 @@ def draw_variance(
     gamma, succeeded = rng.gamma((prior.nu + sizes) / 2, below_one=below_one)
     drawn = (prior.nu * prior.tau_squared + squares) / (2 * gamma)
     return jnp.where(prior.free & (sizes > 0) & succeeded, drawn, variance)
+
+
+def update_term_variance(rng: Rng, state: State, normals: Normals) -> State:
+    """The same for a term's numbers, given all of them."""
+    if normals.prior is None:
+        return state
+    sizes = jnp.broadcast_to(normals.size, normals.variance.shape)
+    variance = draw_variance(
+        rng, normals.prior, normals.variance, sizes, normals.squares, below_one=True
+    )
+    return state.with_terms(**{f"{normals.name}_variance": variance})
 
 
 def update_variances(rng: Rng, state: State, problem: Problem) -> State:

@@ -7,6 +7,8 @@ from jax import Array
 
 from jaxrank._errors import InputError
 
+MOST_SEED = 2**64 - 1
+
 
 def checked_key(key: Any) -> Array:
     dtype = getattr(key, "dtype", None)

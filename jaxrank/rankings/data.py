@@ -41,6 +41,13 @@ class Groups(NamedTuple):
     lossy: np.ndarray  # [group]: whether a list was passed over, since it ordered nothing
 
 
+class Category(NamedTuple):
+    """A column that holds a level for each list, such as a venue. A term may read it."""
+
+    name: Hashable
+    levels: pd.Index
+
+
 class Reading(NamedTuple):
     """How a file was read, so that an update's file can be read alike."""
 
@@ -66,6 +73,7 @@ class Data:
     reading: Reading | None = None
     draws_set_aside: bool = False
     rows_numbered: bool = False  # whether a reader numbered the rankers, perhaps with gaps
+    categories: tuple[Category, ...] = ()  # describe the columns of `lists.category`
 
     @property
     def numbered(self) -> bool:

@@ -81,7 +81,12 @@ def lists_from_edges(
     edges = np.unique(np.argsort(order)[edges], axis=0)
     size = np.diff(start, append=len(item))
     lists = Lists(n_items, n_rankers, ranker[order][start], size, item[order], level[order], edges)
+    return with_essential_edges(lists)
 
+
+def with_essential_edges(lists: Lists) -> Lists:
+    """Without those that the levels or the other edges imply. The levels must be depths."""
+    edges, size = lists.edges, lists.size
     # A piece in which each level beats all of the next is a plain list with ties.
     owner = lists.cell_list[lists.layer_start]
     products = lists.layer_size[:-1] * lists.layer_size[1:] * (owner[:-1] == owner[1:])

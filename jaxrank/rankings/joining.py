@@ -10,7 +10,7 @@ import pandas as pd
 from jaxrank._errors import InputError, count, name_some
 from jaxrank.rankings import graphs, validation
 from jaxrank.rankings.completing import completed
-from jaxrank.rankings.data import COMPLETE, MERGED, Data
+from jaxrank.rankings.data import COMPLETE, MERGED, Category, Data
 from jaxrank.rankings.labels import joined_labels, near_matches
 from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.partial_orders import partial_orders
@@ -36,6 +36,7 @@ def joined(old: Data, new: Data) -> Joined:
     rankers, ranker = joined_labels(old.rankers, named, "ranker", from_file=from_file)
     sizes: dict[str, Any] = {"n_items": len(items), "n_rankers": len(rankers)}
     columns = [new.context.index(name) for name in old.context]
+    categories, category = _joined_categories(old, new)
     first = replace(old.lists, **sizes)
     second = replace(
         new.lists,
@@ -43,6 +44,7 @@ def joined(old: Data, new: Data) -> Joined:
         ranker=ranker[new.lists.ranker],
         item=item[new.lists.item],
         context=None if new.lists.context is None else new.lists.context[:, columns],
+        category=category,
     )
     first, second, groups = completed(
         replace(old, items=items, lists=first),
@@ -78,6 +80,7 @@ def joined(old: Data, new: Data) -> Joined:
         if old.unranked in (None, COMPLETE)
         else old.unranked,
         groups=groups,
+        categories=categories,
         draws_set_aside=old.draws_set_aside or new.draws_set_aside,
     )
     return Joined(data, kept, rankers[ranker], doubts)
@@ -108,6 +111,26 @@ def _check_alike(old: Data, new: Data) -> None:
             "The fit has drawn matches, and the new ones were set aside, which would give a wrong "
             'margin. Read them with ties="margin".'
         )
+
+
+def _joined_categories(old: Data, new: Data) -> tuple[tuple[Category, ...], np.ndarray | None]:
+    """With any new levels after the old, and the new lists' levels among them."""
+    names = [[one.name for one in part.categories] for part in (new, old)]
+    if names[0] != names[1]:
+        own, other = (name_some(one, 10) or "none" for one in names)
+        raise InputError(
+            f"The new lists have the categories {own}, and the fitted ones {other}. Give the same."
+        )
+    if new.lists.category is None:
+        return (), None
+    categories, columns = [], []
+    for fitted, given, codes in zip(
+        old.categories, new.categories, new.lists.category.T, strict=True
+    ):
+        levels, level = joined_labels(fitted.levels, given.levels, "level", from_file=False)
+        categories.append(Category(fitted.name, levels))
+        columns.append(level[codes])
+    return tuple(categories), np.stack(columns, axis=1)
 
 
 def _rankers_apart(old: Data, new: Data) -> pd.Index:

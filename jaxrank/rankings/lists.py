@@ -72,6 +72,7 @@ class Lists:
     # holds items that it left out. An update needs them, to give it more such items.
     group: np.ndarray | None = None
     open_ended: np.ndarray | None = None
+    category: np.ndarray | None = None  # [list, column]: its level in each of `Data.categories`
 
     @cached_property
     def paired(self) -> bool:
@@ -171,6 +172,7 @@ class Lists:
             when=None if self.when is None else self.when[chosen],
             group=None if self.group is None else self.group[chosen],
             open_ended=None if self.open_ended is None else self.open_ended[chosen],
+            category=None if self.category is None else self.category[chosen],
         )
 
     def with_ties_sorted(self) -> "Lists":
@@ -196,6 +198,7 @@ class Lists:
         columns += [] if self.drawn is None else [self.drawn]
         columns += [] if self.context is None else list((self.context[::2] - self.context[1::2]).T)
         columns += [] if self.when is None else [self.when]
+        columns += [] if self.category is None else list(self.category.T)
         first, kind = distinct_rows(columns)
         return replace(self.take(first), counts=np.bincount(kind, self.repeats).astype(int))
 

@@ -14,6 +14,7 @@ from jaxrank.rankings.data import MERGED, NOBODY, Data, MatchColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import Judgements, check_size
 from jaxrank.rankings.lists import Lists, check_cells
+from jaxrank.rankings.long import long_table
 from jaxrank.rankings.outcomes import check_result_options
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.rows import row_rankers, row_times, with_rows
@@ -371,6 +372,23 @@ class Rankings:
                 "loser": data.items[data.lists.item[loser]],
             }
         )
+
+    def to_long(self) -> pd.DataFrame:
+        """The lists as a table with a row for each item in each list.
+
+        `from_long(table, group="group", unranked="unknown")` reads it back, with `context=` and
+        `time=` for those columns. A counted match is written as often as it occurred. Both sides of
+        a draw have rank 1, which `from_long` takes for a list that orders nothing.
+
+        Returns:
+            A table of `ranker`, `group` (the list's number), `item` and `rank`, with `time` and a
+            column for each context where the lists have them. Tied items share their best rank.
+
+        Example:
+            >>> Rankings.from_orderings([["tea", {"milk", "coffee"}]]).to_long()["rank"].tolist()
+            [1, 2, 2]
+        """
+        return long_table(self._data)
 
     def __repr__(self) -> str:
         return "\n  ".join([*summary_lines(self._data), *self._data.notes])

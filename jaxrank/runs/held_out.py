@@ -13,7 +13,7 @@ import scipy
 from jaxrank._errors import InputError, name_some, warn
 from jaxrank.likelihood.by_cell import CellLikelihood, sums_by_ranker
 from jaxrank.likelihood.own_scores import OwnScores, evaluations
-from jaxrank.model.term import Places
+from jaxrank.model.loadings import Places
 from jaxrank.runs.predictor import Draws, in_batches, weight_options
 
 _SAMPLES = 256
@@ -30,7 +30,7 @@ class HeldOut:
         self.likelihood = CellLikelihood(self.lists, draws.setup.law)
         self.weights, self.log_prior = weight_options(draws.run)
         self.places = draws.places(self.lists, held_out=True)
-        sampled = "tastes" in draws.parts and self.lists.meets_twice
+        sampled = draws.run.job.collapsed is not None and self.lists.meets_twice
         self.tastes = SampledTastes(self) if sampled else None
 
     def given(self, scores: np.ndarray, rows: np.ndarray, noise: float = 0) -> np.ndarray:
@@ -85,7 +85,7 @@ class SampledTastes:
         own = self.centred(some.means(np.arange(len(some)), Places(self.item, self.ranker)))
         # Centring took a share of each variance, and too few draws would leave none.
         variance = own.var(0) * (self.size / (self.size - 1).clip(1))[self.ranker]
-        variance = _WIDER**2 * (variance + np.median(some["sigma_taste"]) ** 2 / len(some))
+        variance = _WIDER**2 * (variance + np.median(some.own_variance) / len(some))
         noise = np.random.default_rng(run.job.seed).normal(size=(_SAMPLES // 2, len(variance)))
         apart = np.concatenate([noise, -noise]) * np.sqrt(variance)
         self.scores = self.centred(own.mean(0) + apart).astype(own.dtype)
@@ -124,7 +124,7 @@ class SampledTastes:
         draws = self.owner.draws
         views = Places(self.item, self.ranker, held_out=True)
         mean = scores[self.item] + draws.offsets(np.array([row]), views, lambda term: term.by_view)
-        mean, variance = self.centred(mean.ravel()), float(draws["sigma_taste"][row]) ** 2
+        mean, variance = self.centred(mean.ravel()), float(draws.own_variance[row])
         squares = self.squares - 2 * self.sums(self.scores * mean) + self.sums(mean**2)
         logs = (
             self.log_likelihood(row) - (squares / variance + (self.size - 1) * np.log(variance)) / 2
@@ -151,7 +151,7 @@ class SampledTastes:
         numbers = len(lists.item) * evaluations(int(lists.size.max())) + own.n_views**2
         for batch in in_batches(len(rows), numbers):
             at = rows[batch]
-            means, variance = draws.means(at, places, scores[batch]), draws["sigma_taste"][at] ** 2
+            means, variance = draws.means(at, places, scores[batch]), draws.own_variance[at]
             by_weight = [
                 own.log_weights(means * weight**0.5, variance * weight, draws.margin[at], self._rng)
                 for weight in owner.weights

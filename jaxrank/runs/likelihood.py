@@ -33,11 +33,9 @@ class Kinds(NamedTuple):
 def _tally(run: Run) -> Tally | None:
     """Where the scores alone set the lists' probabilities."""
     lists = run.job.data.lists
-    return (
-        None
-        if run.job.shifted or lists.counts is not None or lists.drawn is not None
-        else Tally(lists, run.job.setup.law)
-    )
+    if run.job.terms or lists.counts is not None:
+        return None
+    return Tally(lists, run.job.setup.law)
 
 
 def kinds_of(run: Run) -> Kinds:
@@ -183,11 +181,14 @@ def likelihood_step(run: Run, thin: int | None) -> int:
 
     Tastes cost more, and get 300.
     """
-    step = run.step_for(300 if run.job.specification.tastes else 1000)
+    step = run.step_for(300 if run.job.collapsed else 1000)
     step = step if thin is None else -(-check_whole("thin", thin, 1) // run.trace.stride)
     return whole_step(run, step)
 
 
 def whole_step(run: Run, step: int) -> int:
-    """Only some draws have their series."""
-    return -(-step // run.bulk_step) * run.bulk_step if "drift" in run.job.parts else step
+    """Only some draws have their bulky variables. Those of a ranker's own term are not needed."""
+    shared = (term for term in run.job.terms if term is not run.job.collapsed)
+    if any(one.bulky for term in shared for one in term.variables):
+        return -(-step // run.bulk_step) * run.bulk_step
+    return step

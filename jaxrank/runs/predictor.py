@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxrank.model.loadings import Places, places_of, share
 from jaxrank.model.prior import weight_log_prior
-from jaxrank.model.term import Places, Term
-from jaxrank.rankings.context import centred
+from jaxrank.model.term import Term
 from jaxrank.rankings.lists import Lists
 from jaxrank.runs.run import Run, pooled
 
@@ -18,6 +18,7 @@ class Draws:
     def __init__(self, run: Run, step: int) -> None:
         self.run, self.step, self.parts, self.setup = run, step, run.job.parts, run.job.setup
         self._values: dict[str, np.ndarray] = {}
+        self._means: dict[type[Term], np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._values:
@@ -36,19 +37,48 @@ class Draws:
     def margin(self) -> np.ndarray:
         return self["margin"] if "margin" in self.parts else np.zeros(len(self), np.float32)
 
+    @cached_property
+    def own_variance(self) -> np.ndarray:
+        """[draw]: of the term that is each ranker's own."""
+        term = self.run.job.collapsed
+        assert term is not None
+        return term.restored(f"{term.parameter}_variance", self, np.arange(len(self)))
+
     def places(self, lists: Lists, *, held_out: bool = False) -> Places:
-        """The lists' cells."""
-        u = None if lists.context is None else lists.context[:, self.setup.context.used]
-        time = None if lists.when is None else lists.when[lists.cell_list]
-        u = None if u is None else centred(lists, u)
-        return Places(lists.item, lists.cell_ranker, u, held_out, time)
+        return places_of(self.setup, lists, held_out=held_out)
 
     def offsets(
         self, rows: np.ndarray, places: Places, only: Callable[[type[Term]], bool] = bool
     ) -> np.ndarray | float:
-        """[row, place]: the terms' shares."""
-        terms = filter(only, self.run.job.terms)
-        return sum((term.predict(self, rows, places) for term in terms), 0.0)
+        """[row, place]: the terms' shares, less what the recorded scores hold of them."""
+        offsets: np.ndarray | float = 0.0
+        for term in filter(only, self.run.job.terms):
+            if term.in_time and places.time is None:
+                continue
+            loadings = term.loadings_at(self.setup, places, lambda name: self[name][rows])
+            if not loadings:
+                continue
+            values = term.restored(term.parameter, self, rows)
+            offsets = offsets + share(loadings, values).T
+            if term.in_time:
+                at_last_time = term.loadings_at(self.setup, places._replace(time=None), None)
+                offsets = offsets - share(at_last_time, values).T
+        return offsets
+
+    def mean_offsets(self, places: Places) -> np.ndarray | float:
+        """[place]: the mean of `offsets` over the draws, for places at the last time."""
+        assert places.time is None
+        offsets: np.ndarray | float = 0.0
+        for term in (term for term in self.run.job.terms if not term.in_time):
+            if loadings := term.loadings_at(self.setup, places, None):
+                offsets = offsets + share(loadings, self._mean_of(term))[:, 0]
+        return offsets
+
+    def _mean_of(self, term: type[Term]) -> np.ndarray:
+        if term not in self._means:
+            values = term.restored(term.parameter, self, np.arange(len(self)))
+            self._means[term] = values.mean(-1, dtype=float, keepdims=True)
+        return self._means[term]
 
     def means(
         self, rows: np.ndarray, places: Places, scores: np.ndarray | None = None
@@ -61,9 +91,16 @@ class Draws:
             own = (self["score"][rows] if scores is None else scores)[:, places.item]
         return own + self.offsets(rows, places)
 
-    def unknown_variance(self, rows: np.ndarray, places: Places) -> np.ndarray | float:
+    def over_noise(self, rows: np.ndarray, places: Places) -> np.ndarray:
+        """[row, place]: the means in units of their rankers' noise, as an outcome takes them."""
+        return (self.means(rows, places) * self.root_weights(places.ranker, rows)).astype(float)
+
+    def unknown_variance(
+        self, rows: np.ndarray, places: Places, only: Callable[[type[Term]], bool] = bool
+    ) -> np.ndarray | float:
         """[row, place], about `means`."""
-        return sum((term.unknown_variance(self, rows, places) for term in self.run.job.terms), 0.0)
+        terms = filter(only, self.run.job.terms)
+        return sum((term.unknown_variance(self, rows, places) for term in terms), 0.0)
 
     def root_weights(self, ranker: np.ndarray, rows: np.ndarray) -> np.ndarray | float:
         return np.sqrt(self["weight"][rows][:, ranker]) if "weights" in self.parts else 1.0

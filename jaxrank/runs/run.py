@@ -12,7 +12,7 @@ from jaxrank._errors import check_whole
 from jaxrank.execution.trace import Schedule, Trace
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
-from jaxrank.model.term import Term
+from jaxrank.model.term import CollapsedTerm, Term
 from jaxrank.model.variables import Variable
 from jaxrank.rankings.context import Standardised
 from jaxrank.rankings.covariates import Covariates
@@ -61,6 +61,26 @@ class Job:
     def shifted(self) -> bool:
         """Whether a cell's mean is more than its item's score."""
         return any(term.shifts for term in self.terms)
+
+    @property
+    def collapsed(self) -> type[CollapsedTerm] | None:
+        """The term that is each ranker's own, which a new ranker's likelihood integrates out."""
+        return next((term for term in self.terms if issubclass(term, CollapsedTerm)), None)
+
+    @property
+    def labels(self) -> dict[str, pd.Index]:
+        """By dimension of a variable."""
+        data = self.data
+        labels = {
+            "item": data.items,
+            "ranker": data.rankers,
+            "covariate": self.covariates.names,
+            "context_covariate": label_index(data.context[at] for at in self.context.used),
+            "ranker_covariate": self.ranker_covariates.names,
+        }
+        for term in self.terms:
+            labels |= term.labels(self.setup)
+        return labels
 
     @property
     def has_evidence(self) -> bool:
@@ -121,15 +141,7 @@ class Run:
 
     @property
     def labels(self) -> dict[str, pd.Index]:
-        """By dimension of a variable."""
-        job, data = self.job, self.job.data
-        return {
-            "item": data.items,
-            "ranker": data.rankers,
-            "covariate": job.covariates.names,
-            "context_covariate": label_index(data.context[at] for at in job.context.used),
-            "ranker_covariate": job.ranker_covariates.names,
-        }
+        return self.job.labels
 
     def elements(self, variable: Variable) -> pd.Index | None:
         """The labels of a variable's numbers, with its axes flattened."""

@@ -13,18 +13,18 @@ import pandas as pd
 from jaxrank._errors import InputError, printable, quote
 from jaxrank._files import PathLike, replacing
 from jaxrank.execution.trace import Schedule, Trace
-from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
-from jaxrank.rankings.data import Copies, Data, Groups, MatchColumns, Reading
+from jaxrank.rankings.data import Category, Copies, Data, Groups, MatchColumns, Reading
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
 from jaxrank.runs.run import Job, Modes, Run
 from jaxrank.runs.shield import shielded
 from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, table_parts
+from jaxrank.terms import prior_with
 
-FORMAT, VERSION = "jaxrank-fit", 6
+FORMAT, VERSION = "jaxrank-fit", 7
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
 _STORED_AS = {"counts": "times"}
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
@@ -89,6 +89,7 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "groups": data.groups and [data.groups.labels.tolist(), data.groups.lossy.tolist()],
         "reading": data.reading,
         "draws_set_aside": data.draws_set_aside,
+        "list_categories": [_encode((one.name, *one.levels)) for one in data.categories],
     }
     arrays = {
         f"lists/{_STORED_AS.get(name, name)}": values.astype(
@@ -122,6 +123,8 @@ def differences(saved: Job, wanted: Job) -> list[str]:
         found.append("the matches in another order")
     elif not np.array_equal(old.when, new.when):  # type: ignore[arg-type]
         found.append("other times")
+    elif not np.array_equal(old.category, new.category):  # type: ignore[arg-type]
+        found.append("other categories")
     elif saved.data.context != wanted.data.context or (
         saved.data.context and not np.array_equal(saved.context.values, wanted.context.values)
     ):
@@ -153,6 +156,7 @@ def write_draft(run: Run, draft: Path) -> None:
 
     header, arrays = _job_parts(run.job)
     header |= {"stride": run.trace.stride, "sweeps": run.trace.sweeps}
+    header["devices"] = run.trace.devices
     header["taste_stride"] = run.trace.bulk_stride
     arrays |= {f"draws/{name}": values for name, values in run.trace.draws.items()}
     arrays |= {f"state/{name}": values for name, values in run.trace.state.items()}
@@ -279,9 +283,11 @@ def read_run(path: PathLike) -> Run:
         of_data,
         *map(_decode, header.get("times", ())),
     )
-    data = _with_reading(data, header)
+    columns = map(_decode, header.get("list_categories", ()))
+    categories = tuple(Category(name, label_index(levels)) for name, *levels in columns)
+    data = replace(_with_reading(data, header), categories=categories)
     chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
-    chosen["prior"] = Prior(**settings["prior"])
+    chosen["prior"] = prior_with(settings["prior"])
     job = Job(
         Rankings(data),
         covariates(""),
@@ -301,5 +307,6 @@ def read_run(path: PathLike) -> Run:
         header.get("taste_stride", 1),
         group("midway"),
         group("findings"),
+        tuple(header.get("devices", ())),
     )
     return Run(job, trace, Modes(**group("modes")) if group("modes") else None)

@@ -1,8 +1,11 @@
 """The optional terms of the model, a file each. model/term.py says what one provides."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
+from jaxrank._errors import InputError, name_some
+from jaxrank.model.prior import Prior
 from jaxrank.model.problem import Problem, build_problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.term import Term
@@ -31,6 +34,18 @@ def problem_of(setup: Setup, *, latent: bool = True) -> Problem:
     problem = build_problem(setup, terms, latent=latent)
     built = tuple(term.build(setup, problem) for term in terms)
     return replace(problem, terms=built, parts=parts_of(setup))
+
+
+def prior_with(settings: dict[str, Any]) -> Prior:
+    """Of the first class that has all these fields."""
+    for kind in (term.prior_class for term in TERMS):
+        if settings.keys() <= {one.name for one in fields(kind)}:
+            return kind(**settings)
+    unknown = settings.keys() - {one.name for one in fields(Prior)}
+    raise InputError(
+        f"This fit's prior has {name_some(sorted(unknown))}, of a term that is not part of "
+        "jaxrank. Add that term before you load it."
+    )
 
 
 def variables() -> dict[str, Variable]:

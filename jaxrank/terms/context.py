@@ -8,7 +8,6 @@ Target: s is normal. Its precision and `linear`, the precision times the mean, e
 the cells, from alpha's prior, from the tastes' and from λ's. The draw is over-relaxed.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,18 +18,15 @@ from jax import Array
 
 from jaxrank.model.cells import PRECISION, cell_means, cell_variances, cluster_sizes
 from jaxrank.model.design import Design
+from jaxrank.model.loadings import Loading, Loadings, Places
+from jaxrank.model.parameters import Independent, variance_prior
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
 from jaxrank.model.state import State
-from jaxrank.model.term import (
-    Draws,
-    Normals,
-    Places,
-    Term,
-)
+from jaxrank.model.term import Draws, Settings, Term
 from jaxrank.model.variables import Variable
-from jaxrank.numerics.arrays import columns_times, contract, total
+from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, solve_lower
@@ -52,14 +48,17 @@ class _Shear(NamedTuple):
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Context(Term):
-    name, pads, of_items = "context", True, False
+    name = "context"
+    parameter = "context"
     variables = (Variable("context", ("context_covariate",)),)
+    of_items = False
+    of_rankers = False
+    pads = True
 
-    u: Array  # [cell, context]. A constant for each list makes no difference, and may be added.
+    parameters: Independent
     scale: Array  # [context, 1]: the user's units in one of ours
-    variance: Array
     shear: _Shear | None  # only where there is a Z
 
     @classmethod
@@ -67,27 +66,24 @@ class Context(Term):
         return len(setup.context.used) > 0
 
     @classmethod
+    def prior_of(cls, setup: Setup) -> Independent:
+        prior = variance_prior(setup.specification.prior.tau_context, np.inf)
+        return Independent("context", (len(setup.context.used),), prior, has_variance=False)
+
+    @classmethod
+    def loadings_at(cls, setup: Setup, places: Places, settings: Settings | None) -> Loadings:
+        columns = () if places.context is None else places.context.T
+        return tuple(Loading(np.array(at), u[:, None]) for at, u in enumerate(columns))
+
+    @classmethod
     def build(cls, setup: Setup, problem: Problem) -> "Context":
-        design, u, shear = problem.design, setup.context.values, None
+        """A constant for each list makes no difference to its order, and the shear adds one."""
+        u, shear = setup.context.values, None
         if problem.has_latent:
-            u, shear = _sheared(setup.lists, u, design, setup.specification)
-        variance = as_real(setup.specification.prior.tau_context**2)
-        return cls(
-            as_real(design.stored(u)), as_real(setup.context.scale[:, None]), variance, shear
-        )
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        return {"context_covariate": len(self.scale)}
-
-    def start(self, rng: Rng, state: State, problem: Problem) -> State:
-        return state.with_terms(context=rng.normal(len(self.scale)) / 4)
-
-    def share(self, state: State, problem: Problem) -> Array:
-        return columns_times(self.u, state.terms["context"])
-
-    def normals(self, state: State) -> Iterator[Normals]:
-        yield Normals("context", len(self.scale), total(state.terms["context"] ** 2), self.variance)
+            u, shear = _sheared(setup.lists, u, problem.design, setup.specification)
+        cells = Places(setup.lists.item, setup.lists.cell_ranker, u)
+        scale = as_real(setup.context.scale[:, None])
+        return cls(scale=scale, shear=shear, **cls.defined_on(setup, problem, cells))
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         return _update(rng, state, problem, self)
@@ -96,19 +92,19 @@ class Context(Term):
         return {"context": state.terms["context"] / self.scale}
 
     @classmethod
-    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
-        if places.context is None:
-            return 0.0
-        return (draws["context"][rows] @ places.context.T).astype(draws["context"].dtype)
+    def restored(cls, name: str, draws: Draws, rows: np.ndarray) -> np.ndarray:
+        effects = draws["context"][rows]
+        return (effects * draws.setup.context.scale).astype(effects.dtype).T
 
 
 def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State:
     assert context.shear is not None
     effect, collapsed = state.terms["context"], problem.collapsed
     shear, used = context.shear, cluster_sizes(state, problem) > 0
+    prior_variance = context.parameters.prior.tau_squared
     residual = problem.design.only_real("cell", state.latent - cell_means(state, problem))
     residual = settle(residual / cell_variances(state, problem, slice(None)))
-    linear = contract("nk,nc->kc", shear.within, residual) - effect / context.variance
+    linear = contract("nk,nc->kc", shear.within, residual) - effect / prior_variance
     precision = shear.squares
     if PRECISION in state.terms:
         data_precision = problem.design.only_real(
@@ -119,7 +115,7 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
         )
     elif state.weight is not None:
         precision = contract("abm,mc->abc", precision, state.weight)
-    precision += jnp.eye(len(linear))[..., None] / context.variance
+    precision += jnp.eye(len(linear))[..., None] / prior_variance
     alpha = problem.design.only_real("item", jnp.where(used, state.alpha, 0).sum(1))
     absorbing: list[tuple[Any, ...]] = [(shear.by_item, alpha, used.sum(0), state.variance[0])]
     if collapsed:

@@ -48,8 +48,10 @@ class _Filtered(NamedTuple):
 
 def _filtered(logs: Array, data_precision: Array, linear: Array, drift: "Drift") -> _Filtered:
     """`logs` are those of σ_α², σ² and ℓ. A node's residual has the precision `data_precision`."""
-    coupling, diagonal = settle([own * jnp.exp(-logs[1]) for own in drift.prior_precision(logs[2])])
-    rounds = reduce_chain(coupling, diagonal, data_precision, linear, drift.depth)
+    coupling, diagonal = settle(
+        [own * jnp.exp(-logs[1]) for own in drift.parameters.precision(logs[2])]
+    )
+    rounds = reduce_chain(coupling, diagonal, data_precision, linear, drift.parameters.depth)
 
     def of_nodes(function: Callable[[Round], Array]) -> Array:
         return settle(jnp.concatenate([function(own) for own in rounds]))
@@ -61,8 +63,8 @@ def _filtered(logs: Array, data_precision: Array, linear: Array, drift: "Drift")
     value = total(
         of_nodes(lambda own: own.linear**2 / own.precision - jnp.log(own.precision) - logs[1])
     )
-    gaps = drift.gaps[:, None] * jnp.exp(-logs[2])
-    value -= total(drift.gap_counts[:, None] * jnp.log(-jnp.expm1(-2 * gaps)))
+    gaps = drift.parameters.gaps[:, None] * jnp.exp(-logs[2])
+    value -= total(drift.parameters.gap_counts[:, None] * jnp.log(-jnp.expm1(-2 * gaps)))
     precision += jnp.exp(-logs[0])
     value += total(of_alpha**2 / precision - jnp.log(precision) - logs[0])
     return _Filtered(rounds, precision, of_alpha, value / 2)
@@ -76,16 +78,18 @@ class _Point(NamedTuple):
 
 
 def _free(problem: Problem, drift: "Drift") -> Array:
-    return jnp.stack([problem.prior.free[0, 0], drift.prior.free, drift.spread > 0])[:, None]
+    return jnp.stack(
+        [problem.prior.free[0, 0], drift.parameters.prior.free, drift.parameters.spread > 0]
+    )[:, None]
 
 
 def _point(
     logs: Array, data_precision: Array, linear: Array, problem: Problem, drift: "Drift"
 ) -> _Point:
     prior, eye, free = problem.prior, jnp.eye(3)[..., None], _free(problem, drift)
-    nu = jnp.stack([prior.nu[0, 0], drift.prior.nu])[:, None]
-    scale = nu * jnp.stack([prior.tau_squared[0, 0], drift.prior.tau_squared])[:, None]
-    of_timescale = jnp.ones_like(logs[2]) / jnp.maximum(drift.spread, 1e-6) ** 2
+    nu = jnp.stack([prior.nu[0, 0], drift.parameters.prior.nu])[:, None]
+    scale = nu * jnp.stack([prior.tau_squared[0, 0], drift.parameters.prior.tau_squared])[:, None]
+    of_timescale = jnp.ones_like(logs[2]) / jnp.maximum(drift.parameters.spread, 1e-6) ** 2
     of_prior = jnp.vstack([(scale * jnp.exp(-logs[:2]) + nu) / 4, of_timescale])
     whole = information(drift.waves, logs, total(data_precision)) + eye * of_prior
     root = cholesky(jnp.where(free[:, None] & free, whole, eye))
@@ -132,7 +136,9 @@ def _given(alpha: Array, found: _Filtered, drift: "Drift") -> list[Array]:
     """What a node has gathered is all from its own item, so alpha comes off it as a whole."""
     return [
         own.linear - own.data_precision * take(alpha, drift.item[nodes.start :: nodes.step])
-        for own, nodes in zip(found.rounds, in_rounds(len(drift.item), drift.depth), strict=True)
+        for own, nodes in zip(
+            found.rounds, in_rounds(len(drift.item), drift.parameters.depth), strict=True
+        )
     ]
 
 
@@ -170,8 +176,12 @@ def update_series(rng: Rng, state: State, problem: Problem, drift: "Drift") -> S
 
 def shift_times(rng: Rng, state: State, problem: Problem, drift: "Drift") -> State:
     d, (centre, width) = state.terms["drift"], rng.uniform(2)
-    hat = jnp.maximum(1 - abs(drift.place - centre) / 1.5 * 2.0 ** (width * drift.depth), 0)
-    coupling, diagonal, hat = settle((*drift.prior_precision(state.terms["log_timescale"]), hat))
+    hat = jnp.maximum(
+        1 - abs(drift.place - centre) / 1.5 * 2.0 ** (width * drift.parameters.depth), 0
+    )
+    coupling, diagonal, hat = settle(
+        (*drift.parameters.precision(state.terms["log_timescale"]), hat)
+    )
     precision = product(coupling, diagonal, hat, hat) + 1e-30
     sd = jnp.sqrt(state.terms["drift_variance"] / precision)
     mean = -product(coupling, diagonal, hat, d) / precision

@@ -18,7 +18,6 @@ Target, in the order drawn:
  4. Each group's mean delta from its prior, with the cells moved along. No list tells of it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,27 +27,21 @@ import numpy as np
 from jax import Array
 
 from jaxrank.model.cells import cluster_sizes, in_own_cluster, scores, view_means, view_precision
+from jaxrank.model.loadings import Loading, Loadings, Places
+from jaxrank.model.parameters import Independent, VariancePrior, variance_prior
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.shapes import Count
 from jaxrank.model.state import State
-from jaxrank.model.term import (
-    Draws,
-    Normals,
-    Places,
-    Stage,
-    Term,
-    VariancePrior,
-    variance_prior,
-)
+from jaxrank.model.term import Draws, Settings, Stage, Term
 from jaxrank.model.variables import Variable
 from jaxrank.moves.variances import dispersed_variance, draw_variance, log_prior_ratio
-from jaxrank.numerics.arrays import columns_times, contract, take
+from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import choose_point, lay_grid
 from jaxrank.numerics.linalg import cholesky, solve_lower
 from jaxrank.numerics.random import Rng, over_relaxed
-from jaxrank.numerics.segments import as_real
+from jaxrank.numerics.segments import as_index, as_real
 
 _CORRELATION = -0.7  # of the draw with the last
 
@@ -59,17 +52,20 @@ class _Families(NamedTuple):
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Effects(Term):
-    name, stage, by_view = "effects", Stage.WITHOUT_COLLAPSED, True
+    name = "effects"
+    parameter = "delta"
     variables = (
         Variable("delta", ("item", "ranker_covariate")),
         Variable("sigma_delta", ("ranker_covariate",), checked="log"),
     )
+    by_view = True
+    stage = Stage.WITHOUT_COLLAPSED
 
+    parameters: Independent
     v: Array  # [ranker, ranker covariate]
     of_views: Array  # [view, ranker covariate]
-    prior: VariancePrior
     families: _Families | None  # None if each has one member
 
     @classmethod
@@ -77,16 +73,43 @@ class Effects(Term):
         return setup.v.shape[1] > 0
 
     @classmethod
+    def prior_of(cls, setup: Setup) -> Independent:
+        prior, n_covariates = setup.specification.prior, setup.v.shape[1]
+        family = np.arange(n_covariates) if setup.v_levels is None else setup.v_levels.family
+        return Independent(
+            "delta",
+            (n_covariates, setup.lists.n_items),
+            variance_prior(prior.tau_delta, prior.nu_delta),
+            level_axis=1,
+            family=as_index(family),
+            n_families=int(family.max()) + 1,
+        )
+
+    @classmethod
+    def loadings_at(cls, setup: Setup, places: Places, settings: Settings | None) -> Loadings:
+        v = setup.independent_v[places.ranker] * (places.ranker >= 0)[:, None]
+        return tuple(
+            Loading(at * setup.lists.n_items + places.item, column[:, None])
+            for at, column in enumerate(v.T)
+        )
+
+    @classmethod
     def build(cls, setup: Setup, problem: Problem) -> "Effects":
         assert problem.views is not None
-        prior = setup.specification.prior
-        v = setup.independent_v
         families = None
         if (levels := setup.v_levels) is not None:
             members = np.unique(levels.family)[:, None] == levels.family
             families = _Families(as_real(members.astype(float)), as_real(levels.root))
-        of_views = as_real(v[problem.views.ranker])
-        return cls(as_real(v), of_views, variance_prior(prior.tau_delta, prior.nu_delta), families)
+        return cls(
+            v=as_real(setup.independent_v),
+            of_views=as_real(setup.independent_v[problem.views.ranker]),
+            families=families,
+            **cls.defined_on(setup, problem),
+        )
+
+    @property
+    def prior(self) -> VariancePrior:
+        return self.parameters.prior
 
     def by_family(self, values: Array) -> Array:
         """Sums over the first axis, which is by covariate."""
@@ -111,19 +134,8 @@ class Effects(Term):
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
         n = self.v.shape[1]
         delta = rng.normal(n, problem.design.n_items) / (4 * n**0.5)
-        n_families = n if self.families is None else len(self.families.members)
-        variance = dispersed_variance(rng, self.prior, n_families)
+        variance = dispersed_variance(rng, self.prior, self.parameters.n_families)
         return state.with_terms(delta=delta, delta_variance=variance)
-
-    def share(self, state: State, problem: Problem) -> Array:
-        assert problem.views is not None
-        rows = (take(own, problem.views.item) for own in state.terms["delta"])
-        return settle(columns_times(self.of_views, rows))
-
-    def normals(self, state: State) -> Iterator[Normals]:
-        delta, variance = _parameters(state)
-        squares = self.by_family((delta**2).sum(1))
-        yield Normals("delta", delta.shape[1] * self.family_sizes, squares, variance, self.prior)
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         gram, linear = _regressions(state, problem, self)
@@ -141,18 +153,25 @@ class Effects(Term):
         return {"delta": centred.swapaxes(0, 1), "sigma_delta": jnp.sqrt(variance)}
 
     @classmethod
-    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
-        v = draws.setup.independent_v[places.ranker] * (places.ranker >= 0)[:, None]
-        variance = draws["sigma_delta"] ** 2
-        if (levels := draws.setup.v_levels) is not None:  # the draws have those of the contrasts
-            variance = variance / (levels.root**2).sum(1)
-        return variance @ v.T**2
+    def restored(cls, name: str, draws: Draws, rows: np.ndarray) -> np.ndarray:
+        """The draws hold the effects of the user's covariates, each less its mean."""
+        levels = draws.setup.v_levels
+        if name == "delta":
+            delta = draws["delta"][rows].T
+            if levels is None:
+                return delta
+            return np.tensordot(np.linalg.inv(levels.root).astype(delta.dtype), delta, 1)
+        variance = draws["sigma_delta"][rows].T ** 2
+        if levels is None:
+            return variance
+        first_members = np.unique(levels.family, return_index=True)[1]
+        return (variance / (levels.root**2).sum(1, keepdims=True))[first_members]
 
     @classmethod
-    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
-        delta = draws["delta"][rows]
-        v = (draws.setup.v[places.ranker].T * (places.ranker >= 0)).astype(delta.dtype)
-        return sum(delta[:, places.item, at] * column for at, column in enumerate(v))
+    def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
+        v = draws.setup.independent_v[places.ranker] * (places.ranker >= 0)[:, None]
+        variance = cls.restored("delta_variance", draws, np.arange(len(draws["sigma_delta"])))
+        return variance[cls.prior_of(draws.setup).family].T @ v.T**2
 
 
 def _parameters(state: State) -> tuple[Array, Array]:

@@ -3,37 +3,33 @@
 Its move is in moves/matches.py.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax
-import numpy as np
-from jax import Array
 
 from jaxrank._errors import InputError
+from jaxrank.model.loadings import Loadings, Places
+from jaxrank.model.parameters import HalfNormal
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
-from jaxrank.model.term import (
-    Draws,
-    Normals,
-    Places,
-    Stage,
-    Term,
-)
+from jaxrank.model.term import Settings, Stage, Term
 from jaxrank.model.variables import Variable
 from jaxrank.moves.matches import update_matches, update_under_law
 from jaxrank.numerics.random import Rng
-from jaxrank.numerics.segments import as_real
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Margin(Term):
-    name, stage, shifts, numbers_per_cell = "margin", Stage.LATENT, False, 12
-    variables, pads = (Variable("margin"),), True
-
-    variance: Array  # of the normal whose half is its prior
+    name = "margin"
+    parameter = "margin"
+    variables = (Variable("margin"),)
+    shifts = False
+    of_rankers = False
+    stage = Stage.LATENT
+    pads = True
+    numbers_per_cell = 12
 
     @classmethod
     def applies(cls, setup: Setup) -> bool:
@@ -49,21 +45,16 @@ class Margin(Term):
             )
 
     @classmethod
-    def build(cls, setup: Setup, problem: Problem) -> "Margin":
-        return cls(as_real(setup.specification.prior.tau_margin**2))
+    def prior_of(cls, setup: Setup) -> HalfNormal:
+        return HalfNormal.of("margin", setup.specification.prior.tau_margin)
+
+    @classmethod
+    def loadings_at(cls, setup: Setup, places: Places, settings: Settings | None) -> Loadings:
+        """It belongs to a match's outcome, and not to its means."""
+        return ()
 
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
         return state.with_terms(margin=0.2 + rng.uniform())
 
-    def normals(self, state: State) -> Iterator[Normals]:
-        yield Normals("margin", 1, state.terms["margin"] ** 2, self.variance)
-
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         return (update_matches if problem.law.normal else update_under_law)(rng, state, problem)
-
-    def record(self, state: State) -> dict[str, Array]:
-        return {"margin": state.terms["margin"]}
-
-    @classmethod
-    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> float:
-        return 0.0

@@ -11,7 +11,6 @@ Target, in the order drawn:
 No list tells of that mean, and given z it would move only slowly.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax
@@ -32,18 +31,13 @@ from jaxrank.model.cells import (
     view_shares,
     views_to_cells,
 )
+from jaxrank.model.loadings import Loading, Loadings, Places
+from jaxrank.model.parameters import Independent, variance_prior
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.shapes import ByView
 from jaxrank.model.state import State
-from jaxrank.model.term import (
-    CollapsedTerm,
-    Draws,
-    Normals,
-    Places,
-    VariancePrior,
-    variance_prior,
-)
+from jaxrank.model.term import CollapsedTerm, Draws, Settings
 from jaxrank.model.variables import Variable
 from jaxrank.model.views import view_of
 from jaxrank.moves.variances import dispersed_variance, log_prior_ratio
@@ -52,21 +46,23 @@ from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import lay_grid, mirror_point
 from jaxrank.numerics.random import Rng, over_relaxed
 from jaxrank.numerics.segments import Segments, as_real, make_segments
+from jaxrank.rankings.lists import Lists
 
 _POINTS = 32
 _CORRELATION = -0.9  # of a taste's noise with its last value
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tastes(CollapsedTerm):
-    name, parameter = "tastes", "taste"
+    name = "tastes"
+    parameter = "taste"
     variables = (
         Variable("sigma_taste", checked="log"),
         Variable("taste", ("view",), detail=True, bulky=True, shown=False, checked=None),
     )
 
-    prior: VariancePrior
+    parameters: Independent
     by_ranker: Segments  # of the views
     by_size: Segments
     view_sizes: Array  # the distinct ones
@@ -89,30 +85,34 @@ class Tastes(CollapsedTerm):
             )
 
     @classmethod
+    def prior_of(cls, setup: Setup) -> Independent:
+        prior = setup.specification.prior
+        n_views = len(setup.lists.views[0])
+        return Independent("taste", (n_views,), variance_prior(prior.tau_taste, prior.nu_taste))
+
+    @classmethod
+    def loadings_at(cls, setup: Setup, places: Places, settings: Settings | None) -> Loadings:
+        if places.held_out:
+            return ()
+        view = view_of(setup.lists, places.ranker, places.item)
+        return (Loading(view.clip(0), None if (view >= 0).all() else (view >= 0)[:, None]),)
+
+    @classmethod
     def build(cls, setup: Setup, problem: Problem) -> "Tastes":
-        (ranker, _, of_cell), prior = setup.lists.views, setup.specification.prior
+        ranker, _, of_cell = setup.lists.views
         sizes, of_size = np.unique(np.bincount(of_cell), return_inverse=True)
         every = np.arange(len(ranker))
         return cls(
-            variance_prior(prior.tau_taste, prior.nu_taste),
-            make_segments(ranker, every, setup.lists.n_rankers),
-            make_segments(of_size, every, len(sizes)),
-            as_real(sizes),
+            by_ranker=make_segments(ranker, every, setup.lists.n_rankers),
+            by_size=make_segments(of_size, every, len(sizes)),
+            view_sizes=as_real(sizes),
+            **cls.defined_on(setup, problem),
         )
 
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
         taste = jnp.zeros((problem.sizes["view"], state.latent.shape[-1]))
-        return state.with_terms(taste=taste, taste_variance=dispersed_variance(rng, self.prior))
-
-    def share(self, state: State, problem: Problem) -> Array:
-        return state.terms["taste"]
-
-    def variance(self, state: State) -> Array:
-        return state.terms["taste_variance"]
-
-    def normals(self, state: State) -> Iterator[Normals]:
-        taste = state.terms["taste"]
-        yield Normals("taste", len(taste), total(taste**2), self.variance(state), self.prior)
+        variance = dispersed_variance(rng, self.parameters.prior)
+        return state.with_terms(taste=taste, taste_variance=variance)
 
     def standardised(self, state: State, problem: Problem) -> Array:
         mean, sd = _conditional(state, problem, _residuals(state, problem))
@@ -153,15 +153,12 @@ class Tastes(CollapsedTerm):
         squares = settle(view_precision(state, problem)[:, None] * squares)
         return self.by_ranker.sum(squares).swapaxes(0, 1) / 2
 
-    def record(self, state: State) -> dict[str, Array]:
-        return {"taste": state.terms["taste"], "sigma_taste": jnp.sqrt(self.variance(state))}
-
     @classmethod
-    def predict(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
-        if places.held_out:
-            return 0.0
-        view = view_of(draws.setup.lists, places.ranker, places.item)
-        return np.where(view >= 0, draws["taste"][rows][:, view], 0)
+    def of_new_rankers(
+        cls, rng: np.random.Generator, draws: Draws, row: int, lists: Lists
+    ) -> np.ndarray | float:
+        ranker, _, of_cell = lists.views
+        return rng.normal(0, draws["sigma_taste"][row], len(ranker))[of_cell]
 
     @classmethod
     def unknown_variance(cls, draws: Draws, rows: np.ndarray, places: Places) -> np.ndarray | float:
@@ -184,7 +181,7 @@ def _draw_variance(
     rng: Rng, state: State, problem: Problem, tastes: Tastes, residual: ByView
 ) -> State:
     """Views of one size and weight have one noise, so a fine grid costs no more than their sums."""
-    prior, views, variance = tastes.prior, problem.views, tastes.variance(state)
+    prior, views, variance = tastes.parameters.prior, problem.views, tastes.variance(state)
     assert views is not None
     levels, member = jnp.ones((1, 1)), jnp.ones((len(residual), 1, 1))
     if state.weight is not None:

@@ -8,6 +8,10 @@ import jaxrank
 from jaxrank import Prior, Rankings
 from jaxrank.likelihood import choices
 from jaxrank.likelihood.choices import ChoicePosterior
+from jaxrank.model.specification import Specification
+from tests.mcmc.joint import make_setup
+
+SPECIFICATION = Specification("bar", Prior(), "all", 1)
 
 
 def lists_of(longest, ties):
@@ -39,7 +43,9 @@ def test_they_are_those_of_the_log_likelihood(noise, longest, ties, monkeypatch)
     np.testing.assert_allclose(found[0], value - total(sampler.laplace.optimum)[0], atol=2e-3)
     np.testing.assert_allclose(found[1:], gradient, atol=1e-3)
 
-    on_host = ChoicePosterior(rankings._data.lists, problem)
+    on_host = ChoicePosterior(
+        make_setup(rankings._data.lists, np.zeros((longest + 1, 0)), SPECIFICATION), problem
+    )
     np.testing.assert_allclose(on_host.log_likelihood(scores), value, atol=2e-3)
     slope, curvature = on_host.derivatives(scores)
     np.testing.assert_allclose(slope, gradient, atol=1e-3)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrank import Rankings
 from jaxrank.mcmc.samplers.latent import Latent
-from jaxrank.mcmc.samplers.matches import PlentifulMatches
+from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.model.problem import make_blocks, make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.graphs import implied_pairs
@@ -68,6 +68,10 @@ def _unit_context(lists):
         - pd.DataFrame(lists.context).groupby(lists.cell_list).transform("mean").values
     )
     return u / np.sqrt((u**2).mean(0))
+
+
+def _stored_context(problem):
+    return np.hstack([factor for _, factor in problem.term(Context).loadings])
 
 
 def _views(lists):
@@ -165,7 +169,7 @@ def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
     problem = replace(problem, knots=knots, blocks=make_blocks(lists), timetable=timetable)
     problem = replace(problem, ends=joint.short_ends(lists, problem))
     if "u" in terms:  # the sampler may add a constant to each list's context
-        added = problem.term(Context).u[problem.design.place] - _unit_context(lists)
+        added = _stored_context(problem)[problem.design.place] - _unit_context(lists)
         assert abs(added - added[lists.start][lists.cell_list]).max() < 1e-4
         state = state._replace(latent=state.latent + added @ state.terms["context"])
     return problem, joint.as_sampler_state(state, problem), (lists, x, specification)
@@ -179,7 +183,7 @@ def statistics(state, problem):
         state = state._replace(latent=np.zeros((design.n_cells, state.variance.shape[-1])))
         rest = state
     else:
-        u, v = context and context.u, effects and effects.v[design.ranker]
+        u, v = context and _stored_context(problem), effects and effects.v[design.ranker]
         offset = _offsets(state, u, v, design.item, problem.views and problem.views.of_cell)
         rest = state._replace(latent=state.latent - offset)
         z = state.latent[design.place]
@@ -206,7 +210,7 @@ def statistics(state, problem):
 
 
 def on_matches(*setup):
-    return PlentifulMatches.prepare(joint.make_setup(*setup))
+    return Marginal.prepare(joint.make_setup(*setup))
 
 
 def some_problems():

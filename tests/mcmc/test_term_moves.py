@@ -7,6 +7,7 @@ from jaxrank.execution import chunks
 from jaxrank.likelihood import match_rows
 from jaxrank.model import cells
 from jaxrank.model.normal import log_match
+from jaxrank.model.parameters import Independent
 from jaxrank.moves import (
     block_shift,
     block_stretch,
@@ -101,7 +102,7 @@ MOVES = {
     "scores-family": (
         scores,
         ("grouped", "barcw", "vf"),
-        (effects.Effects.normals, " * self.family_sizes", ""),
+        (Independent.normals, "members.sum(1, keepdims=True) * ", ""),
     ),
     "sweep-family": (whole_sweep, ("independent", "barcw", "uvtf")),
     "weights-family-fixed": (RANKERS, ("independent", "barcw", "vf", "all", "fixed")),

@@ -19,6 +19,7 @@ from jaxrank.numerics import chain
 from jaxrank.rankings.graphs import implied_pairs
 from jaxrank.terms import context, drift_moves
 from jaxrank.terms.drift import Drift
+from jaxrank.terms.drift_prior import Series
 from tests.mcmc import joint, joint_terms
 
 INDEPENDENT = True
@@ -144,7 +145,7 @@ CASES = {
     "sweep with drift": (
         ("matches", "barcw", "normal", True),
         joint.whole_sweep,
-        (Drift.normals, "len(d)", "0"),
+        (Series.normals, "len(d)", "0"),
     ),
     "latent, Gumbel": (
         GUMBEL,

@@ -2,23 +2,16 @@
 
 from jaxrank._errors import InputError
 from jaxrank.mcmc.samplers.camps import Camps
-from jaxrank.mcmc.samplers.choices import PlentifulChoices
 from jaxrank.mcmc.samplers.latent import Latent
-from jaxrank.mcmc.samplers.matches import PlentifulMatches
+from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.mcmc.samplers.other_laws import OtherLaws
 from jaxrank.model.problem import Problem
-from jaxrank.model.sampler import Sampler, Unsuited
+from jaxrank.model.sampler import Sampler, Unsuited, in_words
 from jaxrank.model.setup import Setup
 from jaxrank.terms import parts_of
 
 # The first that serves is used.
-SAMPLERS: list[type[Sampler]] = [PlentifulMatches, PlentifulChoices, Camps, Latent, OtherLaws]
-_IN_WORDS = {
-    "effects": "ranker covariates",
-    "margin": "draws",
-    "noise": "this noise=",
-    "process": "an unknown number of camps (give clusters=)",
-}
+SAMPLERS: list[type[Sampler]] = [Marginal, Camps, Latent, OtherLaws]
 
 
 def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
@@ -27,7 +20,7 @@ def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
     reasons: dict[type[Sampler], str] = {}
     for sampler in (one for one in SAMPLERS if name in ("auto", one.name)):
         if lacking := [part for part in parts if part not in sampler.supports()]:
-            words = " or ".join(_IN_WORDS.get(part, part) for part in lacking)
+            words = " or ".join(in_words(part) for part in lacking)
             reasons[sampler] = f"it does not support {words}"
             continue
         try:
@@ -40,8 +33,6 @@ def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
             f"{law} cannot serve this fit: {reasons[OtherLaws]}. Change one of the two."
         )
     # Of samplers that share a name, the one that is meant for this model gives the reason.
-    if setup.law.skew and not setup.lists.paired:
-        reasons.pop(PlentifulMatches, None)
     meant = max(reasons, key=lambda one: ("mixture" in one.supports()) == ("mixture" in parts))
     reason = reasons[meant]
     raise InputError(f'sampler="{name}" cannot serve this fit: {reason}. Use sampler="auto".')

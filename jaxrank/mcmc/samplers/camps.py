@@ -50,7 +50,6 @@ _GENTLE_FORCE, _MOST_REFITS, _CHEAP_STEPS = 5, 3, 4
 @dataclass(frozen=True)
 class Camps(Sampler):
     name = "marginal"
-    hoist = False  # its loops are long already
 
     mixture: Mixture
     kind: Array  # [ranker]
@@ -62,6 +61,10 @@ class Camps(Sampler):
     steps: int = field(metadata={"static": True})
     # A move is nearly an independent draw, so where it is costly, not every sweep has one.
     period: int = field(metadata={"static": True})
+
+    @property
+    def hoist(self) -> bool:
+        return False  # its loops are long already
 
     @classmethod
     def supports(cls) -> frozenset[str]:

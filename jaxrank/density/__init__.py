@@ -1,0 +1,1 @@
+"""The model as a function of unconstrained coordinates, and the search for its optima."""

@@ -1,0 +1,99 @@
+"""The likelihood of a position, with Z, the weights and the labels summed out."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp
+
+from jaxrank.density.space import Space, as_state, log_shares
+from jaxrank.likelihood.mixture import Mixture, log_joint
+from jaxrank.likelihood.outcomes import Outcome, outcome_of
+from jaxrank.mcmc.record import record
+from jaxrank.model.cells import means_by_cluster, scores
+from jaxrank.model.parameters import Values
+from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
+from jaxrank.numerics.segments import as_index, as_real
+from jaxrank.terms import present, problem_of, terms_of
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Density:
+    """Rankers who gave the same lists are one *kind*, unless a term could tell them apart."""
+
+    problem: Problem  # of one ranker of each kind
+    space: Space
+    outcome: Outcome | Mixture  # a tally is quicker, but exact only near the optima
+    counts: Array  # [list]
+    kind: Array  # [ranker]
+    copies: Array  # [kind]
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Density":
+        lists = setup.lists
+        kind, copies = np.arange(lists.n_rankers), np.ones(lists.n_rankers, int)
+        if not terms_of(setup) and lists.counts is None:
+            first, kind, copies = np.unique(
+                lists.first_alike, return_inverse=True, return_counts=True
+            )
+            lists = lists.select(first)
+        slots = setup.specification.slots(setup.lists.n_rankers)
+        setup = replace(setup, lists=lists, pad=False)
+        problem = replace(problem_of(setup, latent=False), slots=slots)
+        return cls(
+            problem,
+            Space.of(setup, problem, copies),
+            outcome_of(lists).build(lists, setup.law),
+            as_real(lists.repeats),
+            as_index(kind),
+            as_real(copies),
+        )
+
+    def on_tally(self, mixture: Mixture) -> "Density":
+        return replace(self, outcome=mixture, copies=mixture.rankers)
+
+    def init(self, key: Array) -> Values:
+        return self.space.position_of(self.space.draw(key), self.problem)
+
+    def _by_kind(self, values: Values) -> Array:
+        problem, state = self.problem, as_state(values)
+        if isinstance(self.outcome, Mixture):
+            point = jnp.concatenate([scores(state, problem), log_shares(values)[None]])
+            return logsumexp(log_joint(self.outcome, point)[..., 0], 0)
+        root_weights, weight_log_prior = jnp.ones(1), jnp.zeros(1)
+        if problem.weighted:
+            root_weights = jnp.sqrt(problem.prior.weights)
+            weight_log_prior = jnp.asarray(problem.prior.weight_log_prior)
+        # A column for each camp and weight.
+        means = means_by_cluster(state, problem)[problem.design.place] * root_weights
+        log_priors = (log_shares(values) + weight_log_prior).ravel()
+        by_list = self.outcome.log_prob(means.reshape(len(means), -1), values.get("margin", 0.0))
+        by_kind = problem.design.lists_by_ranker.sum(by_list * self.counts[:, None])
+        return logsumexp(by_kind + log_priors, 1)
+
+    def log_likelihood(self, position: Values) -> Array:
+        """By ranker."""
+        return self._by_kind(self.space.values_at(position, self.problem)[0])[self.kind]
+
+    def parts(self, position: Values) -> tuple[Array, Array]:
+        """The log prior, and the log likelihood of each kind times its copies."""
+        values, log_prior = self.space.values_at(position, self.problem)
+        return log_prior, self._by_kind(values) * self.copies
+
+    def log_density(self, position: Values) -> Array:
+        log_prior, log_likelihoods = self.parts(position)
+        return log_prior + log_likelihoods.sum()
+
+    def draw(self, position: Values) -> Values:
+        values = self.space.values_at(position, self.problem)[0]
+        shares = jnp.exp(log_shares(values))
+        recorded = record(as_state(values), self.problem, shares)
+        shown = (one.key for one in present(self.problem.parts) if one.shown)
+        found = {name: recorded[name][..., 0] for name in shown if name in recorded}
+        if self.problem.mixture:
+            found |= {"cluster_score": recorded["cluster_score"][..., 0].T, "share": shares[:, 0]}
+        return found

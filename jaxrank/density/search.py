@@ -1,0 +1,210 @@
+"""The distinct optima of a density, from many starts.
+
+Where the scores alone set the probabilities of many lists, the starts climb on a tally of a sample
+of the rankers, and the best optima then on the whole tally. The exact density has the last word.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jaxrank._errors import ConvergenceWarning, InputError, warn
+from jaxrank.density.density import Density
+from jaxrank.likelihood import optimum
+from jaxrank.likelihood.mixture import Mixture
+from jaxrank.likelihood.tally import Tally
+from jaxrank.model.parameters import Values
+from jaxrank.model.setup import Setup
+from jaxrank.numerics.ascent import Summits, climb
+from jaxrank.numerics.lanes import Lanes, block_width
+from jaxrank.numerics.programs import local_devices
+from jaxrank.numerics.segments import as_real
+
+_CPU_STARTS_FOR_CAMPS = 24
+_CPU_STARTS = 4
+_STARTS_AN_ACCELERATOR = 256
+_ROUGH_TOLERANCE = 0.1  # of the gradient's length, in about standard deviations
+_TOLERANCE = 0.01
+_UNSETTLED = 0.5  # an optimum with a longer gradient than this was not reached
+_MOST_MODES = 16
+_SAME_DENSITY = 0.5  # optima that are further apart in the logarithm are distinct
+_WORTH_A_TALLY = 5000  # cells times camps times weights
+_NUDGE = 0.05
+_MOST_COORDINATES_FOR_EVIDENCE = 4000
+_BYTES_A_CELL = 4000  # of working memory for a gradient, which keeps some grids for each cell
+_BYTES_A_MATCH_CELL = 100
+
+
+class Modes(NamedTuple):
+    """Every array has a first axis of modes."""
+
+    variables: dict[str, np.ndarray]  # of `Density.draw`
+    figures: dict[str, np.ndarray]  # one number for each
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Flat:
+    """A density of positions as flat vectors."""
+
+    density: Density
+
+    def position(self, point: Array) -> Values:
+        start = self.density.space.start(jax.random.key(0), self.density.problem)
+        return ravel_pytree(start)[1](point)
+
+    def value(self, point: Array) -> Array:
+        return self.density.log_density(self.position(point))
+
+
+def _starts(density: Density, keys: Array) -> Array:
+    def start(key: Array) -> Array:
+        typed = jax.random.wrap_key_data(key, impl="threefry2x32")
+        return ravel_pytree(density.space.start(typed, density.problem))[0]
+
+    return jax.vmap(start)(keys)
+
+
+def _draws(flat: _Flat, points: Array) -> Values:
+    return jax.vmap(lambda point: flat.density.draw(flat.position(point)))(points)
+
+
+def _parts(flat: _Flat, points: Array) -> tuple[Array, Array]:
+    return jax.vmap(lambda point: flat.density.parts(flat.position(point)))(points)
+
+
+def _gradients(flat: _Flat, points: Array) -> Array:
+    return jax.vmap(jax.grad(flat.value))(points)
+
+
+class _Search:
+    def __init__(self, setup: Setup, density: Density, n_starts: int) -> None:
+        problem = density.problem
+        self.density = density
+        n_weights = len(problem.prior.weights) if problem.weighted else 1
+        self.work = problem.design.n_cells * problem.slots * n_weights
+        cell_bytes = _BYTES_A_MATCH_CELL if setup.lists.paired else _BYTES_A_CELL
+        self.width = block_width(self.work * cell_bytes, n_starts)
+
+    def draws(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """With the largest camp first."""
+        found = Lanes(_draws, _Flat(self.density), points, width=self.width)(points)
+        if "share" in found:
+            order = np.argsort(-found["share"], axis=1, kind="stable")
+            found["share"] = np.take_along_axis(found["share"], order, 1)
+            found["cluster_score"] = np.take_along_axis(found["cluster_score"], order[..., None], 1)
+        return found
+
+    def climb(
+        self, density: Density, points: np.ndarray, n_starts: np.ndarray, tolerance: float
+    ) -> tuple[Summits, np.ndarray]:
+        """The distinct summits, best first, and how many starts each stands for."""
+        summits = climb(_Flat(density), points, tolerance, self.width)
+        reached = np.flatnonzero(np.isfinite(summits.values))
+        if not len(reached):
+            raise InputError("The density is not finite at any start. Check the prior's scales.")
+        draws = self.draws(summits.points)
+        scores = draws.get("cluster_score", draws["score"][:, None])
+        kept: dict[int, int] = {}
+        for start in reached[np.argsort(-summits.values[reached], kind="stable")].tolist():
+            alike = (
+                other
+                for other in kept
+                if summits.values[other] - summits.values[start] < _SAME_DENSITY
+                and optimum.same_camps(scores[other], scores[start])
+            )
+            first = next(alike, start)
+            if first in kept or len(kept) < _MOST_MODES:
+                kept[first] = kept.get(first, 0) + n_starts[start]
+        return Summits(*(own[list(kept)] for own in summits)), np.array(list(kept.values()))
+
+    def exact(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log prior and the log likelihood, added up in float64."""
+        log_prior, by_kind = Lanes(_parts, _Flat(self.density), points, width=self.width)(points)
+        return log_prior.astype(float), by_kind.sum(1, dtype=float)
+
+    def log_volume(self, density: Density, point: np.ndarray) -> float:
+        """Of Laplace's normal, whose curvature comes from differences of the gradient."""
+        nudges = as_real(_NUDGE * np.eye(len(point)))
+        gradients = Lanes(_gradients, _Flat(density), nudges, width=self.width)
+        curvature = (gradients(point - nudges) - gradients(point + nudges)) / (2 * _NUDGE)
+        values = np.linalg.eigvalsh((curvature + curvature.T).astype(float) / 2)
+        if values[0] <= 0:
+            return math.nan
+        return (len(point) * math.log(2 * math.pi) - np.log(values).sum()) / 2
+
+
+def default_starts(density: Density) -> int:
+    devices = local_devices()
+    if devices[0].platform != "cpu":
+        return _STARTS_AN_ACCELERATOR * len(devices)
+    return _CPU_STARTS_FOR_CAMPS if density.problem.slots > 1 else _CPU_STARTS
+
+
+def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) -> Modes:
+    n_starts = n_starts or default_starts(density)
+    rng, search = np.random.default_rng(seed), _Search(setup, density, n_starts)
+    keys = rng.integers(2**32, size=(n_starts, 2), dtype=np.uint32)
+    points = Lanes(_starts, density, keys, width=search.width)(keys)
+    behind = np.ones(n_starts, int)
+    climbed = density
+    if tally := _quick_tally(setup, density, search.work):
+        rough = optimum.rough_mixture(setup, tally, rng)[0]
+        summits, behind = search.climb(density.on_tally(rough), points, behind, _ROUGH_TOLERANCE)
+        draws = search.draws(summits.points)
+        scores = draws.get("cluster_score", draws["score"][:, None])
+        climbed = density.on_tally(optimum.fine_mixture(setup, tally, scores))
+        points = summits.points
+    summits, behind = search.climb(climbed, points, behind, _TOLERANCE)
+    log_prior, log_likelihood = search.exact(summits.points)
+    misled = abs(log_prior + log_likelihood - summits.values) > 1 + 1e-4 * abs(log_likelihood)
+    if isinstance(climbed.outcome, Mixture) and misled.any():
+        climbed = density
+        summits, behind = search.climb(density, summits.points, behind, _TOLERANCE)
+        log_prior, log_likelihood = search.exact(summits.points)
+
+    log_density = log_prior + log_likelihood
+    figures = {
+        "log_density": log_density,
+        "log_likelihood": log_likelihood,
+        "log_evidence": log_density + _log_volumes(search, climbed, summits.points),
+        "share_of_starts": behind / n_starts,
+    }
+    # A start that was still climbing is no optimum, unless nothing better was found.
+    settled = np.linalg.norm(summits.gradients, axis=1) < _UNSETTLED
+    order = np.argsort(-log_density, kind="stable")
+    if not settled[order[0]]:
+        warn(
+            "The best start had not settled when the search ended. If the data are very many, "
+            "enable float64, as with JAX_ENABLE_X64=1.",
+            ConvergenceWarning,
+        )
+    order = order[settled[order] | (order == order[0])]
+    return Modes(
+        search.draws(summits.points[order]), {name: own[order] for name, own in figures.items()}
+    )
+
+
+def _quick_tally(setup: Setup, density: Density, work: int) -> Tally | None:
+    if density.problem.terms or setup.lists.paired or work < _WORTH_A_TALLY:
+        return None
+    tally = Tally(setup.lists, setup.law)
+    return tally if tally.all_quick else None
+
+
+def _log_volumes(search: _Search, density: Density, points: np.ndarray) -> np.ndarray:
+    """Each mode stands for all the ways to number its camps."""
+    if points.shape[1] > _MOST_COORDINATES_FOR_EVIDENCE:
+        warn(
+            f"log_evidence is NaN: a position has {points.shape[1]:,} coordinates, and Laplace's "
+            f"method takes at most {_MOST_COORDINATES_FOR_EVIDENCE:,}.",
+            UserWarning,
+        )
+        return np.full(len(points), np.nan)
+    volumes = np.array([search.log_volume(density, point) for point in points])
+    return volumes + math.lgamma(density.problem.slots + 1)

@@ -1,0 +1,155 @@
+"""All parameters of a model together: their prior, and the positions that stand for them.
+
+A position here has no axis of chains, and a state has one of length 1. model/parameters.py says how
+the coordinates are scaled.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import Array
+
+from jaxrank.model.cells import explained
+from jaxrank.model.loadings import as_matrix, places_of
+from jaxrank.model.parameters import Independent, Parameters, Values, variance_prior
+from jaxrank.model.problem import Problem
+from jaxrank.model.setup import Setup
+from jaxrank.model.specification import DIRICHLET
+from jaxrank.model.state import State
+from jaxrank.numerics.arrays import contract
+from jaxrank.numerics.segments import as_real
+
+_INFORMATION_OF_A_CELL = 0.4  # about its mean; from 0.3 in a match to nearly 1 in a long list
+_SHARES = "share"
+
+
+def score_priors(setup: Setup, slots: int) -> tuple[Independent, Independent]:
+    """Of α and β."""
+    prior = setup.specification.prior
+    of_alpha = variance_prior(prior.tau_alpha, prior.nu_alpha)
+    of_beta = variance_prior(prior.tau_beta, prior.nu_beta if setup.x.shape[1] else np.inf)
+    return (
+        Independent("alpha", (setup.lists.n_items, slots), of_alpha, level_axis=0),
+        Independent("beta", (setup.x.shape[1], slots), of_beta),
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Space:
+    parameters: tuple[Parameters, ...]  # α and β, and then each term's
+    information: tuple[Array, ...]
+    # [item, 1, 1]: where the lists pin a score, a step in β is taken back from its α.
+    pinned: Array
+    share_axes: Array | None  # [camp, direction]: from coordinates to centred log shares
+    left_out: tuple[str, ...] = field(metadata={"static": True})  # coordinates of what is fixed
+
+    @classmethod
+    def of(cls, setup: Setup, problem: Problem, copies: np.ndarray) -> "Space":
+        """Each ranker of the setup stands for this many `copies`."""
+        lists, slots = setup.lists, problem.slots
+        of_cells = np.repeat(lists.repeats * copies[lists.ranker], lists.size)
+        of_cells = _INFORMATION_OF_A_CELL * of_cells / np.sqrt(lists.layer_size[lists.cell_layer])
+        of_items = np.bincount(lists.item, of_cells, lists.n_items) / slots
+        alpha, beta = score_priors(setup, slots)
+        pinned = 1 - 1 / (1 + of_items * alpha.prior.tau_squared)
+        of_beta = pinned / alpha.prior.tau_squared @ np.asarray(problem.basis.x) ** 2
+        information = [of_items[:, None, None], of_beta[:, None, None]]
+        places = places_of(setup, lists)
+        for term in problem.terms:
+            loadings = term.loadings_at(setup, places, None)
+            squares = of_cells @ as_matrix(loadings, len(of_cells), term.parameters.size) ** 2
+            if not term.shifts:
+                squares += lists.repeats @ lists.drawn
+            information.append(squares.reshape(*term.parameters.shape, 1))
+        share_axes = None
+        if setup.specification.clusters and slots > 1:
+            scale = (DIRICHLET + _INFORMATION_OF_A_CELL * copies.sum() / slots) ** -0.5
+            share_axes = as_real(scale * scipy.linalg.helmert(slots).T)
+        parameters = (alpha, beta, *(term.parameters for term in problem.terms))
+        settings = (setting for one in parameters for setting in one.settings().values())
+        left_out = [name for name, sampled in settings if not sampled]
+        left_out += [one.name for one in parameters if not one.size]
+        return cls(
+            parameters,
+            tuple(map(as_real, information)),
+            as_real(pinned[:, None, None]),
+            share_axes,
+            tuple(left_out),
+        )
+
+    def draw(self, key: Array) -> Values:
+        """From the prior. Any shares are logarithms, up to a constant."""
+        keys = jax.random.split(key, len(self.parameters) + 1)
+        values: Values = {}
+        for one, own_key in zip(self.parameters, keys, strict=False):
+            values |= one.draw(own_key)
+        if self.share_axes is not None:
+            values[_SHARES] = jax.random.loggamma(keys[-1], DIRICHLET, (len(self.share_axes), 1))
+        return values
+
+    def _absorbed(self, beta: Array, problem: Problem) -> Array:
+        absorbed = self.pinned * explained(beta, problem)
+        return absorbed - absorbed.mean(0)
+
+    def position_of(self, values: Values, problem: Problem) -> Values:
+        values = values | {"alpha": values["alpha"] + self._absorbed(values["beta"], problem)}
+        position: Values = {}
+        for one, information in zip(self.parameters, self.information, strict=True):
+            position |= one.unconstrain(values, information)
+        if self.share_axes is not None:
+            along = contract("kd,kc->dc", self.share_axes, values[_SHARES])
+            position[_SHARES] = along / (self.share_axes**2).sum(0)[:, None]
+        return {name: own[..., 0] for name, own in position.items() if name not in self.left_out}
+
+    def values_at(self, position: Values, problem: Problem) -> tuple[Values, Array]:
+        """With the position's log density under the prior."""
+        position = {name: own[..., None] for name, own in position.items()}
+        values: Values = {}
+        log_density = jnp.zeros(1)
+        for one, information in zip(self.parameters, self.information, strict=True):
+            whole = position if one.size else {one.name: jnp.zeros((*one.shape, 1))}
+            own, log_jacobian = one.constrain(whole, information)
+            values |= own
+            log_density += log_jacobian
+        values["alpha"] -= self._absorbed(values["beta"], problem)
+        log_density += sum(
+            log for one in self.parameters for log in one.log_priors(values).values()
+        )
+        if self.share_axes is not None:
+            values[_SHARES] = contract("kd,dc->kc", self.share_axes, position[_SHARES])
+            slots = len(self.share_axes)
+            log_density += DIRICHLET * log_shares(values).sum(0) + math.log(slots) / 2
+            log_density += math.lgamma(slots * DIRICHLET) - slots * math.lgamma(DIRICHLET)
+            log_density += jnp.log((self.share_axes**2).sum(0)).sum() / 2
+        return values, log_density[0]
+
+    def start(self, key: Array, problem: Problem) -> Values:
+        """For a search. The prior's draws can be far too wide, so only the scores are dispersed."""
+        shapes = jax.eval_shape(lambda: self.position_of(self.draw(key), problem))
+        position = {name: jnp.zeros(own.shape) for name, own in shapes.items()}
+        of_scores, of_shares = jax.random.split(key)
+        noise = jax.random.normal(of_scores, position["alpha"].shape) / 2
+        position["alpha"] = (noise - noise.mean(0)) * jnp.sqrt(1 + self.information[0][..., 0])
+        if self.share_axes is not None:
+            noise = jax.random.normal(of_shares, position[_SHARES].shape) / 2
+            position[_SHARES] = noise * jax.lax.rsqrt((self.share_axes**2).sum(0))
+        return position
+
+
+def log_shares(values: Values) -> Array:
+    """[camp, 1]."""
+    return jax.nn.log_softmax(values.get(_SHARES, jnp.zeros((1, 1))), 0)
+
+
+def as_state(values: Values) -> State:
+    """Without Z, weights or labels."""
+    terms = dict(values)
+    terms.pop(_SHARES, None)
+    alpha, beta = terms.pop("alpha"), terms.pop("beta")
+    variance = jnp.stack([terms.pop("alpha_variance"), terms.pop("beta_variance")])
+    return State(jnp.zeros((0, 1)), alpha, beta, variance, None, None, None, terms, {})

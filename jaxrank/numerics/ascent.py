@@ -1,0 +1,145 @@
+"""Climb a function from many starts at once, by Optax's L-BFGS under `vmap`.
+
+Optax's line searches are loops of their own, in which every start would wait for the slowest. Here
+each turn is one evaluation for every start: a trial that fails only shortens that start's next.
+Between rounds of turns, the host packs the starts that still climb into new blocks.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrank.numerics.lanes import Lanes
+from jaxrank.numerics.segments import as_real
+
+_MEMORY = 16  # past steps
+_TURNS_A_ROUND = 12
+_MOST_TURNS = 1200
+_MOST_FAILURES = 12  # in a row; rounding then hides any gain
+_SHORTER = 0.3
+_ARMIJO = 1e-4
+_STARTS_AT_ONCE_BYTES = 256e6  # of their past steps, on the host
+
+
+class Objective(Protocol):
+    """A pytree. Its coordinates should each have a spread near 1 about an optimum."""
+
+    def value(self, point: Array) -> Array: ...
+
+
+class Summits(NamedTuple):
+    """By start."""
+
+    points: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray
+
+
+class _Climber(NamedTuple):
+    point: Any
+    loss: Any  # minus the value; infinite before the first turn
+    gradient: Any  # of the loss
+    direction: Any
+    step: Any
+    failures: Any
+    memory: Any
+
+
+def _lbfgs() -> Any:
+    import optax  # only a search needs it
+
+    return optax.scale_by_lbfgs(memory_size=_MEMORY)
+
+
+def _select(condition: Array, chosen: Any, other: Any) -> Any:
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, other)
+
+
+def _climbing(climber: _Climber, tolerance: Any) -> Any:
+    steep = (climber.gradient**2).sum(-1) > tolerance**2
+    return (steep | (climber.loss == np.inf)) & (climber.failures < _MOST_FAILURES)
+
+
+def _turn(objective: Objective, here: _Climber) -> _Climber:
+    point = here.point + here.step * here.direction
+    loss, gradient = jax.value_and_grad(lambda at: -objective.value(at))(point)
+    slope = jnp.vdot(here.gradient, here.direction, precision="highest")
+    slope_there = jnp.vdot(gradient, here.direction, precision="highest")
+    # Near an optimum float32 rounds the gain away, but the slopes still show it (Hager and Zhang).
+    rounding = 8 * jnp.finfo(loss.dtype).eps * abs(here.loss)
+    gained = loss <= here.loss + _ARMIJO * here.step * slope
+    gained |= (loss <= here.loss + rounding) & (abs(slope_there) <= -0.9 * slope)
+    gained &= jnp.isfinite(loss) & jnp.isfinite(gradient).all()
+
+    # Where the function curves the wrong way, L-BFGS must not learn from the step.
+    convex = slope_there > slope
+    lbfgs = _lbfgs()
+    with jax.default_matmul_precision("highest"):
+        learned, memory = lbfgs.update(gradient, here.memory, point)
+    first = here.loss == jnp.inf
+    unlearned = here.memory._replace(params=point, updates=gradient)
+    # Without a new direction, the last one goes on with a longer step.
+    there = _Climber(
+        point,
+        loss,
+        gradient,
+        direction=jnp.where(convex | first, -learned, here.direction),
+        step=jnp.where(convex | first, 1, here.step / _SHORTER),
+        failures=jnp.zeros_like(here.failures),
+        memory=_select(convex | first, memory, unlearned),
+    )
+    failed = here._replace(step=here.step * _SHORTER, failures=here.failures + 1)
+    return _select(gained, there, failed)
+
+
+def _round(objective: Objective, climbers: _Climber, tolerance: Array) -> _Climber:
+    def turns(climber: _Climber) -> _Climber:
+        def going_on(now: tuple[Array, _Climber]) -> Array:
+            return (now[0] < _TURNS_A_ROUND) & _climbing(now[1], tolerance)
+
+        def turn(now: tuple[Array, _Climber]) -> tuple[Array, _Climber]:
+            return now[0] + 1, _turn(objective, now[1])
+
+        return jax.lax.while_loop(going_on, turn, (jnp.zeros((), int), climber))[1]
+
+    return jax.vmap(turns)(climbers)
+
+
+def _at_starts(starts: np.ndarray) -> _Climber:
+    def zeros(one: Any) -> np.ndarray:
+        return np.zeros((len(starts), *one.shape), one.dtype)
+
+    return _Climber(
+        point=starts.copy(),
+        loss=np.full(len(starts), np.inf, starts.dtype),
+        gradient=np.zeros_like(starts),
+        direction=np.zeros_like(starts),
+        step=np.zeros(len(starts), starts.dtype),
+        failures=np.zeros(len(starts), np.int32),
+        memory=jax.tree.map(zeros, jax.eval_shape(_lbfgs().init, starts[0])),
+    )
+
+
+def climb(objective: Objective, starts: np.ndarray, tolerance: float, width: int) -> Summits:
+    """From `starts` [start, coordinate] until the gradient is shorter than `tolerance`.
+
+    A device takes `width` starts at once.
+    """
+    starts = as_real(starts)
+    advance = Lanes(_round, objective, _at_starts(starts[:1]), as_real(tolerance), width=width)
+    at_once = max(int(_STARTS_AT_ONCE_BYTES / (2 * _MEMORY * starts[0].nbytes)), width)
+    found = []
+    for first in range(0, len(starts), at_once):
+        climbers = _at_starts(starts[first : first + at_once])
+        for _ in range(_MOST_TURNS // _TURNS_A_ROUND):
+            active = np.flatnonzero(_climbing(climbers, tolerance))
+            if not len(active):
+                break
+            moved = advance(jax.tree.map(lambda own, at=active: own[at], climbers))
+            for old, new in zip(*map(jax.tree.leaves, (climbers, moved)), strict=True):
+                old[active] = new
+        found.append((climbers.point, -climbers.loss, -climbers.gradient))
+    return Summits(*map(np.concatenate, zip(*found, strict=True)))

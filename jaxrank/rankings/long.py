@@ -1,0 +1,42 @@
+"""Rankings as a table with a row for each item in each list."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrank._errors import InputError, quote
+from jaxrank.rankings.data import Data
+from jaxrank.rankings.times import shown
+
+
+def long_table(data: Data) -> pd.DataFrame:
+    lists = data.lists.expanded()
+    for partial in np.flatnonzero(~lists.layered)[:1]:
+        raise InputError(
+            f"Ranker {quote(data.rankers[lists.ranker[partial]])} has a partial order that no "
+            "ranks can express. Use to_pairs()."
+        )
+    rank = lists.layer_start[lists.cell_layer] - lists.start[lists.cell_list] + 1
+    if lists.drawn is not None:
+        rank = np.where(lists.drawn[lists.cell_list], 1, rank)
+    columns: list[tuple[Hashable, Any]] = [
+        ("ranker", data.rankers[lists.cell_ranker]),
+        ("group", lists.cell_list),
+        ("item", data.items[lists.item]),
+        ("rank", rank),
+    ]
+    if lists.when is not None:
+        columns.append(("time", shown(lists.when, data.dated)[lists.cell_list]))
+    if lists.context is not None:
+        columns += zip(data.context, lists.context.T, strict=True)
+    if lists.category is not None:
+        for (name, levels), level in zip(data.categories, lists.category.T, strict=True):
+            columns.append((name, levels[level[lists.cell_list]]))
+    titles = [title for title, _ in columns]
+    for title in (title for title in titles if titles.count(title) > 1):
+        raise InputError(
+            f"The table would have two columns called {quote(title)}. Rename that context."
+        )
+    return pd.DataFrame(dict(columns))
