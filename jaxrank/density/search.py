@@ -20,7 +20,8 @@ from jaxrank.likelihood.mixture import Mixture
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.parameters import Values
 from jaxrank.model.setup import Setup
-from jaxrank.numerics.ascent import Summits, climb
+from jaxrank.model.specification import DIRICHLET
+from jaxrank.numerics.ascent import RELATIVE_NOISE, Summits, climb
 from jaxrank.numerics.lanes import Lanes, block_width
 from jaxrank.numerics.programs import local_devices
 from jaxrank.numerics.segments import as_real
@@ -29,8 +30,9 @@ _CPU_STARTS_FOR_CAMPS = 24
 _CPU_STARTS = 4
 _STARTS_AN_ACCELERATOR = 256
 _ROUGH_TOLERANCE = 0.1  # of the gradient's length, in about standard deviations
-_TOLERANCE = 0.01
-_UNSETTLED = 0.5  # an optimum with a longer gradient than this was not reached
+_TOLERANCE = 0.002
+_LONGEST_STEP = 0.5  # in a score, an effect or a logarithm
+_UNSETTLED = 1.0  # an optimum with a longer gradient than this was not reached
 _MOST_MODES = 16
 _SAME_DENSITY = 0.5  # optima that are further apart in the logarithm are distinct
 _WORTH_A_TALLY = 5000  # cells times camps times weights
@@ -55,11 +57,13 @@ class _Flat:
     density: Density
 
     def position(self, point: Array) -> Values:
-        start = self.density.space.start(jax.random.key(0), self.density.problem)
-        return ravel_pytree(start)[1](point)
+        return ravel_pytree(self.density.space.origin(self.density.problem))[1](point)
 
     def value(self, point: Array) -> Array:
         return self.density.log_density(self.position(point))
+
+    def longest_steps(self) -> Array:
+        return ravel_pytree(self.density.space.unit_steps(self.density.problem))[0] * _LONGEST_STEP
 
 
 def _starts(density: Density, keys: Array) -> Array:
@@ -82,6 +86,10 @@ def _gradients(flat: _Flat, points: Array) -> Array:
     return jax.vmap(jax.grad(flat.value))(points)
 
 
+def _settled(summits: Summits) -> np.ndarray:
+    return np.linalg.norm(summits.gradients.astype(float), axis=1) < _UNSETTLED
+
+
 class _Search:
     def __init__(self, setup: Setup, density: Density, n_starts: int) -> None:
         problem = density.problem
@@ -100,6 +108,15 @@ class _Search:
             found["cluster_score"] = np.take_along_axis(found["cluster_score"], order[..., None], 1)
         return found
 
+    def camp_scores(self, points: np.ndarray) -> np.ndarray:
+        """[point, camp, item], with 0 for a camp without rankers, whose scores are loose."""
+        draws = self.draws(points)
+        if "share" not in draws:
+            return draws["score"][:, None]
+        seats = len(self.density.kind) + DIRICHLET * self.density.problem.slots
+        n_rankers = draws["share"] * seats - DIRICHLET
+        return draws["cluster_score"] * (n_rankers > 0.5)[..., None]
+
     def climb(
         self, density: Density, points: np.ndarray, n_starts: np.ndarray, tolerance: float
     ) -> tuple[Summits, np.ndarray]:
@@ -108,19 +125,22 @@ class _Search:
         reached = np.flatnonzero(np.isfinite(summits.values))
         if not len(reached):
             raise InputError("The density is not finite at any start. Check the prior's scales.")
-        draws = self.draws(summits.points)
-        scores = draws.get("cluster_score", draws["score"][:, None])
+        # A start that is still climbing, or stuck where a tally fails, makes no mode of its own.
+        settled, values = _settled(summits), summits.values
+        scores = self.camp_scores(summits.points)
         kept: dict[int, int] = {}
-        for start in reached[np.argsort(-summits.values[reached], kind="stable")].tolist():
+        for start in reached[np.lexsort((-values[reached], ~settled[reached]))].tolist():
+            near = _SAME_DENSITY + 2 * RELATIVE_NOISE * abs(values[start])
             alike = (
                 other
                 for other in kept
-                if summits.values[other] - summits.values[start] < _SAME_DENSITY
+                if abs(values[other] - values[start]) < near
                 and optimum.same_camps(scores[other], scores[start])
             )
-            first = next(alike, start)
-            if first in kept or len(kept) < _MOST_MODES:
-                kept[first] = kept.get(first, 0) + n_starts[start]
+            if (first := next(alike, None)) is not None:
+                kept[first] += n_starts[start]
+            elif not kept or (settled[start] and len(kept) < _MOST_MODES):
+                kept[start] = n_starts[start]
         return Summits(*(own[list(kept)] for own in summits)), np.array(list(kept.values()))
 
     def exact(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,7 +153,8 @@ class _Search:
         nudges = as_real(_NUDGE * np.eye(len(point)))
         gradients = Lanes(_gradients, _Flat(density), nudges, width=self.width)
         curvature = (gradients(point - nudges) - gradients(point + nudges)) / (2 * _NUDGE)
-        values = np.linalg.eigvalsh((curvature + curvature.T).astype(float) / 2)
+        curvature = np.nan_to_num(curvature + curvature.T).astype(float) / 2
+        values = np.linalg.eigvalsh(curvature)
         if values[0] <= 0:
             return math.nan
         return (len(point) * math.log(2 * math.pi) - np.log(values).sum()) / 2
@@ -156,8 +177,7 @@ def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) 
     if tally := _quick_tally(setup, density, search.work):
         rough = optimum.rough_mixture(setup, tally, rng)[0]
         summits, behind = search.climb(density.on_tally(rough), points, behind, _ROUGH_TOLERANCE)
-        draws = search.draws(summits.points)
-        scores = draws.get("cluster_score", draws["score"][:, None])
+        scores = search.camp_scores(summits.points)
         climbed = density.on_tally(optimum.fine_mixture(setup, tally, scores))
         points = summits.points
     summits, behind = search.climb(climbed, points, behind, _TOLERANCE)
@@ -169,25 +189,21 @@ def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) 
         log_prior, log_likelihood = search.exact(summits.points)
 
     log_density = log_prior + log_likelihood
-    figures = {
-        "log_density": log_density,
-        "log_likelihood": log_likelihood,
-        "log_evidence": log_density + _log_volumes(search, climbed, summits.points),
-        "share_of_starts": behind / n_starts,
-    }
-    # A start that was still climbing is no optimum, unless nothing better was found.
-    settled = np.linalg.norm(summits.gradients, axis=1) < _UNSETTLED
     order = np.argsort(-log_density, kind="stable")
-    if not settled[order[0]]:
+    if not _settled(summits).all():
         warn(
-            "The best start had not settled when the search ended. If the data are very many, "
-            "enable float64, as with JAX_ENABLE_X64=1.",
+            "No start had settled when the search ended, so this is only the best point found. If "
+            "the data are very many, enable float64, as with JAX_ENABLE_X64=1.",
             ConvergenceWarning,
         )
-    order = order[settled[order] | (order == order[0])]
-    return Modes(
-        search.draws(summits.points[order]), {name: own[order] for name, own in figures.items()}
-    )
+    points = summits.points[order]
+    figures = {
+        "log_density": log_density[order],
+        "log_likelihood": log_likelihood[order],
+        "log_evidence": log_density[order] + _log_volumes(search, climbed, points),
+        "share_of_starts": behind[order] / n_starts,
+    }
+    return Modes(search.draws(points), figures)
 
 
 def _quick_tally(setup: Setup, density: Density, work: int) -> Tally | None:

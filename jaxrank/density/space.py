@@ -24,6 +24,7 @@ from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.segments import as_real
 
 _INFORMATION_OF_A_CELL = 0.4  # about its mean; from 0.3 in a match to nearly 1 in a long list
+_LEAST_PRECISION = 16.0  # as of a prior with a spread of 0.25
 _SHARES = "share"
 
 
@@ -128,16 +129,30 @@ class Space:
             log_density += jnp.log((self.share_axes**2).sum(0)).sum() / 2
         return values, log_density[0]
 
+    def origin(self, problem: Problem) -> Values:
+        """The position of equal scores and shares, no effects, and the usual variances."""
+        shapes = jax.eval_shape(lambda: self.position_of(self.draw(jax.random.key(0)), problem))
+        return {name: jnp.zeros(own.shape) for name, own in shapes.items()}
+
+    def unit_steps(self, problem: Problem) -> Values:
+        """By coordinate: about how far it goes while what it stands for moves by 1."""
+        steps = {name: own + 1 for name, own in self.origin(problem).items()}
+        for one, information in zip(self.parameters, self.information, strict=True):
+            if one.size:
+                steps[one.name] *= jnp.sqrt(_LEAST_PRECISION + information.max())
+        if self.share_axes is not None:
+            steps[_SHARES] = jax.lax.rsqrt((self.share_axes**2).sum(0))
+        return steps
+
     def start(self, key: Array, problem: Problem) -> Values:
-        """For a search. The prior's draws can be far too wide, so only the scores are dispersed."""
-        shapes = jax.eval_shape(lambda: self.position_of(self.draw(key), problem))
-        position = {name: jnp.zeros(own.shape) for name, own in shapes.items()}
+        """For a search. The prior's draws can be far too wide, so this disperses less."""
+        position = self.origin(problem)
         of_scores, of_shares = jax.random.split(key)
         noise = jax.random.normal(of_scores, position["alpha"].shape) / 2
         position["alpha"] = (noise - noise.mean(0)) * jnp.sqrt(1 + self.information[0][..., 0])
         if self.share_axes is not None:
             noise = jax.random.normal(of_shares, position[_SHARES].shape) / 2
-            position[_SHARES] = noise * jax.lax.rsqrt((self.share_axes**2).sum(0))
+            position[_SHARES] = noise * self.unit_steps(problem)[_SHARES]
         return position
 
 

@@ -30,6 +30,7 @@ _STORED_AS = ("whole", "lag", "partitions")  # the fields of `Optima`
 _STARTS = 24
 _STARTS_AN_ACCELERATOR = 64
 _SAMPLE = 2000  # the starts climb on about this many kinds of ranker
+_LONGEST_STEP = 0.5  # in a score or a log share
 _SAME_SCORES = 0.25
 _BYTES_A_POINT = 32  # of working memory for a gradient, for each point of each list's grids
 _NUDGE, _PROBES = 0.01, 8
@@ -92,6 +93,9 @@ class _Objective(NamedTuple):
         value = contract("m,m->", self.mixture.rankers, by_kind)
         value += DIRICHLET * jax.nn.log_softmax(whole[-1, :, 0]).sum()
         return value - contract("a,ab,b->", of_scores, self.precision, of_scores) / 2
+
+    def longest_steps(self) -> Array:
+        return _LONGEST_STEP / self.scale
 
 
 class Posterior:

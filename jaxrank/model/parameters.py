@@ -171,6 +171,7 @@ class Independent(Parameters):
         """Of each number, and a further one for their level, which keeps the prior's spread."""
         variances = self.variances(values)
         scale = jax.lax.rsqrt(information + 1 / variances)
+        scale = jnp.broadcast_to(scale, (*self.shape, scale.shape[-1]))
         if self.level_axis is None:
             return scale, jnp.ones_like(scale)
         return scale, jnp.sqrt(variances / (scale**2).mean(self.level_axis, keepdims=True))

@@ -18,9 +18,11 @@ from jaxrank.numerics.segments import as_real
 _MEMORY = 16  # past steps
 _TURNS_A_ROUND = 12
 _MOST_TURNS = 1200
-_MOST_FAILURES = 12  # in a row; rounding then hides any gain
+_MOST_IDLE_TURNS = 40  # in a row, without a clear gain or a shorter gradient
 _SHORTER = 0.3
 _ARMIJO = 1e-4
+_MOST_OVERSHOOT = 0.9  # the slope beyond the top, as a share of the slope before it
+RELATIVE_NOISE = 1e-5  # of a value, from float32 and from a likelihood's grid
 _STARTS_AT_ONCE_BYTES = 256e6  # of their past steps, on the host
 
 
@@ -28,6 +30,9 @@ class Objective(Protocol):
     """A pytree. Its coordinates should each have a spread near 1 about an optimum."""
 
     def value(self, point: Array) -> Array: ...
+
+    def longest_steps(self) -> Array:
+        """By coordinate. A leap could land where an approximation fails, and seem to gain."""
 
 
 class Summits(NamedTuple):
@@ -44,7 +49,9 @@ class _Climber(NamedTuple):
     gradient: Any  # of the loss
     direction: Any
     step: Any
-    failures: Any
+    record_loss: Any  # at the last clear gain
+    record_slope: Any  # the least length of the gradient since then
+    idle_turns: Any
     memory: Any
 
 
@@ -59,8 +66,8 @@ def _select(condition: Array, chosen: Any, other: Any) -> Any:
 
 
 def _climbing(climber: _Climber, tolerance: Any) -> Any:
-    steep = (climber.gradient**2).sum(-1) > tolerance**2
-    return (steep | (climber.loss == np.inf)) & (climber.failures < _MOST_FAILURES)
+    steep = (climber.gradient.clip(-1, 1) ** 2).sum(-1) > tolerance**2
+    return (steep | (climber.loss == np.inf)) & (climber.idle_turns < _MOST_IDLE_TURNS)
 
 
 def _turn(objective: Objective, here: _Climber) -> _Climber:
@@ -68,10 +75,10 @@ def _turn(objective: Objective, here: _Climber) -> _Climber:
     loss, gradient = jax.value_and_grad(lambda at: -objective.value(at))(point)
     slope = jnp.vdot(here.gradient, here.direction, precision="highest")
     slope_there = jnp.vdot(gradient, here.direction, precision="highest")
-    # Near an optimum float32 rounds the gain away, but the slopes still show it (Hager and Zhang).
-    rounding = 8 * jnp.finfo(loss.dtype).eps * abs(here.loss)
+    # Near an optimum rounding hides the gain, but the slopes still show it (Hager and Zhang 2005).
+    noise = RELATIVE_NOISE * abs(here.loss)
     gained = loss <= here.loss + _ARMIJO * here.step * slope
-    gained |= (loss <= here.loss + rounding) & (abs(slope_there) <= -0.9 * slope)
+    gained |= (loss <= here.loss + noise) & (slope_there <= -_MOST_OVERSHOOT * slope)
     gained &= jnp.isfinite(loss) & jnp.isfinite(gradient).all()
 
     # Where the function curves the wrong way, L-BFGS must not learn from the step.
@@ -82,16 +89,23 @@ def _turn(objective: Objective, here: _Climber) -> _Climber:
     first = here.loss == jnp.inf
     unlearned = here.memory._replace(params=point, updates=gradient)
     # Without a new direction, the last one goes on with a longer step.
+    direction = jnp.where(convex | first, -learned, here.direction)
+    step = jnp.where(convex | first, 1, here.step / _SHORTER)
+    length = jnp.linalg.norm(gradient)
+    clear_gain = first | (loss < here.record_loss - noise)
+    progress = clear_gain | (length < here.record_slope)
     there = _Climber(
         point,
         loss,
         gradient,
-        direction=jnp.where(convex | first, -learned, here.direction),
-        step=jnp.where(convex | first, 1, here.step / _SHORTER),
-        failures=jnp.zeros_like(here.failures),
+        direction,
+        step=jnp.minimum(step, (objective.longest_steps() / abs(direction)).min()),
+        record_loss=jnp.where(clear_gain, loss, here.record_loss),
+        record_slope=jnp.where(progress, length, here.record_slope),
+        idle_turns=jnp.where(progress, 0, here.idle_turns + 1),
         memory=_select(convex | first, memory, unlearned),
     )
-    failed = here._replace(step=here.step * _SHORTER, failures=here.failures + 1)
+    failed = here._replace(step=here.step * _SHORTER, idle_turns=here.idle_turns + 1)
     return _select(gained, there, failed)
 
 
@@ -118,7 +132,9 @@ def _at_starts(starts: np.ndarray) -> _Climber:
         gradient=np.zeros_like(starts),
         direction=np.zeros_like(starts),
         step=np.zeros(len(starts), starts.dtype),
-        failures=np.zeros(len(starts), np.int32),
+        record_loss=np.zeros(len(starts), starts.dtype),
+        record_slope=np.zeros(len(starts), starts.dtype),
+        idle_turns=np.zeros(len(starts), np.int32),
         memory=jax.tree.map(zeros, jax.eval_shape(_lbfgs().init, starts[0])),
     )
 
