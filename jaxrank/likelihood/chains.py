@@ -17,7 +17,7 @@ from jax.scipy.special import log_ndtr
 
 from jaxrank.likelihood.mesh import lay_mesh, running_integral
 from jaxrank.numerics.arrays import contract, take, take_or
-from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.compiler import settle, varying_like
 from jaxrank.numerics.programs import local_devices
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
 from jaxrank.rankings.lists import Lists
@@ -149,7 +149,7 @@ def _evaluate(chains: Chains, scores: Array, size: int, gradient: bool) -> tuple
             beyond = contract("brh,hg->brg", beyond * take(mass, block.middle[place]), upward)
             return beyond, kept[place - 1], jax.lax.dynamic_update_index_in_dim(rows, row, place, 0)
 
-        rows = jnp.zeros((len(block.middle), *value.shape))
+        rows = varying_like(value, jnp.zeros((len(block.middle), *value.shape)))
         beyond, _, rows = jax.lax.fori_loop(0, block.length - 1, descend, (above, last, rows))
         flow = first * beyond
         lowest = summed(flow * take(x, block.middle[0]))[None]
@@ -158,7 +158,7 @@ def _evaluate(chains: Chains, scores: Array, size: int, gradient: bool) -> tuple
         return kept, (value, rows * jnp.where(probability > _TINY, 1 / probability, 0)[None])
 
     places, width = chains.blocks.middle.shape[1:]
-    kept = jnp.zeros((places if gradient else 0, width, *mass.shape[1:]))
+    kept = varying_like(mass, jnp.zeros((places if gradient else 0, width, *mass.shape[1:])))
     values, rows = jax.lax.scan(of_block, kept, chains.blocks)[1]
     return take(values.reshape(-1, scores.shape[1]), chains.position), rows
 

@@ -17,6 +17,7 @@ from jax.scipy.special import log_ndtr, logsumexp
 
 from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract
+from jaxrank.numerics.compiler import varying_like
 from jaxrank.numerics.truncated_normal import truncated_normal
 
 POINTS = 1024
@@ -79,7 +80,8 @@ def _log_order(mu: Array, beats: Array, law: Law) -> tuple[Array, Array]:
 
     uniforms = jnp.asarray(_uniforms(len(mu)), mu.dtype)
     cells = jnp.arange(len(mu)), mu, tilts, beats.T, uniforms
-    log_weights = jax.lax.scan(place, jnp.zeros_like(uniforms), cells)[1].sum(0)
+    unplaced = varying_like(mu, jnp.zeros_like(uniforms))
+    log_weights = jax.lax.scan(place, unplaced, cells)[1].sum(0)
     estimate = logsumexp(log_weights) - np.log(POINTS)
     relative = jnp.exp(jax.lax.stop_gradient(log_weights - estimate))
     return estimate, relative.std() / POINTS**0.5

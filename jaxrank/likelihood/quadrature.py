@@ -16,6 +16,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxrank.model.laws import Law
+from jaxrank.numerics.compiler import varying_like
 
 _MARGIN = 6.0  # the grid reaches this far beyond the scores
 _BEND = 4.0  # a
@@ -143,7 +144,7 @@ def _log_layers(mu: Array, level: Array, intervals: int, law: Law) -> Array:
     opens = jnp.append(True, closes[:-1])
     role = jnp.where(lowest | (level < 0), 0, jnp.where(closes, 2 + opens, 1))
     earlier = jnp.tri(intervals + 1, k=-1, dtype=bool)  # [z, s]
-    zeros = jnp.zeros(earlier.shape, mu.dtype)
+    zeros = varying_like(mu, jnp.zeros(earlier.shape, mu.dtype))
 
     def join(carry: _Carry, below: Array, above: Array, density: Array) -> _Carry:
         right = below > above  # take differences in the nearer tail

@@ -22,6 +22,7 @@ from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import MAX_CLUSTERS, Specification
 from jaxrank.model.state import State
+from jaxrank.numerics.compiler import varying_like
 from jaxrank.numerics.programs import usual_promotion
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.terms import recorded
@@ -80,7 +81,9 @@ def init(key: Array, problem: Problem) -> _Chain:
     Returns:
         A dispersed state.
     """
-    return _Chain(problem.sampler.start(_words(key), problem), jnp.zeros((), jnp.int32))
+    key = varying_like(problem, key)
+    chain = _Chain(problem.sampler.start(_words(key), problem), jnp.zeros((), jnp.int32))
+    return varying_like(key, chain)
 
 
 @usual_promotion()
@@ -95,8 +98,9 @@ def step(key: Array, state: _Chain, problem: Problem) -> _Chain:
     Returns:
         The next state.
     """
+    key, state = varying_like((key, state, problem), (key, state))
     moved = problem.sampler.sweep(_words(key), state.sweeps, state.state, problem, batched=True)
-    return _Chain(moved, state.sweeps + 1)
+    return varying_like(key, _Chain(moved, state.sweeps + 1))
 
 
 @usual_promotion()
@@ -108,14 +112,17 @@ def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
         problem: The result of `make_problem`.
 
     Returns:
-        A dict of the variables of `Fit.posterior`, in the order of the rankings' labels.
+        A dict of the variables of `Fit.posterior`, in the order of the rankings' labels. A mixture
+        also has `cluster_score` [camp, item], whose row k − 1 is that of `cluster` k. The rows of
+        camps that have no ranker mean nothing.
     """
-    values = record(state.state, problem)
-    values = {one.key: values[one.key] for one in recorded(problem) if one.shown and not one.detail}
+    every = record(state.state, problem)
+    values = {one.key: every[one.key] for one in recorded(problem) if one.shown and not one.detail}
     if state.state.weight is not None:
         values["weight"] = state.state.weight
     if state.state.cluster is not None:
         values["cluster"] = state.state.cluster + 1
+        values["cluster_score"] = every["cluster_score"].swapaxes(0, 1)
     return {name: value[..., 0] for name, value in values.items()}
 
 

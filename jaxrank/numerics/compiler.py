@@ -91,6 +91,23 @@ def settle(values: T) -> T:
     return jax.lax.optimization_barrier(values)
 
 
+def varying_like(model: Any, values: T) -> T:
+    """Under `shard_map`, a loop's start must already vary over the devices as its results will."""
+    wanted = frozenset().union(*map(_varying_axes, jax.tree.leaves(model)))
+
+    def cast(leaf: Any) -> Any:
+        lacking = tuple(wanted - _varying_axes(leaf))
+        return jax.lax.pcast(leaf, lacking, to="varying") if lacking else leaf
+
+    return jax.tree.map(cast, values) if wanted else values
+
+
+def _varying_axes(leaf: Any) -> frozenset[Any]:
+    kind = jax.typeof(leaf)
+    manual = getattr(kind, "manual_axis_type", None)
+    return frozenset(getattr(kind, "vma", ()) if manual is None else manual.varying)
+
+
 def apart_on_cpu(values: Array) -> Array:
     """Cut a long chain of arithmetic into two kernels. A CPU then overlaps more of their rows."""
     return jax.lax.platform_dependent(values, cpu=settle, default=lambda values: values)
