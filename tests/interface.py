@@ -29,7 +29,8 @@ def _members(owner, names):
 
 def public():
     yield from _members(jaxrank, jaxrank.__all__)
-    for prefix in ("datasets", "mcmc", "metrics", "plot", "simulate", "Fit", "Rankings"):
+    modules = "datasets", "distribution", "mcmc", "metrics", "plot", "simulate"
+    for prefix in (one for one in (*modules, "Fit", "Model", "Rankings") if one in jaxrank.__all__):
         owner = getattr(jaxrank, prefix)
         names = getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]
         yield from ((f"{prefix}.{name}", member) for name, member in _members(owner, names))

@@ -33,14 +33,14 @@ def test_every_public_name_is_in_the_reference():
         *jaxrank.__all__,
         *(
             name
-            for owner in (jaxrank.Fit, jaxrank.Rankings)
+            for owner in (jaxrank.Fit, jaxrank.Model, jaxrank.Rankings)
             for name in dir(owner)
             if name[0] != "_"
         ),
     ]
     names += [
         name
-        for module in ("mcmc", "plot", "simulate", "metrics", "datasets")
+        for module in ("distribution", "mcmc", "plot", "simulate", "metrics", "datasets")
         for name in getattr(jaxrank, module).__all__
     ]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
@@ -83,6 +83,15 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if "```python\n" in page.read_text(encoding="utf-8") and page not in examples.PAGES
 ]
+PAGES.remove(JAX_PAGE := ROOT / "docs/jax.md")
+
+
+@pytest.mark.slow
+def test_the_page_for_jax_users_runs_on_four_devices():
+    """It sets their number, so it needs a process of its own."""
+    blocks = re.findall(r"```python\n(.*?)```", JAX_PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    check = "print(scores.shape, len(scores.sharding.device_set))"
+    assert python("\n".join([*blocks, check])) == "(1024, 24) 4\n"
 
 
 @pytest.mark.filterwarnings("ignore")

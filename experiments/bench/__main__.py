@@ -6,6 +6,7 @@ from experiments.bench import (
     camps,
     collecting,
     drift,
+    functions,
     gpu,
     kernels,
     laws,
@@ -46,6 +47,7 @@ SECTIONS = {
     "starts": tools.report_starts,
     "reading": reading.report,
     "study": tools.report_study,
+    "functions": functions.report,
     "kernels": kernels.report,
     "gpu": gpu.report,
 }
@@ -70,6 +72,7 @@ arguments = parser.parse_args()
 files = {
     "camps": (arguments.ballots,),
     "elections": (arguments.election,),
+    "functions": (arguments.election,),
     "leaderboard": (arguments.votes,),
 }
 files |= {"drift": (arguments.games,), "collecting": (arguments.pairs,)}

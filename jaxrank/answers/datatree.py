@@ -7,15 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from jaxrank._version import __version__
+from jaxrank.answers import replicated
 from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.rankings.times import shown
 from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
+from jaxrank.runs.log_prior import top_level_log_priors
+from jaxrank.runs.predictor import Draws
 from jaxrank.runs.run import Job, Run
 from jaxrank.terms import variables
 
 if TYPE_CHECKING:
     from jaxrank.density.search import Modes
     from jaxrank.runs.simulation import Simulated
+
+_REPLICATED = {"share_beaten": ("cell",), "item_share_beaten": ("item",)}
 
 
 def _labels(run: Run) -> dict[str, Any]:
@@ -104,7 +109,42 @@ def _storable(labels: np.ndarray) -> np.ndarray:
     return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
 
 
-def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
+def _at_common_draws(
+    run: Run, thin: int | None, likelihood: bool, log_prior: bool, predictive: bool
+) -> dict[str, xr.Dataset]:
+    """The groups that are over draws. ArviZ needs the same draws in all of them."""
+    groups = {"posterior": posterior(run)}
+    every = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)}
+    if ACCEPTANCE in run.trace.draws:
+        rate = {ACCEPTANCE: (("chain", "draw"), run.values(ACCEPTANCE))}
+        groups["sample_stats"] = xr.Dataset(rate, every)
+    step = likelihood_step(run, 1 if thin is None else thin)
+    if log_prior or predictive:
+        step = -(-step // run.bulk_step) * run.bulk_step
+    stride = step * run.trace.stride
+    if log_prior or predictive or (thin is not None and likelihood):
+        thin = stride
+    groups = {name: own.isel(draw=slice(None, None, thin)) for name, own in groups.items()}
+
+    def by_draw(found: dict[str, np.ndarray]) -> xr.Dataset:
+        arrays = {}
+        for name, own in found.items():
+            dims = "chain", "draw", *_REPLICATED.get(name, ())
+            arrays[name] = dims, own.reshape(len(run.chains), -1, *own.shape[1:])
+        return xr.Dataset(arrays, every | {"draw": every["draw"][::stride]})
+
+    if predictive:
+        groups["posterior_predictive"] = by_draw(replicated.replicated(Draws(run, step)))
+    if log_prior:
+        groups["log_prior"] = by_draw(top_level_log_priors(Draws(run, step)))
+    if likelihood:
+        groups["log_likelihood"] = log_likelihood(run, stride).to_dataset(name="lists")
+    return groups
+
+
+def to_datatree(
+    run: Run, thin: int | None, likelihood: bool, log_prior: bool, predictive: bool
+) -> xr.DataTree:
     lists, labels = run.job.data.lists, {dim: _storable(own) for dim, own in _labels(run).items()}
 
     def relabelled(data: Any) -> Any:
@@ -122,14 +162,11 @@ def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
         cells["count"] = lists.counts[lists.cell_list]
     if lists.when is not None:
         cells["time"] = shown(lists.when, run.job.data.dated).to_numpy()[lists.cell_list]
-    groups = {
-        "posterior": relabelled(posterior(run)),
-        "observed_data": xr.Dataset({name: ("cell", values) for name, values in cells.items()}),
-    }
-    if ACCEPTANCE in run.trace.draws:
-        rate = {ACCEPTANCE: (("chain", "draw"), run.values(ACCEPTANCE))}
-        draws = {"chain": run.chains, "draw": np.arange(run.trace.n_draws)}
-        groups["sample_stats"] = xr.Dataset(rate, draws)
+    observed = xr.Dataset({name: ("cell", values) for name, values in cells.items()})
+    for name, values in replicated.observed(lists).items() if predictive else ():
+        observed[name] = _REPLICATED[name], values
+    groups = _at_common_draws(run, thin, likelihood, log_prior, predictive)
+    groups["observed_data"] = observed
     job, constants = run.job, xr.Dataset()
     u = np.zeros((0, 0)) if lists.context is None else lists.context[:, job.context.used]
     for name, dims, values in (
@@ -140,7 +177,5 @@ def to_datatree(run: Run, log_likelihood: xr.DataArray | None) -> xr.DataTree:
         if values.size:
             constants[name] = dims, values
     if constants:
-        groups["constant_data"] = relabelled(constants)
-    if log_likelihood is not None:
-        groups["log_likelihood"] = relabelled(log_likelihood).to_dataset(name="lists")
-    return xr.DataTree.from_dict(groups)
+        groups["constant_data"] = constants
+    return xr.DataTree.from_dict({name: relabelled(own) for name, own in groups.items()})

@@ -11,6 +11,7 @@ from jaxrank._errors import (
     ConvergenceWarning,
     InputError,
     check_level,
+    check_switch,
     check_whole,
     printable,
     warn,
@@ -185,13 +186,26 @@ class Fit(OfItems, OfRankers):
         simulated = simulation.from_posterior(self._run, seed, n_rankers)
         return Rankings(simulated.data), datatree.truth(self._run.job, simulated)
 
-    def to_datatree(self, log_likelihood: bool = False) -> "xr.DataTree":
+    def to_datatree(
+        self,
+        log_likelihood: bool = False,
+        *,
+        thin: int | None = None,
+        log_prior: bool = False,
+        predictive: bool = False,
+    ) -> "xr.DataTree":
         """The fit in ArviZ's schema.
 
         ArviZ 0.23 needs `az.from_datatree` on it. Labels that netCDF cannot hold become text.
 
         Args:
             log_likelihood: Whether to add the log likelihood of every draw, which can take long.
+            thin: Keep every `thin`-th draw. The groups all get the same draws, so the step is
+                longer where the fit kept some variables for fewer draws.
+            log_prior: Whether to add the log density of each top-level prior, for power scaling.
+            predictive: Whether to add a replica of the lists for each draw, for the predictive
+                checks. It and `observed_data` then have `share_beaten`, the share of its list that
+                each cell beat, and `item_share_beaten`, the mean of that by item.
 
         Returns:
             A tree with the `posterior`, and the marginal sampler's `acceptance_rate` in
@@ -203,9 +217,10 @@ class Fit(OfItems, OfRankers):
         """
         from jaxrank.answers import datatree
 
-        return datatree.to_datatree(
-            self._run, self.log_likelihood(thin=1) if log_likelihood else None
-        )
+        thin = None if thin is None else check_whole("thin", thin, 1)
+        log_prior = check_switch("log_prior", log_prior)
+        predictive = check_switch("predictive", predictive)
+        return datatree.to_datatree(self._run, thin, log_likelihood, log_prior, predictive)
 
     def save(self, path: PathLike) -> None:
         """Write the data, settings, draws and last state to one file, for `jaxrank.load`.

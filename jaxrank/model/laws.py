@@ -81,14 +81,15 @@ class Law:
         if skew > 0:
             near = jnp.clip(x, -_STEEPEST, _STEEPEST)
             return jnp.log(-jnp.expm1(-jnp.exp(-near))) - jnp.maximum(x - near, 0)
-        return log_ndtr(-x) if self.normal else student.looked_up("tail", x, self.nu, jnp)
+        return log_ndtr(-x) if self.normal else student.log_tail("tail", x, self.nu)
 
     def difference_log_above(self, x: Any, xp: Any = np) -> Any:
         if self.skew:
             return -xp.logaddexp(0, x)
         if self.normal:
             return (scipy.special.log_ndtr if xp is np else log_ndtr)(-x / math.sqrt(2))
-        return student.looked_up("difference's tail", x, self.nu, xp)
+        look_up = student.looked_up if xp is np else student.log_tail
+        return look_up("difference's tail", x, self.nu)
 
     def difference_log_density(self, x: Any, xp: Any = np) -> Any:
         if self.skew:

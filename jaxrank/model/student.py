@@ -4,10 +4,14 @@ import functools
 import math
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import Array
 
 _POINTS, _REACH = 8193, 16.0  # in even steps of asinh x; interpolation is then right to 1e-5
+_LEAST = 1e-300
 
 
 def log_density(x: Any, nu: float, xp: Any = np) -> Any:
@@ -30,7 +34,7 @@ def _tables(nu: float) -> dict[str, np.ndarray]:
         "difference's tail": (mass * below(t - x)).sum(1) + below(-x[:, 0] / 2) ** 2,
         "difference's density": (mass * np.exp(log_density(x - t, nu))).sum(1),
     }
-    return {name: np.log(values.clip(1e-300)) for name, values in found.items()}
+    return {name: np.log(values.clip(_LEAST)) for name, values in found.items()}
 
 
 def looked_up(name: str, x: Any, nu: float, xp: Any = np) -> Any:
@@ -43,3 +47,23 @@ def looked_up(name: str, x: Any, nu: float, xp: Any = np) -> Any:
     first, second = (table[below.astype("int32") + step] for step in (0, 1))
     value = first + (second - first) * (place - below)
     return xp.where(x < 0, xp.log1p(-xp.exp(value)), value) if name.endswith("tail") else value
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 2))
+def log_tail(name: str, x: Array, nu: float) -> Array:
+    """On a device. The table's straight pieces have no curvature, so the slope is a formula."""
+    return looked_up(name, x, nu, jnp)
+
+
+@log_tail.defjvp
+def _log_tail_slope(
+    name: str, nu: float, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    (x,) = primals
+    value = log_tail(name, x, nu)
+    if name == "tail":
+        density = log_density(x, nu, jnp)
+    else:
+        density = looked_up("difference's density", x, nu, jnp)
+    within_table = (abs(x) < math.sinh(_REACH)) & (value > math.log(_LEAST) + 1)
+    return value, jnp.where(within_table, -jnp.exp(density - value), 0) * tangents[0]

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,3 +181,12 @@ def test_the_atoms_masses_invert_their_distribution():
     mass = np.geomspace(shares.LEAST, 15, 200)
     found = shares.mass_at(np.log(exp1(shares.LEAST) / exp1(mass)).astype(np.float32))
     np.testing.assert_allclose(found, mass, rtol=2e-5)
+
+
+def test_a_chains_draw_has_each_camps_scores():
+    rankings = Rankings.from_orderings([list("abc"), list("cba")], counts=[20, 10])
+    problem = jaxrank.mcmc.make_problem(rankings, model="barcm", clusters=2)
+    draw = jaxrank.mcmc.draw(jax.jit(jaxrank.mcmc.init)(jax.random.key(0), problem), problem)
+    assert draw["cluster_score"].shape == (2, 3)
+    of_rankers = draw["cluster_score"][draw["cluster"] - 1]
+    np.testing.assert_allclose(of_rankers.mean(0), draw["score"], atol=1e-5)

@@ -15,9 +15,9 @@ from jaxrank import Model, Prior, Rankings
 from tests.helpers import DATA
 
 INDEPENDENT = True
-PLAIN, EFFECTS, MORE = (
+PLAIN, EFFECTS, MORE, MIXED = (
     json.loads((DATA / f"{name}.json").read_text())
-    for name in ("exact", "exact_effects", "exact_more")
+    for name in ("exact", "exact_effects", "exact_more", "exact_mixed")
 )
 # A position holds no weights, and `draw` no earlier times.
 NOT_HELD = {"weight", "p_above_at_first_time"}
@@ -56,6 +56,19 @@ def more_case(kind, name):
     return Model(rankings, model=model, noise=noise, prior=prior), data["posterior"][name]
 
 
+def mixed_case(number, _):
+    entry = MIXED["entries"][int(number)]
+    data, options = MIXED["tables"][entry["table"]], dict(entry["fit"])
+    table = pd.DataFrame(data["rows"], columns=data["columns"])
+    if entry["table"] == "lists":
+        rankings = Rankings.from_long(table, group="group", unranked="unknown", **entry["read"])
+    else:
+        rankings = Rankings.from_matches(table, ranker="ranker", **entry["read"])
+    if "ranker_covariates" in options:
+        options["ranker_covariates"] = pd.Series(data["ranker_covariate"], name="v")
+    return Model(rankings, prior=Prior(**MIXED["prior"]), **options), entry["posterior"]
+
+
 def largest_gap(model, posterior, n_draws=40_000, power=1):
     def one(key):
         position = model.init(key)
@@ -92,9 +105,12 @@ def cases():
     for build, references in ((effects_case, EFFECTS), (more_case, MORE)):
         for kind in (kind for kind in references if "prior" not in kind):
             yield from ((build, (kind, name)) for name in references[kind]["posterior"])
+    yield from ((mixed_case, (str(number), "mixed")) for number in range(len(MIXED["entries"])))
 
 
-HELD = {"-".join(case): (build, case) for build, case in cases() if "barcm" not in case[-1]}
+HELD = {
+    "-".join(["exact", *case]): (build, case) for build, case in cases() if "barcm" not in case[-1]
+}
 
 
 @pytest.mark.slow

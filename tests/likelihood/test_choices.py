@@ -1,13 +1,17 @@
 """The derivatives of Plackett and Luce's likelihood, which are written out."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 
 import jaxrank
 from jaxrank import Prior, Rankings
-from jaxrank.likelihood import choices
+from jaxrank.likelihood import choices, term_rows
 from jaxrank.likelihood.choices import ChoicePosterior
+from jaxrank.likelihood.outcomes import Order
+from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.model.specification import Specification
 from tests.mcmc.joint import make_setup
 
@@ -51,6 +55,35 @@ def test_they_are_those_of_the_log_likelihood(noise, longest, ties, monkeypatch)
     np.testing.assert_allclose(slope, gradient, atol=1e-3)
     step = 1e-5 * scores[::-1]
     change = slope - on_host.derivatives(scores + step)[0]
+    np.testing.assert_allclose(curvature @ step, change, atol=1e-7)
+
+
+@pytest.mark.parametrize(("noise", "most_dense"), [("gumbel", 0), ("reversed-gumbel", 32)])
+def test_with_terms_too(noise, most_dense, monkeypatch):
+    monkeypatch.setattr(choices, "_BLOCK", 100)
+    monkeypatch.setattr(choices, "_NUMBERS_AT_ONCE", 1000)
+    monkeypatch.setattr(term_rows, "_MOST_DENSE_NUMBERS", most_dense)
+    rng, lists = np.random.default_rng(1), lists_of(6, 1)._data.lists
+    lists = replace(lists, context=rng.normal(size=(len(lists.item), 2)))
+    v, point = rng.normal(size=(lists.n_rankers, 1)), rng.normal(size=16) / 2
+    setup = make_setup(lists, np.zeros((7, 0)), replace(SPECIFICATION, noise=noise), v)
+    problem = Marginal.prepare(setup)
+
+    @jax.jit
+    @jax.value_and_grad
+    def total(point):
+        means = point[lists.item] + setup.context.values @ point[7:9]
+        means += v[lists.cell_ranker, 0] * point[9 + lists.item]
+        return Order.build(lists, setup.law).log_prob(means[:, None], 0).sum()
+
+    sampler, (value, gradient) = problem.sampler, total(point)
+    found = jax.jit(lambda point: sampler.likelihood(point, None, problem))(point[:, None])[:, 0]
+    np.testing.assert_allclose(found[0], value - total(sampler.laplace.optimum)[0], atol=2e-3)
+    np.testing.assert_allclose(found[1:], gradient, atol=1e-3)
+    on_host, step = ChoicePosterior(setup, problem), 1e-5 * point[::-1]
+    slope, curvature = on_host.derivatives(point)
+    np.testing.assert_allclose(slope, gradient, atol=1e-3)
+    change = slope - on_host.derivatives(point + step)[0]
     np.testing.assert_allclose(curvature @ step, change, atol=1e-7)
 
 

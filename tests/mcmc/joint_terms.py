@@ -172,7 +172,7 @@ def exact_case(design, model, terms, moves="all", prior="free", draws=10_000):
         added = _stored_context(problem)[problem.design.place] - _unit_context(lists)
         assert abs(added - added[lists.start][lists.cell_list]).max() < 1e-4
         state = state._replace(latent=state.latent + added @ state.terms["context"])
-    return problem, joint.as_sampler_state(state, problem), (lists, x, specification)
+    return problem, joint.as_sampler_state(state, problem), setup
 
 
 def statistics(state, problem):

@@ -1,20 +1,27 @@
-"""A term is one file and its registration, and a sampler gets only what it declares."""
+"""A term is one file and its registration, and a sampler gets only what it can serve."""
 
 import shutil
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import xarray as xr
 
 import jaxrank
 from jaxrank import InputError, Rankings, terms
+from jaxrank.execution import chunks
+from jaxrank.likelihood import term_rows
+from jaxrank.mcmc.samplers import sampler_problem
+from jaxrank.model.parameters import Independent
 from jaxrank.model.specification import Specification
+from jaxrank.moves import variances
 from jaxrank.rankings.graphs import implied_pairs
 from tests.helpers import DATA, mean_and_error, quiet_fit
 from tests.mcmc import joint
-from tests.mcmc.toy_term import SD, Bonus
+from tests.mcmc.toy_term import Bonus, BonusPrior, with_venues
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
 
@@ -32,46 +39,123 @@ def plentiful_matches():
     return Rankings.from_matches(table.assign(winner="left"), counts="n")
 
 
+PRIOR = BonusPrior(**vars(joint.PRIOR), tau_bonus=0.7)
+
+
+def at_venues(n=600):
+    """The item a is far better at home, and c away."""
+    rng = np.random.default_rng(0)
+    left, home = rng.integers(3, size=n), rng.random(n) < 0.5
+    right = (left + rng.integers(1, 3, n)) % 3
+    lead = np.where(home, 1, -1) * (right - left) + rng.normal(0, 2**0.5, n)
+    pairs = np.array(list("abc"))[np.where(lead > 0, [left, right], [right, left])]
+    table = pd.DataFrame({"winner": pairs[0], "loser": pairs[1]})
+    rankings = Rankings.from_pairs(table, ranker=None, independent=True)
+    return with_venues(rankings, np.where(home, "home", "away"))
+
+
 @pytest.mark.slow
-def test_a_new_term_keeps_the_joint_distribution_through_a_sweep(bonus):
-    lists, rng = joint.DESIGNS["independent"]._data.lists, np.random.default_rng(0)
-    x, specification = joint.covariates(3), Specification("barcw", joint.PRIOR, "all", 3)
-    state = joint.from_prior(rng, 1_500_000, lists.n_rankers, x, specification)[0]
-    b, even = SD * rng.normal(size=(3, 1_500_000)), (lists.cell_ranker % 2 == 0)[:, None]
-    z = joint.draw_latent(rng, state, x, lists.item, lists.cell_ranker) + even * b[lists.item]
+@pytest.mark.parametrize("sampler", ["latent", "marginal"])
+def test_a_new_term_keeps_the_joint_distribution_through_a_sweep(bonus, sampler, monkeypatch):
+    monkeypatch.setattr(term_rows, "_MOST_DENSE_NUMBERS", 0)
+    design, n = joint.DESIGNS["independent"], 1_500_000
+    data = with_venues(design, np.arange(len(design._data.lists.size)) % 2)._data
+    lists, rng = data.lists, np.random.default_rng(0)
+    x, specification = joint.covariates(3), Specification("barcw", PRIOR, "all", 3)
+    state = joint.from_prior(rng, n, lists.n_rankers, x, specification)[0]
+    variance = PRIOR.nu_bonus * PRIOR.tau_bonus**2 / rng.chisquare(PRIOR.nu_bonus, n)
+    b = np.sqrt(variance) * rng.normal(size=(2, 3, n))
+    of_cells = lists.category[lists.cell_list, 0], lists.item
+    z = joint.draw_latent(rng, state, x, lists.item, lists.cell_ranker) + b[of_cells]
     winner, loser = implied_pairs(lists).T
     kept = np.flatnonzero((z[winner] > z[loser]).all(0))
-    state = jax.tree.map(lambda a: a[..., kept], state._replace(latent=z).with_terms(bonus=b))
-    problem = joint.build_problem(lists, x, specification)
-    state = joint.as_sampler_state(state, problem)
+    state = state._replace(latent=z).with_terms(bonus=b, bonus_variance=variance)
+    setup = replace(joint.make_setup(lists, x, specification), categories=data.categories)
+    problem = sampler_problem(setup, "latent")
+    state = joint.as_sampler_state(jax.tree.map(lambda a: a[..., kept], state), problem)
+    if sampler == "marginal":
+        problem = sampler_problem(setup, sampler)
+        state = jax.jit(chunks.adopt)(state, problem)
 
     def statistics(state, problem):
-        b = np.asarray(state.terms["bonus"])
-        rest = state.latent - problem.terms[0].even * b[problem.design.item]
-        return np.vstack([joint.statistics(state._replace(latent=rest), problem), b, b**2])
+        b, variance = (np.asarray(state.terms[name]) for name in ("bonus", "bonus_variance"))
+        rest = np.zeros((problem.design.n_cells, len(variance)))
+        if problem.has_latent:
+            rest = state.latent - b[of_cells][np.argsort(problem.design.place)]
+        standard = b.reshape(6, -1) / np.sqrt(variance)
+        of_rest = joint.statistics(state._replace(latent=rest), problem)
+        return np.vstack([of_rest, standard, standard**2, np.log(variance)])
 
-    assert joint.drift(joint.whole_sweep, problem, state, statistics=statistics) < joint.LIMIT
-    with joint.mutated(Bonus.normals, "len(bonus)", "0"):
-        assert joint.drift(joint.whole_sweep, problem, state, statistics=statistics) > joint.LIMIT
+    def drift():
+        return joint.drift(joint.whole_sweep, problem, state, statistics=statistics)
+
+    assert drift() < joint.LIMIT
+    wrong = [(variances.update_term_variance, "sizes, normals", "sizes - 1, normals")]
+    if sampler == "marginal":
+        wrong.append((term_rows.SparseRows.shares, "self.factor.T", "self.factor.T / 2"))
+    else:
+        wrong.append((Independent.normals, "self.size, squares", "0, squares"))
+    for variant in wrong:
+        with joint.mutated(*variant):
+            assert drift() > joint.LIMIT, variant[1:]
 
 
-def test_a_new_term_is_shown_stored_and_predicted(bonus, tmp_path):
-    fit = quiet_fit(plentiful_matches(), chains=4, warmup=50, draws=50)
-    assert fit.sampler == "latent" and fit.posterior["bonus"].dims == ("chain", "draw", "item")
-    assert "bonus" in fit.diagnostics().index
+@pytest.mark.parametrize("sampler", ["latent", "marginal"])
+def test_a_new_term_is_shown_stored_and_predicted(bonus, sampler, tmp_path):
+    options = {"prior": BonusPrior(tau_bonus=0.8), "chains": 4, "warmup": 100, "draws": 200}
+    fit = quiet_fit(at_venues(), sampler=sampler, **options)
+    found = fit.posterior["bonus"].mean(("chain", "draw"))
+    assert found.dims == ("venue", "item") and "sigma_bonus" in fit.diagnostics().index
+    lead = found.sel(item="a") - found.sel(item="c")
+    assert lead.sel(venue="home") - lead.sel(venue="away") == pytest.approx(4, abs=0.8)
     fit.save(tmp_path / "fit.nc")
     longer = jaxrank.load(tmp_path / "fit.nc").extend(10, progress=False)
-    xr.testing.assert_identical(longer.posterior.isel(draw=slice(50)), fit.posterior)
-    found = fit.predict_matches(pd.DataFrame({"left": ["a"], "right": ["c"]}))
-    assert found["left"][0] == pytest.approx(40 / 48, abs=0.1)
+    xr.testing.assert_identical(longer.posterior.isel(draw=slice(200)), fit.posterior)
+    assert longer.settings["prior"] == options["prior"]
+    table = pd.DataFrame({"left": "a", "right": "c", "venue": ["home", "away"]})
+    np.testing.assert_allclose(longer.predict_matches(table)["left"], [0.92, 0.08], atol=0.06)
+    assert (fit.log_likelihood(thin=50) / 600).mean() > np.log(0.6)
+    pairs = fit.simulate()[0].to_long().query("rank == 1 and item == 'a'")
+    assert (pairs["venue"] == "home").mean() > 0.7
 
 
-def test_a_sampler_is_never_chosen_for_a_term_that_it_does_not_declare(request):
+@pytest.mark.filterwarnings("ignore::jaxrank.DataWarning")
+def test_a_new_term_is_updated_and_is_not_left_out_in_silence(bonus, tmp_path):
+    fit = quiet_fit(at_venues(60), prior=BonusPrior(), chains=4, warmup=20, draws=20)
+    new = with_venues(at_venues(3), ["neutral", "home", "neutral"])
+    updated = fit.update(new, warmup=20, draws=20, progress=False)
+    assert updated.posterior["venue"][-1] == "neutral"
+    assert updated.rankings.to_long()["venue"][-6::2].tolist() == ["neutral", "home", "neutral"]
+    with pytest.raises(InputError, match="no effects for 'venue'"):
+        jaxrank.log_likelihood(new, np.zeros(3))
+    fit.save(tmp_path / "fit.nc")
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="tau_bonus"):
+        patch.setattr(terms, "TERMS", terms.TERMS[:-1])
+        jaxrank.load(tmp_path / "fit.nc")
+
+
+def test_a_new_term_is_in_the_density_and_the_simulator(bonus):
+    model = jaxrank.Model(at_venues(40), prior=BonusPrior(tau_bonus=2, nu_bonus=np.inf))
+
+    def log_likelihood(rankings, draw):
+        lists = rankings._data.lists
+        of_venues = np.asarray(draw["bonus"])[lists.category[lists.cell_list, 0], lists.item]
+        means = np.asarray(draw["score"])[lists.item] + of_venues
+        return scipy.stats.norm.logcdf((means[::2] - means[1::2]) / 2**0.5).sum()
+
+    position = model.init(jax.random.key(0))
+    expected = log_likelihood(at_venues(40), model.draw(position))
+    assert model.log_likelihood(position)[0] == pytest.approx(expected, rel=1e-4)
+    simulated = [model.simulate(seed) for seed in range(100)]
+    assert np.std([truth["bonus"] for _, truth in simulated]) == pytest.approx(2, rel=0.13)
+    assert np.mean([log_likelihood(*both) for both in simulated]) > 40 * np.log(0.7)
+
+
+def test_the_marginal_sampler_takes_a_sampled_variance_only_if_asked(bonus):
     assert jaxrank.mcmc.make_problem(plentiful_matches()).sampler.name == "marginal"
-    request.getfixturevalue("bonus")
-    assert jaxrank.mcmc.make_problem(plentiful_matches()).sampler.name == "latent"
+    assert jaxrank.mcmc.make_problem(at_venues(), prior=BonusPrior()).sampler.name == "latent"
     with pytest.raises(InputError, match="does not support bonus"):
-        jaxrank.mcmc.make_problem(plentiful_matches(), sampler="marginal")
+        jaxrank.mcmc.make_problem(at_venues(), prior=BonusPrior(), noise="student")
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 
 from jaxrank.execution import chunks
 from jaxrank.likelihood import match_rows
+from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.model import cells
 from jaxrank.model.normal import log_match
 from jaxrank.model.parameters import Independent
@@ -24,7 +25,7 @@ from jaxrank.moves import scores as gaussian
 from jaxrank.numerics import grid, hamiltonian, random
 from jaxrank.terms import context, effects, tastes
 from tests.mcmc.joint import LIMIT, drift, mutated, whole_sweep
-from tests.mcmc.joint_terms import exact_case, on_matches, statistics
+from tests.mcmc.joint_terms import exact_case, statistics
 from tests.mcmc.test_moves import LATENT, RANKERS, SHARES, plainly
 
 INDEPENDENT = True
@@ -226,6 +227,14 @@ ON_THE_TALLY = {
         ("leagues", "barc", ""),
         (part_scores.part_scores, " / design.group_sizes()", ""),
     ),
+    "effects-and-tastes": (
+        ("drawn", "barcw", "uvft"),
+        (
+            Independent.variances,
+            "take(variance, self.family)",
+            "take(variance, self.family) ** 0.5",
+        ),
+    ),
     "no-margin": (("independent", "barc", ""),),
 }
 
@@ -234,8 +243,8 @@ ON_THE_TALLY = {
 def test_the_sweep_on_the_tally_keeps_the_posterior(name, monkeypatch):
     monkeypatch.setattr(match_rows, "_BLOCK", 3)
     case, *wrong_variants = ON_THE_TALLY[name]
-    _, state, data = exact_case(*case)
-    problem = on_matches(*data)
+    _, state, setup = exact_case(*case)
+    problem = Marginal.prepare(setup)
     assert problem.matches.counts.max() > 1
     state = jax.jit(chunks.adopt)(state, problem)
     check(whole_sweep, problem, state, wrong_variants)

@@ -59,7 +59,7 @@ def from_prior(rng, setup, n=100_000):
     if lists.context is not None:
         terms["context"] = rng.normal(size=(1, n))
         term = sampler_problem(setup)
-        mean = mean + term.terms[0].u[term.design.place] * terms["context"]
+        mean = mean + term.terms[0].loadings[0].factor[term.design.place] * terms["context"]
     root = np.sqrt(state.weight[lists.cell_ranker])
     z = mean + setup.law.draw(rng, mean.shape) / root
     if lists.drawn is None:

@@ -204,3 +204,12 @@ def test_version_4_fit_opens_whole():
     assert fit.camps()["best"].tolist() == ["a", "c"]
     assert np.isfinite(fit.modes()["log_likelihood"]).all()
     assert fit.to_datatree()["sample_stats"]["acceptance_rate"].mean() > 0.5
+
+
+@pytest.mark.portable
+def test_version_7_fit_opens_whole():
+    fit = jaxrank.load(DATA / "fit_v7.nc")
+    assert fit.devices == ["cpu:0"] and jaxrank.load(DATA / "fit_v6.nc").devices == []
+    longer = fit.extend(5, progress=False)
+    assert longer.sampler == "marginal" and "sigma_taste" in longer.posterior
+    xr.testing.assert_equal(longer.posterior.isel(draw=slice(20)), fit.posterior)
