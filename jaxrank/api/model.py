@@ -123,8 +123,8 @@ class Model:
 
         Returns:
             The variables of `Fit.posterior` that a position holds, in the order of the labels. A
-            mixture also has `cluster_score` [camp, item] and `share`, and its `score` is the mean
-            over the camps by their shares.
+            mixture also has `cluster_score` [camp, item] and `share`, and its `score` and `beta`
+            are means over the rankers, each in the camps that its lists make likely.
         """
         return _draw(self._with_positions(), self._checked(position))
 

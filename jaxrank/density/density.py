@@ -16,6 +16,7 @@ from jaxrank.model.cells import means_by_cluster, scores
 from jaxrank.model.parameters import Values
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
+from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.terms import present, problem_of, terms_of
 
@@ -59,21 +60,26 @@ class Density:
     def init(self, key: Array) -> Values:
         return self.space.position_of(self.space.draw(key), self.problem)
 
-    def _by_kind(self, values: Values) -> Array:
+    def _log_joint(self, values: Values) -> Array:
+        """[kind, camp]: log P(a ranker's camp and lists)."""
         problem, state = self.problem, as_state(values)
         if isinstance(self.outcome, Mixture):
             point = jnp.concatenate([scores(state, problem), log_shares(values)[None]])
-            return logsumexp(log_joint(self.outcome, point)[..., 0], 0)
+            by_weight = log_joint(self.outcome, point).reshape(-1, problem.slots, len(self.copies))
+            return logsumexp(by_weight, 0).T
         root_weights, weight_log_prior = jnp.ones(1), jnp.zeros(1)
         if problem.weighted:
             root_weights = jnp.sqrt(problem.prior.weights)
             weight_log_prior = jnp.asarray(problem.prior.weight_log_prior)
         # A column for each camp and weight.
         means = means_by_cluster(state, problem)[problem.design.place] * root_weights
-        log_priors = (log_shares(values) + weight_log_prior).ravel()
         by_list = self.outcome.log_prob(means.reshape(len(means), -1), values.get("margin", 0.0))
         by_kind = problem.design.lists_by_ranker.sum(by_list * self.counts[:, None])
-        return logsumexp(by_kind + log_priors, 1)
+        by_weight = by_kind.reshape(len(by_kind), problem.slots, -1) + weight_log_prior
+        return logsumexp(by_weight, 2) + log_shares(values).T
+
+    def _by_kind(self, values: Values) -> Array:
+        return logsumexp(self._log_joint(values), 1)
 
     def log_likelihood(self, position: Values) -> Array:
         """By ranker."""
@@ -88,12 +94,20 @@ class Density:
         log_prior, log_likelihoods = self.parts(position)
         return log_prior + log_likelihoods.sum()
 
+    def camps(self, position: Values) -> Values:
+        """Their scores [camp, item] and shares. A model without camps has one."""
+        values = self.space.values_at(position, self.problem)[0]
+        recorded = record(as_state(values), self.problem, jnp.ones((1, 1)))
+        of_camps = recorded.get("cluster_score", recorded["score"][:, None])
+        return {"cluster_score": of_camps[..., 0].T, "share": jnp.exp(log_shares(values))[:, 0]}
+
     def draw(self, position: Values) -> Values:
         values = self.space.values_at(position, self.problem)[0]
-        shares = jnp.exp(log_shares(values))
-        recorded = record(as_state(values), self.problem, shares)
+        of_rankers = jnp.ones(1)
+        if self.problem.mixture:  # a fit's means are over its rankers, whose camps are likely these
+            membership = jax.nn.softmax(self._log_joint(values), 1)
+            of_rankers = contract("m,mk->k", self.copies, membership) / self.copies.sum()
+        recorded = record(as_state(values), self.problem, of_rankers[:, None])
         shown = (one.key for one in present(self.problem.parts) if one.shown)
         found = {name: recorded[name][..., 0] for name in shown if name in recorded}
-        if self.problem.mixture:
-            found |= {"cluster_score": recorded["cluster_score"][..., 0].T, "share": shares[:, 0]}
-        return found
+        return found | (self.camps(position) if self.problem.mixture else {})

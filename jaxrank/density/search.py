@@ -35,6 +35,7 @@ _LONGEST_STEP = 0.5  # in a score, an effect or a logarithm
 _UNSETTLED = 1.0  # an optimum with a longer gradient than this was not reached
 _MOST_MODES = 16
 _SAME_DENSITY = 0.5  # optima that are further apart in the logarithm are distinct
+_MOST_TALLY_ERROR = 1e-4  # as a share of the log density
 _WORTH_A_TALLY = 5000  # cells times camps times weights
 _NUDGE = 0.05
 _MOST_COORDINATES_FOR_EVIDENCE = 4000
@@ -74,12 +75,16 @@ def _starts(density: Density, keys: Array) -> Array:
     return jax.vmap(start)(keys)
 
 
-def _draws(flat: _Flat, points: Array) -> Values:
-    return jax.vmap(lambda point: flat.density.draw(flat.position(point)))(points)
+def _camps(flat: _Flat, points: Array) -> Values:
+    return jax.vmap(lambda point: flat.density.camps(flat.position(point)))(points)
 
 
-def _parts(flat: _Flat, points: Array) -> tuple[Array, Array]:
-    return jax.vmap(lambda point: flat.density.parts(flat.position(point)))(points)
+def _described(flat: _Flat, points: Array) -> tuple[Values, tuple[Array, Array]]:
+    def one(point: Array) -> tuple[Values, tuple[Array, Array]]:
+        position = flat.position(point)
+        return flat.density.draw(position), flat.density.parts(position)
+
+    return jax.vmap(one)(points)
 
 
 def _gradients(flat: _Flat, points: Array) -> Array:
@@ -99,20 +104,21 @@ class _Search:
         cell_bytes = _BYTES_A_MATCH_CELL if setup.lists.paired else _BYTES_A_CELL
         self.width = block_width(self.work * cell_bytes, n_starts)
 
-    def draws(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """With the largest camp first."""
-        found = Lanes(_draws, _Flat(self.density), points, width=self.width)(points)
-        if "share" in found:
-            order = np.argsort(-found["share"], axis=1, kind="stable")
-            found["share"] = np.take_along_axis(found["share"], order, 1)
-            found["cluster_score"] = np.take_along_axis(found["cluster_score"], order[..., None], 1)
-        return found
+    def describe(self, points: np.ndarray) -> Modes:
+        """By the exact density, and with the largest camp first."""
+        described = Lanes(_described, _Flat(self.density), points, width=self.width)
+        variables, (log_prior, by_kind) = described(points)
+        if "share" in variables:
+            order = np.argsort(-variables["share"], axis=1, kind="stable")
+            for name in ("share", "cluster_score"):
+                variables[name] = variables[name][np.arange(len(points))[:, None], order]
+        log_likelihood = by_kind.sum(1, dtype=float)
+        figures = {"log_density": log_prior + log_likelihood, "log_likelihood": log_likelihood}
+        return Modes(variables, figures)
 
     def camp_scores(self, points: np.ndarray) -> np.ndarray:
         """[point, camp, item], with 0 for a camp without rankers, whose scores are loose."""
-        draws = self.draws(points)
-        if "share" not in draws:
-            return draws["score"][:, None]
+        draws = Lanes(_camps, _Flat(self.density), points, width=self.width)(points)
         seats = len(self.density.kind) + DIRICHLET * self.density.problem.slots
         n_rankers = draws["share"] * seats - DIRICHLET
         return draws["cluster_score"] * (n_rankers > 0.5)[..., None]
@@ -142,11 +148,6 @@ class _Search:
             elif not kept or (settled[start] and len(kept) < _MOST_MODES):
                 kept[start] = n_starts[start]
         return Summits(*(own[list(kept)] for own in summits)), np.array(list(kept.values()))
-
-    def exact(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log prior and the log likelihood, added up in float64."""
-        log_prior, by_kind = Lanes(_parts, _Flat(self.density), points, width=self.width)(points)
-        return log_prior.astype(float), by_kind.sum(1, dtype=float)
 
     def log_volume(self, density: Density, point: np.ndarray) -> float:
         """Of Laplace's normal, whose curvature comes from differences of the gradient."""
@@ -181,29 +182,25 @@ def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) 
         climbed = density.on_tally(optimum.fine_mixture(setup, tally, scores))
         points = summits.points
     summits, behind = search.climb(climbed, points, behind, _TOLERANCE)
-    log_prior, log_likelihood = search.exact(summits.points)
-    misled = abs(log_prior + log_likelihood - summits.values) > 1 + 1e-4 * abs(log_likelihood)
+    modes = search.describe(summits.points)
+    error = abs(modes.figures["log_density"] - summits.values)
+    misled = error > _SAME_DENSITY + _MOST_TALLY_ERROR * abs(summits.values)
     if isinstance(climbed.outcome, Mixture) and misled.any():
         climbed = density
         summits, behind = search.climb(density, summits.points, behind, _TOLERANCE)
-        log_prior, log_likelihood = search.exact(summits.points)
+        modes = search.describe(summits.points)
 
-    log_density = log_prior + log_likelihood
-    order = np.argsort(-log_density, kind="stable")
     if not _settled(summits).all():
         warn(
             "No start had settled when the search ended, so this is only the best point found. If "
             "the data are very many, enable float64, as with JAX_ENABLE_X64=1.",
             ConvergenceWarning,
         )
-    points = summits.points[order]
-    figures = {
-        "log_density": log_density[order],
-        "log_likelihood": log_likelihood[order],
-        "log_evidence": log_density[order] + _log_volumes(search, climbed, points),
-        "share_of_starts": behind[order] / n_starts,
-    }
-    return Modes(search.draws(points), figures)
+    log_density = modes.figures["log_density"]
+    modes.figures["log_evidence"] = log_density + _log_volumes(search, climbed, summits.points)
+    modes.figures["share_of_starts"] = behind / n_starts
+    best_first = np.argsort(-log_density, kind="stable")
+    return jax.tree.map(lambda by_mode: by_mode[best_first], modes)
 
 
 def _quick_tally(setup: Setup, density: Density, work: int) -> Tally | None:

@@ -5,7 +5,7 @@ the coordinates are scaled.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -71,6 +71,9 @@ class Space:
         if setup.specification.clusters and slots > 1:
             scale = (DIRICHLET + _INFORMATION_OF_A_CELL * copies.sum() / slots) ** -0.5
             share_axes = as_real(scale * scipy.linalg.helmert(slots).T)
+        # From a far start, as a vague β gives, NUTS would otherwise shrink σ to shrink the scores.
+        alpha = replace(alpha, centred=bool(np.median(pinned) > 0.5))
+        beta = replace(beta, centred=alpha.centred)
         parameters = (alpha, beta, *(term.parameters for term in problem.terms))
         settings = (setting for one in parameters for setting in one.settings().values())
         left_out = [name for name, sampled in settings if not sampled]

@@ -123,6 +123,8 @@ class Independent(Parameters):
     has_variance: bool = field(default=True, metadata={"static": True})
     # An axis along which the lists tell only of differences.
     level_axis: int | None = field(default=None, metadata={"static": True})
+    # Whether the coordinates' scale stays at that for τ, and does not follow the variance.
+    centred: bool = field(default=False, metadata={"static": True})
     # Along the first axis: which of several variances the numbers have.
     family: Array | None = None
     n_families: int = field(default=1, metadata={"static": True})
@@ -170,8 +172,10 @@ class Independent(Parameters):
     def _scales(self, values: Values, information: Array) -> tuple[Array, Array]:
         """Of each number, and a further one for their level, which keeps the prior's spread."""
         variances = self.variances(values)
-        scale = jax.lax.rsqrt(information + 1 / variances)
-        scale = jnp.broadcast_to(scale, (*self.shape, scale.shape[-1]))
+        scale = jax.lax.rsqrt(
+            information + 1 / (self.prior.tau_squared if self.centred else variances)
+        )
+        scale = jnp.broadcast_to(scale, (*self.shape, variances.shape[-1]))
         if self.level_axis is None:
             return scale, jnp.ones_like(scale)
         return scale, jnp.sqrt(variances / (scale**2).mean(self.level_axis, keepdims=True))

@@ -111,10 +111,9 @@ def test_nuts_agrees_with_fit(name):
     assert shared == set(posterior) - {"weight", "cluster", "n_clusters"}
     for variable in shared:
         positive = variable.startswith("sigma") or variable == "timescale"
-        for function in (np.log,) if positive else (np.tanh, lambda x: np.tanh(x) ** 2):
-            # A position has the camps' shares, and a draw of `fit` its rankers' labels.
-            if name == "camps" and function not in (np.log, np.tanh):
-                continue
+        # Over camps, a position gives a mean's expectation, without the labels' own spread.
+        functions = [np.array] if name == "camps" else [np.tanh, lambda x: np.tanh(x) ** 2]
+        for function in [np.log] if positive else functions:
             ours, our_error = mean_and_error(function(posterior[variable]))
             theirs, error = mean_and_error(function(draws[variable])[None])
             assert (abs(ours - theirs) < 4.5 * np.hypot(our_error, error)).all(), variable
@@ -133,7 +132,8 @@ def test_the_likelihood_is_that_of_the_drawn_scores_with_camps_and_weights_summe
         for weight in (0.5, 1, 2)
     ]
     np.testing.assert_allclose(found, scipy.special.logsumexp(each, axis=0), atol=0.005)
-    np.testing.assert_allclose(draw["score"], draw["share"] @ draw["cluster_score"], atol=1e-5)
+    membership = scipy.special.softmax(each, 0).reshape(2, 3, -1).sum(1).mean(1)
+    np.testing.assert_allclose(draw["score"], membership @ draw["cluster_score"], atol=1e-3)
 
 
 def test_scores_by_ranker():

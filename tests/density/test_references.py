@@ -85,7 +85,7 @@ def largest_gap(model, posterior, n_draws=40_000, power=1):
         prefix, _, rest = variable.partition("_")
         function = {"tanh": np.tanh, "log": np.log}.get(prefix)
         values = function(draws[rest]) if function else draws[variable]
-        if key is not None:
+        if key is not None and values.size > n_draws:
             axis = "context_covariate" if rest == "context" else "item"
             values = values[:, labels[axis].get_loc(key)]
         return values.reshape(n_draws)
