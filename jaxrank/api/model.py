@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrank._errors import InputError, check_whole, name_some, quote
+from jaxrank._errors import InputError, check_whole, count, name_some, quote
 from jaxrank.density.density import Density
 from jaxrank.execution.trace import Schedule
 from jaxrank.model.prior import Prior
@@ -181,7 +181,7 @@ class Model:
         terms = "".join(f", {term.name}" for term in job.terms)
         return (
             f"Model({job.specification.model}{terms}, {job.specification.noise} noise: "
-            f"{len(data.items):,} items, {len(data.rankers):,} rankers)"
+            f"{count(len(data.items), 'item')}, {count(len(data.rankers), 'ranker')})"
         )
 
     def _with_positions(self) -> Density:

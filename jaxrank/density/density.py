@@ -62,7 +62,9 @@ class Density:
 
     def _log_joint(self, values: Values) -> Array:
         """[kind, camp]: log P(a ranker's camp and lists)."""
-        problem, state = self.problem, as_state(values)
+        # Rounding would give the scores' level a slope, which its wide prior would then magnify.
+        alpha = values["alpha"] - values["alpha"].mean(0)
+        problem, state = self.problem, as_state(values | {"alpha": alpha})
         if isinstance(self.outcome, Mixture):
             point = jnp.concatenate([scores(state, problem), log_shares(values)[None]])
             by_weight = log_joint(self.outcome, point).reshape(-1, problem.slots, len(self.copies))

@@ -23,7 +23,9 @@ from jaxrank.model.state import State
 from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.segments import as_real
 
-_INFORMATION_OF_A_CELL = 0.4  # about its mean; from 0.3 in a match to nearly 1 in a long list
+# The usual precision with which a list tells of one cell's mean.
+_INFORMATION_OF_A_CELL = 0.4
+_INFORMATION_IN_A_MATCH = 0.22
 _LEAST_PRECISION = 16.0  # as of a prior with a spread of 0.25
 _SHARES = "share"
 
@@ -54,7 +56,8 @@ class Space:
         """Each ranker of the setup stands for this many `copies`."""
         lists, slots = setup.lists, problem.slots
         of_cells = np.repeat(lists.repeats * copies[lists.ranker], lists.size)
-        of_cells = _INFORMATION_OF_A_CELL * of_cells / np.sqrt(lists.layer_size[lists.cell_layer])
+        usual = _INFORMATION_IN_A_MATCH if lists.paired else _INFORMATION_OF_A_CELL
+        of_cells = usual * of_cells / np.sqrt(lists.layer_size[lists.cell_layer])
         of_items = np.bincount(lists.item, of_cells, lists.n_items) / slots
         alpha, beta = score_priors(setup, slots)
         pinned = 1 - 1 / (1 + of_items * alpha.prior.tau_squared)

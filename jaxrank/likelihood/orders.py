@@ -29,8 +29,8 @@ def log_order(means: Array, ordered: Array, tied: Array | None, law: Law) -> Arr
     A cell that is neither is not in the list. `tied` is None where no list has a tie.
     """
     present = ordered if tied is None else ordered | tied
-    means = jnp.where(present, means, jax.lax.stop_gradient(means[:1]))
-    means -= jax.lax.stop_gradient(means.mean(0, keepdims=True))
+    means = jnp.where(present, means, means[:1])
+    means -= means.mean(0, keepdims=True)  # so the slopes add up to 0, whatever a grid's error
     if law.normal:
         return tilted.log_order(means, ordered, tied)
     if law.skew > 0:
@@ -93,5 +93,5 @@ def log_short_order(
             return ghk.log_orders(means, order, law)[0]
         return quadrature.log_layers(means[::-1], order[::-1], _FALLBACK_INTERVALS_WITH_TIES, law)
 
-    means -= jax.lax.stop_gradient(means.mean(0, keepdims=True))
+    means -= means.mean(0, keepdims=True)
     return with_fallback(quick, slow, means, (allowed, order))

@@ -3,8 +3,8 @@
 *Values* are named arrays with a last axis of chains, as `State.terms` holds them. A *position* has
 the same numbers without constraints, scaled by what the prior and the data together would tell of
 each. The data's part is their `information`, a rough precision. Every coordinate then has a
-posterior spread near 1, whether the data are few or many. That suits NUTS and L-BFGS, and it puts
-a variance's joint optimum near its marginal one.
+posterior spread near 1, whether the data are few or many. That suits NUTS and L-BFGS, and it keeps
+a variance's joint optimum from collapsing.
 """
 
 import math
