@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, name_some, quote
 from jaxrank.likelihood.by_cell import CellLikelihood
-from jaxrank.likelihood.outcomes import Outcome, outcome_of
+from jaxrank.likelihood.outcomes import Outcome, outcome_of, tie_only_last
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.laws import Law, checked_law
 from jaxrank.numerics.programs import usual_promotion
@@ -22,6 +22,8 @@ from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.noise import STUDENT_NU
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import unique_labels, warn_of_array
+
+_FEW_CELLS = 100_000
 
 
 def log_likelihood(
@@ -64,7 +66,9 @@ def log_likelihood(
     traced = any(isinstance(one, jax.core.Tracer) for one in (scores, margin, *effects))
     by_cell = any(one is not None for one in (margin, lists.context, lists.drawn, lists.counts))
     by_cell |= scores.ndim == 2
-    if traced or (by_cell and lists.paired):
+    # On the host, many lists go in blocks, and other ties get a grid that suits their scores.
+    few_plain_orders = tie_only_last(lists).all() and len(lists.item) <= _FEW_CELLS
+    if traced or few_plain_orders or (by_cell and lists.paired):
         values = _traced(lists, jnp.asarray(scores).astype(float), effects, margin, law)
     elif by_cell:
         likelihood = CellLikelihood(lists, law)

@@ -198,12 +198,19 @@ class Order(Outcome):
         return shares
 
 
+def tie_only_last(lists: Lists) -> np.ndarray:
+    """By list: whether it is a full or a top-k order of its items."""
+    last = lists.start + lists.size - 1
+    in_last_place = lists.layer_size[lists.cell_layer[last]]
+    return lists.layered & (lists.level[last] + in_last_place == lists.size)
+
+
 def _tables(lists: Lists, law: Law) -> Iterator[tuple[np.ndarray, _Table]]:
     """Each with the numbers of its lists."""
     last = lists.start + lists.size - 1
     in_last_place = lists.layer_size[lists.cell_layer[last]]
     is_pair = lists.size == 2
-    is_order = lists.layered & (lists.level[last] + in_last_place == lists.size) & ~is_pair
+    is_order = tie_only_last(lists) & ~is_pair
     is_short = (lists.size <= short.LONGEST) & ~is_order & ~is_pair
 
     def cells_of(chosen: np.ndarray) -> Any:

@@ -20,7 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import erfc
+from jax.scipy.special import log_ndtr
 
 from jaxrank.numerics.arrays import contract
 
@@ -29,7 +29,6 @@ _PERIOD_IN_WINDOWS = 1.5  # two cells are as good as never half a period out of 
 _POINTS_PER_ROOT_CELL = 10  # n cells that press together have a spread of 1 / √n
 _MOST_NEWTON_STEPS = 40
 _SETTLED = 0.02  # the largest change in a force that ends the search
-_FAR_TAIL = 9.0  # standard deviations; from here on a series stands in for erfc
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
@@ -59,15 +58,6 @@ def _window(n_cells: int, dtype: np.dtype) -> _Window:
     )
 
 
-def _log_below(x: Array) -> Array:
-    """log Φ. With JAX's `log_ndtr`, a list's value and gradient take over twice as long."""
-    far = x < -_FAR_TAIL
-    depth = jnp.where(far, -x, _FAR_TAIL)
-    series = (1 - depth**-2 + 3 * depth**-4) / (depth * _ROOT_TWO_PI)
-    near = erfc(-jnp.where(far, 0, x) / math.sqrt(2)) / 2
-    return jnp.log(jnp.where(far, series, near)) - jnp.where(far, depth**2 / 2, 0)
-
-
 def _from_above(values: Array) -> Array:
     return jnp.concatenate([jnp.zeros_like(values[:1]), values[:-1]])
 
@@ -77,7 +67,7 @@ def _from_below(values: Array) -> Array:
 
 
 def _solve_tridiagonal(above: Array, diagonal: Array, below: Array, right: Array) -> Array:
-    """JAX's solver goes through the lists one at a time on a CPU."""
+    """JAX's solver is LAPACK's, whose large batches can deadlock: see numerics/compiler.py."""
 
     def eliminate(last: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
         above, diagonal, below, right = row
@@ -106,7 +96,7 @@ def _forces(means: Array, ordered: Array, tied: Array) -> Array:
         force, _, steps = now
         centre = means + force - _from_above(force)
         clearance = jnp.where(last, centre, 0).sum(0, keepdims=True) - means
-        slope = jax.jvp(_log_below, (clearance,), (jnp.ones_like(clearance),))[1]
+        slope = jax.jvp(log_ndtr, (clearance,), (jnp.ones_like(clearance),))[1]
         slope = jnp.where(tied, slope, 0)
         push = slope.sum(0, keepdims=True)
         stiffness = (slope * (slope + clearance)).clip(0, 1).sum(0, keepdims=True)
@@ -182,7 +172,7 @@ def log_order(means: Array, ordered: Array, tied: Array | None) -> Array:
     value = constant.sum(0) + log_wholes.sum(0)
     if tied is not None:
         lowest, push = (jnp.where(last, own, 0).sum(0)[:, None] for own in (centre, force))
-        below = _log_below((lowest + points)[None] - means[1:, :, None])
+        below = log_ndtr((lowest + points)[None] - means[1:, :, None])
         log_ties = jnp.where(tied[1:, :, None], below, 0).sum(0) - push * points
         middle = jax.lax.stop_gradient(log_ties[:, len(window.points) // 2])
         mass *= jnp.exp(log_ties - middle[:, None])
