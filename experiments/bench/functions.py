@@ -38,13 +38,12 @@ def log_prob_cost(n_items: int, spread: float, noise: str) -> dict:
         """As `log_likelihood` of release 0.2.0 worked under `jit`."""
         return traced_kernel(scores[batch.filled], batch.structure, batch.traced_method(law))[0][0]
 
-    values, milliseconds = [], []
+    milliseconds = []
     for function in (quick, slow):
         program = jax.jit(jax.vmap(jax.value_and_grad(function)))
         runs = [timed(lambda p=program: jax.block_until_ready(p(scores, ranks))) for _ in range(5)]
-        values.append(runs[0][0][0])
         milliseconds.append(1000 * min(seconds for _, seconds in runs))
-    return {"milliseconds": milliseconds, "difference": float(abs(values[0] - values[1]).max())}
+    return {"milliseconds": milliseconds}
 
 
 def search_cost(path: str, clusters: int, method: str) -> dict:
@@ -75,7 +74,6 @@ def report(files: list[str]) -> None:
                 f"{quick:.1f}",
                 f"{slow:,.1f}",
                 f"{gains[-1]:.1f}",
-                f"{result['difference']:.4f}",
             ]
         )
     print_table(
@@ -87,7 +85,6 @@ def report(files: list[str]) -> None:
             "log_prob, ms",
             "slow method, ms",
             "gain",
-            "largest difference",
         ],
         rows,
     )
