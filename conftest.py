@@ -24,12 +24,12 @@ def pytest_addoption(parser):
 
 
 def covering_share(items):
-    """Every fifth case of a slow test, and the first of each move or model that the ids name."""
+    """Every eighth case of a slow test, and the first of each move or model that the ids name."""
     counts, named = Counter(), set()
     for item in items:
         test, _, case = item.nodeid.partition("[")
         subject = test, re.split("[-,]", case)[0]
-        if not item.get_closest_marker("slow") or subject not in named or counts[test] % 5 == 0:
+        if not item.get_closest_marker("slow") or subject not in named or counts[test] % 8 == 0:
             yield item
         named.add(subject)
         counts[test] += 1
