@@ -51,7 +51,8 @@ class Replicas:
 
     def replica(self) -> PairResults:
         """Under a random draw, with each ranker's own weight, cluster and tastes."""
-        lists, draws, outcome = self.lists, self.draws, outcome_of(self.lists)
+        lists, draws = self.lists, self.draws
+        outcome = outcome_of(lists)
         row = self.rng.integers(len(draws), size=1)
         places = draws.places(lists)._replace(ranker=self.rankers[lists.cell_ranker])
         means = draws.over_noise(row, places)

@@ -39,7 +39,9 @@ def replicated(draws: Draws) -> dict[str, np.ndarray]:
             f"predictive=True would hold {len(draws):,} replicas of {len(lists.item):,} cells. "
             f"Keep fewer, with thin={thin} or more."
         )
-    outcome, places, parts = outcome_of(lists), draws.places(lists), []
+    outcome = outcome_of(lists)
+    places = draws.places(lists)
+    parts = []
     for rows in in_batches(len(draws), len(lists.item)):
         means = draws.over_noise(rows, places)
         results = outcome.draw(rng, lists, draws.setup.law, means, draws.margin[rows])

@@ -32,7 +32,6 @@ _STARTS_AN_ACCELERATOR = 256
 _ROUGH_TOLERANCE = 0.1  # of the gradient's length, in about standard deviations
 _TOLERANCE = 0.002
 _LONGEST_STEP = 0.5  # in a score, an effect or a logarithm
-_UNSETTLED = 1.0  # an optimum with a longer gradient than this was not reached
 _MOST_MODES = 16
 _SAME_DENSITY = 0.5  # optima that are further apart in the logarithm are distinct
 _MOST_TALLY_ERROR = 1e-4  # as a share of the log density
@@ -91,10 +90,6 @@ def _gradients(flat: _Flat, points: Array) -> Array:
     return jax.vmap(jax.grad(flat.value))(points)
 
 
-def _settled(summits: Summits) -> np.ndarray:
-    return np.linalg.norm(summits.gradients.astype(float), axis=1) < _UNSETTLED
-
-
 class _Search:
     def __init__(self, setup: Setup, density: Density, n_starts: int) -> None:
         problem = density.problem
@@ -132,7 +127,7 @@ class _Search:
         if not len(reached):
             raise InputError("The density is not finite at any start. Check the prior's scales.")
         # A start that is still climbing, or stuck where a tally fails, makes no mode of its own.
-        settled, values = _settled(summits), summits.values
+        settled, values = summits.settled, summits.values
         scores = self.camp_scores(summits.points)
         kept: dict[int, int] = {}
         for start in reached[np.lexsort((-values[reached], ~settled[reached]))].tolist():
@@ -190,7 +185,7 @@ def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) 
         summits, behind = search.climb(density, summits.points, behind, _TOLERANCE)
         modes = search.describe(summits.points)
 
-    if not _settled(summits).all():
+    if not summits.settled.all():
         warn(
             "No start had settled when the search ended, so this is only the best point found. If "
             "the data are very many, enable float64, as with JAX_ENABLE_X64=1.",

@@ -130,7 +130,7 @@ class Posterior:
         return value - of_prior @ y[:d] / 2, gradient, by_kind, camp
 
     def climb(self, starts: np.ndarray, tolerance: float) -> list[tuple[float, np.ndarray]]:
-        """By start: the value where it ended, and that place."""
+        """The values where the starts ended, each with its place."""
         scale = math.sqrt(self.shape[1] / self.counts.sum())  # about a standard deviation
         if not _on_device():
             return on_cores(lambda y: self._climb_on_host(y, tolerance, scale), starts)
@@ -139,7 +139,10 @@ class Posterior:
         working_bytes = _BYTES_A_POINT * self.mixture.lists.work * self.mixture.size * columns
         width = block_width(working_bytes, len(starts))
         summits = ascent.climb(_Objective(self.mixture, *arrays), starts / scale, tolerance, width)
-        return list(zip(summits.values.tolist(), scale * summits.points.astype(float), strict=True))
+        kept = np.flatnonzero(summits.settled | ~summits.settled.any())
+        return [
+            (float(summits.values[at]), scale * summits.points[at].astype(float)) for at in kept
+        ]
 
     def _climb_on_host(
         self, y: np.ndarray, tolerance: float, scale: float

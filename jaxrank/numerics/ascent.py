@@ -19,6 +19,7 @@ _MEMORY = 16  # past steps
 _TURNS_A_ROUND = 12
 _MOST_TURNS = 1200
 _MOST_IDLE_TURNS = 40  # in a row, without a clear gain or a shorter gradient
+_SETTLED_SLOPE = 1.0
 _SHORTER = 0.3
 _ARMIJO = 1e-4
 _MOST_OVERSHOOT = 0.9  # the slope beyond the top, as a share of the slope before it
@@ -41,6 +42,12 @@ class Summits(NamedTuple):
     points: np.ndarray
     values: np.ndarray
     gradients: np.ndarray
+
+    @property
+    def settled(self) -> np.ndarray:
+        """Whether it ended near an optimum, and not on a slope or where an approximation fails."""
+        flat = np.linalg.norm(self.gradients.astype(float), axis=1) < _SETTLED_SLOPE
+        return flat & np.isfinite(self.values)
 
 
 class _Climber(NamedTuple):

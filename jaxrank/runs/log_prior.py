@@ -20,7 +20,9 @@ from jaxrank.runs.predictor import Draws, in_batches
 def top_level_log_priors(draws: Draws) -> dict[str, np.ndarray]:
     """By a variable's name, [draw]."""
     numbers = sum(term.prior_of(draws.setup).size for term in draws.run.job.terms)
-    numbers += draws.setup.lists.n_items * draws.setup.specification.slots(10**9)
+    numbers += draws.setup.lists.n_items * draws.setup.specification.slots(
+        draws.setup.lists.n_rankers
+    )
     with usual_promotion():
         parts = [dict(_of_rows(draws, rows)) for rows in in_batches(len(draws), numbers)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

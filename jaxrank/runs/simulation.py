@@ -123,7 +123,8 @@ def _of_same_rankers(rng: np.random.Generator, draws: Draws, row: int) -> Simula
 
 
 def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers: int) -> Simulated:
-    job, rows, truth = draws.run.job, np.array([row]), _truth(draws, row)
+    job = draws.run.job
+    truth = _truth(draws, row)
     old = job.data.lists
     with_lists = np.unique(old.ranker)
     check_cells(n_rankers * len(old.item) / len(with_lists), "Ask for fewer rankers.")
@@ -140,7 +141,7 @@ def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers:
             truth[name] = (draws[f"cluster_{name}"][row] @ shares).astype(of_camps.dtype)
     else:
         means = truth["score"][lists.item]
-    means = means + np.ravel(draws.offsets(rows, places))
+    means = means + np.ravel(draws.offsets(np.array([row]), places))
     means += sum(term.of_new_rankers(rng, draws, row, lists) for term in job.terms)
     if job.specification.weighted:
         levels = _weight_levels(rng, job.specification, n_rankers)
