@@ -44,11 +44,11 @@ LONG, GAMES, BALLOTS = _lists(), _matches(), _ballots()
 LISTS = Rankings.from_long(LONG, group="time")
 MATCHES = Rankings.from_matches(GAMES, ranker="ranker", advantage=True)
 CASES = {
+    "margin": (MATCHES, {"model": "barcw", "noise": "student"}),
     "covariates": (LISTS, {"covariates": X, "model": "barcw"}),
     "context": (Rankings.from_long(LONG, group="time", context=["u"]), {"noise": "gumbel"}),
     "effects": (Rankings.from_matches(GAMES, ranker="ranker"), {"ranker_covariates": V}),
     "tastes": (LISTS, {"tastes": True}),
-    "margin": (MATCHES, {"model": "barcw", "noise": "student"}),
     "drift": (Rankings.from_matches(GAMES, time="time"), {}),
     "camps": (BALLOTS, {"covariates": X[["size"]], "model": "barcm", "clusters": 2}),
 }

@@ -120,6 +120,7 @@ def test_importance_sampling_gives_the_reference(name):
     assert largest_gap(*build(*case)) < 4.5
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_is_too_weak_fails():
     case = effects_case("matches", "bar")
     assert largest_gap(*case) < 4.5 < largest_gap(*case, power=0.8)

@@ -54,7 +54,8 @@ def test_the_truth_is_like_a_draw_of_the_fit_of_its_simulation(name):
     assert max(np.abs(scores)) < 4
 
 
-@pytest.mark.parametrize("noise", LAWS)
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", LAWS, ids=lambda name: f"law-{name}")
 def test_results_have_the_likelihoods_probabilities_given_the_truth(noise):
     prior, n = Prior(tau_alpha=0.7, nu_alpha=np.inf, weights=[3]), 20_000
     options = {"model": "barcw", "prior": prior, "noise": noise}
