@@ -46,7 +46,9 @@ def test_the_truth_is_like_a_draw_of_the_fit_of_its_simulation(name):
         fit = quiet_fit(simulated, chains=4, draws=300, **options)
         like = fit.posterior.isel(chain=0, draw=0, drop=True)
         assert truth.coords.to_dataset().equals(like.coords.to_dataset())
-        assert {v: truth[v].dims for v in truth} == {v: like[v].dims for v in like}
+        # Matches that happen to have no draw are fitted without a margin.
+        fitted = set(truth) - ({"margin"} if simulated._data.lists.drawn is None else set())
+        assert {v: truth[v].dims for v in fitted} == {v: like[v].dims for v in like}
         draws = fit.posterior["score"].stack(sample=("chain", "draw"))
         scores += ((truth["score"] - draws.mean("sample")) / draws.std("sample")).values.tolist()
         assert design(fit.simulate()[0]) == design(rankings)
