@@ -43,7 +43,7 @@ def places_of(setup: Setup, lists: Lists, *, held_out: bool = False) -> Places:
 class Loading(NamedTuple):
     """Each place gets one of the term's numbers, times a factor."""
 
-    index: Any  # [place], or one for all. None where the places are the numbers themselves.
+    index: Any  # [place], or one for all
     factor: Any = None  # [place, 1], or [place, draw] if it depends on the draw. None stands for 1.
 
 
@@ -54,14 +54,12 @@ def share(loadings: Loadings, values: Any) -> Any:
     """[place, chain or draw], on the host or a device. `values` may have several first axes."""
     numbers = values.reshape(-1, values.shape[-1])
     on_host = isinstance(numbers, np.ndarray) and all(
-        isinstance(index, np.ndarray | None) for index, _ in loadings
+        isinstance(index, np.ndarray) for index, _ in loadings
     )
     parts = []
     for index, factor in loadings:
-        part = numbers
-        if index is not None:
-            rows = index.reshape(-1)
-            part = numbers[rows] if on_host else take(jnp.asarray(numbers), rows)
+        rows = index.reshape(-1)
+        part = numbers[rows] if on_host else take(jnp.asarray(numbers), rows)
         parts.append(part if factor is None else factor.astype(numbers.dtype) * part)
     return reduce(add, parts)
 
@@ -71,7 +69,7 @@ def as_matrix(loadings: Loadings, n_places: int, n_numbers: int) -> "scipy.spars
     places = np.arange(n_places)
     matrix = scipy.sparse.csr_array((n_places, n_numbers))
     for index, factor in loadings:
-        columns = places if index is None else np.broadcast_to(index, n_places)
+        columns = np.broadcast_to(index, n_places)
         entries = np.ones(n_places) if factor is None else np.asarray(factor[:, 0], float)
         matrix += scipy.sparse.csr_array((entries, (places, columns)), matrix.shape)
     return matrix

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrank.model.laws import Law
+from jaxrank.model.laws import Law, checked_law
 from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.context import Standardised, standardised
@@ -59,8 +59,7 @@ class Setup:
 
     @property
     def law(self) -> Law:
-        name = self.specification.noise
-        return Law(name, self.specification.prior.nu_noise * (name == "student"))
+        return checked_law(self.specification.noise, self.specification.prior.nu_noise)
 
     @cached_property
     def nodes(self) -> Nodes:

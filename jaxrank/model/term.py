@@ -198,8 +198,7 @@ Settings = Callable[[str], np.ndarray]
 
 def _for_device(loadings: Loadings, arranged: Callable[..., np.ndarray] = np.asarray) -> Loadings:
     def converted(index: Any, factor: Any) -> Loading:
-        if index is not None:
-            index = as_index(arranged(index) if np.ndim(index) else index)
+        index = as_index(arranged(index) if np.ndim(index) else index)
         return Loading(index, None if factor is None else as_real(arranged(factor)))
 
     return tuple(converted(*loading) for loading in loadings)
