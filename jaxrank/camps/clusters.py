@@ -1,13 +1,15 @@
 """The log likelihood of one cluster's rankers, as a function of its scores."""
 
+import copy
+from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
 import scipy
 
-from jaxrank.likelihood import mesh
+from jaxrank.likelihood import few_chains, mesh
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.mixture import Mixture, make_mixture, on_host
 from jaxrank.likelihood.tally import Tally
@@ -29,30 +31,26 @@ def cluster_likelihood(
     if lists.n_items <= _QUICK_ITEMS and 2 < (longest := int(lists.size.max())) <= _QUICK_LENGTH:
         tally = Tally(lists)
         root = max(specification.prior.weights) ** 0.5 if specification.weighted else 1
-        needed = mesh.points_needed(root * np.linspace(0, spread, lists.n_items), longest)
+        needed = float(mesh.points_needed(root * np.linspace(0, spread, lists.n_items), longest))
+        if tally.few is not None and needed <= few_chains.MOST_POINTS:
+            return _OnHost(tally, specification, few_chains.size_for(needed))
         if tally.all_quick and needed <= mesh.SIZES[-1]:
-            return _Quick(
-                tally.kind, make_mixture(tally, specification, mesh.size_for(float(needed)))
-            )
+            return _Compiled(tally.kind, make_mixture(tally, specification, mesh.size_for(needed)))
     return _Slow(lists, specification, spread)
 
 
-class _Quick:
-    def __init__(self, kind: np.ndarray, mixture: Mixture) -> None:
-        self.kind, self.mixture = kind, mixture
+class _Quick(ABC):
+    kind: np.ndarray  # [ranker]
+    counts: np.ndarray  # of the cluster's rankers of each kind
 
-    def of(self, counts: np.ndarray) -> "_Quick":
-        """`counts` holds the number of the cluster's rankers of each kind."""
-        return _Quick(self.kind, replace(self.mixture, rankers=as_real(counts)))
+    def of(self, counts: np.ndarray) -> Self:
+        cluster = copy.copy(self)
+        cluster.counts = counts
+        return cluster
 
+    @abstractmethod
     def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
-        points = as_real(np.pad(table, ((0, 0), (0, 1)))[..., None])
-        compiled, mixture = program(on_host, self.mixture, points[0]), jax.device_put(self.mixture)
-        results = (jax.device_get(compiled(mixture, point)) for point in points)
-        counts = np.asarray(self.mixture.rankers, float)
-        return [
-            (counts @ values, gradient[:-1, 0].astype(float)) for values, _, gradient in results
-        ]
+        """For each row of scores, the value and the gradient."""
 
     def with_gradient(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
         return self._evaluate(scores[None])[0]
@@ -64,14 +62,52 @@ class _Quick:
         return _centred_curvature((gradients[:-1] - gradients[-1]) / _NUDGE)
 
 
+class _Compiled(_Quick):
+    def __init__(self, kind: np.ndarray, mixture: Mixture) -> None:
+        self.kind, self.mixture = kind, mixture
+
+    def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        points = as_real(np.pad(table, ((0, 0), (0, 1)))[..., None])
+        mixture = jax.device_put(replace(self.mixture, rankers=as_real(self.counts)))
+        compiled = program(on_host, mixture, points[0])
+        results = (jax.device_get(compiled(mixture, point)) for point in points)
+        counts = self.counts.astype(float)
+        return [
+            (counts @ values, gradient[:-1, 0].astype(float)) for values, _, gradient in results
+        ]
+
+
+class _OnHost(_Quick):
+    def __init__(self, tally: Tally, specification: Specification, size: int) -> None:
+        assert tally.few is not None
+        self.kind, self.lists, self.size = tally.kind, tally.few, size
+        self.lists_by_kind = tally.lists_by_kind.toarray()
+        self.roots, self.log_prior = _weight_options(specification)
+
+    def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        weighted = self.roots[:, None, None] * table  # [weight, row, item]
+        by_list = self.lists.with_gradient(weighted.reshape(-1, table.shape[1]), self.size)
+        values, gradients = (np.tensordot(self.lists_by_kind, part, 1) for part in by_list)
+        joint = values.reshape(-1, *weighted.shape[:2]) + self.log_prior[:, None]
+        by_kind = np.logaddexp.reduce(joint, 1)
+        shares = np.exp(joint - by_kind[:, None]) * self.counts[:, None, None]
+        gradients = gradients.reshape(-1, *weighted.shape)
+        gradient = np.einsum("kwr,w,kwri->ri", shares, self.roots, gradients)
+        return list(zip(self.counts @ by_kind, gradient, strict=True))
+
+
+def _weight_options(specification: Specification) -> tuple[np.ndarray, np.ndarray]:
+    """Their roots, and their log prior."""
+    if not specification.weighted:
+        return np.ones(1), np.zeros(1)
+    return np.sqrt(specification.prior.weights), weight_log_prior(specification.prior)
+
+
 class _Slow:
     def __init__(self, lists: Lists, specification: Specification, spread: float) -> None:
         distinct, self.kind = np.unique(lists.first_alike, return_inverse=True)
         self.likelihood = Likelihood(lists.select(distinct), spread)
-        self.roots, self.log_prior = np.ones(1), np.zeros(1)
-        if specification.weighted:
-            prior = specification.prior
-            self.roots, self.log_prior = np.sqrt(prior.weights), weight_log_prior(prior)
+        self.roots, self.log_prior = _weight_options(specification)
 
     def of(self, counts: np.ndarray) -> "_Cluster":
         return _Cluster(self, counts)

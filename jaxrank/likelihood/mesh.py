@@ -7,11 +7,11 @@ long as the step is short beside the steepest logarithm of an integrand.
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 SIZES = (24, 32, 48, 64, 96, 128, 192)
 _MARGIN = 4.8  # the grid reaches this far beyond the scores
@@ -32,15 +32,19 @@ def size_for(needed: float) -> int:
     return next((size for size in SIZES if size >= needed), SIZES[-1])
 
 
-def lay_mesh(scores: Array, size: int) -> tuple[Array, Array]:
-    """[item, row, point] for scores [item, row]: each point less the score, and its normal mass."""
+def lay_mesh(scores: Any, size: int, xp: Any = jnp) -> tuple[Any, Any]:
+    """[item, row, point] for scores [item, row]: each point less the score, and its normal mass.
+
+    `xp` is NumPy on the host.
+    """
+    fixed = scores if xp is np else jax.lax.stop_gradient(scores)
     u = np.linspace(-1, 1, size, dtype=scores.dtype)
-    centre = jax.lax.stop_gradient(scores.mean(0))
-    half = jax.lax.stop_gradient(abs(scores - centre[None]).max(0) + _MARGIN)[None, :, None]
+    centre = fixed.mean(0)
+    half = (abs(fixed - centre[None]).max(0) + _MARGIN)[None, :, None]
     where = (u + _CROWDING * u**5)[None, None] / (1 + _CROWDING)
     step = (1 + 5 * _CROWDING * u**4)[None, None] / (1 + _CROWDING) * (u[1] - u[0])
     x = half * where - (scores - centre[None])[..., None]
-    return x, half * step * jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+    return x, half * step * xp.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
 
 @functools.cache

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxrank.likelihood import chains, mesh, short, worths
+from jaxrank.likelihood import chains, few_chains, mesh, short, worths
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.model.laws import NORMAL, Law
 from jaxrank.numerics.programs import batch_factor, in_blocks, run
@@ -18,6 +18,7 @@ from jaxrank.rankings.lists import Lists
 
 _MOST_SHORT = 5000  # distinct lists; their shared sets are found in Python
 _NUMBERS = 2e6  # on the short lists' grid, in one call
+_PRODUCTS_ON_HOST = 4e9  # about a fifth of a second, and less than compiling takes
 _ROWS = 8  # of scores in one call
 
 
@@ -91,10 +92,29 @@ class Tally:
     def by_kind(self, table: np.ndarray) -> np.ndarray:
         """Log probabilities [row, kind] for scores [row, item]."""
         needed = self.points_needed(table)
+        if (on_host := self._on_host(table, needed)) is not None:
+            return (self.lists_by_kind @ on_host).T
         size = mesh.size_for(needed[needed <= mesh.SIZES[-1]].max(initial=0))
         step = max(int(4e6 // len(self.lists.item)), 4 * _ROWS)
         parts = (self._by_list(own, size) for own in np.split(table, range(step, len(table), step)))
         return np.concatenate([(self.lists_by_kind @ part).T for part in parts])
+
+    @cached_property
+    def few(self) -> few_chains.FewChains | None:
+        suited = self.law.normal and few_chains.are_few_chains(self.lists)
+        return few_chains.FewChains(self.lists) if suited else None
+
+    def _on_host(self, table: np.ndarray, needed: np.ndarray) -> np.ndarray | None:
+        """[list, row], if that is little work."""
+        if self.few is None or not needed.max(initial=0) <= few_chains.MOST_POINTS:
+            return None
+        sizes = np.array([few_chains.size_for(points) for points in needed], int)
+        if len(self.lists.item) * (sizes**2).sum() > _PRODUCTS_ON_HOST:
+            return None
+        values = np.empty((len(self.lists.size), len(table)))
+        for size in np.unique(sizes).tolist():
+            values[:, sizes == size] = self.few.log_probabilities(table[sizes == size], size)
+        return values if (values > few_chains.FLOOR).all() else None
 
     def _by_list(self, table: np.ndarray, size: int) -> np.ndarray:
         """[list, row]. The slow methods take only what the quick ones cannot."""
