@@ -69,6 +69,15 @@ def silenced() -> Iterator[None]:
         _SILENT.reset(token)
 
 
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Begin the message of any InputError with the place."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 def printable(label: object) -> str:
     """The label with its control characters spelled out, so that it cannot drive a terminal."""
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(label))

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from jaxrank._errors import ConvergenceWarning, InputError, check_whole, name_some, warn
+from jaxrank._errors import ConvergenceWarning, InputError, check_whole, located, name_some, warn
 from jaxrank._files import PathLike
 from jaxrank._progress import phase, showing
 from jaxrank.answers.data_warnings import repetition_notes
@@ -13,22 +13,23 @@ from jaxrank.api.fit import Fit, finished, run_of
 from jaxrank.camps.restarts import restarts
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import MAX_CLUSTERS, Specification
+from jaxrank.numerics.keys import MOST_SEED
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.runs.run import DRAWS, WARMUP, Job, checked_schedule
 from jaxrank.runs.sampling import sample, sample_many
-from jaxrank.terms.prepare import prepare
+from jaxrank.terms.prepare import checked_datasets, prepare
 
 
-def _job(
+def make_job(
     rankings: Rankings,
-    covariates: tuple[Any, ...],
+    covariates: Sequence[Any],
     specification: Specification,
     chains: int | None,
     lengths: tuple[int, int, int],
     seed: Any,
 ) -> Job:
     schedule = checked_schedule(1 if chains is None else chains, *lengths)
-    seed = check_whole("seed", seed, 0, 2**64 - 1)
+    seed = check_whole("seed", seed, 0, MOST_SEED)
     prepared = prepare(data_of(rankings), covariates[0], covariates[1], specification)
     if chains is None:
         schedule = schedule._replace(chains=0)  # chosen once the problem is built
@@ -104,7 +105,7 @@ def fit(
     specification = Specification(
         model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
     )
-    job = _job(
+    job = make_job(
         rankings,
         (covariates, ranker_covariates),
         specification,
@@ -143,7 +144,10 @@ def fit_many(
     noise: str = "normal",
     progress: bool = True,
 ) -> list[Fit]:
-    """Fit many data sets, running those of one shape together in one compiled program.
+    """Fit many data sets at once.
+
+    They are padded to a few common shapes, each of which compiles once. So a fit agrees with a lone
+    `fit` within Monte Carlo error, and not always draw for draw.
 
     Args:
         datasets: A list of `(rankings, covariates)`, with any ranker covariates as a third member.
@@ -158,22 +162,10 @@ def fit_many(
         >>> sets = [jaxrank.simulate.scenario(1, seed=seed)[:2] for seed in range(100)]
         >>> fits = fit_many(sets, chains=4)  # doctest: +SKIP
     """
-    specification, pairs = (
-        Specification(
-            model,
-            prior,
-            moves,
-            max_clusters,
-            clusters,
-            tastes,
-            sampler,
-            missing,
-            drift,
-            period,
-            noise,
-        ),
-        list(datasets),
+    specification = Specification(
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
     )
+    pairs = checked_datasets(datasets)
     seeds: Any = seed
     if isinstance(seed, numbers.Integral) or not isinstance(seed, Iterable):
         seeds = [check_whole("seed", seed, 0, 2**63) + index for index in range(len(pairs))]
@@ -182,25 +174,12 @@ def fit_many(
             f"There are {len(seeds)} seeds for {len(pairs)} data sets. Give one for each."
         )
     jobs = []
-    for index, pair in enumerate(pairs):
-        if not isinstance(pair, tuple | list) or len(pair) not in (2, 3):
-            raise InputError(
-                f"Data set {index} is not a pair. Give (rankings, covariates) or (rankings, None), "
-                "and any ranker covariates third."
-            )
-        try:
+    lengths = warmup, draws, thin
+    for index, (rankings, *covariates) in enumerate(pairs):
+        with located(f"Data set {index}"):
             jobs.append(
-                _job(
-                    pair[0],
-                    (*pair, None)[1:3],
-                    specification,
-                    chains,
-                    (warmup, draws, thin),
-                    seeds[index],
-                )
+                make_job(rankings, covariates, specification, chains, lengths, seeds[index])
             )
-        except InputError as error:
-            raise InputError(f"Data set {index}: {error}") from None
     with showing(False):  # the bar speaks for all data sets
         runs = sample_many(jobs, progress, restarts)
     with showing(progress), phase("Checking the fits"), showing(False):

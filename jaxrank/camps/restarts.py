@@ -23,7 +23,8 @@ _MOST_JUDGED, _BUDGET = 24, 2e5
 
 def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
     """By chain: the chain whose state it is to go on from."""
-    labels = np.asarray(state.cluster).T
+    real = problem.design.real_sizes
+    labels = np.asarray(state.cluster)[: real["ranker"]].T
     drawn = [row.tobytes() for row in by_first_member(labels)]
     affordable = int(_BUDGET / (job.data.lists.size**2.0 @ job.data.lists.repeats))
     # With too few to matter, or with offsets, the stuck chains are set aside after the run.
@@ -31,11 +32,12 @@ def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
         return np.arange(len(drawn))
     common = Counter(drawn).most_common(min(affordable, _MOST_JUDGED))
     # Where no two chains share a partition, labels are uncertain, and no partition holds a chain.
-    uncertain = common[0][1] == 1 and (len(drawn) > 4 or problem.timetable.shares != NEVER)
+    uncertain = common[0][1] == 1 and (len(drawn) > 4 or problem.periods.shares != NEVER)
     if len(common) == 1 or uncertain or _labels_roam(problem):
         return np.arange(len(drawn))
     mode = np.array([next((m for m, (p, _) in enumerate(common) if p == own), -1) for own in drawn])
     scores = np.asarray(state.alpha) + np.tensordot(problem.basis.x, np.asarray(state.beta), 1)
+    scores = scores[: real["item"]]
     scores = (scores - scores.mean(0)).transpose(2, 1, 0)  # [chain, slot, item]
     spread = np.median(np.take_along_axis(np.ptp(scores, axis=2), labels, 1))
     evidence, values = evidence_for(job, np.median(state.variance, axis=1), float(spread)), []
@@ -49,9 +51,8 @@ def restarts(job: Job, problem: Problem, state: State) -> np.ndarray:
 
 def _labels_roam(problem: Problem) -> bool:
     """With so few cells a ranker, the shares' move carries chains between partitions."""
-    return (
-        problem.timetable.shares != NEVER and problem.design.n_cells <= 8 * problem.design.n_rankers
-    )
+    real = problem.design.real_sizes
+    return problem.periods.shares != NEVER and real["cell"] <= 8 * real["ranker"]
 
 
 def reallot(mode: np.ndarray, evidence: np.ndarray) -> np.ndarray:

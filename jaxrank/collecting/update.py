@@ -56,7 +56,7 @@ def _job(old: Run, new: Data, of_items: Any, of_rankers: Any) -> tuple[Job, np.n
 def _nearly_settled(old: Run, job: Job, is_old: np.ndarray) -> bool:
     """Whether the old chains hold all parameters, and are near the new posterior."""
     cells = job.data.lists.size * job.data.lists.repeats
-    carried = all(term.pads for term in job.terms) and job.parts == old.job.parts
+    carried = all(term.keeps_shape for term in job.terms) and job.parts == old.job.parts
     small = cells[~is_old].sum() <= _SMALL_SHARE * cells[is_old].sum()
     return small and carried and not job.specification.mixture and not convergence_problems(old)
 

@@ -56,7 +56,8 @@ class Runner:
         schedule: Schedule,
         resume: Trace | None = None,
         restarts: Callable[..., np.ndarray] | None = None,
-        among: int = 0,
+        *,
+        repeatable: bool = False,
     ) -> None:
         """Once in a mixture's warm-up, `restarts(dataset, state)` names each chain's successor."""
         self.restarts = (
@@ -65,7 +66,7 @@ class Runner:
             else None
         )
         self.problems, self.seeds, self.schedule = problems, seeds, schedule
-        self.layout = plan(problems[0], schedule.chains, len(problems), among, self.total_sweeps)
+        self.layout = plan(problems[0], schedule.chains, len(problems), repeatable=repeatable)
         earlier = resume.devices if resume else ()
         self.device_names = tuple(dict.fromkeys([*earlier, *map(str, self.layout.devices)]))
         self.stride = detail_stride(problems[0], schedule.chains, schedule.draws)
@@ -93,7 +94,7 @@ class Runner:
 
     @property
     def total_sweeps(self) -> int:
-        return self.schedule.warmup + self.schedule.draws * self.schedule.thin
+        return self.schedule.sweeps
 
     @property
     def n_draws(self) -> int:
@@ -104,7 +105,7 @@ class Runner:
 
     def _real(self, key: str, values: np.ndarray, dataset: int) -> np.ndarray:
         """A view of one data set's draws, without the padding."""
-        sizes = self.problems[dataset].design.real_sizes
+        sizes = self.problems[dataset].real_sizes
         return values[dataset][..., *(slice(sizes.get(dim)) for dim in self.variables[key].dims)]
 
     def _allocate(self) -> dict[str, np.ndarray]:

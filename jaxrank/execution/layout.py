@@ -14,7 +14,9 @@ from jaxrank.numerics.programs import local_devices
 # Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
 CPU_WIDTHS = {16: 16, 8: 11, 4: 7, 1: 2}
 _LAUNCHES = 3000  # the time that any sweep takes, in the same unit
-_WORTH_A_PROGRAM = 3e8  # some seconds in that unit, and less than compiling takes
+# The most data sets in a block whose shape must not follow their number.
+_REPEATABLE_ON_CORES = 5
+_REPEATABLE_ON_DEVICE = 25
 _CPU_BLOCK_BYTES, _CPU_BLOCK_CELLS, _CPU_BLOCK_DATASETS = 400e6, 200_000, 25
 _GPU_CELLS, _GPU_CHAINS = 2e7, 256
 
@@ -65,11 +67,10 @@ def working_bytes(problem: Problem) -> float:
     return float(numbers * problem.dtype.itemsize)
 
 
-def plan(problem: Problem, chains: int, datasets: int, among: int = 0, sweeps: int = 0) -> Layout:
-    """`among` counts the data sets of this size in the call, whatever their timetables.
+def plan(problem: Problem, chains: int, datasets: int, *, repeatable: bool = False) -> Layout:
+    """If `repeatable`, a block's shape follows neither the number of data sets nor the cores.
 
-    A study's replicates part by timetable into groups of any number, and each shape of block would
-    compile anew. So a CPU pads a group to the blocks of the whole call, where that costs little.
+    Each shape is a program, and programs round differently.
     """
     devices, need = local_devices(), working_bytes(problem)
     stats = None if devices[0].platform == "cpu" else devices[0].memory_stats()
@@ -80,14 +81,16 @@ def plan(problem: Problem, chains: int, datasets: int, among: int = 0, sweeps: i
             "Fit fewer rankers or covariates, or lower max_clusters."
         )
     room = max(int(0.4 * memory // need), 1)  # chains at once
-    if devices[0].platform == "cpu":
-        own, shared = (_on_cores(problem, chains, n, room) for n in (datasets, among or datasets))
-        lost = _time(problem, chains, datasets, *shared) - _time(problem, chains, datasets, *own)
-        width, together, threads = shared if lost * sweeps < _WORTH_A_PROGRAM else own
-    else:
+    if devices[0].platform != "cpu":
         threads = len(devices)
-        width = _even(_parts(chains, max(threads // datasets, 1)), room)
-        together = _even(_parts(datasets, threads), room // width)
+        planned = _REPEATABLE_ON_DEVICE if repeatable else datasets
+        width = _even(_parts(chains, max(threads // planned, 1)), room)
+        together = _even(_parts(planned, threads), room // width)
+    elif repeatable:
+        width, together, _ = _on_cores(problem, chains, _REPEATABLE_ON_CORES, room, 1)
+        threads = min(resources.cores(), max(room // (width * together), 1))
+    else:
+        width, together, threads = _on_cores(problem, chains, datasets, room, resources.cores())
     blocks = _parts(chains, width) * _parts(datasets, together)
     return Layout(devices[:blocks], width, together, min(threads, blocks))
 
@@ -97,9 +100,11 @@ def _even(count: int, most: int) -> int:
     return _parts(count, _parts(count, max(most, 1)))
 
 
-def _on_cores(problem: Problem, chains: int, datasets: int, room: int) -> tuple[int, int, int]:
+def _on_cores(
+    problem: Problem, chains: int, datasets: int, room: int, cores: int
+) -> tuple[int, int, int]:
     """The width that finishes first, the data sets in a block, and the threads."""
-    cells, cores = problem.sizes["cell"], resources.cores()
+    cells = problem.sizes["cell"]
     in_block = int(np.clip(_CPU_BLOCK_BYTES // working_bytes(problem), 1, room))
     options = []
     for width in (width for width in CPU_WIDTHS if width <= in_block):

@@ -10,7 +10,12 @@ from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.programs import run
 
 _FIELDS = State._fields[:-2]
-_AXES = {"latent": "cell", "alpha": "item", "weight": "ranker"}  # that may be padded
+_AXES = {
+    "latent": "cell",
+    "alpha": "item",
+    "weight": "ranker",
+    "cluster": "ranker",
+}  # that may be padded
 _MEMORY = "memory_"
 _NO_TERMS = {*_FIELDS, "rotation", "fit"}  # the last is the memory of format version 3
 
@@ -22,6 +27,9 @@ def stored(state: State, problem: Problem) -> dict[str, np.ndarray]:
         arrays["latent"] = arrays["latent"][np.asarray(problem.design.place)]
     real = problem.design.real_sizes
     arrays |= {name: arrays[name][: real[axis]] for name, axis in _AXES.items() if name in arrays}
+    for numbers in (term.parameters for term in problem.terms):
+        if numbers.mask is not None:
+            arrays[numbers.name] = arrays[numbers.name][..., np.asarray(numbers.mask), :]
     return arrays | {"rotation": np.asarray(problem.basis.rotation)}
 
 
@@ -30,8 +38,12 @@ def restored(arrays: dict[str, np.ndarray], problem: Problem) -> State:
     if problem.has_latent:
         saved["latent"] = problem.design.stored(saved["latent"])
     saved["alpha"] = padded(saved["alpha"], problem.design.n_items)
-    if "weight" in saved:
-        saved["weight"] = padded(saved["weight"], problem.design.n_rankers, saved["weight"].flat[0])
+    for name in saved.keys() & {"weight", "cluster"}:
+        saved[name] = padded(saved[name], problem.design.n_rankers, saved[name].flat[0])
+    for numbers in (term.parameters for term in problem.terms):
+        if numbers.mask is not None:
+            along_first = np.moveaxis(saved[numbers.name], -2, 0)
+            saved[numbers.name] = np.moveaxis(padded(along_first, len(numbers.mask)), 0, -2)
     if not np.array_equal(saved["rotation"], rotation):  # another LAPACK may pick other signs
         saved["beta"] = np.einsum("ba,bd,dkc->akc", rotation, saved["rotation"], saved["beta"])
     saved = {

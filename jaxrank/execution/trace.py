@@ -21,6 +21,10 @@ class Schedule(NamedTuple):
     draws: int
     thin: int
 
+    @property
+    def sweeps(self) -> int:
+        return self.warmup + self.draws * self.thin
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:

@@ -15,12 +15,13 @@ from jax import Array
 from jaxrank.likelihood.laplace import HostPosterior
 from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
 from jaxrank.likelihood.worths import choice_table
+from jaxrank.model.batch import ALONE
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
+from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set, stacked_segments
 
 _BLOCK = 8000  # cells, whose arrays stay in a CPU's cache
 _NUMBERS_AT_ONCE = 4e6  # on the host, for the terms' curvature
@@ -87,11 +88,14 @@ class ChoicePosterior(HostPosterior):
 
     def rows(self, optimum: np.ndarray) -> ChoiceRows:
         (places, n), items = self.item.shape, self.lists.n_items
-        room = round_up(n, max(bits_for(self.item.size), 3))
+        batch, own_places = self.batch, places
+        room = batch.size("lists of choices", round_up(n, max(bits_for(self.item.size), 3)))
+        even = self.lists.size.min() == places
+        places = batch.size("places of choices", places, places if even else items)
         blocks = -(-room * places // _BLOCK)
         dealt = np.arange(blocks * -(-room // blocks)).reshape(-1, blocks).T
         run = _run(places)
-        more = (0, -places % run), (0, 0)
+        more = (0, places - own_places + -places % run), (0, 0)
 
         def dealt_out(table: np.ndarray, fill: float) -> np.ndarray:
             table = np.pad(table, more, constant_values=fill)[:, dealt % n]
@@ -104,12 +108,15 @@ class ChoicePosterior(HostPosterior):
         cells = dealt_out(self.cell, len(self.lists.item)).reshape(blocks, -1)
         means = _with_empty_row(self.means)
         wins = [own.ravel() @ means[at] for own, at in zip(choices, cells, strict=True)]
+        least = dealt.shape[1] * bool(self.lists.size.min() == items)
+        if batch is not ALONE:
+            least = batch.size("choices of an item", most_in_a_set(owners, items), dealt.shape[1])
         return ChoiceRows(
             as_index(item),
             as_real(choices),
             as_real(origin),
             as_real(wins),
-            stacked_segments(owners, items, dealt.shape[1] * bool(self.lists.size.min() == items)),
+            stacked_segments(owners, items, least),
             tuple(in_blocks(_with_empty_row(matrix), cells) for matrix in self.term_matrices),
         )
 

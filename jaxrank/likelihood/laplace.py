@@ -46,6 +46,7 @@ class HostPosterior(ABC):
     def __init__(self, setup: Setup, problem: Problem) -> None:
         self.lists = lists = setup.lists
         self.problem = problem
+        self.batch = setup.batch
         self.variance = np.array(problem.prior.tau_squared[:, 0], float)
         self.priors = [cast(Independent, one.parameters) for one in problem.in_point]
         self.of_terms = [np.full(one.size, float(one.prior.tau_squared)) for one in self.priors]

@@ -27,7 +27,7 @@ class MatchPosterior(HostPosterior):
         of_means = self.term_matrices[: len(self.term_matrices) - self.margin]
         gaps = [matrix[::2] - matrix[1::2] for matrix in of_means]
         room = len(self.problem.design.list_size)
-        return make_rows(self.lists, gaps, self.log_probabilities(optimum), room)
+        return make_rows(self.lists, gaps, self.log_probabilities(optimum), room, self.batch)
 
     def intervals(self, point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = self.gaps @ point * np.sqrt(weight[self.lists.ranker])

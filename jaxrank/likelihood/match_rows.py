@@ -12,11 +12,12 @@ import scipy
 from jax import Array
 
 from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
+from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.segments import Segments, as_index, as_real, stacked_segments
+from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set, stacked_segments
 from jaxrank.rankings.lists import Lists
 
 _BLOCK = 40_000
@@ -36,7 +37,7 @@ class MatchRows(NamedTuple):
 
 
 def make_rows(
-    lists: Lists, terms: list["scipy.sparse.csr_array"], origin: np.ndarray, room: int
+    lists: Lists, terms: list["scipy.sparse.csr_array"], origin: np.ndarray, room: int, batch: Batch
 ) -> MatchRows:
     """Rows are dealt out in order of their items, so that each block has its share of each.
 
@@ -50,6 +51,8 @@ def make_rows(
     # Small data give every item the same room, so that the shape follows the bucket alone.
     busiest = round_up(np.bincount(lists.item).max() * room / n, bits := bits_for(2 * n))
     least = busiest if bits < 3 and busiest * lists.n_items <= 8 * room else 0
+    if batch is not ALONE:
+        least = batch.size("rows of an item", most_in_a_set(owners, lists.n_items), room)
     return MatchRows(
         as_index(first[rows]),
         as_index(second[rows]),

@@ -9,12 +9,15 @@
 A problem and a state are opaque pytrees: read a state with `draw`.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrank._errors import located
+from jaxrank.mcmc.batching import stacked
 from jaxrank.mcmc.record import record
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.prior import Prior
@@ -26,9 +29,9 @@ from jaxrank.numerics.compiler import varying_like
 from jaxrank.numerics.programs import usual_promotion
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.terms import recorded
-from jaxrank.terms.prepare import prepare
+from jaxrank.terms.prepare import checked_datasets, prepare
 
-__all__ = ["draw", "init", "make_problem", "step"]
+__all__ = ["draw", "init", "make_problem", "make_problems", "step"]
 
 
 class _Chain(NamedTuple):
@@ -68,6 +71,54 @@ def make_problem(
     data = data_of(rankings)
     x, v, _ = prepare(data, covariates, ranker_covariates, specification)
     return jax.device_put(sampler_problem(Setup.of(data, x, v, specification)))
+
+
+def make_problems(
+    datasets: Iterable[tuple[Rankings, Any] | tuple[Rankings, Any, Any]],
+    *,
+    model: str = "barc",
+    prior: Prior = Prior(),
+    moves: str = "all",
+    max_clusters: int = MAX_CLUSTERS,
+    clusters: int | None = None,
+    tastes: bool = False,
+    sampler: str = "auto",
+    missing: str | None = None,
+    drift: bool | None = None,
+    period: str | float | None = None,
+    noise: str = "normal",
+) -> Problem:
+    """The problems of several data sets, padded to one shape and stacked for `jax.vmap`.
+
+    They may differ in their lists, items and rankers, but must have the same terms and equally many
+    covariates. Beyond a data set's own items or rankers, `draw` gives NaN, or 0 for a `cluster`.
+
+    Args:
+        datasets: As in `jaxrank.fit_many`.
+        model, prior, moves, max_clusters, clusters: As in `jaxrank.fit`.
+        tastes, sampler, missing, drift, period, noise: As in `jaxrank.fit`.
+
+    Returns:
+        A problem whose arrays all have a first axis of data sets.
+
+    Example:
+        >>> sets = [jaxrank.simulate.scenario(1, items=8, rankers=m)[:2] for m in (3, 5)]
+        >>> keys = jax.random.split(jax.random.key(0), 2)
+        >>> problems = make_problems(sets)
+        >>> states = jax.jit(jax.vmap(init))(keys, problems)
+        >>> jax.jit(jax.vmap(draw))(states, problems)["score"].shape
+        (2, 8)
+    """
+    specification = Specification(
+        model, prior, moves, max_clusters, clusters, tastes, sampler, missing, drift, period, noise
+    )
+    setups = []
+    for index, (rankings, *covariates) in enumerate(checked_datasets(datasets)):
+        with located(f"Data set {index}"):
+            data = data_of(rankings)
+            x, v, _ = prepare(data, covariates[0], covariates[1], specification)
+            setups.append(Setup.of(data, x, v, specification))
+    return jax.device_put(stacked(setups))
 
 
 @usual_promotion()
@@ -117,13 +168,23 @@ def draw(state: _Chain, problem: Problem) -> dict[str, Array]:
         camps that have no ranker mean nothing.
     """
     every = record(state.state, problem)
-    values = {one.key: every[one.key] for one in recorded(problem) if one.shown and not one.detail}
+    shown = (one for one in recorded(problem) if one.shown and not one.detail)
+    values = {one.key: _real(every[one.key], one.dims, problem) for one in shown}
     if state.state.weight is not None:
-        values["weight"] = state.state.weight
+        values["weight"] = _real(state.state.weight, ("ranker",), problem)
     if state.state.cluster is not None:
-        values["cluster"] = state.state.cluster + 1
-        values["cluster_score"] = every["cluster_score"].swapaxes(0, 1)
+        values["cluster"] = problem.design.only_real("ranker", state.state.cluster + 1)
+        values["cluster_score"] = _real(every["cluster_score"], ("item",), problem).swapaxes(0, 1)
     return {name: value[..., 0] for name, value in values.items()}
+
+
+def _real(values: Array, dims: tuple[str, ...], problem: Problem) -> Array:
+    """With NaN for any padding of the first axis."""
+    mask = problem.design.mask
+    if mask is None or dims[:1] not in (("item",), ("ranker",)):
+        return values
+    real = jnp.expand_dims(getattr(mask, dims[0]), range(1, values.ndim))
+    return jnp.where(real, values, jnp.nan)
 
 
 def _words(key: Array) -> Array:

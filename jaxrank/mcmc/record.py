@@ -20,7 +20,8 @@ def record(state: State, problem: Problem, shares: Array | None = None) -> dict[
     mu -= problem.design.only_real("item", mu).sum(0) / problem.design.real_count("item")
     beta = contract("ab,bkc->akc", problem.basis.reported, state.beta)
     sizes = cluster_sizes(state, problem)
-    shares = sizes / problem.design.n_rankers if shares is None else shares
+    rankers = problem.design.n_rankers if state.cluster is None else problem.design.real_rankers
+    shares = sizes / rankers if shares is None else shares
     draw = {
         "score": (mu * shares).sum(1),
         "beta": (beta * shares).sum(1),

@@ -18,23 +18,39 @@ class Scheduler:
         self.rng = Rng(key, *_stock(problem))
         self.number, self.problem, self.batched = number, problem, batched
 
-    def turns(self, period: int) -> Count:
+    def turns(self, period: int | Count) -> Count:
         """How many turns a move with this period has had."""
         # Nothing here is negative, and the signs that // and % mind would cost kernels to compile.
-        return jax.lax.div(self.number, jnp.asarray(max(period, 1), self.number.dtype))
+        return jax.lax.div(self.number, self._whole(period))
+
+    def _whole(self, period: int | Count) -> Count:
+        least_one = max(period, 1) if isinstance(period, int) else jnp.maximum(period, 1)
+        return jnp.asarray(least_one, self.number.dtype)
 
     def __call__(
-        self, move: Callable[..., Any], value: Any, *rest: Any, every: int = 1, phase: int = 0
+        self,
+        move: Callable[..., Any],
+        value: Any,
+        *rest: Any,
+        every: int | Count = 1,
+        phase: int = 0,
     ) -> Any:
-        """move(rng, value, problem, *rest), in the sweeps whose number is `phase` mod `every`."""
+        """move(rng, value, problem, *rest), in the sweeps whose number is `phase` mod `every`.
+
+        Where the data sets of a batch have periods of their own, `every` is traced.
+        """
 
         def moved(value: Any) -> Any:
             return move(self.rng, value, self.problem, *rest)
 
-        if every <= 1:
+        traced = not isinstance(every, int)
+        if not traced and every <= 1:
             return value if every == NEVER else moved(value)
-        due = jax.lax.rem(self.number, jnp.asarray(every, self.number.dtype)) == phase % every
-        if self.batched:  # a cond would run the move every time
+        period = self._whole(every)
+        due = jax.lax.rem(self.number, period) == phase % (period if traced else every)
+        if traced:
+            due &= every != NEVER
+        if self.batched or traced:  # under a `vmap`, a cond would run the move every time
             return jax.lax.fori_loop(0, due.astype(int), lambda _, now: moved(now), value)
         with jax.named_scope(f"every_{every}"):  # the count of a GPU's kernels reads this
             return jax.lax.cond(due, moved, lambda now: now, value)

@@ -20,6 +20,7 @@ from jaxrank.model.shapes import (
     Coefficients,
     Index,
     ItemPrecision,
+    Labels,
     Membership,
     Rankers,
     Scores,
@@ -144,11 +145,17 @@ def ranker_precision(state: State, problem: Problem) -> Rankers:
     return state.weight
 
 
+def real_labels(cluster: Labels, problem: Problem) -> Labels:
+    """With -1, which is no cluster, for the padding."""
+    mask = problem.design.mask
+    return cluster if mask is None else jnp.where(mask.ranker[:, None], cluster, -1)
+
+
 def membership(state: State, problem: Problem) -> Membership:
     """1 in the ranker's own cluster."""
     if state.cluster is None:
         return problem.design.only_real("ranker", jnp.ones((problem.design.n_rankers, 1, 1)))
-    return one_hot(state.cluster, problem.slots).astype(float)
+    return one_hot(real_labels(state.cluster, problem), problem.slots).astype(float)
 
 
 def weighted_membership(state: State, problem: Problem) -> Membership | None:
@@ -161,7 +168,7 @@ def weighted_membership(state: State, problem: Problem) -> Membership | None:
 def cluster_sizes(state: State, problem: Problem) -> Clusters:
     if state.cluster is None:
         return jnp.full((1, 1), float(problem.design.n_rankers))
-    return count_labels(state.cluster, problem.slots, 0)
+    return count_labels(real_labels(state.cluster, problem), problem.slots, 0)
 
 
 class ItemMeans(NamedTuple):

@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxrank.model.room import Room
+from jaxrank.model.batch import ALONE, Batch
+from jaxrank.model.room import Room, exact_room, room_in_batch, room_in_buckets
 from jaxrank.numerics.arrays import contract, take, take_or, total
-from jaxrank.numerics.buckets import padded, round_up
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
 from jaxrank.rankings import graphs
@@ -140,6 +141,10 @@ class Design:
             else getattr(self.mask, axis).sum(dtype=float)
         )
 
+    @property
+    def real_rankers(self) -> Array | int:
+        return self.n_rankers if self.mask is None else self.mask.ranker.sum(dtype=jnp.int32)
+
     def dense(self, values: Array) -> Array:
         """[cell, ...] to [ranker, item, ...], in a balanced design. Padding repeats a real cell."""
         table = self.by_item.tables[0]
@@ -161,14 +166,15 @@ class Design:
 
     def group_sizes(self) -> Array:
         """[group, 1, 1]."""
-        return self.group_sums(jnp.ones((self.n_items, 1, 1)))
+        return self.group_sums(self.only_real("item", jnp.ones((self.n_items, 1, 1))))
 
     def group_sums(self, values: Array) -> Array:
         return total(values)[None] if self.n_groups == 1 else self.items_by_group.sum(values)
 
     def group_means(self, values: Array) -> Array:
         """[item, ...] to [group, ...]."""
-        return self.group_sums(values) / self.group_sizes().reshape(-1, *[1] * (values.ndim - 1))
+        sums = self.group_sums(self.only_real("item", values))
+        return sums / self.group_sizes().reshape(-1, *[1] * (values.ndim - 1))
 
     def centre(self, values: Array) -> Array:
         """Each cell less the mean of its list."""
@@ -203,32 +209,37 @@ def is_balanced(lists: Lists, n_groups: int) -> bool:
 
 
 def make_design(
-    lists: Lists, *, entries: bool, pad: bool = False, pad_items: bool = False, alike: bool = True
+    lists: Lists,
+    *,
+    entries: bool,
+    pad: bool = False,
+    pad_items: bool = False,
+    alike: bool = True,
+    batch: Batch = ALONE,
 ) -> Design:
-    """`alike` tells that all cells of a ranker have one precision, as a balanced design needs."""
+    """`alike` tells that all cells of a ranker have one precision, as a balanced design needs.
+
+    With `pad`, a data set alone has its sizes rounded up.
+    """
     colour, group = graphs.cell_colours(lists), np.maximum(graphs.item_groups(lists), 0)
-    n_groups, list_group = int(group.max()) + 1, group[lists.item[lists.start]]
-    balanced, cells = alike and is_balanced(lists, n_groups), np.bincount(colour)
-    room = Room.in_buckets(lists, balanced=balanced, items=pad_items) if pad else Room.exact(lists)
-    (n, m, n_lists), sizes = room[:3], np.array([room.for_cells(own) for own in cells.tolist()])
-    colours = np.append(colour, np.repeat(np.arange(len(cells)), sizes - cells))
+    n_groups, cells = int(group.max()) + 1, np.bincount(colour)
+    room = exact_room(lists, cells, n_groups, alike and is_balanced(lists, n_groups))
+    if batch is not ALONE:
+        room = room_in_batch(room, lists, batch, pad_items=pad_items)
+    elif pad:
+        room = room_in_buckets(room, lists, pad_items=pad_items)
+    n, m, n_lists = room.items, room.rankers, room.lists
+    spare = room.colours - padded(cells, len(room.colours))
+    colours = np.append(colour, np.repeat(np.arange(len(spare)), spare))
     order = np.argsort(colours, kind="stable")
-    place, group = np.argsort(order)[: len(colour)], padded(group, n)
+    place = np.argsort(order)[: len(colour)]
 
     def stored(values: np.ndarray) -> np.ndarray:
         return padded(values, len(order))[order]
 
     sides = [_NeighbourSets(lists, place, side, room, len(order)) for side in (1, 0)]
-    members = (np.flatnonzero(colours == c) for c in range(len(cells)))
-    longest, each = int(lists.size.max()), int(np.bincount(lists.ranker).max())
-    longest = longest if lists.size.min() == longest else round_up(longest)
-    each = (
-        n_lists
-        if m == 1
-        else each
-        if balanced or each == 1
-        else round_up(each * room.growth, room.bits)
-    )
+    members = [np.flatnonzero(colours == c) for c in range(len(spare))]
+    every_list = np.arange(len(lists.size))
     mask = Mask(order < len(colour), np.arange(n) < lists.n_items, np.arange(m) < lists.n_rankers)
     return Design(
         place=as_index(np.argsort(order)),
@@ -236,23 +247,33 @@ def make_design(
         ranker=as_index(stored(lists.cell_ranker)),
         in_list=as_index(stored(lists.cell_list)),
         normal_score=as_real(stored(_normal_scores(lists))),
-        colours=tuple(Colour(*(side.of(own) for side in sides)) for own in members),
+        colours=tuple(
+            Colour(*(side.of(c, cells) for side in sides)) for c, cells in enumerate(members)
+        ),
         list_ranker=as_index(padded(lists.ranker, n_lists)),
         list_size=as_real(padded(lists.size, n_lists, 1)),
-        list_group=as_index(padded(list_group, n_lists)),
+        list_group=as_index(padded(group[lists.item[lists.start]], n_lists)),
         ranker_cells=as_real(np.bincount(lists.ranker, lists.size, m)),
         ranker_lists=as_real(np.bincount(lists.ranker, minlength=m)),
         item_cells=as_real(np.bincount(lists.item, minlength=n)),
-        item_group=as_index(group),
-        by_item=room.segments(lists.item, place, n, m if balanced else None),
-        by_list=room.segments(lists.cell_list, place, n_lists, longest),
-        lists_by_ranker=room.segments(lists.ranker, np.arange(len(lists.size)), m, each),
-        items_by_group=make_segments(group, np.arange(n), n_groups),
-        entries=_make_entries(lists, place) if entries and not balanced else None,
-        mask=mask if pad else None,
-        n_groups=n_groups,
-        balanced=balanced,
+        item_group=as_index(padded(group, n)),
+        by_item=room.by_item(lists.item, place),
+        by_list=room.segments("cells by list", lists.cell_list, place, n_lists, room.longest),
+        lists_by_ranker=room.segments(
+            "lists by ranker", lists.ranker, every_list, m, room.lists_of_a_ranker
+        ),
+        items_by_group=_items_by_group(group, room),
+        entries=_make_entries(lists, place, room) if entries and not room.balanced else None,
+        mask=mask if room.masked else None,
+        n_groups=room.groups,
+        balanced=room.balanced,
     )
+
+
+def _items_by_group(group: np.ndarray, room: Room) -> Segments:
+    if room.batch is ALONE:  # padded items join the first group, so that it keeps its shape
+        return make_segments(padded(group, room.items), np.arange(room.items), room.groups)
+    return room.segments("items by group", group, np.arange(len(group)), room.groups, room.items)
 
 
 def _normal_scores(lists: Lists) -> np.ndarray:
@@ -261,11 +282,12 @@ def _normal_scores(lists: Lists) -> np.ndarray:
     return -np.array([NormalDist().inv_cdf(share) for share in shares])[which]
 
 
-def _make_entries(lists: Lists, place: np.ndarray) -> Entries:
+def _make_entries(lists: Lists, place: np.ndarray, room: Room) -> Entries:
     ranker, item, entry = lists.views
-    start = np.searchsorted(ranker, np.arange(lists.n_rankers + 1))
-    item = np.pad(item, (0, lists.n_items))
-    return Entries(make_segments(entry, place, len(ranker)), as_index(item), as_index(start))
+    size = room.batch.size("entries", len(ranker), sum(room.colours))
+    cells = room.segments("cells by entry", entry, place, size, room.lists_of_a_ranker)
+    start = np.searchsorted(ranker, np.arange(room.rankers + 1))
+    return Entries(cells, as_index(padded(item, size + room.items)), as_index(start))
 
 
 class _NeighbourSets:
@@ -279,25 +301,33 @@ class _NeighbourSets:
         of_layer[lists.upper_layers + 1 - side] = np.arange(len(layers))
         self.of_cell = of_layer[lists.cell_layer]
         self.of_cell[edges[first, 1 - side]] = len(layers) + np.arange(len(first))
-        self.of_cell, self.room = padded(self.of_cell, cells, -1), room
+        self.of_cell = padded(self.of_cell, cells, -1)
+        self.room = room
+        self.side = side
+        self.untied = lists.untied
         in_layers = ranges(lists.layer_start[layers], lists.layer_size[layers])
         self.members = place[np.concatenate([in_layers, edges[:, side]])]
         self.size = np.concatenate([lists.layer_size[layers], np.diff(first, append=len(edges))])
         self.start = np.cumsum(self.size) - self.size
 
-    def of(self, cells: np.ndarray) -> Neighbours:
+    def of(self, colour: int, cells: np.ndarray) -> Neighbours:
+        batch, name = self.room.batch, ("neighbours", colour, self.side)
         chosen = self.of_cell[cells]
         size = np.where(chosen >= 0, self.size[chosen], 0)
         single = as_index(np.where(size == 1, self.members[self.start[chosen]], -1))
-        if size.max() <= 1:
-            offsets = (single - np.arange(len(cells)))[size == 1]
-            run = int(offsets[0]) if len(offsets) else 0
-            in_run = (offsets == run).all() and 0 <= run <= len(self.of_cell) - len(cells)
-            return Neighbours(single, None, None, run if in_run else None)
+        if not batch.has((name, "several"), size.max() > 1, likely=not self.untied):
+            run = self._run(single)
+            run = batch.common((name, "run", self.room.colours), run, None)
+            return Neighbours(single, None, None, run)
         used, shared = np.unique(chosen[size > 1]), np.full(len(cells), -1)
         shared[size > 1] = np.searchsorted(used, chosen[size > 1])
         owner = np.repeat(np.arange(len(used)), self.size[used])
         members = self.members[ranges(self.start[used], self.size[used])]
-        n_sets, most = round_up(len(used) * self.room.growth, self.room.bits or 3), int(size.max())
-        sets = self.room.segments(owner, members, n_sets, round_up(most))
+        sets = self.room.tie_sets(name, owner, members, len(used))
         return Neighbours(single, as_index(shared), sets)
+
+    def _run(self, single: np.ndarray) -> int | None:
+        offsets = (single - np.arange(len(single)))[single >= 0]
+        run = int(offsets[0]) if len(offsets) else 0
+        in_run = (offsets == run).all() and 0 <= run <= len(self.of_cell) - len(single)
+        return run if in_run else None

@@ -85,10 +85,22 @@ class Parameters(ABC):
 
     name: str = field(metadata={"static": True})
     shape: tuple[int, ...] = field(metadata={"static": True})
+    # Along the last axis: what is no padding. Only the latent sampler's problems have any.
+    mask: Array | None = field(default=None, kw_only=True)
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def real_size(self) -> int | Array:
+        if self.mask is None:
+            return self.size
+        return self.size // len(self.mask) * self.mask.sum(dtype=float)
+
+    def only_real(self, numbers: Array) -> Array:
+        """With 0 for the padding."""
+        return numbers if self.mask is None else jnp.where(self.mask[:, None], numbers, 0)
 
     @abstractmethod
     def draw(self, key: Array) -> Values:
@@ -205,15 +217,15 @@ class Independent(Parameters):
         return position
 
     def normals(self, values: Values) -> Normals:
-        numbers = values[self.name]
+        numbers = self.only_real(values[self.name])
         prior = self.prior if self.has_variance else None
         variance = jnp.asarray(values.get(self.variance_name, self.prior.tau_squared))
         if self.family is None:
             squares = total(numbers.reshape(-1, numbers.shape[-1]) ** 2)
-            return Normals(self.name, self.size, squares, variance, prior)
+            return Normals(self.name, self.real_size, squares, variance, prior)
         members = (jnp.arange(self.n_families)[:, None] == self.family).astype(numbers.dtype)
         squares = (numbers**2).reshape(len(numbers), -1, numbers.shape[-1]).sum(1)
-        family_sizes = members.sum(1, keepdims=True) * (self.size // len(numbers))
+        family_sizes = members.sum(1, keepdims=True) * (self.real_size / len(numbers))
         return Normals(
             self.name, family_sizes, contract("fp,pc->fc", members, squares), variance, prior
         )

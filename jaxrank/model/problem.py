@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.design import Design, make_design
 from jaxrank.model.ends import Ends, make_ends
 from jaxrank.model.laws import Law
@@ -20,7 +21,15 @@ from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
 from jaxrank.model.term import CollapsedTerm, Stage, Term
-from jaxrank.model.timetable import Timetable, has_ends, make_timetable, shortest_warped
+from jaxrank.model.timetable import (
+    NEVER,
+    NO_MOVES,
+    Timetable,
+    has_ends,
+    make_timetable,
+    shared_timetable,
+    shortest_warped,
+)
 from jaxrank.model.views import Views, make_views
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.segments import as_index, as_real
@@ -99,6 +108,8 @@ class Problem:
     law: Law = field(metadata={"static": True})
     views: Views | None
     matches: Matches | None
+    # By move: this data set's period, where those of its batch differ.
+    own_periods: dict[str, Array] = field(default_factory=dict)
     terms: tuple[Term, ...] = ()
     sampler: Sampler = None  # type: ignore[assignment]  # the sampler's `prepare` sets it
 
@@ -108,6 +119,11 @@ class Problem:
     @property
     def collapsed(self) -> CollapsedTerm | None:
         return self.term(CollapsedTerm)  # type: ignore[type-abstract]
+
+    @property
+    def periods(self) -> Timetable:
+        """The timetable that this data set follows. Some of its numbers may be traced."""
+        return self.timetable._replace(**self.own_periods)  # type: ignore[arg-type]
 
     @property
     def shifted(self) -> bool:
@@ -157,6 +173,12 @@ class Problem:
             "view": len(self.views.item) if self.views else 0,
         }
 
+    @property
+    def real_sizes(self) -> dict[str, int]:
+        """On the host: of the axes that may have padding, without it."""
+        of_terms = {name: size for term in self.terms for name, size in term.real_sizes.items()}
+        return of_terms | self.design.real_sizes
+
 
 def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
     """The numbers of clusters that a chain may start with, all equally likely.
@@ -170,56 +192,62 @@ def start_clusters(n_rankers: int, slots: int) -> np.ndarray:
     return np.linspace(-most + 2, most, 16).round().clip(1)
 
 
+def can_pad(setup: Setup, terms: Sequence[type[Term]]) -> bool:
+    return len(setup.lists.item) >= _LEAST_PADDED and all(term.pads for term in terms)
+
+
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
-    lists, specification = setup.lists, setup.specification
-    x = setup.independent_x
-    slots, moves = specification.slots(lists.n_rankers), specification.moves
+    lists, specification, batch = setup.lists, setup.specification, setup.batch
+    x, moves = setup.independent_x, specification.moves
+    own_slots = specification.slots(lists.n_rankers)
+    slots = batch.size("slot", own_slots, own_slots)
     stages = {term.stage for term in terms}
-    pad = setup.pad and not specification.mixture and all(term.pads for term in terms)
-    pad &= len(lists.item) >= _LEAST_PADDED
+    keeps_shape = not specification.mixture and all(term.keeps_shape for term in terms)
     design = make_design(
         lists,
         entries=specification.mixture and latent,
-        pad=pad,
+        pad=setup.pad and keeps_shape and can_pad(setup, terms),
         pad_items=latent,
         alike=setup.law.normal or not latent,
+        batch=batch,
     )
     n_lists = len(design.list_size)
-    blocks = (
-        make_blocks(replace(lists, n_items=design.n_items))
-        if latent and Stage.LATENT not in stages
-        else None
-    )
-    views = matches = None
+    views = matches = blocks = None
     if any(term.by_view for term in terms):
-        views = make_views(lists, np.asarray(design.place), Stage.COLLAPSED in stages)
+        views = make_views(lists, design, Stage.COLLAPSED in stages, batch)
     if lists.paired and (Stage.LATENT in stages or not latent):
         drawn = None if lists.drawn is None else padded(lists.drawn, n_lists)[:, None]
         matches = Matches(drawn, as_real(padded(lists.repeats, n_lists)))
-    ordered_blocks = (
-        len(np.unique(blocks.head[: lists.n_items])) if blocks and blocks.n_colours > 1 else 0
-    )
+    ordered_blocks = 0
+    if latent and Stage.LATENT not in stages:
+        blocks = make_blocks(replace(lists, n_items=design.n_items))
+        ordered_blocks = len(np.unique(blocks.head[: lists.n_items])) if blocks.n_colours > 1 else 0
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
-    if knots is not None and pad:  # some lists are then chosen more often, which does no harm
-        repeated = np.arange(n_lists) % len(knots.lists)
-        knots = Knots(knots.cells[:, repeated], knots.lists[repeated])
     group = np.asarray(design.item_group)[: lists.n_items] if moves == "all" else None
     ends = latent and moves == "all" and has_ends(design) and not specification.mixture
     # The move is given the terms, so it would gain little beside one that follows the scores.
     ends &= Stage.COLLAPSED not in stages and not any(term.draws_alpha for term in terms)
+
+    timetable = NO_MOVES
+    if latent:
+        warped = knots is not None
+        timetable = make_timetable(specification, design, x, slots, ordered_blocks, warped, ends)
+    knots = _padded_knots(knots, design, batch) if latent else None
+    timetable, periods = shared_timetable(
+        timetable, batch if latent else ALONE, blocks=blocks is not None, warp=knots is not None
+    )
     return Problem(
         design=design,
         basis=_basis(x, group, design.n_items, setup.x_levels),
         prior=_hyperparameters(specification.prior),
         knots=knots,
-        blocks=blocks if ordered_blocks else None,
+        blocks=None if timetable.block_shift == NEVER else blocks,
         ends=make_ends(lists, design) if ends else None,
-        timetable=make_timetable(
-            specification, design, x, slots, ordered_blocks, knots is not None, ends
-        ),
+        timetable=timetable,
+        own_periods=periods,
         start_clusters=as_index(
-            [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, slots)
+            [slots] * 16 if specification.clusters else start_clusters(lists.n_rankers, own_slots)
         ),
         parts=(),
         has_latent=latent,
@@ -229,6 +257,18 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         slots=slots,
         moves=moves,
     )
+
+
+def _padded_knots(knots: Knots | None, design: Design, batch: Batch) -> Knots | None:
+    if not batch.has("knots", knots is not None):
+        return None
+    if knots is None:  # this data set's timetable never warps
+        knots = Knots(as_index(np.zeros((KNOTS, 1))), as_index([0]))
+    if design.mask is None:
+        return knots
+    # Some lists are then chosen more often, which does no harm.
+    repeated = np.arange(len(design.list_size)) % len(knots.lists)
+    return Knots(knots.cells[:, repeated], knots.lists[repeated])
 
 
 def _hyperparameters(prior: Prior) -> Hyperparameters:

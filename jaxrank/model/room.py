@@ -1,49 +1,167 @@
-"""How far a problem's axes are padded. Padding belongs to no set of any sum, so it is inert."""
+"""How far a design's axes are padded. Padding belongs to no set of any sum, so it is inert."""
 
-from typing import NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
+from jaxrank.model.batch import ALONE, Batch
 from jaxrank.numerics.buckets import bits_for, bucket, round_up
-from jaxrank.numerics.segments import Segments, make_segments, roomy_segments
+from jaxrank.numerics.segments import Segments, one_table, roomy_segments
 from jaxrank.rankings.lists import Lists
 
 
-class Room(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Room:
     items: int
     rankers: int
     lists: int
-    growth: float  # of the lists
-    bits: int  # 0 without padding
-
-    @classmethod
-    def exact(cls, lists: Lists) -> "Room":
-        return cls(lists.n_items, lists.n_rankers, len(lists.size), 1.0, 0)
-
-    @classmethod
-    def in_buckets(cls, lists: Lists, *, balanced: bool, items: bool) -> "Room":
-        """A balanced design keeps its items, and its number of lists for each ranker."""
-        bits, n = bits_for(len(lists.item)), len(lists.size)
-        rankers = bucket(lists.n_rankers, bits)
-        padded = rankers * n // lists.n_rankers if balanced else bucket(n, bits)
-        n_items = round_up(lists.n_items, bits + 1) if items and not balanced else lists.n_items
-        return cls(n_items, rankers, padded, padded / n, bits)
-
-    def for_cells(self, cells: int) -> int:
-        """Of a share of the cells, as it would be if the lists filled their bucket."""
-        if not self.bits:
-            return cells
-        halves = round(2 * cells * self.growth / self.lists)  # two colours take turns in a list
-        even = halves * self.lists // 2
-        if even >= cells and abs(even / self.growth - cells) < 1:
-            return even
-        return round_up(cells * self.growth, max(self.bits, 3))
+    groups: int
+    colours: tuple[int, ...]  # the cells of each
+    longest: int  # list
+    lists_of_a_ranker: int
+    balanced: bool
+    masked: bool  # whether there may be any padding
+    batch: Batch = ALONE
 
     def segments(
-        self, owner: np.ndarray, members: np.ndarray, n_sets: int, width: int | None = None
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
+    ) -> Segments:
+        return self.batch.segments(name, owner, members, n_sets, most)
+
+    def by_item(self, item: np.ndarray, members: np.ndarray) -> Segments:
+        if not (self.balanced and self.masked):
+            return self.segments("cells by item", item, members, self.items, self.lists)
+        return one_table(item, members, self.items, self.rankers)
+
+    def tie_sets(self, name: Hashable, owner: np.ndarray, members: np.ndarray, n: int) -> Segments:
+        """For the n sets of several neighbours that the cells of one colour have on one side."""
+        least = self.lists if self.masked else round_up(n)  # most lists have at most one tie
+        n_sets = self.batch.size((name, "count"), max(n, least))
+        return self.segments(name, owner, members, n_sets, self.longest)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Buckets(Room):
+    """Of a data set alone, so that it keeps its program while it grows."""
+
+    growth: float  # of the lists
+    bits: int
+
+    def segments(
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
     ) -> Segments:
         """By default the sets grow with the lists."""
-        if not self.bits:
-            return make_segments(owner, members, n_sets)
-        width = width or round_up(np.bincount(owner).max() * self.growth, self.bits)
+        width = most or round_up(np.bincount(owner).max() * self.growth, self.bits)
         return roomy_segments(owner, members, n_sets, width)
+
+    def by_item(self, item: np.ndarray, members: np.ndarray) -> Segments:
+        return self.segments("", item, members, self.items, self.rankers if self.balanced else None)
+
+    def tie_sets(self, name: Hashable, owner: np.ndarray, members: np.ndarray, n: int) -> Segments:
+        n_sets = round_up(n * self.growth, self.bits)
+        return self.segments(name, owner, members, n_sets, round_up(int(np.bincount(owner).max())))
+
+
+def exact_room(lists: Lists, colours: np.ndarray, groups: int, balanced: bool) -> Room:
+    """`colours` counts the cells of each."""
+    return Room(
+        items=lists.n_items,
+        rankers=lists.n_rankers,
+        lists=len(lists.size),
+        groups=groups,
+        colours=tuple(colours.tolist()),
+        longest=int(lists.size.max()),
+        lists_of_a_ranker=int(np.bincount(lists.ranker).max()),
+        balanced=balanced,
+        masked=False,
+    )
+
+
+def room_in_buckets(exact: Room, lists: Lists, *, pad_items: bool) -> Room:
+    """A balanced design keeps its items, and its number of lists for each ranker."""
+    bits = bits_for(len(lists.item))
+    rankers = bucket(exact.rankers, bits)
+    n_lists = rankers * exact.groups if exact.balanced else bucket(exact.lists, bits)
+    growth = n_lists / exact.lists
+    of_a_ranker = exact.lists_of_a_ranker
+    if rankers == 1:
+        of_a_ranker = n_lists
+    elif not exact.balanced and of_a_ranker > 1:
+        of_a_ranker = round_up(of_a_ranker * growth, bits)
+
+    def grown(cells: int) -> int:
+        """A colour, as it would be if the lists filled their bucket."""
+        halves = round(2 * cells * growth / n_lists)  # two colours take turns in a list
+        even = halves * n_lists // 2
+        if even >= cells and abs(even / growth - cells) < 1:
+            return even
+        return round_up(cells * growth, max(bits, 3))
+
+    return _Buckets(
+        items=round_up(exact.items, bits + 1) if pad_items and not exact.balanced else exact.items,
+        rankers=rankers,
+        lists=n_lists,
+        groups=exact.groups,
+        colours=tuple(map(grown, exact.colours)),
+        longest=exact.longest if lists.size.min() == exact.longest else round_up(exact.longest),
+        lists_of_a_ranker=of_a_ranker,
+        balanced=exact.balanced,
+        masked=True,
+        growth=growth,
+        bits=bits,
+    )
+
+
+def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -> Room:
+    """Without `pad_items`, the items and their groups stay as they are."""
+    untied = not batch.has("ties", not lists.untied)
+    table = (exact.items, exact.groups) if exact.balanced else None
+    balanced = batch.common("balanced", table, None) is not None
+    sizes = (exact.rankers, *np.sort(lists.size).tolist()) if balanced and untied else None
+    if batch.common("full table", sizes, None) is not None:
+        return exact
+
+    items, groups = exact.items, exact.groups
+    if pad_items and not balanced:
+        items, groups = batch.axis("item", items), batch.size("groups", groups)
+    rankers = batch.axis("ranker", exact.rankers)
+    if balanced:
+        of_a_ranker, n_lists = groups, rankers * groups
+    else:
+        of_a_ranker = batch.size("lists of a ranker", exact.lists_of_a_ranker)
+        n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker)
+    even = lists.size.min() == exact.longest
+    longest = batch.size("longest", exact.longest, exact.longest if even else items)
+
+    n_colours = batch.size("colours", len(exact.colours), len(exact.colours))
+    needs = [*exact.colours, *[1] * (n_colours - len(exact.colours))]
+    if longest == 2 and untied:  # a match's first cell is stored at its own number
+        colours = [n_lists] * 2
+    elif untied:  # with colours of one size, a slice reads the neighbours
+        colours = [batch.size("half", max(needs), -(-n_lists * longest // 2))] * 2
+    else:
+        most = n_lists * longest
+        colours = [batch.size(("colour", at), need, most) for at, need in enumerate(needs)]
+    return Room(
+        items=items,
+        rankers=rankers,
+        lists=n_lists,
+        groups=groups,
+        colours=tuple(colours),
+        longest=longest,
+        lists_of_a_ranker=of_a_ranker,
+        balanced=balanced,
+        masked=True,
+        batch=batch,
+    )

@@ -4,6 +4,7 @@ A sampler is a dataclass of the arrays that it reads, and so a part of the probl
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from jaxrank.model.state import State
 
 if TYPE_CHECKING:
     from jaxrank.model.problem import Problem
+    from jaxrank.model.term import Term
 
 _IN_WORDS = {
     "effects": "ranker covariates",
@@ -49,6 +51,11 @@ class Sampler(ABC):
     @abstractmethod
     def prepare(cls, setup: Setup, *, asked: bool) -> "Problem":
         """Raises `Unsuited`. Unless it was `asked` for, it may also do so where it is slow."""
+
+    @classmethod
+    def pads(cls, terms: Sequence[type["Term"]]) -> bool:
+        """Whether, with these terms, `prepare` takes its sizes from the setup's batch."""
+        return False
 
     @abstractmethod
     def start(self, key: Keys, problem: "Problem") -> State: ...

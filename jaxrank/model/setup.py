@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.laws import Law, checked_law
 from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import Specification
@@ -23,6 +24,7 @@ class Setup:
     v: np.ndarray  # [ranker, ranker covariate]
     specification: Specification
     pad: bool = False  # whether sizes may be rounded up, so that other data share the program
+    batch: Batch = ALONE  # the data sets with which it must share a program
     period: Period = None  # to which the lists' times have been rounded
     x_levels: LevelPrior | None = None
     v_levels: LevelPrior | None = None

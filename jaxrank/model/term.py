@@ -25,6 +25,7 @@ from jaxrank.model.prior import Prior
 from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
 from jaxrank.model.variables import Variable
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.random import Rng
 from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.rankings.lists import Lists
@@ -69,7 +70,8 @@ class Term(ABC):
     # For the latent sampler.
     stage: ClassVar[Stage] = Stage.LAST
     draws_alpha: ClassVar[bool] = False  # whether its move over-relaxes α along with itself
-    pads: ClassVar[bool] = False  # whether it keeps a design's padding out of its sums
+    pads: ClassVar[bool] = False  # whether it takes its sizes from the design and the batch
+    keeps_shape: ClassVar[bool] = False  # whether its numbers stay as many while the data grow
     numbers_per_cell: ClassVar[int] = 4  # of working memory, for each chain
 
     parameters: Parameters
@@ -116,7 +118,7 @@ class Term(ABC):
             loadings = _for_device(of_lists, problem.design.stored)
         score_loadings: Loadings = ()
         if cls.in_time:
-            item = np.arange(setup.lists.n_items)
+            item = padded(np.arange(setup.lists.n_items), problem.design.n_items)
             score_loadings = _for_device(cls.loadings_at(setup, Places(item, 0 * item - 1), None))
         return {
             "parameters": cls.prior_of(setup),
@@ -143,6 +145,13 @@ class Term(ABC):
         """Of the axes that its variables add. By default its numbers are a variable as they are."""
         (dims,) = (one.dims for one in self.variables if one.name == self.parameter)
         return dict(zip(dims, self.parameters.shape, strict=True))
+
+    @property
+    def real_sizes(self) -> dict[str, int]:
+        """On the host: those of `sizes` that may have padding, without it."""
+        if self.parameters.mask is None:
+            return {}
+        return {list(self.sizes)[-1]: int(np.sum(self.parameters.mask))}
 
     def record(self, state: State) -> dict[str, Array]:
         """Its `variables`. By default they are its numbers and any standard deviation."""

@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
+from jaxrank.model.batch import Batch
 from jaxrank.model.design import Design
 from jaxrank.model.specification import Specification
+from jaxrank.numerics.segments import as_index
 from jaxrank.rankings.lists import Lists
 
 NEVER = 0
+OWN = -1  # in a batch: each data set has its own period, as a number in its problem
 
 # A warp costs about three sweeps. It earns that where lists are long and agree, since the cells
 # then hold each other in place. Elsewhere a few warps still shorten the warm-up.
@@ -33,6 +37,28 @@ class Timetable(NamedTuple):
     rankers: int  # weights and labels, given the scores
     regroup: int  # split–merge, the collapsed labels and γ
     visits: int  # the rankers whose collapsed labels one turn draws
+
+
+NO_MOVES = Timetable(*[NEVER] * len(Timetable._fields))
+
+
+def shared_timetable(
+    own: Timetable, batch: Batch, *, blocks: bool, warp: bool
+) -> tuple[Timetable, dict[str, Array]]:
+    """One for the whole batch, and this data set's periods where that says OWN.
+
+    `blocks` and `warp` tell whether the problem has what those moves need.
+    """
+    # These follow how far the rankers agree, which differs between replicates of one design.
+    varies = {"block_shift": blocks, "block_stretch": blocks, "warp": warp, "variances": True}
+    periods = own._asdict()
+    visits = periods.pop("visits")
+    shared = {
+        move: batch.common(("period", move), period, OWN, varies=varies.get(move, False))
+        for move, period in periods.items()
+    }
+    timetable = Timetable(**shared, visits=batch.size("visits", visits, visits))
+    return timetable, {move: as_index(periods[move]) for move in shared if shared[move] == OWN}
 
 
 def shortest_warped(lists: Lists) -> int:
@@ -89,7 +115,7 @@ def make_timetable(
 
 def _items_per_ranker(design: Design) -> float:
     pairs = np.asarray(design.ranker, np.int64) * design.n_items + np.asarray(design.item)
-    return len(np.unique(pairs)) / design.n_rankers
+    return len(np.unique(pairs[_real(design)])) / design.real_sizes["ranker"]
 
 
 def _ranker_period(specification: Specification, design: Design, short: bool) -> int:
@@ -98,13 +124,18 @@ def _ranker_period(specification: Specification, design: Design, short: bool) ->
     if not specification.mixture:
         return 1 if specification.weighted else NEVER
     # Few cells do not pin a label, so the shares' move has drawn the labels well enough.
-    done = short and design.n_cells <= SHORT * design.n_rankers and not specification.weighted
+    sizes = design.real_sizes
+    done = short and sizes["cell"] <= SHORT * sizes["ranker"] and not specification.weighted
     return NEVER if done else 2
+
+
+def _real(design: Design) -> np.ndarray | slice:
+    return slice(None) if design.mask is None else design.mask.cell
 
 
 def _real_cells(design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Their items and normal scores."""
-    real = slice(None) if design.mask is None else design.mask.cell
+    real = _real(design)
     return np.asarray(design.item)[real], np.asarray(design.normal_score, float)[real]
 
 

@@ -39,6 +39,7 @@ def reweight_all(
     level, r = after.draw(rng)
     log_ratio = log_total(after.log_mass) - log_total(before.log_mass)
     log_ratio += after.excess(level, r) - before.excess(weight_level(state, problem), 1.0)
+    log_ratio = problem.design.only_real("ranker", log_ratio)
 
     accept = jnp.log(u[1]) < total(log_ratio) + scale_ratio(state, problem, log_c)
     c = jnp.where(accept, c, 1)

@@ -31,7 +31,7 @@ def shift_blocks(rng: Rng, state: State, problem: Problem, turn: Count) -> State
     active = (blocks.colour == turn % blocks.n_colours)[:, None]
     moving, focus = take(active, design.item), jnp.ones((1, 1), bool)
     if state.cluster is not None:
-        cluster = take_per_chain(state.cluster, rng.index(design.n_rankers))
+        cluster = take_per_chain(state.cluster, rng.index(design.real_rankers))
         moving &= take(state.cluster == cluster, design.ranker)
         focus = one_hot(cluster, problem.slots)
 

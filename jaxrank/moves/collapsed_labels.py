@@ -63,7 +63,7 @@ def update_labels(
 
     def visit(turn: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         cluster, factors, totals, precision, sizes = carry
-        j, rng = (first + turn) % design.n_rankers, Rng(fold_in(key, turn), 2, 1)
+        j, rng = (first + turn) % design.real_rankers, Rng(fold_in(key, turn), 2, 1)
         sums, cells = read(j)
         weight, current = weights[j], cluster[j]
         z, added = divide(sums, cells)[:, None], (weight * cells)[:, None]
@@ -114,7 +114,9 @@ def update_labels(
         design.item_precision(share),
         cluster_sizes(state, problem),
     )
-    cluster, factors, *_ = jax.lax.fori_loop(0, min(visits, design.n_rankers), visit, start)
+    visits = min(visits, design.n_rankers)
+    turns = visits if design.mask is None else jnp.minimum(visits, design.real_rankers)
+    cluster, factors, *_ = jax.lax.fori_loop(0, turns, visit, start)
     return state._replace(cluster=cluster), factors
 
 

@@ -16,7 +16,7 @@ from jaxrank.numerics.random import Rng
 
 def update_concentration(rng: Rng, state: State, problem: Problem) -> State:
     assert state.concentration is not None
-    prior, m, current = problem.prior, problem.design.n_rankers, state.concentration
+    prior, m, current = problem.prior, problem.design.real_rankers, state.concentration
     n_clusters = (cluster_sizes(state, problem) > 0).sum(0)
     pair, pair_succeeded = rng.gamma(jnp.stack([current + 1, jnp.full_like(current, m)]))
     rate = prior.b_gamma + jnp.log1p(pair[1] / pair[0])

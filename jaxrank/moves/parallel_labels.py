@@ -13,7 +13,7 @@ the move as before it.
 
 import jax.numpy as jnp
 
-from jaxrank.model.cells import cluster_sizes, ranker_precision
+from jaxrank.model.cells import cluster_sizes, ranker_precision, real_labels
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Labels, Rankers
 from jaxrank.model.specification import DIRICHLET
@@ -29,8 +29,9 @@ def reassign(
 ) -> tuple[Labels, Rankers]:
     m, sizes = problem.design.n_rankers, cluster_sizes(state, problem)
     share, succeeded = rng.gamma(jnp.maximum(sizes, 1) if problem.process else sizes + DIRICHLET)
-    order = (jnp.arange(m)[:, None] + rng.index(m)) % m
-    own = one_hot(cluster, problem.slots).swapaxes(0, 1)
+    real = problem.design.real_rankers
+    order = (jnp.arange(m)[:, None] + rng.index(real)) % real
+    own = one_hot(real_labels(cluster, problem), problem.slots).swapaxes(0, 1)
     first = jnp.where(own, order, m).min(1)
     stays = (take_per_chain(first, cluster) == order) | ~succeeded.all(0)
     allowed = jnp.where(stays, own, first[:, None] < order)

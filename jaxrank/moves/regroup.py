@@ -27,7 +27,7 @@ def regroup(rng: Rng, state: State, problem: Problem, turn: Count) -> State:
     if design.n_rankers > 1:
         state = split_or_merge(rng, state, problem)
     visits = problem.timetable.visits
-    state, r = update_labels(rng, state, problem, turn * visits % design.n_rankers, visits)
+    state, r = update_labels(rng, state, problem, turn * visits % design.real_rankers, visits)
     if centred:
         state = restore_lists(rng, state, problem, state.latent, r, 0.0)
     else:

@@ -65,6 +65,8 @@ def update_shares(rng: Rng, state: State, problem: Problem) -> State:
 
     resting = (mass > 0) & (mass < LEAST) & problem.process
     free = settle(~pick(resting[:, None], cluster) & valid)
+    if design.mask is not None:
+        free &= design.mask.ranker[:, None]
     if not problem.law.normal:
         shift, energy = in_each_cluster(state, problem)
     elif problem.collapsed is None:

@@ -21,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
-from jaxrank.model.cells import cluster_sizes, ranker_precision
+from jaxrank.model.cells import cluster_sizes, ranker_precision, real_labels
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Count, ItemPrecision, PerChain, RankerMarks, Rankers, Scores, Sides
 from jaxrank.model.specification import DIRICHLET
@@ -37,9 +37,10 @@ _ROUNDS = 3
 
 def split_or_merge(rng: Rng, state: State, problem: Problem) -> State:
     assert state.cluster is not None
-    m, cluster = problem.design.n_rankers, state.cluster
-    i = rng.index(m)
-    j = (i + 1 + rng.index(m - 1)) % m
+    m, real = problem.design.n_rankers, problem.design.real_rankers
+    cluster = real_labels(state.cluster, problem)
+    i = rng.index(real)
+    j = (i + 1 + rng.index(jnp.maximum(real - 1, 1))) % real
     is_i, is_j = (jnp.arange(m)[:, None] == anchor for anchor in (i, j))
     of_i, of_j = take_per_chain(cluster, i), take_per_chain(cluster, j)
     splitting, union = of_i == of_j, (cluster == of_i) | (cluster == of_j)
@@ -66,9 +67,10 @@ def split_or_merge(rng: Rng, state: State, problem: Problem) -> State:
     empty = first_empty(occupied)
     accept = jnp.log(u[2]) < jnp.where(splitting, for_split, -for_split)
     accept &= ~splitting | empty.any(0)
+    accept &= i != j  # a lone ranker among padding
     slot = jnp.where(empty, jnp.arange(problem.slots, dtype=cluster.dtype)[:, None], 0).max(0)
     return state._replace(
-        cluster=jnp.where(accept & second, jnp.where(splitting, slot, of_i), cluster)
+        cluster=jnp.where(accept & second, jnp.where(splitting, slot, of_i), state.cluster)
     )
 
 

@@ -26,6 +26,7 @@ from jaxrank.model.cells import (
     latent_means,
     offsets,
     ranker_precision,
+    real_labels,
     shifted,
 )
 from jaxrank.model.problem import Problem
@@ -57,7 +58,8 @@ class _Bend:
             self.member = design.mask.ranker[:, None]
         if state.cluster is not None:
             cluster = take_per_chain(state.cluster, take(design.list_ranker, chosen_list))
-            self.member, self.focus = state.cluster == cluster, one_hot(cluster, problem.slots)
+            self.member = real_labels(state.cluster, problem) == cluster
+            self.focus = one_hot(cluster, problem.slots)
         self.weight = self.member * ranker_precision(state, problem)
         self.of_cells = state.terms.get(PRECISION)
         self.bent = jnp.ones((1, 1), bool)  # by item

@@ -30,3 +30,8 @@ def padded(values: Any, size: int, fill: float = 0) -> np.ndarray:
     values = np.asarray(values)
     rest = np.full((size - len(values), *values.shape[1:]), fill, values.dtype)
     return np.concatenate([values, rest])
+
+
+def as_mask(real: int, size: int) -> Any:
+    """True for the first `real` of `size` places."""
+    return np.arange(size) < real

@@ -99,16 +99,46 @@ def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segmen
     return Segments(tuple(tables), as_index(position), padded)
 
 
+def one_table(owner: np.ndarray, members: np.ndarray, n_sets: int, width: int) -> Segments:
+    size = np.bincount(owner, minlength=n_sets)
+    place, order = np.arange(width)[:, None], np.argsort(owner, kind="stable")
+    rows = np.append(members[order], -1).take(np.cumsum(size) - size + place, mode="clip")
+    return Segments((as_index(np.where(place < size, rows, -1)),), None, True)
+
+
+def _too_empty(table: int, members: int) -> bool:
+    return table > max(_WASTE * members, min(_SMALL_TABLE, 16 * members))
+
+
 def roomy_segments(owner: np.ndarray, members: np.ndarray, n_sets: int, width: int) -> Segments:
     """If it can be, in one table of this width, whose shape does not follow the sets' sizes."""
-    size = np.bincount(owner, minlength=n_sets)
-    if size.max() > width or width * n_sets > max(
-        _WASTE * len(members), min(_SMALL_TABLE, 16 * len(members))
-    ):
+    too_narrow = np.bincount(owner, minlength=n_sets).max() > width
+    if len(members) and (too_narrow or _too_empty(width * n_sets, len(members))):
         return make_segments(owner, members, n_sets)
-    place, order = np.arange(width)[:, None], np.argsort(owner, kind="stable")
-    rows = members[order].take(np.cumsum(size) - size + place, mode="clip")
-    return Segments((as_index(np.where(place < size, rows, -1)),), None, True)
+    return one_table(owner, members, n_sets, width)
+
+
+def ranked_segments(
+    owner: np.ndarray, members: np.ndarray, room: np.ndarray, width: int
+) -> Segments:
+    """In a shape that follows `room` alone: the k-th largest set has at most room[k] members.
+
+    One table would have this `width`.
+    """
+    n_sets = len(room)
+    if width * n_sets <= _SLACK or not room.any() or not _too_empty(width * n_sets, room.sum()):
+        return one_table(owner, members, n_sets, width)
+    shape = make_segments(np.repeat(np.arange(n_sets), room), np.arange(room.sum()), n_sets)
+    if shape.position is None:
+        return one_table(owner, members, n_sets, width)
+    size = np.bincount(owner, minlength=n_sets)
+    rank = np.argsort(np.argsort(-size, kind="stable"))
+    order = np.argsort(owner, kind="stable")
+    within_set = np.arange(len(owner)) - np.repeat(np.cumsum(size) - size, size)
+    placed = np.full(room.sum() + 1, -1)  # the last serves the padding
+    placed[(np.cumsum(room) - room)[rank[owner[order]]] + within_set] = members[order]
+    tables = tuple(as_index(placed[table]) for table in shape.tables)
+    return Segments(tables, as_index(shape.position[rank]), True)
 
 
 def stacked_segments(owners: np.ndarray, n_sets: int, least: int = 0) -> Segments:
@@ -125,6 +155,11 @@ def stacked_segments(owners: np.ndarray, n_sets: int, least: int = 0) -> Segment
         own[np.arange(len(gaps)) + gaps] = np.argsort(owner, kind="stable")[: len(gaps)]
     position = None if shape.position is None else as_index([shape.position] * len(owners))
     return Segments(tuple(as_index(members[:, table]) for table in shape.tables), position, True)
+
+
+def most_in_a_set(owners: np.ndarray, n_sets: int) -> int:
+    """Of any block, for the owners of `stacked_segments`."""
+    return max(int(np.bincount(owner, minlength=n_sets)[:n_sets].max()) for owner in owners)
 
 
 def as_index(values: Any) -> Any:

@@ -164,7 +164,7 @@ def unanimous_blocks(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
 
 def cell_colours(lists: Lists) -> np.ndarray:
     """By cell: a colour that no cell directly above or below it shares."""
-    if lists.layered.all() and lists.layer_size.max() == 1:
+    if lists.untied:
         return np.arange(len(lists.item)) % 2  # each colour's neighbours are then evenly spaced
     colour = lists.level % 2
     edges = lists.edges[np.argsort(lists.edges[:, 1], kind="stable")]

@@ -112,6 +112,11 @@ class Lists:
         return np.bincount(self.cell_list[self.edges[:, 0]], minlength=len(self.size)) == 0
 
     @cached_property
+    def untied(self) -> bool:
+        """Whether every list is one order, without ties."""
+        return bool(self.layered.all() and self.layer_size.max() == 1)
+
+    @cached_property
     def cell_layer(self) -> np.ndarray:
         """Numbers the levels of all lists in one run."""
         return np.cumsum(changes(self.cell_list, self.level)) - 1

@@ -1,12 +1,11 @@
 """Carry jobs through the sampler, with progress, checkpoints and Ctrl-C."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 
-import jax
 import numpy as np
 
 from jaxrank._collector import collector_paused
@@ -16,6 +15,7 @@ from jaxrank._progress import phase, progress_bar, restart_clock
 from jaxrank.execution.driver import Runner
 from jaxrank.execution.layout import default_chains
 from jaxrank.execution.trace import Trace
+from jaxrank.mcmc.batching import in_few_shapes, in_usual_shape, shape_of
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
@@ -95,14 +95,21 @@ def sample(
     return Run(job, runner.trace())
 
 
-def sample_many(jobs: Sequence[Job], progress: bool, restarts: Restarts) -> list[Run]:
-    prepared, groups = [_prepared(job, len(jobs)) for job in jobs], defaultdict(list)
+def sample_many(
+    jobs: Sequence[Job], progress: bool, restarts: Restarts, *, repeatable: bool = False
+) -> list[Run]:
+    """If `repeatable`, a job's draws do not depend on which others are in the call."""
+    prepared = [_prepared(job, 1 if repeatable else len(jobs)) for job in jobs]
     jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]
+    setups = [job.setup for job in jobs]
+    if repeatable:
+        problems = list(map(in_usual_shape, setups, problems))
+    else:
+        sweeps = [job.schedule.chains * job.schedule.sweeps for job in jobs]
+        problems = in_few_shapes(setups, problems, sweeps)
+    groups = defaultdict(list)
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
-        leaves, structure = jax.tree.flatten(problem)
-        groups[structure, tuple(leaf.shape for leaf in leaves), job.schedule].append(index)
-    sizes = [tuple(problem.sizes.values()) for problem in problems]
-    of_size = Counter(sizes)
+        groups[shape_of(problem), job.schedule].append(index)
     runs: dict[int, Run] = {}
     with progress_bar(len(jobs), "data set", progress) as bar:
         for members in groups.values():
@@ -113,7 +120,7 @@ def sample_many(jobs: Sequence[Job], progress: bool, restarts: Restarts) -> list
                 restarts=lambda at, now, own=members: restarts(
                     jobs[own[at]], problems[own[at]], now
                 ),
-                among=of_size[sizes[members[0]]],
+                repeatable=repeatable,
             )
             for _ in runner.run():
                 bar.update(len(runs) + len(members) * runner.sweeps // runner.total_sweeps - bar.n)

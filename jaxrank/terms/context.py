@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array
 
 from jaxrank.model.cells import PRECISION, cell_means, cell_variances, cluster_sizes
-from jaxrank.model.design import Design
 from jaxrank.model.loadings import Loading, Loadings, Places
 from jaxrank.model.parameters import Independent, variance_prior
 from jaxrank.model.problem import Problem
@@ -56,6 +55,7 @@ class Context(Term):
     of_items = False
     of_rankers = False
     pads = True
+    keeps_shape = True
 
     parameters: Independent
     scale: Array  # [context, 1]: the user's units in one of ours
@@ -80,7 +80,7 @@ class Context(Term):
         """A constant for each list makes no difference to its order, and the shear adds one."""
         u, shear = setup.context.values, None
         if problem.has_latent:
-            u, shear = _sheared(setup.lists, u, problem.design, setup.specification)
+            u, shear = _sheared(setup.lists, u, problem, setup.specification)
         cells = Places(setup.lists.item, setup.lists.cell_ranker, u)
         scale = as_real(setup.context.scale[:, None])
         return cls(scale=scale, shear=shear, **cls.defined_on(setup, problem, cells))
@@ -137,8 +137,9 @@ def _update(rng: Rng, state: State, problem: Problem, context: Context) -> State
 
 
 def _sheared(
-    lists: Lists, u: np.ndarray, design: Design, specification: Specification
+    lists: Lists, u: np.ndarray, problem: Problem, specification: Specification
 ) -> tuple[np.ndarray, _Shear]:
+    design = problem.design
     prior, by_view = specification.prior, None
     by_item = explained_by(lists, lists.item, lists.n_items, u, prior.tau_alpha**-2)
     absorbed = by_item[lists.item]
@@ -151,7 +152,7 @@ def _sheared(
         (lists.cell_ranker, design.n_rankers) if specification.weighted else (0 * lists.item, 1)
     )
     squares = [[np.bincount(owner, a * b, n) for a in within.T] for b in within.T]
-    by_view = None if by_view is None else as_real(by_view)
+    by_view = None if by_view is None else as_real(padded(by_view, problem.sizes["view"]))
     return within + absorbed, _Shear(
         as_real(design.stored(within)),
         as_real(padded(by_item, design.n_items)),

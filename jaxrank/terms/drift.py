@@ -24,7 +24,7 @@ from jaxrank.moves.variances import dispersed_variance
 from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.chain import in_rounds
 from jaxrank.numerics.random import Rng
-from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
+from jaxrank.numerics.segments import Segments, as_index, as_real
 from jaxrank.rankings.periods import rounded
 from jaxrank.terms.drift_information import Waves, make_waves
 from jaxrank.terms.drift_moves import shift_times, update_series
@@ -44,6 +44,7 @@ class Drift(Term):
     of_rankers = False
     in_time = True
     draws_alpha = True
+    pads = True
     numbers_per_cell = 24
 
     parameters: Series
@@ -82,16 +83,21 @@ class Drift(Term):
     def build(cls, setup: Setup, problem: Problem) -> "Drift":
         defined = cls.defined_on(setup, problem)
         nodes, size = setup.nodes, defined["parameters"].size
-        of_cell = problem.design.stored(nodes.of_cell)
+        design, batch = problem.design, setup.batch
+        of_cell = design.stored(nodes.of_cell)
+        cells = np.sort(np.asarray(design.place)[: len(nodes.of_cell)])  # without the padding
         order = np.hstack(in_rounds(size, defined["parameters"].depth))
         real = np.flatnonzero(order < len(nodes.item))
+        most_nodes = 2 ** defined["parameters"].depth
         return cls(
             timescale=as_real(usual_timescale(setup)),
             item=as_index(padded(nodes.item, size)),
             place=as_real(padded(nodes.step / (len(nodes.times) - 1), size, -9)[:, None]),
             of_cell=as_index(of_cell),
-            cells=make_segments(of_cell, np.arange(len(of_cell)), size),
-            by_item=make_segments(nodes.item[order[real]], real, setup.lists.n_items),
+            cells=batch.segments("cells by node", of_cell[cells], cells, size),
+            by_item=batch.segments(
+                "nodes by item", nodes.item[order[real]], real, design.n_items, most_nodes
+            ),
             waves=make_waves(nodes, usual_timescale(setup)),
             **defined,
         )

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrank.model.batch import ALONE
 from jaxrank.model.parameters import (
     LOG_ROOT_TWO_PI,
     Normals,
@@ -20,7 +21,7 @@ from jaxrank.model.parameters import (
 )
 from jaxrank.model.setup import Setup
 from jaxrank.numerics.arrays import take
-from jaxrank.numerics.buckets import padded
+from jaxrank.numerics.buckets import as_mask, padded
 from jaxrank.numerics.chain import Round, chain_noise, draw_chain, product, reduce_chain
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import as_index, as_real
@@ -45,20 +46,24 @@ class Series(Parameters):
 
     @classmethod
     def of(cls, setup: Setup) -> "Series":
-        nodes, prior = setup.nodes, setup.specification.prior
-        depth = int(np.bincount(nodes.item).max() - 1).bit_length()
-        size = -(-len(nodes.item) // 2**depth) * 2**depth
+        nodes, prior, batch = setup.nodes, setup.specification.prior, setup.batch
+        own_depth = int(np.bincount(nodes.item).max() - 1).bit_length()
+        own_size = -(-len(nodes.item) // 2**own_depth) * 2**own_depth
+        depth = batch.size("depth of a series", own_depth, own_depth)
+        size = batch.size(("runs of nodes", depth), -(-len(nodes.item) // 2**depth)) * 2**depth
         steps = np.diff(nodes.times[nodes.step]) / usual_timescale(setup)
         gap = padded(np.where(np.diff(nodes.item), _APART, steps), size, _APART)
         gaps, gap, counts = np.unique(as_real(gap), return_inverse=True, return_counts=True)
+        n_gaps = batch.size("gaps between nodes", len(gaps), len(nodes.times) ** 2)
         return cls(
             name="drift",
             shape=(size,),
+            mask=None if batch is ALONE else as_mask(own_size, size),
             prior=variance_prior(prior.tau_drift, prior.nu_drift),
             spread=as_real(prior.timescale_spread),
-            gaps=as_real(gaps),
+            gaps=as_real(padded(gaps, n_gaps, _APART)),
             gap=as_index(gap),
-            gap_counts=as_real(counts),
+            gap_counts=as_real(padded(counts, n_gaps)),
             depth=depth,
         )
 
@@ -69,9 +74,9 @@ class Series(Parameters):
         return take(coupling, self.gap), take(half, self.gap) + take(half, jnp.roll(self.gap, 1))
 
     def normals(self, values: Values) -> Normals:
-        d = values["drift"]
+        d = self.only_real(values["drift"])
         squares = product(*self.precision(values["log_timescale"]), d, d)
-        return Normals("drift", len(d), squares, values["drift_variance"], self.prior)
+        return Normals("drift", self.real_size, squares, values["drift_variance"], self.prior)
 
     def settings(self) -> dict[str, tuple[str, bool]]:
         return {

@@ -18,7 +18,7 @@ Target, in the order drawn:
  4. Each group's mean delta from its prior, with the cells moved along. No list tells of it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -37,6 +37,7 @@ from jaxrank.model.term import Draws, Settings, Stage, Term
 from jaxrank.model.variables import Variable
 from jaxrank.moves.variances import dispersed_variance, draw_variance, log_prior_ratio
 from jaxrank.numerics.arrays import contract, take
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import choose_point, lay_grid
 from jaxrank.numerics.linalg import cholesky, solve_lower
@@ -61,6 +62,7 @@ class Effects(Term):
         Variable("sigma_delta", ("ranker_covariate",), checked="log"),
     )
     by_view = True
+    pads = True
     stage = Stage.WITHOUT_COLLAPSED
 
     parameters: Independent
@@ -100,11 +102,16 @@ class Effects(Term):
         if (levels := setup.v_levels) is not None:
             members = np.unique(levels.family)[:, None] == levels.family
             families = _Families(as_real(members.astype(float)), as_real(levels.root))
+        design = problem.design
+        with_padding = replace(setup, lists=replace(setup.lists, n_items=design.n_items))
+        defined = cls.defined_on(with_padding, problem)
+        if design.mask is not None:
+            defined["parameters"] = replace(defined["parameters"], mask=design.mask.item)
         return cls(
-            v=as_real(setup.independent_v),
+            v=as_real(padded(setup.independent_v, design.n_rankers)),
             of_views=as_real(setup.independent_v[problem.views.ranker]),
             families=families,
-            **cls.defined_on(setup, problem),
+            **defined,
         )
 
     @property
@@ -131,6 +138,11 @@ class Effects(Term):
     def sizes(self) -> dict[str, int]:
         return {"ranker_covariate": self.v.shape[1]}
 
+    @property
+    def real_sizes(self) -> dict[str, int]:
+        """Only its items are padded, and they are the design's."""
+        return {}
+
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
         n = self.v.shape[1]
         delta = rng.normal(n, problem.design.n_items) / (4 * n**0.5)
@@ -145,7 +157,8 @@ class Effects(Term):
 
     def record(self, state: State) -> dict[str, Array]:
         delta, variance = _parameters(state)
-        centred = delta - delta.mean(1, keepdims=True)
+        n_items = self.parameters.real_size / len(delta)
+        centred = delta - self.parameters.only_real(delta).sum(1, keepdims=True) / n_items
         if self.families is not None:
             root = self.families.root
             centred = contract("pq,qic->pic", root, centred)
@@ -236,11 +249,11 @@ def _draw_variances_and_levels(rng: Rng, state: State, problem: Problem, effects
     delta = delta.swapaxes(0, 1)
     level = design.group_means(delta)
     delta -= take(level, design.item_group)
-    freedom = jnp.full((len(variance), 1), design.n_items - design.n_groups) * effects.family_sizes
-    squares = effects.by_family((delta**2).sum(0))
-    variance = draw_variance(
-        rng, effects.prior, variance, freedom, squares, below_one=design.n_items < 3
-    )
+    differences = design.real_count("item") - (design.group_sizes() > 0).sum()
+    freedom = jnp.full((len(variance), 1), differences) * effects.family_sizes
+    squares = effects.by_family(design.only_real("item", delta**2).sum(0))
+    below_one = design.n_items < 3 or design.mask is not None
+    variance = draw_variance(rng, effects.prior, variance, freedom, squares, below_one=below_one)
     fresh = rng.normal(*level.shape[:2]) * jnp.sqrt(
         effects.by_covariate(variance) / design.group_sizes()
     )

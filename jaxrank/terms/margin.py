@@ -29,6 +29,7 @@ class Margin(Term):
     of_rankers = False
     stage = Stage.LATENT
     pads = True
+    keeps_shape = True
     numbers_per_cell = 12
 
     @classmethod

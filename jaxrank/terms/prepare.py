@@ -1,5 +1,6 @@
 """Check the data against the model and its terms, and warn of what they cannot tell."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from jaxrank._errors import InputError, noting, warn
@@ -34,6 +35,21 @@ def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specifica
         for note in notes + context_notes(data):
             warn(note)
     return Prepared(*covariates, tuple(noted))
+
+
+def checked_datasets(datasets: Iterable[Any]) -> list[tuple[Any, Any, Any]]:
+    """Each as its rankings, its covariates and its ranker covariates."""
+    if not isinstance(datasets, Iterable):
+        raise InputError("datasets must be a list of (rankings, covariates) or (rankings, None).")
+    found = []
+    for index, pair in enumerate(datasets):
+        if not isinstance(pair, tuple | list) or len(pair) not in (2, 3):
+            raise InputError(
+                f"Data set {index} is not a pair. Give (rankings, covariates) or (rankings, None), "
+                "and any ranker covariates third."
+            )
+        found.append((pair[0], pair[1], pair[2] if len(pair) == 3 else None))
+    return found
 
 
 def _check(data: Data, covariates: Any, specification: Specification) -> None:

@@ -11,7 +11,7 @@ Target, in the order drawn:
 No list tells of that mean, and given z it would move only slowly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ import numpy as np
 from jax import Array
 
 from jaxrank._errors import InputError, warn
+from jaxrank.model.batch import ALONE
 from jaxrank.model.cells import (
     ItemMeans,
     cell_shares,
@@ -42,10 +43,11 @@ from jaxrank.model.variables import Variable
 from jaxrank.model.views import view_of
 from jaxrank.moves.variances import dispersed_variance, log_prior_ratio
 from jaxrank.numerics.arrays import divide, take, total
+from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.grid import lay_grid, mirror_point
 from jaxrank.numerics.random import Rng, over_relaxed
-from jaxrank.numerics.segments import Segments, as_real, make_segments
+from jaxrank.numerics.segments import Segments, as_real
 from jaxrank.rankings.lists import Lists
 
 _POINTS = 32
@@ -61,6 +63,7 @@ class Tastes(CollapsedTerm):
         Variable("sigma_taste", checked="log"),
         Variable("taste", ("view",), detail=True, bulky=True, shown=False, checked=None),
     )
+    pads = True
 
     parameters: Independent
     by_ranker: Segments  # of the views
@@ -99,14 +102,23 @@ class Tastes(CollapsedTerm):
 
     @classmethod
     def build(cls, setup: Setup, problem: Problem) -> "Tastes":
+        views, design = problem.views, problem.design
+        assert views is not None
+        batch = ALONE if views.mask is None else setup.batch
         ranker, _, of_cell = setup.lists.views
         sizes, of_size = np.unique(np.bincount(of_cell), return_inverse=True)
+        n_sizes = batch.size("sizes of views", len(sizes))
+        n_views = len(views.item)
         every = np.arange(len(ranker))
+        defined = cls.defined_on(setup, problem)
+        defined["parameters"] = replace(defined["parameters"], shape=(n_views,), mask=views.mask)
         return cls(
-            by_ranker=make_segments(ranker, every, setup.lists.n_rankers),
-            by_size=make_segments(of_size, every, len(sizes)),
-            view_sizes=as_real(sizes),
-            **cls.defined_on(setup, problem),
+            by_ranker=batch.segments(
+                "views by ranker", ranker, every, design.n_rankers, design.n_items
+            ),
+            by_size=batch.segments("views by size", of_size, every, n_sizes, n_views),
+            view_sizes=as_real(padded(sizes, n_sizes, 1)),
+            **defined,
         )
 
     def start(self, rng: Rng, state: State, problem: Problem) -> State:
@@ -140,7 +152,8 @@ class Tastes(CollapsedTerm):
         mean = divide(views.by_item.sum(settle(member * (precision * of_views)[:, None])), summed)
         about = of_views - in_own_cluster(mean, views.item, views.ranker, state, problem)
         if state.cluster is None:
-            spread = (total(inside) + total(precision * about**2))[None]
+            between = total(views.only_real(precision * about**2))
+            spread = (total(design.only_real("cell", inside)) + between)[None]
         else:
             squares = design.ranker_sums(inside) + self.by_ranker.sum(precision * about**2)
             spread = total(membership(state, problem) * squares[:, None])

@@ -9,7 +9,7 @@ import jaxrank
 from jaxrank import ConvergenceWarning, DataWarning, InputError, Prior, Rankings
 from jaxrank.answers import diagnostics
 from jaxrank.execution import driver, trace
-from jaxrank.numerics import executables, programs, resources
+from jaxrank.numerics import executables, programs
 from tests.helpers import mean_and_error, nfl_fit, quiet_fit
 
 NFL = jaxrank.datasets.nfl()
@@ -79,27 +79,6 @@ def test_fit_many_equals_separate_fits_and_groups_mixed_shapes():
     for index, (data, fit) in enumerate(zip(datasets, fits, strict=True)):
         alone = quiet_fit(*data, warmup=2, draws=3, seed=10 + index)
         assert np.mean(abs(fit.posterior.score - alone.posterior.score) < 2e-3) > 0.95
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-def test_a_lone_timetable_is_padded_and_keeps_its_draws(monkeypatch):
-    datasets = [
-        jaxrank.simulate.scenario(2, items=12, rankers=8, noise=noise, seed=seed)[:2]
-        for seed, noise in enumerate([40, 40, 0.01, 40, 40, 40])
-    ]
-    blocks, start = [], driver.Runner._starts
-
-    def watched(runner):
-        blocks.append((len(runner.problems), runner.layout.datasets))
-        return start(runner)
-
-    monkeypatch.setattr(resources, "cores", lambda: 2)
-    monkeypatch.setattr(driver.Runner, "_starts", watched)
-    fits = jaxrank.fit_many(datasets, chains=4, warmup=2, draws=3, progress=False)
-    assert blocks == [(5, 3), (1, 3)]
-    alone = quiet_fit(*datasets[2], chains=4, warmup=2, draws=3, seed=2)
-    assert np.mean(abs(fits[2].posterior.score - alone.posterior.score) < 2e-3) > 0.95
 
 
 def test_warnings_say_what_to_change():

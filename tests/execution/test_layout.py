@@ -1,5 +1,6 @@
 """Chains over cores, devices and memory."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,16 +42,19 @@ def test_cores_are_used_and_no_thread_is_idle(monkeypatch, cores):
     assert layout.plan(problem(), 16 * cores, 1).width == 16
 
 
-def test_parts_of_a_study_share_one_shape_of_block_unless_padding_is_dear(monkeypatch):
-    monkeypatch.setattr(resources, "cores", lambda: 2)
+def test_a_study_s_blocks_follow_neither_its_replicates_nor_the_cores(monkeypatch):
     monkeypatch.setattr(resources, "host_memory", lambda: 1e11)
     small = problem(50, 10)
 
-    def shapes(sweeps):
-        return [layout.plan(small, 1, part, 25, sweeps).datasets for part in (1, 4, 20, 25)]
+    def shapes(repeatable):
+        found = set()
+        for cores, replicates in itertools.product((1, 2, 16), (1, 4, 25)):
+            monkeypatch.setattr(resources, "cores", lambda cores=cores: cores)
+            plan = layout.plan(small, 4, replicates, repeatable=repeatable)
+            found.add((plan.width, plan.datasets))
+        return found
 
-    assert shapes(1000) == [13, 13, 13, 13]
-    assert shapes(10**6) == [1, 2, 10, 13]
+    assert len(shapes(True)) == 1 < len(shapes(False))
 
 
 def test_little_memory_means_fewer_threads_and_no_refusal(monkeypatch):

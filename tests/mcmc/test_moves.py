@@ -283,7 +283,7 @@ MOVES = {
     "concentration": (
         plainly(concentration.update_concentration),
         ("complete", "barcm", "all", 2),
-        (concentration.update_concentration, "design.n_rankers", "design.n_items * 2"),
+        (concentration.update_concentration, "design.real_rankers", "design.n_items * 2"),
     ),
 }
 

@@ -78,7 +78,7 @@ MOVES = {
     "scores-tastes": (
         scores,
         ("independent", "barcw", "uvt"),
-        (tastes.Tastes.item_means, "total(inside) + ", ""),
+        (tastes.Tastes.item_means, 'total(design.only_real("cell", inside)) + ', ""),
     ),
     "scores-tastes-balanced": (scores, ("grouped", "barcmw", "uvt")),
     "scores-margin": (
@@ -91,7 +91,7 @@ MOVES = {
         ("grouped", "barcmw", "uv"),
         (effects._draw_blocks, " - along[:, None] * cross", ""),
         (effects._rescale, "density += log_prior_ratio", "log_prior_ratio"),
-        (effects._draw_variances_and_levels, "design.n_items - design.n_groups", "design.n_items"),
+        (effects._draw_variances_and_levels, " - (design.group_sizes() > 0).sum()", ""),
     ),
     "effects-family": (
         ranker_effects,

@@ -73,13 +73,18 @@ def from_prior(rng, setup, n=100_000):
     return jax.tree.map(lambda a: a[..., obeys & allowed], state._replace(latent=z, terms=terms))
 
 
-@functools.cache
-def exact(kind, model, noise, drift):
-    lists, rng, kept = rankings(kind)._data.lists, np.random.default_rng(3), []
+def setup_of(kind, model, noise, drift):
+    lists = rankings(kind)._data.lists
     specification = Specification(model, PRIOR, "all", 2, noise=noise)
-    setup = joint.make_setup(
+    return joint.make_setup(
         lists if drift else replace(lists, when=None), joint.covariates(3)[:, :1], specification
     )
+
+
+@functools.cache
+def exact(kind, model, noise, drift):
+    setup = setup_of(kind, model, noise, drift)
+    lists, rng, kept = setup.lists, np.random.default_rng(3), []
     while sum(state.variance.shape[-1] for state in kept) < WANTED:
         kept.append(from_prior(rng, setup))
     state = jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :WANTED], *kept)
@@ -145,7 +150,7 @@ CASES = {
     "sweep with drift": (
         ("matches", "barcw", "normal", True),
         joint.whole_sweep,
-        (Series.normals, "len(d)", "0"),
+        (Series.normals, "self.real_size", "0"),
     ),
     "latent, Gumbel": (
         GUMBEL,

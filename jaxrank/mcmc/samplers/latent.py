@@ -1,6 +1,6 @@
 """The sampler that keeps Z. A sweep is a list of moves, whose periods are in the timetable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import jax
@@ -14,7 +14,7 @@ from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
 from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
-from jaxrank.model.term import CollapsedTerm, Stage
+from jaxrank.model.term import CollapsedTerm, Stage, Term
 from jaxrank.model.timetable import NEVER
 from jaxrank.moves.block_shift import shift_blocks
 from jaxrank.moves.block_stretch import stretch_blocks
@@ -47,6 +47,10 @@ class Latent(Sampler):
     def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
         return replace(problem_of(replace(setup, lists=setup.lists.expanded())), sampler=cls())
 
+    @classmethod
+    def pads(cls, terms: Sequence[type[Term]]) -> bool:
+        return True
+
     def start(self, key: Keys, problem: Problem) -> State:
         return dispersed_start(key, problem)
 
@@ -77,7 +81,7 @@ def _paper(run: Scheduler, state: State, problem: Problem) -> State:
 
 
 def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
-    period, own, collapsed = problem.timetable, latent_move(problem), problem.collapsed
+    period, own, collapsed = problem.periods, latent_move(problem), problem.collapsed
 
     # Given the scores.
     state = run(own or update_latent, state)
@@ -93,7 +97,7 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
     state = run(regroup, state, run.turns(period.regroup), every=period.regroup, phase=2)
     items = item_means(state, problem)
     # Over-relaxing needs fresh scores, and no later move that is given a collapsed term.
-    relaxed = not problem.mixture and (collapsed is None or period.warp == NEVER)
+    relaxed = not problem.mixture and (collapsed is None or problem.timetable.warp == NEVER)
     last_noise = alpha_noise(state, problem, items) if relaxed else None
     of_collapsed = collapsed.standardised(state, problem) if relaxed and collapsed else None
     state, items = run(warp, (state, items), every=period.warp)

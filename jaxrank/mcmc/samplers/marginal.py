@@ -8,6 +8,7 @@ Target: Σ count · log P(result), plus the normal priors of the centred scores 
 Proposal: numerics/hamiltonian.py's, in the coordinates y that make Laplace's normal standard.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -26,6 +27,7 @@ from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
 from jaxrank.model.shapes import Count, Keys
 from jaxrank.model.state import State
+from jaxrank.model.term import Term
 from jaxrank.model.variables import ACCEPTANCE
 from jaxrank.moves.matches import draw_weights, rescale_matches
 from jaxrank.moves.part_scores import part_scores
@@ -63,6 +65,11 @@ class Marginal(Sampler):
     def prepare(cls, setup: Setup, *, asked: bool = True) -> Problem:
         problem, *arrays = make_plan(setup, asked)
         return replace(problem, sampler=cls(*arrays))  # type: ignore[arg-type]
+
+    @classmethod
+    def pads(cls, terms: Sequence[type[Term]]) -> bool:
+        """A point has no padding, so only the rows of the tally may differ."""
+        return all(term.keeps_shape for term in terms)
 
     def usual_chains(self, problem: Problem) -> int:
         """Its draws are nearly independent."""

@@ -100,6 +100,7 @@ def _for_matches(setup: Setup, asked: bool) -> Plan:
             raise Unsuited("the matches are few, and a score is bounded on one side alone")
         skewness += 1 / lists.repeats[lists.drawn].sum()
     steps = leapfrogs(skewness, 3 if len(lists.size) < _CHEAP_ROWS else 1)
+    steps = setup.batch.size("leapfrogs", steps)
     matches = np.bincount(lists.ranker, lists.repeats, lists.n_rankers)
     shares = as_real(padded(matches / (matches @ posterior.weight), problem.design.n_rankers))
     rows = posterior.rows(np.asarray(laplace.optimum, float))
@@ -129,7 +130,7 @@ def _for_lists(setup: Setup, asked: bool) -> Plan:
         raise Unsuited("the scores lie too far apart")
     if not asked and laplace.loosest > _LOOSEST_IN_LISTS:
         raise Unsuited("a score is bounded on one side alone")
-    steps = leapfrogs(laplace.squared_skewness, 2)
+    steps = setup.batch.size("leapfrogs", leapfrogs(laplace.squared_skewness, 2))
     return Plan(problem, posterior.rows(optimum), laplace, steps, _TURNS_IN_LISTS)
 
 

@@ -52,7 +52,7 @@ class OtherLaws(Latent):
     ) -> State:
         run, period, own = (
             Scheduler(key, number, problem, batched),
-            problem.timetable,
+            problem.periods,
             latent_move(problem),
         )
         state = run(own or update_latent, state)
@@ -84,5 +84,5 @@ def _update_scores(rng: Rng, state: State, problem: Problem, run: Scheduler, dir
     """One move with the scores integrated out, and then they themselves: together reversible."""
     items = item_means(state, problem)
     last_noise = None if problem.mixture or direct else alpha_noise(state, problem, items)
-    state, items = run(warp, (state, items), every=problem.timetable.warp)
+    state, items = run(warp, (state, items), every=problem.periods.warp)
     return update_scores(rng, state, problem, items, last_noise)

@@ -1,0 +1,136 @@
+"""The sizes and choices that the problems of a batch share, so that one program serves them all.
+
+Whatever builds a problem asks its batch for each size, by a name of its own choosing, and pads its
+arrays to the answer. `Batch` itself stands for a data set alone, which gets what it needs.
+"""
+
+from collections.abc import Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxrank.numerics.buckets import padded, round_up
+from jaxrank.numerics.segments import Segments, make_segments, ranked_segments, roomy_segments
+
+T = TypeVar("T")
+
+# By the most cells: the significant bits of a usual size, and how many times its need a size may
+# be in order to reach its bound. Small data wait for the compiler, and can afford much padding.
+_BITS_AND_SLACK = {1000: (1, 3.0), 8000: (2, 2.0)}
+_OF_LARGE_DATA = (3, 1.25)
+
+
+class Batch:
+    def axis(self, name: Hashable, need: int) -> int:
+        """Of the items or the rankers, whose padding users can see."""
+        return need
+
+    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
+        """At least `need`. No data set of this design could need more than `most`."""
+        return need
+
+    def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
+        """Whether any data set needs a thing. `likely` says that one of the same design may."""
+        return need
+
+    def common(self, name: Hashable, value: T, otherwise: T, *, varies: bool = False) -> T:
+        """The value, if all have it. `varies` says that others of the same design may not."""
+        return value
+
+    def segments(
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
+    ) -> Segments:
+        """As `make_segments`, where no set could have over `most` members."""
+        return make_segments(owner, members, n_sets)
+
+
+ALONE = Batch()
+
+
+class CommonShape(Batch):
+    """The largest that any of its data sets has asked for.
+
+    A problem that was built before the latest of the `changes` must be built again.
+    """
+
+    def __init__(self) -> None:
+        self.changes = 0
+        self._answers: dict[Hashable, Any] = {}
+
+    def _answer(self, name: Hashable, answer: T) -> T:
+        if name in self._answers and not _equal(self._answers[name], answer):
+            self.changes += 1
+        self._answers[name] = answer
+        return answer
+
+    def axis(self, name: Hashable, need: int) -> int:
+        return self._answer(name, max(need, self._answers.get(name, 0)))
+
+    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
+        rounded = round_up(need)  # so that the next batch may find its program compiled
+        return self.axis(name, rounded if most is None else min(rounded, most))
+
+    def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
+        return self._answer(name, bool(need) or self._answers.get(name, False))
+
+    def common(self, name: Hashable, value: T, otherwise: T, *, varies: bool = False) -> T:
+        return self._answer(name, value if self._answers.get(name, value) == value else otherwise)
+
+    def segments(
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
+    ) -> Segments:
+        sizes = np.sort(np.bincount(owner, minlength=n_sets))[::-1]
+        known = self._answers.get((name, "sets"), sizes)
+        room = self._answer((name, "sets"), np.maximum(sizes, padded(known[:n_sets], n_sets)))
+        width = self.size((name, "width"), max(int(room[0]), 1), most)
+        return ranked_segments(owner, members, room, width)
+
+
+class UsualShape(Batch):
+    """Ample sizes, which follow from one data set alone and which most of its design will share.
+
+    Draws depend on the padding. So a study uses this, to get the same results however its
+    replicates are batched.
+    """
+
+    def __init__(self, cells: int) -> None:
+        fitting = (rule for most, rule in _BITS_AND_SLACK.items() if cells <= most)
+        self._bits, self._slack = next(fitting, _OF_LARGE_DATA)
+
+    def axis(self, name: Hashable, need: int) -> int:
+        return round_up(need)
+
+    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
+        rounded = round_up(need, self._bits)
+        return most if most is not None and most <= max(self._slack * need, rounded) else rounded
+
+    def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
+        return bool(need or likely)
+
+    def common(self, name: Hashable, value: T, otherwise: T, *, varies: bool = False) -> T:
+        return otherwise if varies else value
+
+    def segments(
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
+    ) -> Segments:
+        width = self.size(name, int(np.bincount(owner, minlength=1).max(initial=1)), most)
+        return roomy_segments(owner, members, n_sets, width)
+
+
+def _equal(one: Any, other: Any) -> bool:
+    return np.array_equal(one, other) if isinstance(one, np.ndarray) else one == other
