@@ -12,6 +12,7 @@ from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrank import datasets, distribution, mcmc, metrics, plot, simulate
+    from jaxrank.answers.study import summarize
     from jaxrank.api.compare import compare
     from jaxrank.api.fit import Fit, load
     from jaxrank.api.fitting import fit, fit_many
@@ -47,6 +48,7 @@ __all__ = [
     "read_covariates",
     "read_rankings",
     "simulate",
+    "summarize",
     "sweep",
 ]
 
@@ -67,6 +69,7 @@ _HOMES = {
     "log_likelihood": "api.likelihood",
     "read_covariates": "readers.covariates",
     "read_rankings": "readers.read",
+    "summarize": "answers.study",
     "sweep": "studies.sweep",
 }
 

@@ -1,4 +1,4 @@
-"""Figures of a fit. Each function draws on `ax`, or on new axes of a fitting size, and returns it.
+"""Figures. Each function draws on `ax`, or on new axes of a fitting size, and returns it.
 
 `top` limits a figure to the best items, or the first rows; its title then says so.
 """
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from jaxrank.api.fit import Fit, run_of
 from jaxrank.figures import checks, effects, items, rankers, time
 from jaxrank.figures.comparison import comparison
+from jaxrank.figures.study import study
 from jaxrank.runs.run import Run
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "rank_probabilities",
     "ranker_effects",
     "ranker_scores",
+    "study",
     "traces",
     "weights",
 ]

@@ -180,10 +180,8 @@ def fit_many(
             jobs.append(
                 make_job(rankings, covariates, specification, chains, lengths, seeds[index])
             )
-    with showing(False):  # the bar speaks for all data sets
-        runs = sample_many(jobs, progress, restarts)
+    fits = fit_jobs(jobs, progress=progress)
     with showing(progress), phase("Checking the fits"), showing(False):
-        fits = [Fit(run) for run in runs]
         troubled = [index for index, one in enumerate(fits) if one.warnings]
     if troubled:
         warn(
@@ -194,3 +192,11 @@ def fit_many(
     if repeating := [index for index, one in enumerate(fits) if repetition_notes(run_of(one))]:
         warn(f"Data set {name_some(repeating)}: {repetition_notes(run_of(fits[repeating[0]]))[0]}")
     return fits
+
+
+def fit_jobs(jobs: Sequence[Job], *, progress: bool, repeatable: bool = False) -> list[Fit]:
+    """If `repeatable`, a job's draws do not depend on which others are in the call."""
+    with showing(False):  # the bar speaks for all data sets
+        runs = sample_many(jobs, progress, restarts, repeatable=repeatable)
+    with showing(progress), phase("Finishing the fits"), showing(False):
+        return [Fit(run) for run in runs]

@@ -269,9 +269,8 @@ def _roles(roles: dict[int, tuple[str, str]]) -> list[str]:
 
 def sweep(options: _Options) -> int:
     from jaxrank.studies.config import read_config
-    from jaxrank.studies.sweep import summarise
 
-    read_config(options["config"])  # refuse a bad one before connecting
+    study = read_config(options["config"])  # refuse a bad one before connecting
     out = options.get("out", Path("results", Path(options["config"]).stem))
     with ExitStack() as stack:
         client = (
@@ -280,7 +279,7 @@ def sweep(options: _Options) -> int:
         results = jaxrank.sweep(
             options["config"], out, client=client, **_some(options, ["progress"])
         )
-    output.show_summary(summarise(results), out)
+    output.show_summary(jaxrank.summarize(results), study.metrics, out)
     return int((results["metric"] == "failed").any())
 
 

@@ -3,6 +3,8 @@
 import io
 import json
 import sys
+from collections.abc import Collection
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,6 +18,16 @@ if TYPE_CHECKING:
     from jaxrank import Fit
 
 _ROWS_SHOWN = 40
+_HEADLINE_METRICS = (
+    "kendall",
+    "coverage",
+    "rand",
+    "n_clusters",
+    "effect_coverage",
+    "history_coverage",
+    "warned",
+    "failed",
+)
 
 
 def _records(table: pd.DataFrame) -> Any:
@@ -80,25 +92,18 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
     return None
 
 
-def show_summary(summary: pd.DataFrame, folder: object) -> None:
+def show_summary(summary: pd.DataFrame, own_metrics: Collection[str], folder: str | Path) -> None:
     keys = [key for key in summary.columns[:-4] if (summary[key] != "").any()]
-    shown = summary[
-        summary["metric"].isin(
-            [
-                "kendall",
-                "coverage",
-                "rand",
-                "n_clusters",
-                "effect_coverage",
-                "history_coverage",
-                "warned",
-                "failed",
-            ]
-        )
-    ]
+    names = summary["metric"].str.partition("[")[0] if len(summary) else summary["metric"]
+    shown = summary[names.isin([*_HEADLINE_METRICS, *own_metrics])]
+    if shown.empty:
+        print("No metric has a value. The built-in ones need a truth with scores.")
+        return
     text = [
-        f"{mean:.3f} ± {se:.3f}".replace(" ± nan", "")
-        for mean, se in zip(shown["mean"], shown["se"], strict=True)
+        f"{row.replicates:,}"
+        if row.metric == "failed"
+        else f"{row.mean:.3f} ± {row.se:.3f}".replace(" ± nan", "")
+        for row in shown[["metric", "mean", "se", "replicates"]].itertuples()
     ]
     table = (
         shown.assign(text=text)
@@ -107,4 +112,6 @@ def show_summary(summary: pd.DataFrame, folder: object) -> None:
         .unstack(sort=False)
     )
     print(table.fillna("").reset_index().map(printable).to_string(index=False))
-    print(f"Means ± standard errors. Every metric is in {printable(folder)}/summary.csv.")
+    counted = ", and how many replicates failed" if (shown["metric"] == "failed").any() else ""
+    report = printable(Path(folder, "report.html"))
+    print(f"Means ± standard errors{counted}. Every metric is in {report} and summary.csv.")

@@ -37,16 +37,45 @@ def offscreen() -> Iterator[None]:
         _OFFSCREEN.reset(token)
 
 
+def _new_figure(height: float, width: float) -> Figure:
+    if _OFFSCREEN.get():
+        return Figure((width, height), layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
 def axes(ax: Axes | None, height: float, width: float = 7.5) -> Axes:
     if ax is None:
-        from matplotlib import pyplot
-
-        new: Any = Figure if _OFFSCREEN.get() else pyplot.figure
-        ax = new(figsize=(width, height), layout="constrained").add_subplot()
-    assert ax is not None
+        ax = _new_figure(height, width).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     return ax
+
+
+def panels(ax: Axes | None, count: int, title: str, height: float = 2.5) -> list[Axes]:
+    """Axes that share their scales, in rows of up to three. A lone one may be `ax`."""
+    if count == 1:
+        ax = axes(ax, 4)
+        ax.set_title(title, fontfamily=families([title]))
+        return [ax]
+    columns = 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    figure = _new_figure(height * rows + 1.1, 7.5)
+    figure.suptitle(title, fontfamily=families([title]))
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return [axes(one, height) for one in grid[:count]]
+
+
+def shared_legend(grid: list[Axes], handles: list[Any], labels: list[str]) -> None:
+    style: dict[str, Any] = {"frameon": False, "prop": {"family": families(labels), "size": 8.5}}
+    if len(grid) == 1:
+        grid[0].legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), **style)
+    else:
+        columns = max(90 // (max(map(len, labels)) + 8), 1)
+        grid[0].figure.legend(handles, labels, loc="outside lower center", ncols=columns, **style)
 
 
 def style(series: int) -> dict[str, Any]:

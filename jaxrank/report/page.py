@@ -1,59 +1,22 @@
 """One self-contained HTML page: the answer, warnings, figures, tables and settings."""
 
-import base64
-import io
-import itertools
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
 from typing import Any
 
 import jax
-import matplotlib
-import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxrank._errors import printable
-from jaxrank._settings import SETTINGS_LOCK, ignoring
-from jaxrank._tables import html_table
 from jaxrank._version import __version__
 from jaxrank.answers import tables
 from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import diagnostics, problems
 from jaxrank.camps.account import camps_of
-from jaxrank.figures import canvas, checks, effects, items, rankers, time
-from jaxrank.report import sentences, summary
+from jaxrank.figures import checks, effects, items, rankers, time
+from jaxrank.report import markup, sentences, summary
 from jaxrank.runs.run import Run
-
-_ROWS, _OPEN_ROWS, _PHONE = 2000, 30, "(max-width: 34rem)"
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 52rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; line-height: 1.25; margin-bottom: .3rem }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
-.aside, figcaption { color: #555; font-size: .92rem }
-.warning { border-left: 4px solid #D55E00; background: #fdf3ec; padding: .5rem .9rem }
-figure { margin: 1.8rem 0 } img { max-width: 100% }
-details { margin: .8rem 0 } .table { overflow-x: auto }
-summary { font-weight: 600; cursor: pointer }
-table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
-th, td { padding: .15rem .6rem; text-align: right } td { white-space: nowrap }
-thead th { vertical-align: bottom; overflow-wrap: normal }
-tr > :first-child { text-align: left; min-width: 7rem }
-tbody th { font-weight: 400; text-align: left }
-tbody tr:nth-child(odd) { background: #f5f5f5 }
-pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85rem }
-.note { border-left: 4px solid #0072B2; background: #eef5fa; padding: .5rem .9rem }
-@media (max-width: 34rem) {
-  body { margin: 1rem auto; padding: 0 .7rem } h1 { font-size: 1.25rem } ul { padding-left: 1.1rem }
-  img, table { width: 100% } table { font-size: .75rem } th, td { padding: .15rem .2rem }
-  tr > :first-child { min-width: 5.2rem } td:last-child { white-space: normal; min-width: 3rem }
-  .wide thead { display: none } .wide tr { display: flex; flex-wrap: wrap; column-gap: .5rem }
-  .wide tbody th { flex-basis: 100%; font-weight: 600 }
-  .wide td::before { content: attr(data-title) " "; color: #555 }
-}
-"""
 
 
 def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
@@ -120,50 +83,6 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     yield checks.traces, "Chains that agree overlap, and show no trend."
 
 
-def _figure(run: Run, draw: Callable[[Run], Axes], caption: str) -> str:
-    with canvas.offscreen(), ignoring(message="Glyph|Matplotlib currently does not support"):
-        ax = draw(run)
-        title, wide = ax.get_title(), _source(ax)
-        canvas.narrowed(ax)
-        narrow = _source(ax)
-    return (
-        f'<figure><picture><source media="{_PHONE}" srcset="{narrow}">'
-        f'<img alt="{escape(title)}" src="{wide}"></picture>'
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
-    )
-
-
-def _source(ax: Axes) -> str:
-    svg = io.BytesIO()
-    figure: Any = ax.figure
-    # Text stays text, so the reader's browser supplies any letters that our fonts lack.
-    # rc_context would put back every setting, also one that another thread changed meanwhile.
-    with SETTINGS_LOCK:
-        usual = matplotlib.rcParams["svg.fonttype"]
-        matplotlib.rcParams["svg.fonttype"] = "none"
-        try:
-            figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
-        finally:
-            matplotlib.rcParams["svg.fonttype"] = usual
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-
-
-def _table(title: str, table: pd.DataFrame, note: str = "") -> str:
-    """On a phone, the rows of a wide table wrap, and each number carries its column's name."""
-    table = table.rename(columns=lambda name: name.replace("_", " ")).rename_axis(
-        [name and name.replace("_", " ") for name in table.index.names]
-    )
-    note = note and f'<p class="aside">{note}</p>'
-    html, wide = html_table(table, _ROWS), table.shape[1] + table.index.nlevels > 5
-    if wide:
-        names = itertools.cycle(table.columns)
-        html = re.sub("<td>", lambda _: f'<td data-title="{escape(next(names))}">', html)
-    return (
-        f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{escape(title)}</summary>"
-        f'<div class="table{" wide" * wide}">{html}</div>{note}</details>'
-    )
-
-
 def _tables(run: Run) -> Iterator[tuple[Any, ...]]:
     elo = run.job.data.leaderboard
     ranking = summary.ranking_table(run, elo).assign(
@@ -193,9 +112,7 @@ def page(run: Run) -> str:
     )
     versions = f"jaxrank {__version__}, JAX {jax.__version__}, {run.values('score').dtype}"
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(sentences.headline(run))}</title><style>{_STYLE}</style>",
+        markup.head(sentences.headline(run)),
         *(f'<p class="warning"><b>{escape(one)}</b></p>' for one in sentences.cautions(run)),
         f'<h1>{escape(lead)}</h1><p class="aside">{escape(sentences.headline(run))}</p><ul>',
         *(f"<li>{escape(sentence)}</li>" for sentence in (*rest, sentences.of_wrong_pairs(run))),
@@ -206,9 +123,12 @@ def page(run: Run) -> str:
         if cautions
         else f"<p>{'' if of_data else 'None. '}The chains agree, and there are enough draws.</p>",
         "<h2>Figures</h2>",
-        *(_figure(run, *figure) for figure in _figures(run)),
+        *(
+            markup.figure(partial(draw, run), caption, for_phones=True)
+            for draw, caption in _figures(run)
+        ),
         "<h2>Tables</h2>",
-        *(_table(*table) for table in _tables(run) if table[1].size),
+        *(markup.table(*table) for table in _tables(run) if table[1].size),
         "<h2>Data and settings</h2>",
         f"<pre>{escape(repr(run.job.rankings))}</pre><pre>{escape(call)}</pre>",
         f'<p class="aside">{versions}</p></html>',

@@ -1,31 +1,33 @@
 """Tasks on a Dask cluster, which may lose its workers or its scheduler."""
 
+import functools
 import time
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-import pandas as pd
-
 from jaxrank._errors import InputError, count, warn
 from jaxrank.studies import measure
-from jaxrank.studies.config import Task
+from jaxrank.studies.functions import UserFunction
+from jaxrank.studies.measure import Row, Task
 
 PATIENCE = 10.0  # seconds without a worker until the first warning; each later wait is longer
 
 
-def on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, pd.DataFrame], None, None]:
+def on_dask(client: Any, tasks: list[Task]) -> Generator[tuple[Task, list[Row]], None, None]:
     if not hasattr(client, "scheduler_info"):
         raise InputError("client must be a dask.distributed.Client.")
     from distributed import KilledWorker
 
+    packed = functools.cache(UserFunction.packed)
+    sent = [task.with_functions(packed) for task in tasks]
     pending: dict[Any, Task] = {}
     left, attended, patience = len(tasks), time.monotonic(), PATIENCE
     try:
         # The scheduler runs a lost worker's tasks again elsewhere.
         _check_running(client)
-        pending = {client.submit(measure.run_task, task, pure=False): task for task in tasks}
+        pending = {client.submit(measure.run_task, task, pure=False): task for task in sent}
         while pending:
             for future in [future for future in pending if future.done()]:
                 try:

@@ -1,239 +1,151 @@
-"""A study's TOML file, checked in full and unrolled into tasks. docs/studies.md has the keys."""
+"""A study's config, checked in full. docs/studies.md has the keys."""
 
-import hashlib
+import inspect
 import itertools
-import json
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from jaxrank import simulate
-from jaxrank._errors import (
-    InputError,
-    check_choice,
-    check_switch,
-    check_whole,
-    name_some,
-    quote,
-    suggest,
-)
+from jaxrank._errors import InputError, check_whole, located, quote
 from jaxrank._files import PathLike
-from jaxrank.baselines.aggregate import METHODS
-from jaxrank.model.prior import Prior
-from jaxrank.model.specification import MAX_CLUSTERS, MODELS, Specification
+from jaxrank.answers.study import FAILED, RESERVED
 from jaxrank.readers.source import decode, reading
-from jaxrank.studies.survey import SURVEY_KEYS, Survey, survey
+from jaxrank.studies import scenarios
+from jaxrank.studies.functions import UserFunction, user_function
+from jaxrank.studies.methods import MOST_REPLICATES, Method, read_methods
+from jaxrank.studies.values import as_plain, as_several, as_table, as_text, fingerprint
 
-BATCH = 25  # replicates in a task; fixed, so that results do not depend on the workers
-DATA_KEYS = ("scenario", "items", "rankers", "noise", "groups", "covariates")
-_DRIFT_KEYS = ("times", "sigma_drift", "timescale")
-OPTIONAL_KEYS = (*SURVEY_KEYS, *_DRIFT_KEYS, "noise_law")
-_SAMPLER = {
-    "chains": 4,
-    "warmup": 500,
-    "draws": 500,
-    "thin": 1,
-    "moves": "all",
-    "max_clusters": MAX_CLUSTERS,
-    "tastes": False,
-    "sampler": "auto",
-    "noise": "normal",
-    "missing": None,
-    "drift": None,
-    "period": None,
-    "ranker_covariates": True,  # whether to fit those that were simulated
-}
+BATCH = 25  # replicates in a task, and so in a file of results
+_KEYS = ("seed", "replicates", "methods", "data", "priors", "sampler", "metrics")
 _MOST_TASKS = 1_000_000
+_USERS_SEEDS = 2**31  # every library takes a seed below this
+_SEED_STEP = 1_327_217_885  # odd, so that no two replicates meet, and far from any small offset
 
 
-def fingerprint(*parts: Any) -> int:
-    """63 bits that depend on these values alone, in any process."""
-    return (
-        int.from_bytes(hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()[:8]) >> 1
-    )
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One point of the grid."""
+
+    values: dict[str, Any]
+    generator: UserFunction | None = None  # None for a built-in scenario
+
+    def seed(self, of_study: int, replicate: int) -> int:
+        """It does not depend on the method, so every method meets the same data."""
+        if self.generator is None:
+            return fingerprint(of_study, self.values, replicate)
+        return (fingerprint(of_study, self.values) + replicate * _SEED_STEP) % _USERS_SEEDS
 
 
-@dataclass(frozen=True)
-class Task:
-    """Some replicates of one cell of the grid, under one method and prior."""
-
+@dataclass(frozen=True, eq=False)
+class Study:
+    config: dict[str, Any]
     seed: int
-    data: dict[str, Any]
-    method: str
-    prior_name: str
-    prior: dict[str, Any]
-    sampler: dict[str, Any]
-    replicates: range
+    cells: list[Cell]
+    methods: list[Method]
+    metrics: dict[str, UserFunction]
 
     @property
-    def label(self) -> str:
-        """The method, with the terms by which it differs from its plain form."""
-        if self.method not in MODELS:
-            return self.method
-        blind = not self.sampler["ranker_covariates"]
-        named = "".join(
-            f"/{self.sampler[k]}"
-            for k in ("sampler", "noise", "period")
-            if self.sampler[k] != _SAMPLER[k]
-        )
-        named += "-drift" * (self.sampler["drift"] is False)
-        return (
-            self.method + "+tastes" * self.sampler["tastes"] + "-ranker_covariates" * blind + named
-        )
-
-    @property
-    def name(self) -> str:
-        return f"{fingerprint(self.data, self.label, self.prior_name):016x}-{self.replicates.start}"
-
-    def simulation(self, replicate: int) -> simulate.Simulation | simulate.Drifting | Survey:
-        """Every method meets the same data."""
-        return _simulate(self.data, fingerprint(self.seed, self.data, replicate))
-
-    def method_seed(self, replicate: int) -> int:
-        return fingerprint(self.seed, self.data, self.method, self.prior_name, replicate)
+    def pairs(self) -> list[tuple[Method, Cell]]:
+        """In the order of the results: by method, then by cell, and then by prior."""
+        under_priors = itertools.groupby(self.methods, lambda method: method.label)
+        groups = [list(methods) for _, methods in under_priors]
+        return [(method, cell) for group in groups for cell in self.cells for method in group]
 
 
-def _simulate(data: dict[str, Any], seed: int) -> simulate.Simulation | simulate.Drifting | Survey:
-    options, scenario = {key: data[key] for key in data if key != "scenario"}, data["scenario"]
-    unused = {*SURVEY_KEYS, *_DRIFT_KEYS}
-    if scenario in ("survey", "drifting"):
-        own = SURVEY_KEYS if scenario == "survey" else (*_DRIFT_KEYS, "size")
-        unused = (unused | {"groups", "covariates"}) - set(own)
-    for key in sorted(unused & options.keys()):
-        raise InputError(f"The scenario {quote(scenario)} has no {key}. Leave that key out.")
-    if scenario == "survey":
-        return survey(seed=seed, **options)
-    if scenario == "drifting":
-        return simulate.drifting(seed=seed, **options)
-    if not isinstance(scenario, str):
-        return simulate.scenario(scenario, seed=seed, **options)
-    check_choice("scenario", scenario, ("I", "II", "homogeneous", "survey", "drifting"))
-    if scenario == "homogeneous":
-        return simulate.mixture("I", shares=[1], seed=seed, **options)
-    return simulate.mixture(scenario, seed=seed, **options)
-
-
-@contextmanager
-def _under(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In {key}: {error}") from None
-
-
-def _table(
-    value: Any, allowed: Collection[str] | None, required: Collection[str] = ()
-) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"expected a table of keys, not {quote(value)}.")
-    for key in value:
-        if allowed is not None and key not in allowed:
-            raise InputError(
-                f"The key {quote(key)} is unknown; the keys are "
-                f"{name_some(allowed, 20)}.{suggest(key, allowed)}"
-            )
-    for key in required:
-        if key not in value:
-            raise InputError(f"The key {quote(key)} is missing. Add it.")
-    return dict(value)
-
-
-def _several(key: str, value: Any) -> list[Any]:
-    values = value if isinstance(value, list) else [value]
-    if not values or any(values.count(one) > 1 for one in values):
-        raise InputError(f"{key} must list one or more values, each once.")
-    return values
-
-
-def _check_sampler(sampler: dict[str, Any]) -> None:
-    of_model = {field.name for field in fields(Specification)} & sampler.keys()
-    Specification("barc", Prior(), **{key: sampler[key] for key in of_model})
-    check_switch("ranker_covariates", sampler["ranker_covariates"])
-    for key in ("chains", "warmup", "draws", "thin"):
-        check_whole(key, sampler[key], int(key != "warmup"))
-
-
-def read_config(config: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[Task]]:
+def read_config(config: PathLike | Mapping[str, Any]) -> Study:
+    """This imports the modules that the config names."""
     if isinstance(config, Mapping):
-        return dict(config), _tasks(config)
+        return _checked(config, [Path.cwd()])
     with reading(config) as (data, notes):
         try:
             parsed = tomllib.loads(decode(data, None, notes))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"This is not valid TOML: {error}.") from None
-        return parsed, _tasks(parsed)
+        return _checked(parsed, [Path(config).expanduser().resolve().parent, Path.cwd()])
 
 
-def _tasks(config: Mapping[str, Any]) -> list[Task]:
-    _table(
-        config,
-        ("seed", "replicates", "methods", "data", "priors", "sampler"),
-        ("replicates", "methods", "data"),
-    )
+def _checked(config: Mapping[str, Any], folders: Sequence[Path]) -> Study:
+    study = as_study(config, folders)
+    with located("In [data]"):
+        for cell in study.cells:
+            if cell.generator is None:
+                scenarios.generate(seed=0, **cell.values)
+            else:
+                cell.generator.check_takes(seed=0, **cell.values)
+    return study
+
+
+def as_study(config: Mapping[str, Any], folders: Sequence[Path] = ()) -> Study:
+    config = as_table(config, _KEYS, ("replicates", "methods", "data"))
     seed = check_whole("seed", config.get("seed", 0), 0, 2**63 - 1)
-    check_whole("replicates", config["replicates"], 1, _MOST_TASKS)
-    with _under("[data]"):
-        axes = {
-            key: _several(key, value)
-            for key, value in _table(
-                config["data"], DATA_KEYS + OPTIONAL_KEYS, ["scenario"]
-            ).items()
-        }
-        cells = [
-            dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
-        ]
-        for cell in cells:
-            _simulate(cell, 0)
-    with _under("[sampler]"):
-        sampler = _SAMPLER | _table(config.get("sampler", {}), _SAMPLER)
-        _check_sampler(sampler)
-    with _under("[priors]"):
-        priors = _table(config.get("priors", {}), None) or {"default": {}}
-    for name, prior in priors.items():
-        with _under(f"[priors.{name}]"):
-            Prior(**_table(prior, [field.name for field in fields(Prior)]))
-    tasks: list[Task] = []
-    for entry in _several("methods", config["methods"]):
-        with _under("methods"):
-            method = _table(
-                {"name": entry} if isinstance(entry, str) else entry,
-                ("name", "priors", "replicates", *_SAMPLER),
-                ["name"],
-            )
-            check_choice("name", method["name"], METHODS + MODELS)
-            bayesian = method["name"] in MODELS
-            if not bayesian:
-                _table(method, ("name", "replicates"))
-            own = {key: method.get(key, value) for key, value in sampler.items()}
-            _check_sampler(own)
-            names = _several("priors", method.get("priors", list(priors))) if bayesian else [""]
-            for name in names if bayesian else []:
-                check_choice("priors", name, priors)
-            replicates = range(
-                check_whole(
-                    "replicates", method.get("replicates", config["replicates"]), 1, _MOST_TASKS
-                )
-            )
-        check_whole(
-            "The number of tasks",
-            len(tasks) + len(cells) * len(names) * len(replicates) // BATCH,
-            0,
-            _MOST_TASKS,
+    check_whole("replicates", config["replicates"], 1, MOST_REPLICATES)
+    with located("In [data]"):
+        cells = _cells(as_table(config["data"]), folders)
+    methods = read_methods(config, folders)
+    with located("In [metrics]"):
+        metrics = _metrics(as_table(config.get("metrics", {})), folders)
+    tasks = len(cells) * sum(-(-method.replicates // BATCH) for method in methods)
+    check_whole("The number of tasks", tasks, 0, _MOST_TASKS)
+    return Study(config, seed, cells, methods, metrics)
+
+
+def _cells(data: dict[str, Any], folders: Sequence[Path]) -> list[Cell]:
+    generators: Sequence[UserFunction | None] = [None]
+    if "generator" in data:
+        generators = _generators(data.pop("generator"), folders)
+        if "scenario" in data and not any(_takes_scenario(one) for one in generators):
+            raise InputError("There is both a generator and a scenario. Leave out one of the two.")
+        for key in (key for key in data if key in ("seed", *RESERVED) or key.startswith("_")):
+            raise InputError(f"{quote(key)} has a meaning of its own in a study. Rename that key.")
+    else:
+        as_table(data, ("generator", *scenarios.USUAL_KEYS, *scenarios.OTHER_KEYS), ["scenario"])
+        shares = data.get("shares")
+        if isinstance(shares, list) and not any(isinstance(one, list | tuple) for one in shares):
+            data["shares"] = [shares]  # one share alone could only give one camp
+    axes = {key: _axis(key, value) for key, value in data.items()}
+    size = len(generators)
+    for values in axes.values():
+        size = check_whole("The number of cells", size * len(values), 1, _MOST_TASKS)
+    return [
+        Cell(dict(zip(axes, values, strict=True)), generator)
+        for generator, *values in itertools.product(generators, *axes.values())
+    ]
+
+
+def _takes_scenario(generator: UserFunction) -> bool:
+    try:
+        return "scenario" in inspect.signature(generator.function).parameters
+    except (TypeError, ValueError):
+        return False
+
+
+def _generators(given: Any, folders: Sequence[Path]) -> list[UserFunction]:
+    generators = [
+        user_function("generator", one, folders) for one in as_several("generator", given)
+    ]
+    names = [one.name for one in generators]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"Two generators are called {quote(name)}. Give each a name of its own.")
+    return generators
+
+
+def _axis(key: str, given: Any) -> list[Any]:
+    values = [as_plain(key, value) for value in as_several(key, given)]
+    repeated = any(values.count(value) > 1 for value in values)
+    if repeated or len(set(map(as_text, values))) < len(values):
+        raise InputError(
+            f"{key} must list one or more values, each once. A list is an axis of the grid, so "
+            "put a value that is itself a list in another."
         )
-        for cell, name, start in itertools.product(cells, names, replicates[::BATCH]):
-            tasks.append(
-                Task(
-                    seed,
-                    cell,
-                    method["name"],
-                    name,
-                    priors.get(name, {}),
-                    own,
-                    replicates[start : start + BATCH],
-                )
-            )
-    if len({task.name for task in tasks}) < len(tasks):
-        raise InputError("In methods: one method has the same prior twice. List it once.")
-    return tasks
+    return values
+
+
+def _metrics(table: dict[str, Any], folders: Sequence[Path]) -> dict[str, UserFunction]:
+    metrics = {name: user_function("metric", one, folders, name) for name, one in table.items()}
+    for name, metric in metrics.items():
+        if name == FAILED or "[" in name or not name.isprintable():
+            raise InputError(f"A metric cannot be called {quote(name)}. Rename it.")
+        metric.check_takes("result", "truth")
+    return metrics

@@ -31,7 +31,7 @@ SPECIFICATION = Specification("barc", Prior(), "all", 10, missing="fill")
 
 
 def job_of(rankings, x=None, v=None):
-    return fitting._job(rankings, (x, v), SPECIFICATION, 1, (0, 1, 1), 0)
+    return fitting.make_job(rankings, (x, v), SPECIFICATION, 1, (0, 1, 1), 0)
 
 
 def stored(job, path):

@@ -2,6 +2,7 @@ import base64
 import io
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,16 @@ def test_each_figure_takes_and_returns_axes(odd_fit, name):
     if name == "comparison":
         columns = {"elpd_diff": [0, -3, -9.0], "diff_se": [0, 1, 2.0], "gain_per_ranker": 0.1}
         fit = pd.DataFrame(columns, ODD)
-    assert getattr(plot, name)(fit, ax) is ax
+    if name == "study":
+        results = {"n": [*"1212"], "method": ODD[:2] * 2, "prior": "", "replicate": [0, 0, 1, 1]}
+        draw = partial(plot.study, pd.DataFrame(results | {"metric": ODD[2], "value": 1.0}), ODD[2])
+    elif name == "calibration":
+        table = pd.DataFrame({"p_value": 0.5}, ODD[:1])
+        table.attrs["ranks"] = {ODD[0]: {"replicates": 20, "all": [0, 0.4, 1]}}
+        draw = partial(plot.calibration, table)
+    else:
+        draw = partial(getattr(plot, name), fit)
+    assert (draw(ax=ax) if name == "study" else draw(ax)) is ax
     figure.savefig(io.BytesIO())
     assert ax.get_title() and ax.has_data()
 

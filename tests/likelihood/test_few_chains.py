@@ -7,7 +7,9 @@ from jaxrank import Prior, Rankings
 from jaxrank.camps import clusters
 from jaxrank.likelihood import few_chains
 from jaxrank.likelihood.lists import Likelihood
+from jaxrank.likelihood.tally import Tally
 from jaxrank.model.specification import Specification
+from tests.likelihood.test_tally import ORDERS, by_fine_grid
 
 _ = np.nan
 RANKS = [
@@ -46,3 +48,14 @@ def test_a_cluster_has_the_likelihood_that_the_compiled_method_gives(model, monk
     assert on_host[0] is not compiled[0]
     for found, expected in zip(on_host[1:], compiled[1:], strict=True):
         np.testing.assert_allclose(found, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.1, 4, 9])
+def test_every_order_is_right_however_improbable(spread):
+    tally, scores = Tally(ORDERS), spread * np.array([0.5, -0.5, 0.1, 0.3, -0.35])
+    assert tally.few is not None
+    values = tally.by_kind(scores[None])[0]
+    assert np.exp(values).sum() == pytest.approx(1, abs=1e-4)
+    for kind in (values.argmin(), values.argmax()):
+        order = ORDERS.item.reshape(-1, 5)[tally.first[kind]]
+        assert values[kind] == pytest.approx(by_fine_grid(scores, order), abs=5e-3)

@@ -6,11 +6,18 @@ import pytest
 from scipy import integrate, stats
 
 from jaxrank import Rankings
+from jaxrank.likelihood import few_chains
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.tally import Tally
 from tests.mcmc.joint import DESIGNS
 
 ORDERS = Rankings.from_orderings(list(itertools.permutations(range(5))))._data.lists
+
+
+@pytest.fixture(autouse=True)
+def compiled(monkeypatch):
+    """Lists this few would otherwise stay on the host."""
+    monkeypatch.setattr(few_chains, "_MOST_CELLS", 0)
 
 
 def by_fine_grid(scores, order):

@@ -19,6 +19,7 @@ from jaxrank.model.views import Views
 from jaxrank.moves import concentration, shares
 from jaxrank.numerics.segments import one_table
 from jaxrank.terms import effects
+from jaxrank.terms.drift_prior import Series
 from tests.mcmc import joint, joint_terms, test_time_and_noise
 
 INDEPENDENT = True
@@ -98,7 +99,7 @@ CASES = {
     ),
     "drift under a law": (
         lambda: in_time("matches", "barcw", "student", True),
-        (Parameters.only_real, "self.mask is None", "True"),
+        (Series.normals, "self.real_size", "4 * len(d)"),
     ),
     "camps under a law": (lambda: in_time("lists", "barcm", "gumbel", False), ALL_LABELS),
 }

@@ -2,25 +2,20 @@ import queue
 import re
 import shlex
 import shutil
-import socket
-import subprocess
 import sys
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import pandas as pd
 import pytest
-from distributed import Client
 from distributed.cli import dask_scheduler, dask_worker
 
 import jaxrank
 from jaxrank import DataWarning, InputError
 from jaxrank._errors import warn
 from jaxrank.cli.main import main
-from jaxrank.studies import cluster, measure
+from jaxrank.studies import cluster, measure, report
 from jaxrank.studies.config import read_config
 from tests.helpers import DATA, ROOT
 
@@ -32,6 +27,13 @@ CONFIG = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def without_reports():
+    """They have their own tests, and would take most of the time."""
+    with patch.object(report, "write_report"):
+        yield
+
+
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     return jaxrank.sweep(CONFIG, tmp_path_factory.mktemp("sweep"), progress=False)
@@ -40,7 +42,7 @@ def expected(tmp_path_factory):
 def test_results_are_tidy_and_sensible(expected):
     kendall = expected.query("metric == 'kendall'")
     assert kendall.groupby("method").size().to_dict() == {"barc": 8, "borda": 120, "cemc": 32}
-    assert not kendall.duplicated([*measure.CELL, "replicate"]).any()
+    assert not kendall.duplicated(["scenario", "noise", "method", "prior", "replicate"]).any()
     assert (
         kendall.groupby(["method", "noise"])["value"].mean().unstack().diff(axis=1)["5"] > 0
     ).all()
@@ -62,7 +64,7 @@ def test_an_interrupted_sweep_resumes_and_refuses_another_config(expected, tmp_p
     pd.testing.assert_frame_equal(
         jaxrank.sweep(CONFIG, tmp_path, progress=False), expected, check_exact=True
     )
-    assert len(done) == len(read_config(CONFIG)[1]) + 1
+    assert len(done) == 16 + 1
     with pytest.raises(InputError, match="another config, which differs in seed"):
         jaxrank.sweep(CONFIG | {"seed": 1}, tmp_path)
 
@@ -75,48 +77,7 @@ def test_a_cell_does_not_depend_on_the_rest_of_the_grid(expected, tmp_path):
     )
 
 
-@pytest.fixture
-def dask(tmp_path):
-    """A scheduler's process, its client, a way to start workers, and a thread for the sweep."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
-    with ExitStack() as stack:
-
-        def start(module, *arguments):
-            loopback = [
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            ]
-            command = [
-                sys.executable,
-                "-m",
-                f"distributed.cli.dask_{module}",
-                *arguments,
-                *loopback,
-            ]
-            process = stack.enter_context(
-                subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
-            )
-            stack.callback(process.kill)
-            return process
-
-        scheduler = start("scheduler", "--port", str(port))
-        pool = stack.enter_context(ThreadPoolExecutor(1))
-        Client(address, timeout=120).close()  # waits for the scheduler
-        client = stack.enter_context(Client(address, timeout=5))
-        yield (
-            scheduler,
-            client,
-            lambda: start("worker", address, "--no-nanny", "--nthreads", "1"),
-            pool,
-        )
-
-
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_in_mid_sweep(expected, tmp_path, dask):
     (_, client, worker, pool), folder = dask, tmp_path / "results"
     workers = [worker(), worker()]
@@ -196,8 +157,8 @@ def test_a_bad_config_is_refused_before_any_work(change, message, tmp_path):
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
 )
-def test_the_papers_configs_are_valid(path):
-    assert read_config(path)[1]
+def test_the_configs_are_valid(path):
+    assert read_config(path).methods
 
 
 @pytest.mark.portable
