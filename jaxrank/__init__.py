@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from jaxrank.rankings.rankings import Rankings
     from jaxrank.readers.covariates import read_covariates
     from jaxrank.readers.read import read_rankings
+    from jaxrank.studies.calibration import calibrate
     from jaxrank.studies.sweep import load_sweep, sweep
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Prior",
     "Rankings",
     "aggregate",
+    "calibrate",
     "compare",
     "datasets",
     "distribution",
@@ -61,6 +63,7 @@ _HOMES = {
     "Prior": "model.prior",
     "Rankings": "rankings.rankings",
     "aggregate": "baselines.aggregate",
+    "calibrate": "studies.calibration",
     "compare": "api.compare",
     "fit": "api.fitting",
     "fit_many": "api.fitting",

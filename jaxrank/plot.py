@@ -11,12 +11,14 @@ from matplotlib.axes import Axes
 
 from jaxrank.api.fit import Fit, run_of
 from jaxrank.figures import checks, effects, items, rankers, time
+from jaxrank.figures.calibration import calibration
 from jaxrank.figures.comparison import comparison
 from jaxrank.figures.study import study
 from jaxrank.runs.run import Run
 
 __all__ = [
     "autocorrelation",
+    "calibration",
     "cluster_rankings",
     "co_clustering",
     "coefficients",

@@ -29,6 +29,7 @@ class Simulated(NamedTuple):
     data: Data
     truth: dict[str, np.ndarray]  # the variables that users see
     copy_of: np.ndarray | None  # by new ranker: the old one whose design it has
+    source: Draws  # among which the truth is
 
 
 def from_posterior(run: Run, seed: int, n_rankers: int | None) -> Simulated:
@@ -119,7 +120,7 @@ def _with_results(
 def _of_same_rankers(rng: np.random.Generator, draws: Draws, row: int) -> Simulated:
     data = draws.run.job.data
     means = draws.over_noise(np.array([row]), draws.places(data.lists))[0]
-    return Simulated(_with_results(rng, draws, row, data, means), _truth(draws, row), None)
+    return Simulated(_with_results(rng, draws, row, data, means), _truth(draws, row), None, draws)
 
 
 def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers: int) -> Simulated:
@@ -148,4 +149,4 @@ def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers:
         truth["weight"] = np.array(job.specification.prior.weights, truth["score"].dtype)[levels]
         means *= np.sqrt(truth["weight"])[lists.cell_ranker]
     data = replace(job.data, rankers=pd.RangeIndex(n_rankers), lists=lists, copies=None, notes=())
-    return Simulated(_with_results(rng, draws, row, data, means), truth, copy_of)
+    return Simulated(_with_results(rng, draws, row, data, means), truth, copy_of, draws)
