@@ -21,6 +21,7 @@ from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set
 from jaxrank.rankings.lists import Lists
 
 _BLOCK = 40_000
+_FEW_ROWS = 64  # of an item, which a batch may as well have
 
 
 class MatchRows(NamedTuple):
@@ -52,7 +53,9 @@ def make_rows(
     busiest = round_up(np.bincount(lists.item).max() * room / n, bits := bits_for(2 * n))
     least = busiest if bits < 3 and busiest * lists.n_items <= 8 * room else 0
     if batch is not ALONE:
-        least = batch.size("rows of an item", most_in_a_set(owners, lists.n_items), room)
+        least = batch.size(
+            "rows of an item", most_in_a_set(owners, lists.n_items), room, cheap=_FEW_ROWS
+        )
     return MatchRows(
         as_index(first[rows]),
         as_index(second[rows]),

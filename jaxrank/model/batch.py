@@ -10,7 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrank.numerics.buckets import padded, round_up
-from jaxrank.numerics.segments import Segments, make_segments, ranked_segments, roomy_segments
+from jaxrank.numerics.segments import (
+    Segments,
+    make_segments,
+    one_table,
+    ranked_segments,
+    roomy_segments,
+)
 
 T = TypeVar("T")
 
@@ -18,6 +24,9 @@ T = TypeVar("T")
 # be in order to reach its bound. Small data wait for the compiler, and can afford much padding.
 _BITS_AND_SLACK = {1000: (1, 3.0), 8000: (2, 2.0)}
 _OF_LARGE_DATA = (3, 1.25)
+# Entries in a table of sets: so few cost little, and so many still less than another program.
+_CHEAP_TABLE = 2048
+_AMPLE_TABLE = 20_000
 
 
 class Batch:
@@ -25,8 +34,11 @@ class Batch:
         """Of the items or the rankers, whose padding users can see."""
         return need
 
-    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
-        """At least `need`. No data set of this design could need more than `most`."""
+    def size(self, name: Hashable, need: int, most: int | None = None, *, cheap: int = 0) -> int:
+        """At least `need`.
+
+        No data set of this design could need more than `most`, and `cheap` would cost little.
+        """
         return need
 
     def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
@@ -44,8 +56,10 @@ class Batch:
         members: np.ndarray,
         n_sets: int,
         most: int | None = None,
+        *,
+        cheap: int = 0,
     ) -> Segments:
-        """As `make_segments`, where no set could have over `most` members."""
+        """As `make_segments`, with `most` and `cheap` for the members of a set."""
         return make_segments(owner, members, n_sets)
 
 
@@ -71,7 +85,7 @@ class CommonShape(Batch):
     def axis(self, name: Hashable, need: int) -> int:
         return self._answer(name, max(need, self._answers.get(name, 0)))
 
-    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
+    def size(self, name: Hashable, need: int, most: int | None = None, *, cheap: int = 0) -> int:
         rounded = round_up(need)  # so that the next batch may find its program compiled
         return self.axis(name, rounded if most is None else min(rounded, most))
 
@@ -88,6 +102,8 @@ class CommonShape(Batch):
         members: np.ndarray,
         n_sets: int,
         most: int | None = None,
+        *,
+        cheap: int = 0,
     ) -> Segments:
         sizes = np.sort(np.bincount(owner, minlength=n_sets))[::-1]
         known = self._answers.get((name, "sets"), sizes)
@@ -106,12 +122,13 @@ class UsualShape(Batch):
     def __init__(self, cells: int) -> None:
         fitting = (rule for most, rule in _BITS_AND_SLACK.items() if cells <= most)
         self._bits, self._slack = next(fitting, _OF_LARGE_DATA)
+        self._ample_table = max(_AMPLE_TABLE, 8 * cells)
 
     def axis(self, name: Hashable, need: int) -> int:
         return round_up(need)
 
-    def size(self, name: Hashable, need: int, most: int | None = None) -> int:
-        rounded = round_up(need, self._bits)
+    def size(self, name: Hashable, need: int, most: int | None = None, *, cheap: int = 0) -> int:
+        rounded = max(round_up(need, self._bits), cheap)
         return most if most is not None and most <= max(self._slack * need, rounded) else rounded
 
     def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
@@ -127,8 +144,18 @@ class UsualShape(Batch):
         members: np.ndarray,
         n_sets: int,
         most: int | None = None,
+        *,
+        cheap: int = 0,
     ) -> Segments:
-        width = self.size(name, int(np.bincount(owner, minlength=1).max(initial=1)), most)
+        sizes = np.bincount(owner, minlength=1)
+        need = max(int(sizes.max()), 1)
+        if not cheap and np.ptp(
+            sizes[sizes > 0].tolist() or [0]
+        ):  # sets of one size are so by design
+            cheap = round_up(_CHEAP_TABLE / n_sets, 1) // 2
+        width = self.size(name, need, most, cheap=cheap)
+        if width * n_sets <= self._ample_table:
+            return one_table(owner, members, n_sets, width)
         return roomy_segments(owner, members, n_sets, width)
 
 

@@ -284,7 +284,8 @@ def _normal_scores(lists: Lists) -> np.ndarray:
 
 def _make_entries(lists: Lists, place: np.ndarray, room: Room) -> Entries:
     ranker, item, entry = lists.views
-    size = room.batch.size("entries", len(ranker), sum(room.colours))
+    most = min(sum(room.colours), room.items * room.rankers)
+    size = room.batch.size("entries", len(ranker), most, cheap=most)
     cells = room.segments("cells by entry", entry, place, size, room.lists_of_a_ranker)
     start = np.searchsorted(ranker, np.arange(room.rankers + 1))
     return Entries(cells, as_index(padded(item, size + room.items)), as_index(start))
@@ -323,7 +324,7 @@ class _NeighbourSets:
         shared[size > 1] = np.searchsorted(used, chosen[size > 1])
         owner = np.repeat(np.arange(len(used)), self.size[used])
         members = self.members[ranges(self.start[used], self.size[used])]
-        sets = self.room.tie_sets(name, owner, members, len(used))
+        sets = self.room.tie_sets(name, owner, members, int((self.size > 1).sum()))
         return Neighbours(single, as_index(shared), sets)
 
     def _run(self, single: np.ndarray) -> int | None:

@@ -7,8 +7,12 @@ import numpy as np
 
 from jaxrank.model.batch import ALONE, Batch
 from jaxrank.numerics.buckets import bits_for, bucket, round_up
-from jaxrank.numerics.segments import Segments, one_table, roomy_segments
+from jaxrank.numerics.segments import Segments, make_segments, one_table, roomy_segments
 from jaxrank.rankings.lists import Lists
+
+# Sizes that cost so little that a batch may take them without need.
+_FEW = 8
+_FEW_CELLS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +43,19 @@ class Room:
             return self.segments("cells by item", item, members, self.items, self.lists)
         return one_table(item, members, self.items, self.rankers)
 
-    def tie_sets(self, name: Hashable, owner: np.ndarray, members: np.ndarray, n: int) -> Segments:
-        """For the n sets of several neighbours that the cells of one colour have on one side."""
-        least = self.lists if self.masked else round_up(n)  # most lists have at most one tie
-        n_sets = self.batch.size((name, "count"), max(n, least))
-        return self.segments(name, owner, members, n_sets, self.longest)
+    def tie_sets(
+        self, name: Hashable, owner: np.ndarray, members: np.ndarray, of_side: int
+    ) -> Segments:
+        """Of the several neighbours that cells of one colour have on one side.
+
+        `of_side` counts such sets in all colours, which varies less between data sets.
+        """
+        n_sets = int(owner.max(initial=0)) + 1
+        if self.batch is ALONE:
+            return make_segments(owner, members, round_up(n_sets))
+        in_a_list = 1 if of_side <= self.lists else max(round_up(of_side / self.lists / 2, 1), 4)
+        n_sets = self.batch.size((name, "count"), n_sets, cheap=in_a_list * self.lists)
+        return self.batch.segments(name, owner, members, n_sets, self.longest, cheap=2 * _FEW)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,10 +78,14 @@ class _Buckets(Room):
         return roomy_segments(owner, members, n_sets, width)
 
     def by_item(self, item: np.ndarray, members: np.ndarray) -> Segments:
-        return self.segments("", item, members, self.items, self.rankers if self.balanced else None)
+        return self.segments(
+            "cells by item", item, members, self.items, self.rankers if self.balanced else None
+        )
 
-    def tie_sets(self, name: Hashable, owner: np.ndarray, members: np.ndarray, n: int) -> Segments:
-        n_sets = round_up(n * self.growth, self.bits)
+    def tie_sets(
+        self, name: Hashable, owner: np.ndarray, members: np.ndarray, of_side: int
+    ) -> Segments:
+        n_sets = round_up((int(owner.max()) + 1) * self.growth, self.bits)
         return self.segments(name, owner, members, n_sets, round_up(int(np.bincount(owner).max())))
 
 
@@ -134,25 +150,26 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
 
     items, groups = exact.items, exact.groups
     if pad_items and not balanced:
-        items, groups = batch.axis("item", items), batch.size("groups", groups)
+        items, groups = (
+            batch.axis("item", items),
+            batch.size("groups", groups, cheap=_FEW * (groups > 1)),
+        )
     rankers = batch.axis("ranker", exact.rankers)
     if balanced:
         of_a_ranker, n_lists = groups, rankers * groups
     else:
         of_a_ranker = batch.size("lists of a ranker", exact.lists_of_a_ranker)
-        n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker)
+        n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker, cheap=_FEW_CELLS)
     even = lists.size.min() == exact.longest
-    longest = batch.size("longest", exact.longest, exact.longest if even else items)
+    longest = batch.size("longest", exact.longest, exact.longest if even else items, cheap=2 * _FEW)
 
-    n_colours = batch.size("colours", len(exact.colours), len(exact.colours))
-    needs = [*exact.colours, *[1] * (n_colours - len(exact.colours))]
+    most = n_lists * longest
     if longest == 2 and untied:  # a match's first cell is stored at its own number
         colours = [n_lists] * 2
     elif untied:  # with colours of one size, a slice reads the neighbours
-        colours = [batch.size("half", max(needs), -(-n_lists * longest // 2))] * 2
+        colours = [batch.size("half", max(exact.colours), -(-most // 2), cheap=_FEW_CELLS)] * 2
     else:
-        most = n_lists * longest
-        colours = [batch.size(("colour", at), need, most) for at, need in enumerate(needs)]
+        colours = _colours_with_ties(exact.colours, most, batch)
     return Room(
         items=items,
         rankers=rankers,
@@ -165,3 +182,16 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
         masked=True,
         batch=batch,
     )
+
+
+def _colours_with_ties(needs: tuple[int, ...], most: int, batch: Batch) -> list[int]:
+    """Levels take two colours in turn, and only partial orders need more."""
+    count = batch.size("colours", len(needs), cheap=_FEW // 2 * (len(needs) > 2))
+    larger = batch.size("larger colour", max(needs), cheap=min(2 * _FEW_CELLS, most))
+    found = []
+    for colour, need in enumerate([*needs, *[1] * (count - len(needs))]):
+        cheap = larger // (2 if colour < 2 else _FEW)
+        if colour < 2 and 4 * need > max(needs):
+            cheap = larger
+        found.append(batch.size(("colour", colour), need, larger, cheap=cheap))
+    return found

@@ -33,7 +33,9 @@ def make_views(lists: Lists, design: Design, in_order: bool, batch: Batch) -> Vi
     size, place = np.bincount(of_cell), np.asarray(design.place)[: len(of_cell)]
     every = np.arange(len(size))
     if design.mask is not None:
-        n_views = batch.size("view", len(size), design.n_cells)
+        n_views = batch.size(
+            "view", len(size), min(design.n_cells, design.n_items * design.n_rankers)
+        )
         return Views(
             as_index(padded(item, n_views, item[0])),
             as_index(padded(ranker, n_views, ranker[0])),

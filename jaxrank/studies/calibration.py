@@ -18,11 +18,13 @@ from jaxrank._errors import (
     silenced,
     warn,
 )
-from jaxrank._progress import progress_bar, showing
+from jaxrank._progress import phase, showing
 from jaxrank.api.fit import run_of
 from jaxrank.api.fitting import fit_jobs, make_job
 from jaxrank.density.density import Density
+from jaxrank.execution.trace import detail_stride, host_bytes
 from jaxrank.likelihood.composite import composite_log_likelihood
+from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import Specification
 from jaxrank.numerics.keys import MOST_SEED
@@ -30,7 +32,6 @@ from jaxrank.rankings.rankings import Rankings
 from jaxrank.runs.predictor import Draws
 from jaxrank.runs.run import DRAWS, Job, Run
 from jaxrank.runs.simulation import Simulated, from_prior
-from jaxrank.studies.config import BATCH
 from jaxrank.studies.methods import DEFAULTS
 from jaxrank.studies.uniformity import Ranks, independent_draws
 from jaxrank.studies.values import as_table
@@ -39,6 +40,7 @@ _DEFAULTS = {key: value for key, value in DEFAULTS.items() if key != "seed"}
 _DEFAULTS |= {"model": "barc", "prior": Prior(), "ranker_covariates": None, "draws": DRAWS}
 _LEAST_REPLICATES = 10  # the test rests on a normal approximation
 _MOST_ATTEMPTS = 1000  # at matches with a draw among them
+_BATCH_BYTES = 1e9
 _FEW_DRAWS = 10
 _MOST_CELLS = 5000  # of the lists whose likelihood is ranked
 _LEVEL = 0.95
@@ -87,22 +89,19 @@ def calibrate(
     simulating = _job(rankings, options, 0)
     with located("In fit_with"), silenced():
         fitting = _fit_options(options, as_table({} if fit_with is None else fit_with, options))
-        _job(rankings, fitting, 0)
+        at_once = _fits_at_once(_job(rankings, fitting, 0))
 
     simulations = _simulations(simulating, rng.spawn(1)[0])
     ranks: dict[str, Ranks] = defaultdict(Ranks)
-    with progress_bar(replicates, "replicate", progress) as bar, silenced(), showing(False):
-        for start in range(0, replicates, BATCH):
-            batch = list(itertools.islice(simulations, min(BATCH, replicates - start)))
-            seeds = rng.integers(2**63, size=len(batch)).tolist()
-            jobs = [
-                _job(Rankings(one.data), fitting, own)
-                for one, own in zip(batch, seeds, strict=True)
-            ]
-            fits = fit_jobs(jobs, progress=False, repeatable=True)
+    for start in range(0, replicates, at_once):
+        with showing(progress), phase("Simulating"), silenced():
+            batch = list(itertools.islice(simulations, min(at_once, replicates - start)))
+            jobs = [_job(Rankings(one.data), fitting, int(rng.integers(2**63))) for one in batch]
+        with silenced():
+            fits = fit_jobs(jobs, progress=progress)
+        with showing(progress), phase("Ranking the truth among the draws"):
             for simulated, fit in zip(batch, fits, strict=True):
                 _add_ranks(rng, ranks, simulated, run_of(fit))
-                bar.update()
     return _table(ranks, simulating)
 
 
@@ -120,6 +119,14 @@ def _job(rankings: Rankings, options: dict[str, Any], seed: int) -> Job:
     covariates = options["covariates"], options["ranker_covariates"]
     lengths = options["warmup"], options["draws"], options["thin"]
     return make_job(rankings, covariates, specification, options["chains"], lengths, seed)
+
+
+def _fits_at_once(job: Job) -> int:
+    """Each batch compiles a program, so they are as large as the memory allows."""
+    problem, schedule = sampler_problem(job.setup), job.schedule
+    chains = schedule.chains or problem.sampler.usual_chains(problem)
+    stride = detail_stride(problem, chains, schedule.draws)
+    return max(int(_BATCH_BYTES // host_bytes(problem, chains, schedule.draws, stride)), 1)
 
 
 def _simulations(job: Job, rng: np.random.Generator) -> Iterator[Simulated]:

@@ -27,6 +27,7 @@ from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.segments import as_index, as_real
 
 _APART = 1e20  # the gap between two series
+_FEW_GAPS = 16  # distinct ones, which a batch may as well have
 
 
 def usual_timescale(setup: Setup) -> float:
@@ -54,7 +55,7 @@ class Series(Parameters):
         steps = np.diff(nodes.times[nodes.step]) / usual_timescale(setup)
         gap = padded(np.where(np.diff(nodes.item), _APART, steps), size, _APART)
         gaps, gap, counts = np.unique(as_real(gap), return_inverse=True, return_counts=True)
-        n_gaps = batch.size("gaps between nodes", len(gaps), len(nodes.times) ** 2)
+        n_gaps = batch.size("gaps between nodes", len(gaps), cheap=_FEW_GAPS)
         return cls(
             name="drift",
             shape=(size,),

@@ -51,6 +51,7 @@ from jaxrank.numerics.segments import Segments, as_real
 from jaxrank.rankings.lists import Lists
 
 _POINTS = 32
+_FEW_SIZES = 8  # of views, which a batch may as well have
 _CORRELATION = -0.9  # of a taste's noise with its last value
 
 
@@ -107,7 +108,7 @@ class Tastes(CollapsedTerm):
         batch = ALONE if views.mask is None else setup.batch
         ranker, _, of_cell = setup.lists.views
         sizes, of_size = np.unique(np.bincount(of_cell), return_inverse=True)
-        n_sizes = batch.size("sizes of views", len(sizes))
+        n_sizes = batch.size("sizes of views", len(sizes), cheap=_FEW_SIZES * (len(sizes) > 1))
         n_views = len(views.item)
         every = np.arange(len(ranker))
         defined = cls.defined_on(setup, problem)

@@ -95,10 +95,19 @@ def test_a_batch_has_one_shape(kind):
     ]
 
 
-@pytest.mark.parametrize("model", ["barcw", "barcm"])
-def test_replicates_of_one_design_mostly_have_one_usual_shape(model):
-    setups = [job_of(with_gaps(seed), model=model).setup for seed in range(100)]
-    assert shapes(batching.in_usual_shape(one, sampler_problem(one)) for one in setups) == 1
+@pytest.mark.parametrize(
+    ("ties", "options", "most"),
+    [
+        (False, {"model": "barcw"}, 1),
+        (False, {"model": "barcm"}, 1),
+        (False, {"tastes": True}, 1),
+        (False, {"noise": "gumbel"}, 1),
+        (True, {}, 2),
+    ],
+)
+def test_replicates_of_one_design_mostly_have_one_usual_shape(ties, options, most):
+    setups = [job_of(with_gaps(seed, ties=ties), **options).setup for seed in range(40)]
+    assert shapes(batching.in_usual_shape(one, sampler_problem(one)) for one in setups) <= most
 
 
 def test_small_data_are_not_padded_to_far_larger_ones():

@@ -35,7 +35,7 @@ class Roomy(Batch):
     def axis(self, name, need):
         return need + 3
 
-    def size(self, name, need, most=None):
+    def size(self, name, need, most=None, *, cheap=0):
         return need + 2 if most is None else min(need + 2, most)
 
     def has(self, name, need, *, likely=False):
@@ -45,7 +45,7 @@ class Roomy(Batch):
         kept = self.balanced if name == "balanced" else name[0] == "period" and not varies
         return value if kept else otherwise
 
-    def segments(self, name, owner, members, n_sets, most=None):
+    def segments(self, name, owner, members, n_sets, most=None, *, cheap=0):
         return one_table(owner, members, n_sets, np.bincount(owner, minlength=1).max() + 1)
 
 
