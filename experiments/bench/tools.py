@@ -81,6 +81,15 @@ def study() -> dict:
     return {"seconds": seconds, "text": text}
 
 
+def replicates(model: str, missing: float) -> dict:
+    rng = np.random.default_rng(0)
+    seen = rng.normal(size=(REPLICATES, 1, 15)) + rng.normal(size=(REPLICATES, 12, 15))
+    seen[rng.random(seen.shape) < missing] = np.nan
+    data = [(jaxrank.Rankings.from_scores(one, unranked="unknown"), None) for one in seen]
+    seconds = timed(lambda: jaxrank.fit_many(data, model=model, chains=4, progress=False))[1]
+    return {"seconds": seconds, "programs": len(programs._programs)}
+
+
 def report_study() -> None:
     result = isolated(study)
     row = [result["text"], f"{result['seconds']:.0f}", f"{result['peak_gb']:.1f}"]
@@ -88,4 +97,14 @@ def report_study() -> None:
         "The Bayesian columns of the first comparison table",
         ["work", "seconds, with compiling", "peak GB"],
         [row],
+    )
+    print_table(
+        f"{REPLICATES} replicates of 15 items and 12 rankers in fit_many, with 4 chains",
+        ["model", "missing", "seconds, with compiling", "programs"],
+        (
+            [model, f"{missing:.0%}", f"{result['seconds']:.0f}", result["programs"]]
+            for model in ("barcw", "barcm")
+            for missing in (0, 0.4)
+            for result in [isolated(replicates, model, missing)]
+        ),
     )
