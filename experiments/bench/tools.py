@@ -12,6 +12,9 @@ import numpy as np
 import jaxrank
 from experiments.bench.common import isolated, own_environment, timed
 from experiments.markdown import print_table
+from jaxrank.numerics import programs
+
+REPLICATES = 200
 
 
 def hardware() -> dict:

@@ -80,7 +80,9 @@ class _Compiled(_Quick):
 class _OnHost(_Quick):
     def __init__(self, tally: Tally, specification: Specification, size: int) -> None:
         assert tally.few is not None
-        self.kind, self.lists, self.size = tally.kind, tally.few, size
+        self.kind = tally.kind
+        self.lists = tally.few
+        self.size = size
         self.lists_by_kind = tally.lists_by_kind.toarray()
         self.roots, self.log_prior = _weight_options(specification)
 

@@ -198,7 +198,8 @@ def can_pad(setup: Setup, terms: Sequence[type[Term]]) -> bool:
 
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
-    lists, specification, batch = setup.lists, setup.specification, setup.batch
+    lists, specification = setup.lists, setup.specification
+    batch = setup.batch
     x, moves = setup.independent_x, specification.moves
     own_slots = specification.slots(lists.n_rankers)
     slots = batch.size("slot", own_slots, own_slots)

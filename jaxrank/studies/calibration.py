@@ -184,7 +184,8 @@ def _add_ranks(
 
 def _log_likelihoods(simulated: Simulated, draws: Draws, rows: np.ndarray) -> np.ndarray:
     """Of the truth and then of each row, given all parameters, under the law that simulated."""
-    lists, truth, first = simulated.data.lists, simulated.source, np.zeros(1, int)
+    lists, truth = simulated.data.lists, simulated.source
+    first = np.zeros(1, int)
     # Any function of the parameters and the data has uniform ranks, so some lists will do.
     lists = lists.take(np.arange(0, len(lists.size), -(-len(lists.item) // _MOST_CELLS)))
     of_truth = truth.over_noise(first, truth.places(lists))

@@ -99,9 +99,8 @@ def _of_methods(old: list[Series], new: list[Series]) -> str | None:
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     def value(meaning: dict[str, Any], key: str) -> str:
-        return quote(meaning.get(key, DEFAULTS.get(key, "the default"))).replace(
-            "'the default'", "the default"
-        )
+        known = DEFAULTS | meaning
+        return quote(known[key]) if key in known else "the default"
 
     keys = (key for key in old | new if fingerprint(old.get(key)) != fingerprint(new.get(key)))
     return [f"{key} was {value(old, key)}, and is now {value(new, key)}" for key in keys]

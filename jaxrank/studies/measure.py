@@ -135,6 +135,8 @@ def _applied(task: Task, attempt: _Attempt) -> Any:
 
     if not isinstance(result, Fit):
         raise method.function.returned(result, "a pandas Series of scores by item, or a Fit")
+    if result.partial:  # `fit` has caught a Ctrl-C that was meant for the study
+        raise KeyboardInterrupt
     return result
 
 

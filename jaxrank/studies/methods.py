@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,9 @@ from jaxrank.studies.values import as_plain, as_several, as_table, as_text, fing
 
 MOST_REPLICATES = 1_000_000
 _OWN_PRIOR = "own"  # the name of one that is given in place, as `fit` takes it
-_OF_MODEL: dict[str, Any] = {one.name: one.default for one in fields(Specification)[4:]}
+_OF_MODEL: dict[str, Any] = {
+    one.name: one.default for one in fields(Specification) if one.default is not MISSING
+}
 _OF_MODEL |= {"moves": "all", "max_clusters": MAX_CLUSTERS}
 DEFAULTS: dict[str, Any] = {
     "chains": 4,

@@ -47,7 +47,8 @@ class Series(Parameters):
 
     @classmethod
     def of(cls, setup: Setup) -> "Series":
-        nodes, prior, batch = setup.nodes, setup.specification.prior, setup.batch
+        nodes, prior = setup.nodes, setup.specification.prior
+        batch = setup.batch
         own_depth = int(np.bincount(nodes.item).max() - 1).bit_length()
         own_size = -(-len(nodes.item) // 2**own_depth) * 2**own_depth
         depth = batch.size("depth of a series", own_depth, own_depth)

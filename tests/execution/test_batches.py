@@ -156,6 +156,10 @@ def test_a_batch_compiles_once_and_agrees_with_lone_fits(kind, tmp_path):
     assert fit.posterior.sizes == lone.posterior.sizes
     (mean, error), (lone_mean, lone_error) = summary(fit), summary(lone)
     assert (abs(mean - lone_mean) <= 4.5 * np.hypot(error, lone_error)).all()
+    keys, problems = jax.random.split(jax.random.key(0), 6), mcmc.make_problems(data, **options)
+    states = jax.eval_shape(jax.vmap(mcmc.init), keys, problems)
+    states = jax.eval_shape(jax.vmap(mcmc.step), keys, states, problems)
+    assert jax.eval_shape(jax.vmap(mcmc.draw), states, problems).keys() >= set(fit.posterior)
     assert jax.tree.map(np.shape, fit._run.trace.state) == jax.tree.map(
         np.shape, lone._run.trace.state
     )

@@ -69,13 +69,13 @@ def in_time(*case):
 
 ALL_LABELS = (cells.real_labels, "cluster if mask is None", "cluster if True")
 CASES = {
-    "camps": (
-        lambda: plain("crowd", "barcmw"),
-        (concentration.update_concentration, "design.real_rankers", "design.n_rankers"),
-    ),
     "camps on subsets": (
         lambda: plain("subsets", "barcm"),
         (shares.update_shares, "design.mask is not None", "False"),
+    ),
+    "camps": (
+        lambda: plain("crowd", "barcmw"),
+        (concentration.update_concentration, "design.real_rankers", "design.n_rankers"),
     ),
     "given camps": (lambda: plain("grouped", "barcm", "finite"), ALL_LABELS),
     "the paper's camps": (lambda: plain("partial", "barcm", moves="paper"), ALL_LABELS),

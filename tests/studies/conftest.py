@@ -7,6 +7,10 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
+import jaxrank
+from jaxrank.studies import report
+from tests.studies.own import CALLS, STUDY
+
 
 @pytest.fixture
 def dask(tmp_path):
@@ -48,3 +52,15 @@ def dask(tmp_path):
             lambda: start("worker", address, "--no-nanny", "--nthreads", "1"),
             pool,
         )
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """Without the report, which has its own tests and takes most of the time."""
+    monkeypatch.setattr(report, "write_report", lambda *arguments: None)
+
+    def run(folder="out", **changes):
+        CALLS.clear()
+        return jaxrank.sweep(STUDY | changes, tmp_path / folder, progress=False)
+
+    return run

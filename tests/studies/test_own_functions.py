@@ -1,80 +1,21 @@
-"""Studies with the user's generators, methods and metrics, and folders that grow."""
+"""Studies with the user's generators, methods and metrics."""
 
 import functools
 import inspect
-import json
 import shutil
-import signal
-import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxrank
-from jaxrank import DataWarning, InputError, Prior, Rankings
+from jaxrank import DataWarning, InputError, Prior
 from jaxrank.cli.main import main
-from jaxrank.studies import report
 from jaxrank.studies.config import read_config
 from tests.helpers import DATA, ROOT, python
-
-CALLS = []
-
-
-def panel(seed, rankers=5, missing=0.3):
-    CALLS.append("panel")
-    rng = np.random.default_rng(seed)
-    scores = pd.Series(rng.normal(size=6), [*"abcdef"])
-    seen = pd.DataFrame(scores.to_numpy() + rng.normal(size=(rankers, 6)), columns=scores.index)
-    seen = seen.mask(rng.random(seen.shape) < missing)
-    return Rankings.from_scores(seen, unranked="unknown"), None, scores
-
-
-def wins(rankings, covariates, power=1):
-    CALLS.append("wins")
-    return rankings.to_pairs()["winner"].value_counts().reindex(rankings.items).fillna(0) ** power
-
-
-def best(result, truth):
-    CALLS.append("best")
-    scores = result if isinstance(result, pd.Series) else result.ranking()["score"]
-    return scores.idxmax() == truth.idxmax()
-
-
-def spread(result, truth):
-    CALLS.append("spread")
-    if not isinstance(result, pd.Series):
-        return {"fitted": result.posterior["score"].std(), "true": truth.std(), "other": None}
-    return None
-
-
-WINS = {"name": "wins", "function": wins}
-STUDY = {
-    "replicates": 3,
-    "methods": ["borda", WINS],
-    "data": {"generator": panel, "rankers": [4, 8]},
-    "metrics": {"best": best},
-    "sampler": {"chains": 2, "warmup": 20, "draws": 30},
-}
-
-
-@pytest.fixture
-def sweep(tmp_path, monkeypatch):
-    """Without the report, which has its own tests and takes most of the time."""
-    monkeypatch.setattr(report, "write_report", lambda *arguments: None)
-
-    def run(folder="out", **changes):
-        CALLS.clear()
-        return jaxrank.sweep(STUDY | changes, tmp_path / folder, progress=False)
-
-    return run
-
-
-def same(one, other):
-    pd.testing.assert_frame_equal(one, other, check_exact=True)
+from tests.studies.own import CALLS, STUDY, WINS, best, panel, same, wins
 
 
 def test_every_method_meets_the_same_data_and_every_metric_its_result(sweep):
@@ -186,64 +127,6 @@ def test_a_function_fails_its_own_replicate_and_a_rerun_mends_it(sweep, role, wr
     same(mended, sweep("whole", **study))
 
 
-def test_a_folder_grows_by_the_missing_work_alone(sweep):
-    steps = [
-        ({"replicates": 27}, {"panel": 96, "wins": 48, "best": 96}),
-        ({"data": STUDY["data"] | {"rankers": [3, 4, 8]}}, {"panel": 54, "wins": 27, "best": 54}),
-        ({"methods": ["mc3", "borda", WINS]}, {"panel": 81, "best": 81}),
-        ({"metrics": {"spread": spread, "best": best}}, {"panel": 243, "wins": 81, "spread": 243}),
-        ({}, {}),
-    ]
-    results, changes = sweep(), {}
-    for change, calls in steps:
-        before, changes = results, changes | change
-        results = sweep(**changes)
-        assert pd.Series(CALLS, dtype=object).value_counts().to_dict() == calls
-        assert len(before.merge(results)) == len(before)
-    same(results, sweep("whole", **changes))
-    assert len(sweep()) == len(results) and not CALLS  # a smaller config loses nothing
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"seed": 2}, "seed: it was 0, and is now 2"),
-        ({"data": {"generator": lambda seed: None}}, "generator of its data: that was 'panel'"),
-        (
-            {"data": {"generator": panel, "rankers": 4.0}},
-            "type of rankers: it was 4, and is now 4.0",
-        ),
-        ({"methods": [WINS | {"power": 2}]}, "method 'wins': power was the default, and is now 2"),
-        ({"methods": [WINS | {"function": best}]}, "function was 'wins', and is now 'best'"),
-        ({"metrics": {"best": spread}}, "metric 'best': its function was 'best', and is now"),
-        ({"metrics": {"kendall": best}}, "metric 'kendall': that was the built-in one"),
-    ],
-)
-def test_a_changed_meaning_is_refused_by_name(sweep, tmp_path, change, message):
-    results, manifest = sweep(), (tmp_path / "out/study.json").read_text()
-    with pytest.raises(InputError, match=message):
-        sweep(**change)
-    assert (tmp_path / "out/study.json").read_text() == manifest
-    same(jaxrank.load_sweep(tmp_path / "out"), results)
-
-
-def test_what_never_gave_a_result_may_change(sweep):
-    with pytest.warns(DataWarning, match="6 replicates failed"):
-        sweep(methods=["borda", WINS | {"function": lambda rankings, covariates: None}])
-    same(sweep(), sweep("whole"))
-
-
-def test_a_changed_source_is_warned_of_and_the_rows_stay(sweep, tmp_path):
-    results = sweep()
-
-    def best(result, truth):
-        return 7
-
-    with pytest.warns(DataWarning, match="The metric 'best' has changed its source"):
-        same(sweep(metrics={"best": best}), results)
-    assert json.loads((tmp_path / "out/study.json").read_text())["notes"]
-
-
 def test_a_generator_that_ignores_its_seed_is_warned_of(sweep):
     seeds = iter(range(99))
     with pytest.warns(DataWarning, match="met different data in 3 replicates"):
@@ -334,23 +217,13 @@ print(rows, "beside" in sys.modules, "jax" in sys.modules)
     assert python(code) == "48 False False\n"
 
 
-@pytest.mark.portable
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_folder_of_an_earlier_version_grows(sweep, tmp_path, version):
-    folder = shutil.copytree(DATA / f"sweep_v{version}", tmp_path / "out")
-    config = json.loads((folder / "study.json").read_text())["config"]
-    saved = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False)
-    assert jaxrank.load_sweep(folder).astype(str).values.tolist() == saved.values.tolist()
-    larger = config | {"replicates": 3, "methods": ["borda", WINS], "metrics": {}}
-    same(sweep(**larger), sweep("whole", **larger))
-    assert json.loads((folder / "study.json").read_text())["version"] == 4
+def test_ctrl_c_inside_a_method_s_fit_stops_the_study(sweep, tmp_path):
+    def interrupted(rankings, covariates):
+        return jaxrank.load(DATA / "checkpoint_v3.nc")
 
-
-def test_version_4_folder_opens():
-    saved = pd.read_csv(DATA / "sweep_v4/results.csv", dtype=str, keep_default_na=False)
-    results = jaxrank.load_sweep(DATA / "sweep_v4")
-    assert results.astype(str).values.tolist() == saved.values.tolist()
-    assert {"finds_the_best", "kendall", "coverage"} <= set(results["metric"])
+    with pytest.raises(KeyboardInterrupt):
+        sweep(methods=[{"name": "mine", "function": interrupted}])
+    assert jaxrank.load_sweep(tmp_path / "out").empty
 
 
 def test_a_fit_that_is_refused_fails_its_own_replicate(sweep):
@@ -364,69 +237,6 @@ def test_a_fit_that_is_refused_fails_its_own_replicate(sweep):
         errors = sweep(methods=methods, data={"generator": generator})["error"]
     assert ["more than the 1 rankers" in error for error in errors] == [False, True, False]
     assert errors[0].startswith("The method 'camps' raised InputError: sampler=")
-
-
-NOTEBOOK = """
-import sys, time, warnings
-import numpy as np, pandas as pd, jaxrank
-warnings.simplefilter("error", jaxrank.DataWarning)
-
-def panel(seed, rankers):
-    rng = np.random.default_rng(seed)
-    scores = pd.Series(rng.normal(size=7))
-    seen = scores.to_numpy() + rng.normal(size=(rankers, 7))
-    seen[rng.random(seen.shape) < 0.4] = np.nan
-    time.sleep(0.01)
-    return jaxrank.Rankings.from_scores(seen, unranked="unknown"), None, scores
-
-def thurstone(rankings, covariates):
-    return jaxrank.aggregate(rankings, "mc3")["score"]
-
-def error(result, truth):
-    scores = result if isinstance(result, pd.Series) else result.ranking()["score"]
-    return {"squared": ((scores - truth + truth.mean()) ** 2).mean()}
-
-folder, size, *address = sys.argv[1:]
-study = {
-    "replicates": 27,
-    "methods": ["barcw", {"name": "mine", "function": thurstone}, "borda"],
-    "data": {"generator": panel, "rankers": [6, 7]},
-    "metrics": {"error": error, "first": lambda result, truth: truth[0]},
-    "sampler": {"warmup": 50, "draws": 100},
-}
-if size == "pilot":
-    study |= {"replicates": 3, "data": {"generator": panel, "rankers": 7}}
-    del study["metrics"]["first"]
-    study["methods"] = study["methods"][:2]
-client = None
-if address:
-    from distributed import Client
-    client = Client(*address)
-jaxrank.sweep(study, folder, client=client, progress=False)
-"""
-
-
-@pytest.mark.slow
-def test_killed_resumed_grown_and_on_dask_as_one_unbroken_run(tmp_path, dask):
-    _, client, worker, _ = dask
-
-    def command(folder, *rest):
-        return [sys.executable, "-c", NOTEBOOK, str(tmp_path / folder), *rest]
-
-    subprocess.run(command("whole", "full"), check=True)
-    expected = jaxrank.load_sweep(tmp_path / "whole")
-    assert "failed" not in set(expected["metric"])
-
-    subprocess.run(command("broken", "pilot"), check=True)
-    with subprocess.Popen(command("broken", "full")) as process:
-        while process.poll() is None and len(list(tmp_path.glob("broken/parts/*.csv"))) < 4:
-            time.sleep(0.02)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
-    assert len(jaxrank.load_sweep(tmp_path / "broken")) < len(expected)
-    worker(), worker()
-    subprocess.run(command("broken", "full", client.scheduler.address), check=True)
-    same(jaxrank.load_sweep(tmp_path / "broken"), expected)
 
 
 @pytest.mark.slow
