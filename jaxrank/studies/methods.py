@@ -86,7 +86,10 @@ def read_methods(config: Mapping[str, Any], folders: Sequence[Path]) -> list[Met
     entries = []
     for given in as_several("methods", config["methods"]):
         with located("In methods"):
-            entry = as_table({"name": given} if isinstance(given, str) else given, None, ["name"])
+            entry = as_table({"name": given} if isinstance(given, str) else given)
+            if "name" not in entry:  # it may be misspelt
+                keys = (*_OF_ANY, "function", "model", "priors", "prior", *DEFAULTS)
+                as_table(entry, keys, ["name"])
             methods = _methods_of(entry, config, shared, priors, folders)
         entries += [(method, entry) for method in methods]
     with located("In methods"):

@@ -1,6 +1,5 @@
 """A small study with functions of its own, which count their calls."""
 
-
 import numpy as np
 import pandas as pd
 

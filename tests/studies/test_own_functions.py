@@ -5,6 +5,7 @@ import inspect
 import shutil
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -219,7 +220,9 @@ print(rows, "beside" in sys.modules, "jax" in sys.modules)
 
 def test_ctrl_c_inside_a_method_s_fit_stops_the_study(sweep, tmp_path):
     def interrupted(rankings, covariates):
-        return jaxrank.load(DATA / "checkpoint_v3.nc")
+        run = jaxrank.load(DATA / "fit_v3.nc")._run
+        longer = run.job.schedule._replace(draws=run.job.schedule.draws + 1)
+        return jaxrank.Fit(replace(run, job=replace(run.job, schedule=longer)))
 
     with pytest.raises(KeyboardInterrupt):
         sweep(methods=[{"name": "mine", "function": interrupted}])

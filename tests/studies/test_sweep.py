@@ -121,7 +121,7 @@ def test_the_docs_recipes_name_their_limits_and_listen_on_loopback(monkeypatch):
     jobqueue = Mock()
     monkeypatch.setitem(sys.modules, "dask_jobqueue", jobqueue)
     monkeypatch.setattr("dask.distributed.Client", Mock())
-    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], {"jaxrank": Mock()})
+    exec(re.search(r"```py\n(from dask.*?)```", page, re.DOTALL)[1], {"jaxrank": Mock()})
     slurm = jobqueue.SLURMCluster.call_args.kwargs
     assert pd.Timedelta(slurm["walltime"]) > pd.Timedelta(minutes=30)
     assert slurm["scheduler_options"]["dashboard_address"].startswith("127.0.0.1:")
