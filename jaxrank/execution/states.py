@@ -10,12 +10,8 @@ from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.programs import run
 
 _FIELDS = State._fields[:-2]
-_AXES = {
-    "latent": "cell",
-    "alpha": "item",
-    "weight": "ranker",
-    "cluster": "ranker",
-}  # that may be padded
+# The axes that may be padded.
+_AXES = {"latent": "cell", "alpha": "item", "weight": "ranker", "cluster": "ranker"}
 _MEMORY = "memory_"
 _NO_TERMS = {*_FIELDS, "rotation", "fit"}  # the last is the memory of format version 3
 

@@ -149,9 +149,8 @@ class UsualShape(Batch):
     ) -> Segments:
         sizes = np.bincount(owner, minlength=1)
         need = max(int(sizes.max()), 1)
-        if not cheap and np.ptp(
-            sizes[sizes > 0].tolist() or [0]
-        ):  # sets of one size are so by design
+        uneven = (sizes[sizes > 0] < need).any()  # sets of one size are so by design
+        if uneven and not cheap:
             cheap = round_up(_CHEAP_TABLE / n_sets, 1) // 2
         width = self.size(name, need, most, cheap=cheap)
         if width * n_sets <= self._ample_table:

@@ -123,6 +123,7 @@ def test_lists_that_do_not_match_are_refused():
             fit.update(rankings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3])
 @pytest.mark.filterwarnings("default::jaxrank.DataWarning")  # the command prints it
 def test_the_loop_runs_from_the_shell(size, tmp_path, capsys):

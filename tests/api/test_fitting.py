@@ -69,6 +69,7 @@ def test_diagnostics_are_computed_once_and_find_the_worst_of_many(monkeypatch):
     pd.testing.assert_frame_equal(fit.diagnostics(), whole)
 
 
+@pytest.mark.slow
 def test_fit_many_equals_separate_fits_and_groups_mixed_shapes():
     datasets = [
         jaxrank.simulate.scenario(2, items=12, rankers=4, seed=seed)[:2] for seed in range(5)
@@ -143,6 +144,7 @@ def test_unanimous_lists_that_a_covariate_explains_converge():
     assert quiet_fit(rankings, np.arange(6.0)[:, None], draws=2000).warnings == []
 
 
+@pytest.mark.slow
 def test_one_contrary_ranker_among_sixty_identical_ones():
     order = list(range(120))
     fit = quiet_fit(

@@ -212,6 +212,7 @@ def test_a_study_of_drift_with_a_fixed_timescale(tmp_path):
     assert means["timescale_coverage"] == 1 and Prior(timescale_spread=0).timescale_spread == 0
 
 
+@pytest.mark.slow
 def test_an_idle_loser_is_not_said_to_be_placed_high():
     rng = np.random.default_rng(0)
     rows = [("Ash", "Gone", "left", day) for day in range(3)] * 4

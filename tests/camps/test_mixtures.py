@@ -64,6 +64,7 @@ def test_camps_are_found_from_one_cluster_and_none_are_invented(monkeypatch):
     assert alike.rankers()["cluster"].max() == 1
 
 
+@pytest.mark.slow
 def test_nfl_is_one_camp_and_stuck_chains_restart(monkeypatch):
     fit = nfl_fit("barcm")
     assert fit.n_clusters()[1] > 0.9 and len(fit.camps()) == 1

@@ -62,6 +62,7 @@ def test_fit_writes_results_and_never_overwrites_unasked(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_fit_prints_the_camps(run, tmp_path):
     truth = jaxrank.simulate.mixture("I")
     lists = truth.rankings._data.lists

@@ -119,6 +119,7 @@ def test_nuts_agrees_with_fit(name):
             assert (abs(ours - theirs) < 4.5 * np.hypot(our_error, error)).all(), variable
 
 
+@pytest.mark.slow
 @pytest.mark.portable
 def test_the_likelihood_is_that_of_the_drawn_scores_with_camps_and_weights_summed_out():
     model = Model(BALLOTS, X, model="barcmw", clusters=2, prior=PRIOR)

@@ -53,6 +53,7 @@ def test_an_accelerators_block_fits_its_memory(monkeypatch):
     assert [lanes.block_width(size, 512) for size in (1e3, 1e8, 1e11)] == [256, 40, 1]
 
 
+@pytest.mark.slow
 def test_the_optimum_and_its_evidence():
     model = Model(MATCHES)
     modes = model.optimize(starts=3)

@@ -16,6 +16,7 @@ from jaxrank.model.specification import Specification
 from jaxrank.numerics import programs
 from jaxrank.numerics.segments import ranked_segments
 from tests.helpers import mean_and_error, quiet_fit
+from tests.mcmc.joint import DESIGNS
 
 INDEPENDENT = True
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -108,6 +109,49 @@ def test_a_batch_has_one_shape(kind):
 def test_replicates_of_one_design_mostly_have_one_usual_shape(ties, options, most):
     setups = [job_of(with_gaps(seed, ties=ties), **options).setup for seed in range(40)]
     assert shapes(batching.in_usual_shape(one, sampler_problem(one)) for one in setups) <= most
+
+
+def on_host(segments, values, combine=np.add, neutral=0):
+    rows = [combine.reduce(np.append(values, neutral)[table]) for table in segments.tables]
+    return np.concatenate(rows)[slice(None) if segments.position is None else segments.position]
+
+
+def gathered(problem):
+    """What the design's tables make of the numbers of the real cells."""
+    design, real = problem.design, problem.design.real_sizes
+    values = design.stored(np.arange(1.0, real["cell"] + 1))
+    by_list = on_host(design.by_list, values)
+    found = [
+        on_host(design.by_item, values)[: real["item"]],
+        on_host(design.lists_by_ranker, by_list)[: real["ranker"]],
+    ]
+    for side in (0, 1):
+        bounds = []
+        for near in (colour[side] for colour in design.colours):
+            single = near.single if near.run is None else near.run + np.arange(len(near.single))
+            bound = np.where(near.single >= 0, values[single], 0)
+            if near.sets is not None:
+                bound += np.where(near.shared >= 0, on_host(near.sets, values)[near.shared], 0)
+            bounds.append(bound)
+        found.append(np.concatenate(bounds)[design.place[: real["cell"]]])
+    return found
+
+
+def test_any_mix_of_designs_keeps_each_one_s_sums_and_neighbours():
+    data = [(design, None) for design in DESIGNS.values()]
+    data += [uneven(1), uneven(2, ties=True), with_gaps(0, 44, 4, 0), league(0, draws=False)]
+    data += [with_gaps(0, 30, 40, 0.5, ties=True), with_gaps(1, 9, 9, 0.85)]
+    setups = [job_of(one, sampler="latent", model="barcm").setup for one in data]
+    alone, rng = list(map(sampler_problem, setups)), np.random.default_rng(0)
+    for setup, problem in zip(setups, alone, strict=True):
+        np.testing.assert_equal(
+            gathered(batching.in_usual_shape(setup, problem)), gathered(problem)
+        )
+    for _ in range(40):
+        chosen = rng.choice(len(data), rng.integers(2, 5), replace=False)
+        found = batching.in_one_shape([setups[at] for at in chosen], [alone[at] for at in chosen])
+        assert shapes(found) == 1
+        np.testing.assert_equal(list(map(gathered, found)), [gathered(alone[at]) for at in chosen])
 
 
 def test_small_data_are_not_padded_to_far_larger_ones():

@@ -137,6 +137,7 @@ def test_a_slurm_jobs_limits_hold(tmp_path, monkeypatch):
     assert resources.cores() == 6 and 5e10 < resources.host_memory() < 60_000 * 2**20
 
 
+@pytest.mark.slow
 def test_several_devices_give_the_draws_of_one():
     python(
         """

@@ -50,6 +50,7 @@ def test_it_agrees_with_the_slow_method_however_wide_and_contrary(n, noise):
         assert np.isfinite(gradient).all() and not gradient[:, ranks[shuffle] == 0].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise", [pytest.param("student", marks=pytest.mark.portable), "normal", *LAWS[2:]]
 )
