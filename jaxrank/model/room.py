@@ -164,7 +164,7 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
     longest = batch.size("longest", exact.longest, exact.longest if even else items, cheap=2 * _FEW)
 
     most = n_lists * longest
-    if longest == 2 and untied:  # a match's first cell is stored at its own number
+    if longest == 2:  # a match's first cell is stored at its own number
         colours = [n_lists] * 2
     elif untied:  # with colours of one size, a slice reads the neighbours
         colours = [batch.size("half", max(exact.colours), -(-most // 2), cheap=_FEW_CELLS)] * 2

@@ -84,7 +84,7 @@ def regroup(rng, state, problem, turn):
 
 
 def split_or_merge(rng, state, problem, turn):
-    with mutated(frame.regroup, "% design.n_rankers, visits", "% design.n_rankers, 0"):
+    with mutated(frame.regroup, "real_rankers, visits", "real_rankers, 0"):
         return regroup(rng, state, problem, turn)
 
 

@@ -94,7 +94,7 @@ def test_a_new_term_keeps_the_joint_distribution_through_a_sweep(bonus, sampler,
     if sampler == "marginal":
         wrong.append((term_rows.SparseRows.shares, "self.factor.T", "self.factor.T / 2"))
     else:
-        wrong.append((Independent.normals, "self.size, squares", "0, squares"))
+        wrong.append((Independent.normals, "self.real_size, squares", "0, squares"))
     for variant in wrong:
         with joint.mutated(*variant):
             assert drift() > joint.LIMIT, variant[1:]
