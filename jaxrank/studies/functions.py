@@ -38,9 +38,9 @@ class UserFunction:
             raise Failure(f"{self.title} raised {problem}{_line_of(error)}") from error
 
     def returned(self, value: Any, wanted: str) -> Failure:
-        kind = "None" if value is None else f"a {type(value).__name__}"
+        kind = "None" if value is None else f"a value of type {type(value).__name__}"
         if isinstance(value, tuple | list):
-            kind += f" of {len(value)}"
+            kind = f"a {'list' if isinstance(value, list) else 'tuple'} of {len(value)}"
         return Failure(f"{self.title} returned {kind}, but must return {wanted}.")
 
     def check_takes(self, *arguments: str, **keywords: Any) -> None:

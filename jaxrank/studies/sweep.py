@@ -74,7 +74,7 @@ def sweep(
         warn(message)
     if len(errors := results["error"][results["metric"] == FAILED]):
         warn(
-            f"{len(errors)} replicates failed, and a rerun tries them again. The first: "
+            f"{count(len(errors), 'replicate')} failed, and a rerun tries again. The first error: "
             f"{errors.iloc[0]}"
         )
     return results

@@ -108,8 +108,8 @@ def sometimes(function, wrong):
         ("method", lambda: [1, 2], "method 'wins' returned a list of 2, but must return a pandas"),
         ("method", lambda: pd.Series({"a": 1}), "'wins' gave scores without a number for the item"),
         ("method", lambda: pd.Series({"a": "x"}), "'wins' gave scores that are not one number"),
-        ("metric", lambda: "good", "metric 'best' returned a str, but must return a number"),
-        ("metric", lambda: {"a": np.ones(2)}, "metric 'best' returned a ndarray"),
+        ("metric", lambda: "good", "metric 'best' returned a value of type str, but must return"),
+        ("metric", lambda: {"a": np.ones(2)}, "metric 'best' returned a value of type ndarray"),
     ],
 )
 def test_a_function_fails_its_own_replicate_and_a_rerun_mends_it(sweep, role, wrong, message):
@@ -119,7 +119,7 @@ def test_a_function_fails_its_own_replicate_and_a_rerun_mends_it(sweep, role, wr
         "method": {"methods": [WINS | {"function": sometimes(wins, wrong)}]},
         "metric": {"metrics": {"best": sometimes(best, wrong)}},
     }
-    with pytest.warns(DataWarning, match=f"1 replicates failed.*{message}"):
+    with pytest.warns(DataWarning, match=f"1 replicate failed.*{message}"):
         results = sweep(**study | flawed[role])
     assert results.query("metric == 'failed'")["replicate"].tolist() == [1]
     assert results.query("metric == 'best'")["replicate"].tolist() == [0, 2]

@@ -129,7 +129,7 @@ def test_the_docs_recipes_name_their_limits_and_listen_on_loopback(monkeypatch):
 
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
     config = {"replicates": 1, "methods": ["cemc"], "data": {"scenario": 1, "items": [300, 5]}}
-    with pytest.warns(DataWarning, match="1 replicates failed"):
+    with pytest.warns(DataWarning, match="1 replicate failed"):
         results = jaxrank.sweep(config, tmp_path, progress=False)
     assert (
         results["metric"].tolist() == ["failed", "kendall"] and "200 items" in results["error"][0]
