@@ -16,10 +16,9 @@ from jaxrank.model.problem import make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.model.timetable import OWN
 from jaxrank.model.views import Views
-from jaxrank.moves import concentration, shares
+from jaxrank.moves import concentration, shares, under_law, variances
 from jaxrank.numerics.segments import one_table
 from jaxrank.terms import effects
-from jaxrank.terms.drift_prior import Series
 from tests.mcmc import joint, joint_terms, test_time_and_noise
 
 INDEPENDENT = True
@@ -98,8 +97,12 @@ CASES = {
         (Parameters.only_real, "self.mask is None", "True"),
     ),
     "drift under a law": (
+        lambda: in_time("lists", "barcw", "student", True),
+        (under_law.update_scale, "design.ranker_cells.sum()", "design.n_cells"),
+    ),
+    "drift and draws under a law": (
         lambda: in_time("matches", "barcw", "student", True),
-        (Series.normals, "self.real_size", "4 * len(d)"),
+        (variances.score_squares, 'real_count("item")', "n_items"),
     ),
     "camps under a law": (lambda: in_time("lists", "barcm", "gumbel", False), ALL_LABELS),
 }
