@@ -20,6 +20,7 @@ from jaxrank.studies.values import as_text
 _OURS = '<meta name="generator" content="jaxrank sweep">'
 _MOST_METRICS = 60
 _MOST_MESSAGES = 20
+_ROUNDING = 1e-9  # of a standard error
 _MEANINGS = {
     "kendall": "The share of pairs of items that are ordered wrongly. Lower is better.",
     "coverage": "The share of items whose true rank lies in its 95% interval.",
@@ -155,6 +156,10 @@ def _of_metric(results: pd.DataFrame, names: dict[tuple[str, str], str]) -> Iter
     pairs = list(zip(summary["method"], summary["prior"], strict=True))
     table = pd.concat([summary[axes].replace("", "default"), summary.loc[:, "mean":]], axis=1)
     table.index = pd.Index([names[pair] for pair in pairs], name="method")
+    # Values that cancel leave a rounding error, which would be shown with its exponent.
+    for mean, se in (("mean", "se"), ("difference", "difference_se")):
+        if mean in table:
+            table.loc[table[mean].abs() < _ROUNDING * table[se], mean] = 0.0
     note = "se is the Monte Carlo standard error."
     if baseline is None:
         yield markup.table("Means", table, note)

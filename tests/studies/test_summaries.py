@@ -1,5 +1,7 @@
 """`summarize`, `plot.study` and a sweep's report."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,6 +111,16 @@ def test_the_report_and_the_files_keep_users_text_as_text(tmp_path):
         cells = pd.read_csv(path, dtype=str, keep_default_na=False).stack()
         assert not cells.str.match(r"[=@]|-\D").any()
     assert set(pd.read_csv(tmp_path / "results.csv")["shift"]) == {-1, 2.5}
+
+
+def test_values_that_cancel_are_reported_as_zero(tmp_path):
+    losses = iter([0, 0, 0, 0.5, -0.5, 1e-16])
+    study = {"replicates": 3, "methods": ["borda", "mc3"], "data": {"scenario": 1, "items": 5}}
+    study["metrics"] = {"loss": lambda result, truth: next(losses)}
+    results = jaxrank.sweep(study, tmp_path, progress=False)
+    differences = summarize(results, "borda").query("metric == 'loss'")["difference"]
+    assert 0 < abs(differences).max() < 1e-15
+    assert not re.search(r"e-1\d</td>", (tmp_path / "report.html").read_text(encoding="utf-8"))
 
 
 def test_a_report_of_the_user_s_own_stays(tmp_path):
