@@ -15,7 +15,7 @@ _SHOWN = ContextVar("shown", default=True)
 
 @contextmanager
 def showing(show: bool) -> Iterator[None]:
-    """Whether the phases within are announced."""
+    """Whether the phases and bars within are shown."""
     token = _SHOWN.set(bool(show) and _SHOWN.get())
     try:
         yield
@@ -48,7 +48,8 @@ def progress_bar(total: int, unit: str, show: bool, initial: int = 0) -> Any:
     with ignoring(tqdm.TqdmWarning):
         from tqdm.auto import tqdm as bar  # a widget in a notebook that has them, else text
 
-    return bar(total=total, initial=initial, unit=unit, disable=not show, mininterval=0.5)
+    hidden = not (show and _SHOWN.get())
+    return bar(total=total, initial=initial, unit=unit, disable=hidden, mininterval=0.5)
 
 
 def restart_clock(bar: Any) -> None:

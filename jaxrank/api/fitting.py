@@ -196,7 +196,6 @@ def fit_many(
 
 def fit_jobs(jobs: Sequence[Job], *, progress: bool, repeatable: bool = False) -> list[Fit]:
     """If `repeatable`, a job's draws do not depend on which others are in the call."""
-    with showing(False):  # the bar speaks for all data sets
-        runs = sample_many(jobs, progress, restarts, repeatable=repeatable)
+    runs = sample_many(jobs, progress, restarts, repeatable=repeatable)
     with showing(progress), phase("Finishing the fits"), showing(False):
         return [Fit(run) for run in runs]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxrank._collector import collector_paused
 from jaxrank._errors import InputError, noting, printable
 from jaxrank._files import PathLike
-from jaxrank._progress import phase, progress_bar, restart_clock
+from jaxrank._progress import phase, progress_bar, restart_clock, showing
 from jaxrank.execution.driver import Runner
 from jaxrank.execution.layout import default_chains
 from jaxrank.execution.trace import Trace
@@ -99,7 +99,8 @@ def sample_many(
     jobs: Sequence[Job], progress: bool, restarts: Restarts, *, repeatable: bool = False
 ) -> list[Run]:
     """If `repeatable`, a job's draws do not depend on which others are in the call."""
-    prepared = [_prepared(job, 1 if repeatable else len(jobs)) for job in jobs]
+    with showing(False):  # here and below, the bar speaks for all data sets
+        prepared = [_prepared(job, 1 if repeatable else len(jobs)) for job in jobs]
     jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]
     setups = [job.setup for job in jobs]
     if repeatable:
@@ -111,7 +112,7 @@ def sample_many(
     for index, (job, problem) in enumerate(zip(jobs, problems, strict=True)):
         groups[shape_of(problem), job.schedule].append(index)
     runs: dict[int, Run] = {}
-    with progress_bar(len(jobs), "data set", progress) as bar:
+    with progress_bar(len(jobs), "data set", progress) as bar, showing(False):
         for members in groups.values():
             runner = Runner(
                 [problems[index] for index in members],

@@ -229,6 +229,16 @@ def test_ctrl_c_inside_a_method_s_fit_stops_the_study(sweep, tmp_path):
     assert jaxrank.load_sweep(tmp_path / "out").empty
 
 
+def test_a_method_s_own_fits_show_no_bars_beside_the_study_s(tmp_path, capsys):
+    def own_fit(rankings, covariates):
+        return jaxrank.fit(rankings, model="bar", chains=1, warmup=5, draws=5)
+
+    study = STUDY | {"replicates": 1, "methods": [{"name": "mine", "function": own_fit}]}
+    assert "kendall" in set(jaxrank.sweep(study, tmp_path)["metric"])
+    shown = capsys.readouterr().err
+    assert "task" in shown and "sweep" not in shown
+
+
 def test_a_fit_that_is_refused_fails_its_own_replicate(sweep):
     def generator(seed):
         return panel(seed, rankers=1 if len(CALLS) == 1 else 5, missing=0)
