@@ -11,8 +11,13 @@ from jaxrank.numerics.segments import Segments, make_segments, one_table, roomy_
 from jaxrank.rankings.lists import Lists
 
 # Sizes that cost so little that a batch may take them without need.
-_FEW = 8
-_FEW_CELLS = 64
+_FEW_GROUPS = 8
+_FEW_LISTS = 64
+_SHORT_LIST = 16  # items
+_SMALL_TIE = 16  # cells
+_FEW_COLOURS = 4
+_FEW_CELLS = 64  # of one colour
+_LATER_COLOUR_RATIO = 8  # the larger colour's cells for each of a third or later colour's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +60,7 @@ class Room:
             return make_segments(owner, members, round_up(n_sets))
         in_a_list = 1 if of_side <= self.lists else max(round_up(of_side / self.lists / 2, 1), 4)
         n_sets = self.batch.size((name, "count"), n_sets, cheap=in_a_list * self.lists)
-        return self.batch.segments(name, owner, members, n_sets, self.longest, cheap=2 * _FEW)
+        return self.batch.segments(name, owner, members, n_sets, self.longest, cheap=_SMALL_TIE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,18 +155,17 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
 
     items, groups = exact.items, exact.groups
     if pad_items and not balanced:
-        items, groups = (
-            batch.axis("item", items),
-            batch.size("groups", groups, cheap=_FEW * (groups > 1)),
-        )
+        items = batch.axis("item", items)
+        groups = batch.size("groups", groups, cheap=_FEW_GROUPS if groups > 1 else 0)
     rankers = batch.axis("ranker", exact.rankers)
     if balanced:
         of_a_ranker, n_lists = groups, rankers * groups
     else:
         of_a_ranker = batch.size("lists of a ranker", exact.lists_of_a_ranker)
-        n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker, cheap=_FEW_CELLS)
+        n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker, cheap=_FEW_LISTS)
     even = lists.size.min() == exact.longest
-    longest = batch.size("longest", exact.longest, exact.longest if even else items, cheap=2 * _FEW)
+    longest_possible = exact.longest if even else items
+    longest = batch.size("longest", exact.longest, longest_possible, cheap=_SHORT_LIST)
 
     most = n_lists * longest
     if longest == 2:  # a match's first cell is stored at its own number
@@ -186,12 +190,15 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
 
 def _colours_with_ties(needs: tuple[int, ...], most: int, batch: Batch) -> list[int]:
     """Levels take two colours in turn, and only partial orders need more."""
-    count = batch.size("colours", len(needs), cheap=_FEW // 2 * (len(needs) > 2))
+    count = batch.size("colours", len(needs), cheap=_FEW_COLOURS if len(needs) > 2 else 0)
     larger = batch.size("larger colour", max(needs), cheap=min(2 * _FEW_CELLS, most))
     found = []
     for colour, need in enumerate([*needs, *[1] * (count - len(needs))]):
-        cheap = larger // (2 if colour < 2 else _FEW)
-        if colour < 2 and 4 * need > max(needs):
+        if colour >= 2:
+            cheap = larger // _LATER_COLOUR_RATIO
+        elif 4 * need > max(needs):
             cheap = larger
+        else:
+            cheap = larger // 2
         found.append(batch.size(("colour", colour), need, larger, cheap=cheap))
     return found
