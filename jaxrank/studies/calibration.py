@@ -22,6 +22,7 @@ from jaxrank._progress import phase, showing
 from jaxrank.api.fit import run_of
 from jaxrank.api.fitting import fit_jobs, make_job
 from jaxrank.density.density import Density
+from jaxrank.execution.layout import default_chains
 from jaxrank.execution.trace import detail_stride, host_bytes
 from jaxrank.likelihood.composite import composite_log_likelihood
 from jaxrank.mcmc.samplers import sampler_problem
@@ -124,7 +125,7 @@ def _job(rankings: Rankings, options: dict[str, Any], seed: int) -> Job:
 def _fits_at_once(job: Job) -> int:
     """Each batch compiles a program, so they are as large as the memory allows."""
     problem, schedule = sampler_problem(job.setup), job.schedule
-    chains = schedule.chains or problem.sampler.usual_chains(problem)
+    chains = schedule.chains or default_chains(problem, schedule.draws)
     stride = detail_stride(problem, chains, schedule.draws)
     return max(int(_BATCH_BYTES // host_bytes(problem, chains, schedule.draws, stride)), 1)
 
