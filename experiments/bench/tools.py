@@ -1,5 +1,6 @@
 """The wait for a first answer, a large report, and a whole simulation study."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -84,11 +85,14 @@ def study() -> dict:
     return {"seconds": seconds, "text": text}
 
 
-def replicates(model: str, missing: float) -> dict:
+def replicates(model: str, n_covariates: int, missing: float) -> dict:
     rng = np.random.default_rng(0)
     seen = rng.normal(size=(REPLICATES, 1, 15)) + rng.normal(size=(REPLICATES, 12, 15))
     seen[rng.random(seen.shape) < missing] = np.nan
-    data = [(jaxrank.Rankings.from_scores(one, unranked="unknown"), None) for one in seen]
+    data = []
+    for scores in seen:
+        covariates = rng.normal(size=(15, n_covariates)) if n_covariates else None
+        data.append((jaxrank.Rankings.from_scores(scores, unranked="unknown"), covariates))
     seconds = timed(lambda: jaxrank.fit_many(data, model=model, chains=4, progress=False))[1]
     return {"seconds": seconds, "programs": len(programs._programs)}
 
@@ -101,13 +105,14 @@ def report_study() -> None:
         ["work", "seconds, with compiling", "peak GB"],
         [row],
     )
+    rows = []
+    for case in itertools.product(("barcw", "barcm"), (0, 2), (0, 0.4)):
+        model, n_covariates, missing = case
+        result = isolated(replicates, *case)
+        seconds = f"{result['seconds']:.0f}"
+        rows.append([model, n_covariates, f"{missing:.0%}", seconds, result["programs"]])
     print_table(
         f"{REPLICATES} replicates of 15 items and 12 rankers in fit_many, with 4 chains",
-        ["model", "missing", "seconds, with compiling", "programs"],
-        (
-            [model, f"{missing:.0%}", f"{result['seconds']:.0f}", result["programs"]]
-            for model in ("barcw", "barcm")
-            for missing in (0, 0.4)
-            for result in [isolated(replicates, model, missing)]
-        ),
+        ["model", "covariates", "missing", "seconds, with compiling", "programs"],
+        rows,
     )
