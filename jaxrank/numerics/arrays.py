@@ -62,12 +62,18 @@ def total(values: Array) -> Array:
     """The sum over the first axis. A CPU vectorises this as a product, but not as a reduction."""
     if 0 < len(values) <= FEW:
         return settle(reduce(jnp.add, values))
-    if len(values) * math.prod(values.shape[1:-1]) <= _TINY or values.dtype.kind != "f":
+    tiny = len(values) * math.prod(values.shape[1:-1]) <= _TINY or values.size == 0
+    if tiny or values.dtype.kind != "f":
         return values.sum(0, dtype=values.dtype)
 
     def as_product(values: Array) -> Array:
-        ones, values = settle(jnp.ones(len(values), values.dtype)), settle(values)
-        return contract("n,nr->r", ones, values.reshape(len(values), -1)).reshape(values.shape[1:])
+        rows = settle(values).reshape(len(values), -1)
+        ones = jnp.ones(len(rows), rows.dtype)
+        # Ones that seem to depend on the rows are batched with them under a `vmap`. With shared
+        # ones XLA first transposes the batch, which pays only where each member is one chain.
+        if values.shape[-1] > 1:
+            ones = jax.lax.select(rows[:, 0] > 0, ones, ones)
+        return contract("n,nr->r", settle(ones), rows).reshape(values.shape[1:])
 
     return jax.lax.platform_dependent(values, cpu=as_product, default=lambda values: values.sum(0))
 

@@ -5,6 +5,7 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
+from jaxrank.numerics.arrays import total
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 from jaxrank.numerics.random import Rng, threefry
 from jaxrank.numerics.segments import make_segments
@@ -109,6 +110,13 @@ def test_categorical(chances):
     counts = np.bincount(drawn.ravel(), minlength=len(chances))
     assert not counts[chances == 0].any()
     assert stats.chisquare(counts[chances > 0], 40_000 * chances[chances > 0]).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("chains", [0, 1, 4])
+def test_each_member_of_a_batch_has_its_own_total(chains):
+    values = np.random.default_rng(0).normal(size=(3, 20, 10, chains)).astype(np.float32)
+    values[1, 0] = np.nan
+    np.testing.assert_allclose(jax.jit(jax.vmap(total))(values), values.sum(1), atol=1e-5)
 
 
 def test_ragged_sets_are_reduced_without_padding_to_the_longest():
