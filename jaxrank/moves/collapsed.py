@@ -25,6 +25,17 @@ from jaxrank.numerics.arrays import contract, take, total
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 
+# Up to this many, a product of matrices for each cluster and chain would be mostly overhead.
+_FEW_COVARIATES = 4
+
+
+def _inner_products(weighted_x: Array, x: Array) -> Array:
+    """XᵀDX: [covariate, covariate, cluster, chain]."""
+    several_chains = weighted_x.shape[-1] > 1  # a lone chain's sum is slower under a `vmap`
+    if several_chains and x.shape[1] <= _FEW_COVARIATES:
+        return total(weighted_x[:, :, None] * x[:, None])
+    return contract("nakc,nbkc->abkc", weighted_x, jnp.broadcast_to(x, weighted_x.shape))
+
 
 class Collapsed:
     """One such distribution for each cluster and chain."""
@@ -40,9 +51,7 @@ class Collapsed:
         elif problem.n_covariates:
             x = self.centre(self.basis.x[:, :, None, None])
             self.weighted_x = self.d[:, None] * x
-            inner = contract(
-                "nakc,nbkc->abkc", self.weighted_x, jnp.broadcast_to(x, self.weighted_x.shape)
-            )
+            inner = _inner_products(self.weighted_x, x)
             self.root = cholesky(inner + jnp.eye(x.shape[1])[:, :, None, None] / variance[1])
 
     def by_item(self, of_groups: Array) -> Array:
