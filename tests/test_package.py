@@ -94,6 +94,7 @@ def test_the_page_for_jax_users_runs_on_four_devices():
     assert python("\n".join([*blocks, check])) == "(1024, 24) 4\n"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_docs_examples_run(page, tmp_path, monkeypatch):

@@ -127,6 +127,7 @@ def test_compare_refuses_different_data():
         jaxrank.compare({"a": nfl_fit(), "b": three_camps()[1]})
 
 
+@pytest.mark.slow
 def test_predictive_check_tells_a_wrong_model_from_a_right_one():
     truth, right = three_camps()
     wrong = quiet_fit(*truth[:2], chains=8, draws=100)

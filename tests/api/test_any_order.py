@@ -69,13 +69,14 @@ def largest_gap(seed, **options):
     return (abs(a - b) / np.hypot(a_error, b_error)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "options"),
     [
         (0, {"model": "barcw"}),
-        pytest.param(1, {"model": "barcm", "clusters": 2}, marks=pytest.mark.slow),
-        pytest.param(2, {"tastes": True}, marks=pytest.mark.slow),
-        pytest.param(3, {"noise": "gumbel", "sampler": "marginal"}, marks=pytest.mark.slow),
+        (1, {"model": "barcm", "clusters": 2}),
+        (2, {"tastes": True}),
+        (3, {"noise": "gumbel", "sampler": "marginal"}),
     ],
 )
 def test_renaming_and_reordering_leave_the_posterior(seed, options, monkeypatch):

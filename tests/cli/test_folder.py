@@ -137,6 +137,7 @@ def full_disk():
     raise OSError(28, "No space left on device")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [ctrl_c, full_disk])
 def test_an_update_in_place_that_is_stopped_at_any_step_counts_its_lists_once(
     stop, monkeypatch, capsys
@@ -164,6 +165,7 @@ def test_an_update_in_place_that_is_stopped_at_any_step_counts_its_lists_once(
     assert outcomes == ({(130, 4), (0, 6)} if stop is ctrl_c else {(2, 4), (2, 6), (0, 6)})
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_a_folder_that_the_next_command_completes(monkeypatch):
     """The folder is copied as it stands at each step, which is what a kill would leave."""
     assert main([*FIT, "--out", "out"]) == 0

@@ -63,6 +63,7 @@ def test_a_contrary_list_does_not_underflow():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["complete", "partial"])
 def test_gradient_matches_differences(design):
     rankings = DESIGNS[design]

@@ -51,7 +51,8 @@ def standardised_gaps(logs, errors, chances):
     return ((logs - np.log(chances.clip(1e-9))) / error)[known]
 
 
-@pytest.mark.parametrize("model", ["bar", pytest.param("barcw", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["bar", "barcw"])
 def test_few_rankers_of_well_spread_items(model):
     fit = quiet_fit(top_three_lists(4), model=model, tastes=True, chains=8)
     values, lists = fit.log_likelihood(thin=200), fit.rankings._data.lists

@@ -119,6 +119,7 @@ def assert_obeyed(rankings, model="barcw"):
     assert (z[:, winner] >= z[:, loser]).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.lists(st.permutations(range(12)), min_size=3, max_size=3))
 def test_z_obeys_lists_with_ties(orders):

@@ -40,6 +40,7 @@ def test_save_load_and_extend_equal_one_run(tmp_path):
     assert (longer.rankings.items, longer.settings) == (labels, whole.settings)
 
 
+@pytest.mark.slow
 def test_a_mixture_survives_saving_and_extending(tmp_path):
     truth, fit = three_camps()
     quiet_fit(*truth[:2], **fit.settings | {"draws": 100}).save(tmp_path / "fit.nc")
@@ -48,6 +49,7 @@ def test_a_mixture_survives_saving_and_extending(tmp_path):
     pd.testing.assert_frame_equal(longer.ranking(cluster=2), fit.ranking(cluster=2))
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
     path, options = tmp_path / "run.nc", {"warmup": 100, "draws": 300, "thin": 40}
     code = f"""
