@@ -28,6 +28,9 @@ def options(
         return {}
     # Our threads already fill the cores, and our long sums are products.
     skipped = ["cpu-parallel-task-assigner", "tree_reduction_rewriter"]
+    # Compiling costs by the kernel. What this pass lifts out of the sweep is a few comparisons of
+    # indices, which cost nothing inside the kernels that read them.
+    skipped.append("while-loop-invariant-code-motion")
     chosen: dict[str, Any] = {
         # A block's 16 chains then fill one register, where the CPU has AVX-512.
         "xla_cpu_prefer_vector_width": 512,

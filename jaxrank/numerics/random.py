@@ -15,13 +15,38 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrank.numerics.arrays import contract, largest
-from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.compiler import apart_on_cpu, settle
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _ROUNDS = 13  # the fewest without a known statistical flaw, by its authors; keys get all 20
 _GAMMA_CANDIDATES = 5  # each is accepted at least 95 times in 100
 _SMALL = 20  # numbers; by default, a call for more gets a stream of its own
 _IN_TURN = 8  # options; so few are added up one by one
+_MANY_NORMALS = 20_000  # so many repay the compiling of a second kernel
+
+# Giles's (2010) polynomials for the inverse error function in float32, highest power first.
+_CENTRAL_INVERSE = (
+    2.81022636e-08,
+    3.43273939e-07,
+    -3.5233877e-06,
+    -4.39150654e-06,
+    0.00021858087,
+    -0.00125372503,
+    -0.00417768164,
+    0.246640727,
+    1.50140941,
+)
+_TAIL_INVERSE = (
+    -0.000200214257,
+    0.000100950558,
+    0.00134934322,
+    -0.00367342844,
+    0.00573950773,
+    -0.0076224613,
+    0.00943887047,
+    1.00167406,
+    2.83297682,
+)
 
 
 @functools.partial(jax.jit, static_argnames="rounds")
@@ -192,8 +217,24 @@ def over_relaxed(correlation: float, last: Array, fresh: Array) -> Array:
     return correlation * last + (1 - correlation**2) ** 0.5 * fresh
 
 
+@jax.jit
 def to_normal(uniform: Array) -> Array:
-    return math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
+    """XLA's own inverse takes its logarithm by `log1p`, and on a CPU is three times as slow."""
+    if uniform.dtype != jnp.float32:
+        return math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
+    depth = -lax.log(4 * uniform * (1 - uniform))
+    if uniform.size > _MANY_NORMALS:
+        depth = apart_on_cpu(depth)
+    central = _polynomial(_CENTRAL_INVERSE, depth - 2.5)
+    in_tail = _polynomial(_TAIL_INVERSE, lax.sqrt(abs(depth)) - 3)
+    return math.sqrt(2) * (2 * uniform - 1) * lax.select(depth < 5, central, in_tail)
+
+
+def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    value = lax.full_like(x, coefficients[0])
+    for coefficient in coefficients[1:]:
+        value = lax.add(lax.mul(value, x), np.float32(coefficient))
+    return value
 
 
 def categorical(u: Array, log_weights: Array) -> Array:
