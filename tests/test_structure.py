@@ -27,6 +27,7 @@ NOT_OURS = {
     "_fields",
     "_getframe",
     "_lowering",
+    "_params",
     "_archive",
     "_worksheet_path",
 }

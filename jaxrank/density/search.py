@@ -21,9 +21,9 @@ from jaxrank.likelihood.tally import Tally
 from jaxrank.model.parameters import Values
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import DIRICHLET
+from jaxrank.numerics import devices
 from jaxrank.numerics.ascent import RELATIVE_NOISE, Summits, climb
 from jaxrank.numerics.lanes import Lanes, block_width
-from jaxrank.numerics.programs import local_devices
 from jaxrank.numerics.segments import as_real
 
 _CPU_STARTS_FOR_CAMPS = 24
@@ -157,9 +157,8 @@ class _Search:
 
 
 def default_starts(density: Density) -> int:
-    devices = local_devices()
-    if devices[0].platform != "cpu":
-        return _STARTS_AN_ACCELERATOR * len(devices)
+    if not devices.on_cpu():
+        return _STARTS_AN_ACCELERATOR * len(devices.local_devices())
     return _CPU_STARTS_FOR_CAMPS if density.problem.slots > 1 else _CPU_STARTS
 
 

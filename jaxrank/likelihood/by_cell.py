@@ -9,7 +9,8 @@ from jaxrank.likelihood import short
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.likelihood.mesh import points_needed
 from jaxrank.model.laws import Law
-from jaxrank.numerics.programs import batch_factor, in_blocks
+from jaxrank.numerics.devices import call_width
+from jaxrank.numerics.programs import in_blocks
 from jaxrank.rankings.lists import Lists, changes, distinct_rows
 
 _POINTS = 48  # of the quick method's grid
@@ -43,15 +44,14 @@ class CellLikelihood:
             drawn = False if lists.drawn is None else lists.drawn
             arrays = np.broadcast_arrays(means[:, ::2] - means[:, 1::2], np.c_[margin], drawn)
             flat = tuple(array.ravel() for array in arrays)
-            return in_blocks(
-                _of_matches, _MATCHES * batch_factor(), (), flat, law=self.general.law
-            ).reshape(len(means), -1)
+            width = call_width(_MATCHES, len(flat[0]))
+            found = in_blocks(_of_matches, width, (), flat, law=self.general.law)
+            return found.reshape(len(means), -1)
         values = np.full((len(means), len(lists.size)), np.nan)
         for pattern, own, cells in self.patterns:
             mu = means[:, cells].swapaxes(0, 1).reshape(len(cells), -1)
-            found = in_blocks(
-                short.log_probabilities, _LISTS * batch_factor(), (pattern,), (mu,), size=_POINTS
-            )[0]
+            width = call_width(_LISTS, mu.shape[1])
+            found = in_blocks(short.log_probabilities, width, (pattern,), (mu,), size=_POINTS)[0]
             exact = (points_needed(mu.T, len(mu)) <= _POINTS) & (found > short.FLOOR + 1)
             trusted = exact | (rough & (np.ptp(mu, axis=0) <= 16))
             values[:, own] = np.where(trusted, found, np.nan).reshape(len(means), -1)

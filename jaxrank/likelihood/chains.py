@@ -16,13 +16,17 @@ from jax import Array
 from jax.scipy.special import log_ndtr
 
 from jaxrank.likelihood.mesh import lay_mesh, running_integral
+from jaxrank.numerics import devices
 from jaxrank.numerics.arrays import contract, take, take_or
+from jaxrank.numerics.buckets import round_up
 from jaxrank.numerics.compiler import settle, varying_like
-from jaxrank.numerics.programs import local_devices
 from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
 from jaxrank.rankings.lists import Lists
 
 LONGEST, _MOST_TIED_ITEMS = 40, 256
+_BLOCK = 128  # lists, whose arrays stay in a CPU's cache
+_BYTES_A_PLACE = 4096  # of a list, for one chain: a usual grid for each of 16 camps and weights
+_WORKING_ROWS = 5  # of the grid for each list, beside one for each place
 _LIFT = 38.0  # each end's logarithm is raised by this, to use all the range of float32
 _TINY = 1e-33
 FLOOR = math.log(_TINY) - 2 * _LIFT  # a log probability is never reported below this
@@ -49,8 +53,15 @@ class Chains(NamedTuple):
         """Rows of the grid that one evaluation goes through."""
         return int((self.blocks.length + 1).sum()) * self.source.shape[1]
 
+    def working_numbers(self, size: int) -> int:
+        """For a gradient at one row of scores: a block's grids, and every cell's derivative."""
+        n_blocks, places, width = self.blocks.middle.shape
+        ends = (self.blocks.bottom, self.blocks.top)
+        cells = places + sum(end.shape[-1] if end.ndim > 2 else 1 for end in ends)
+        return width * ((places + _WORKING_ROWS) * size + 3 * n_blocks * cells)
 
-def _ends(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
+
+def end_sizes(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
     """The cells at the bottom and the top that are not integrated over. One at least must be."""
     last = lists.start + lists.size - 1
     bottom, top = (lists.layer_size[lists.cell_layer[end]] for end in (last, lists.start))
@@ -60,7 +71,7 @@ def _ends(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
 
 def are_chains(lists: Lists) -> np.ndarray:
     """By list: whether this method takes it."""
-    bottom, top = _ends(lists)
+    bottom, top = end_sizes(lists)
     middle, levels = lists.size - bottom - top, lists.level[lists.start + lists.size - 1] + 1
     ordered = lists.layered & (middle > 0) & (middle + (bottom > 0) + (top > 0) == levels)
     few = lists.n_items <= _MOST_TIED_ITEMS
@@ -68,11 +79,11 @@ def are_chains(lists: Lists) -> np.ndarray:
 
 
 def make_chains(lists: Lists) -> Chains:
-    (bottom, top), n = _ends(lists), lists.n_items
+    (bottom, top), n = end_sizes(lists), lists.n_items
     length = lists.size - bottom - top
     lengths = np.unique(length)
-    most = 128 if local_devices()[0].platform == "cpu" else 8192
-    width = int(min(most, 2 ** np.ceil(np.log2(len(length) / len(lengths)))))
+    most = devices.rows_in_a_block(_BLOCK, _BYTES_A_PLACE * (int(length.max()) + _WORKING_ROWS))
+    width = min(most, round_up(len(length) / len(lengths), 1 if devices.on_cpu() else 4))
     groups = (np.flatnonzero(length == one) for one in lengths)
     padded = [np.pad(own, (0, -len(own) % width), constant_values=-1) for own in groups]
     source = np.concatenate(padded).reshape(-1, width)

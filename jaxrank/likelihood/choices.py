@@ -13,7 +13,7 @@ import scipy
 from jax import Array
 
 from jaxrank.likelihood.laplace import HostPosterior
-from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
+from jaxrank.likelihood.term_rows import TermRows, entries_a_row, in_blocks, shares_at
 from jaxrank.likelihood.worths import choice_table
 from jaxrank.model.batch import ALONE
 from jaxrank.model.problem import Problem
@@ -21,9 +21,11 @@ from jaxrank.model.setup import Setup
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.devices import rows_in_a_block
 from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set, stacked_segments
 
 _BLOCK = 8000  # cells, whose arrays stay in a CPU's cache
+_NUMBERS_A_CELL = 6  # of working memory, for each chain
 _NUMBERS_AT_ONCE = 4e6  # on the host, for the terms' curvature
 _RUN = 16  # places; a longer running sum is quicker in two levels
 
@@ -42,6 +44,10 @@ class ChoiceRows(NamedTuple):
     )
     by_item: Segments
     terms: TermRows  # of the flattened tables
+
+    @property
+    def working_numbers(self) -> int:
+        return self.item[0].size * (_NUMBERS_A_CELL + entries_a_row(self.terms))
 
 
 class ChoicePosterior(HostPosterior):
@@ -92,7 +98,7 @@ class ChoicePosterior(HostPosterior):
         room = batch.size("lists of choices", round_up(n, max(bits_for(self.item.size), 3)))
         even = self.lists.size.min() == places
         places = batch.size("places of choices", places, places if even else items)
-        blocks = -(-room * places // _BLOCK)
+        blocks = -(-room * places // rows_in_a_block(_BLOCK, 8 * _NUMBERS_A_CELL))
         dealt = np.arange(blocks * -(-room // blocks)).reshape(-1, blocks).T
         run = _run(places)
         more = (0, places - own_places + -places % run), (0, 0)

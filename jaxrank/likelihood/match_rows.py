@@ -11,16 +11,18 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxrank.likelihood.term_rows import TermRows, in_blocks, shares_at
+from jaxrank.likelihood.term_rows import TermRows, entries_a_row, in_blocks, shares_at
 from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.laws import Law
 from jaxrank.numerics.arrays import contract, take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
+from jaxrank.numerics.devices import rows_in_a_block
 from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set, stacked_segments
 from jaxrank.rankings.lists import Lists
 
 _BLOCK = 40_000
+_NUMBERS_A_ROW = 8  # of working memory, for each chain
 _FEW_ROWS = 64  # of an item, which a batch may as well have
 
 
@@ -36,6 +38,10 @@ class MatchRows(NamedTuple):
     terms: TermRows  # of the first side's mean less the second's
     by_item: Segments  # of a block's first sides, and then its second
 
+    @property
+    def working_numbers(self) -> int:
+        return self.first.shape[-1] * (_NUMBERS_A_ROW + entries_a_row(self.terms))
+
 
 def make_rows(
     lists: Lists, terms: list["scipy.sparse.csr_array"], origin: np.ndarray, room: int, batch: Batch
@@ -45,7 +51,8 @@ def make_rows(
     There are `room` rows or a few more.
     """
     n, (first, second) = len(lists.size), lists.item.reshape(-1, 2).T
-    order, blocks = np.argsort(first * lists.n_items + second, kind="stable"), -(-room // _BLOCK)
+    order = np.argsort(first * lists.n_items + second, kind="stable")
+    blocks = -(-room // rows_in_a_block(_BLOCK, 8 * _NUMBERS_A_ROW))
     dealt = np.arange(blocks * -(-room // blocks)).reshape(-1, blocks).T
     rows, real = order[dealt % n], dealt < n
     owners = np.where(np.tile(real, 2), np.hstack([first[rows], second[rows]]), lists.n_items)

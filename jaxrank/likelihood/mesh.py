@@ -32,6 +32,12 @@ def size_for(needed: float) -> int:
     return next((size for size in SIZES if size >= needed), SIZES[-1])
 
 
+def unit_points(size: int) -> np.ndarray:
+    """The grid, from −1 to 1."""
+    u = np.linspace(-1, 1, size)
+    return (u + _CROWDING * u**5) / (1 + _CROWDING)
+
+
 def lay_mesh(scores: Any, size: int, xp: Any = jnp) -> tuple[Any, Any]:
     """[item, row, point] for scores [item, row]: each point less the score, and its normal mass.
 
@@ -41,7 +47,7 @@ def lay_mesh(scores: Any, size: int, xp: Any = jnp) -> tuple[Any, Any]:
     u = np.linspace(-1, 1, size, dtype=scores.dtype)
     centre = fixed.mean(0)
     half = (abs(fixed - centre[None]).max(0) + _MARGIN)[None, :, None]
-    where = (u + _CROWDING * u**5)[None, None] / (1 + _CROWDING)
+    where = unit_points(size).astype(scores.dtype)[None, None]
     step = (1 + 5 * _CROWDING * u**4)[None, None] / (1 + _CROWDING) * (u[1] - u[0])
     x = half * where - (scores - centre[None])[..., None]
     return x, half * step * xp.exp(-x * x / 2) / math.sqrt(2 * math.pi)

@@ -18,11 +18,11 @@ from jaxrank.likelihood.mixture import Mixture, log_joint, make_mixture, on_host
 from jaxrank.likelihood.tally import Tally
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import DIRICHLET
-from jaxrank.numerics import ascent
+from jaxrank.numerics import ascent, devices
 from jaxrank.numerics.arrays import contract
 from jaxrank.numerics.lanes import block_width
 from jaxrank.numerics.minimise import minimise
-from jaxrank.numerics.programs import local_devices, on_cores, program
+from jaxrank.numerics.programs import on_cores, program
 from jaxrank.numerics.segments import as_real
 
 MOST_OPTIMA = 4
@@ -35,6 +35,7 @@ _SAME_SCORES = 0.25
 _BYTES_A_POINT = 32  # of working memory for a gradient, for each point of each list's grids
 _NUDGE, _PROBES = 0.01, 8
 _WORTH_REFINING = 0.02  # the most that a sample's optimum may lag, for each sampled ranker
+_CONTENDING = 0.25  # the share of that within which it may prove the best, and so sets the grid
 
 
 class Optimum(NamedTuple):
@@ -126,7 +127,8 @@ class Posterior:
         gradient, of_prior = gradient.astype(float), self.precision @ y[:d]
         gradient[-1] += DIRICHLET * (1 - self.shape[1] * scipy.special.softmax(point[-1]))
         gradient = self.free.T @ gradient.ravel() - np.pad(of_prior, (0, len(y) - d))
-        value = self.counts @ by_kind + DIRICHLET * scipy.special.log_softmax(point[-1]).sum()
+        value = (self.counts * by_kind).sum()  # BLAS would wake threads that then hold our cores
+        value += DIRICHLET * scipy.special.log_softmax(point[-1]).sum()
         return value - of_prior @ y[:d] / 2, gradient, by_kind, camp
 
     def climb(self, starts: np.ndarray, tolerance: float) -> list[tuple[float, np.ndarray]]:
@@ -235,13 +237,14 @@ def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
     rng, clusters = np.random.default_rng(0), setup.specification.slots(setup.lists.n_rankers)
     rough, sampled = rough_mixture(setup, tally, rng)
     posterior = Posterior(setup, rough, clusters)
-    n_starts = _STARTS_AN_ACCELERATOR * len(local_devices()) if _on_device() else _STARTS
+    n_starts = _STARTS_AN_ACCELERATOR * len(devices.local_devices()) if _on_device() else _STARTS
     starts = rng.normal(size=(n_starts if clusters > 1 else 1, posterior.free.shape[1])) / 2
     found = _distinct(posterior, posterior.climb(starts, 0.3))
     most_lag = _WORTH_REFINING * posterior.counts.sum()
     found = [one for one in found if found[0][0] - one[0] < most_lag]
 
-    fine = fine_mixture(setup, tally, np.array([posterior.point(y)[:-1].T for _, y in found]))
+    contenders = [y for value, y in found if found[0][0] - value < _CONTENDING * most_lag]
+    fine = fine_mixture(setup, tally, np.array([posterior.point(y)[:-1].T for y in contenders]))
     if sampled or fine.size > rough.size:
         posterior = Posterior(setup, fine, clusters)
     found = posterior.climb(np.array([y for _, y in found[: 2 * MOST_OPTIMA]]), 0.03)
@@ -251,7 +254,7 @@ def search(setup: Setup, tally: Tally) -> tuple[Posterior, list[Optimum]]:
 
 def _on_device() -> bool:
     """On a CPU, compiling Optax's loop costs more than it saves: see docs/performance.md."""
-    return local_devices()[0].platform != "cpu"
+    return not devices.on_cpu()
 
 
 def same_camps(first: np.ndarray, second: np.ndarray) -> bool:

@@ -16,10 +16,12 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxrank.model.laws import Law
+from jaxrank.numerics import devices
 from jaxrank.numerics.compiler import varying_like
 
 _MARGIN = 6.0  # the grid reaches this far beyond the scores
 _BEND = 4.0  # a
+_LAYERED_AT_ONCE = 16  # lists, each of which has a square grid for each cell
 _NOTHING = -1e9  # the logarithm of zero, kept finite for the gradient's sake
 
 # log F on the fine and the coarse grid, and an open tie's log product and sum of rates.
@@ -130,7 +132,10 @@ def log_layers(mu: Array, level: Array, intervals: int, law: Law) -> Array:
     A tie takes F to ∫ F(s) (−∂/∂s) Π_i (Φ(z − μ_i) − Φ(s − μ_i)) ds, over a square grid.
     """
     one = jax.checkpoint(partial(_log_layers, intervals=intervals, law=law))
-    return jax.lax.map(lambda column: one(*column), (mu.T, level.T))
+    if devices.on_cpu():  # one list at a time takes only the branches that it needs
+        return jax.lax.map(lambda column: one(*column), (mu.T, level.T))
+    # The host would wait for an accelerator at each branch.
+    return jax.lax.map(lambda column: one(*column), (mu.T, level.T), batch_size=_LAYERED_AT_ONCE)
 
 
 def _log_layers(mu: Array, level: Array, intervals: int, law: Law) -> Array:

@@ -48,6 +48,10 @@ class ShortLists(NamedTuple):
         steps = sum(len(level.item.owner) for level in self.below + self.above)
         return steps + len(self.term_list.owner)
 
+    def working_numbers(self, size: int) -> int:
+        """For a gradient at one row of scores."""
+        return 4 * self.work * size
+
 
 class _Sets:
     """The distinct sets on one side of the lists, numbered within each size."""

@@ -53,6 +53,11 @@ class SparseRows(NamedTuple):
 TermRows = tuple[DenseRows | SparseRows, ...]
 
 
+def entries_a_row(terms: TermRows) -> int:
+    """Those that a gradient holds in memory."""
+    return sum(term.index.shape[-2] for term in terms if isinstance(term, SparseRows))
+
+
 def in_blocks(matrix: "scipy.sparse.csr_array", rows: np.ndarray) -> DenseRows | SparseRows:
     """A term's matrix at `rows` [block, row]. Every array gets that first axis."""
     n_numbers = matrix.shape[1]

@@ -29,6 +29,10 @@ class Worths(NamedTuple):
     def work(self) -> int:
         return 4 * self.chosen.size
 
+    def working_numbers(self, size: int) -> int:
+        """For a gradient at one row of scores."""
+        return 6 * self.chosen.size
+
 
 def _never_chosen(lists: Lists, skew: int) -> np.ndarray:
     return lists.layer_size[lists.cell_layer[lists.start + (lists.size - 1) * (skew > 0)]]

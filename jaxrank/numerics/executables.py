@@ -43,8 +43,11 @@ def _compile_directly(lowered: Any, device: Any, chosen: dict[str, Any]) -> _Dir
     )
     options = type(usual).ParseFromString(compiler.without_unrolling(usual.SerializeAsString()))
     loaded = device.client.compile_and_load(lowered.as_text(), [device], options)
-    shapes = jax.tree.map(lambda one: jax.ShapeDtypeStruct(one.shape, one.dtype), lowered.out_info)
-    return _Direct(loaded, device, shapes, constants)
+    return _Direct(loaded, device, _shapes(lowered.out_info), constants)
+
+
+def _shapes(results: Any) -> Any:
+    return jax.tree.map(lambda one: jax.ShapeDtypeStruct(one.shape, one.dtype), results)
 
 
 def build(lowered: Any, device: Any, hoist: bool = True) -> Any:
@@ -57,6 +60,27 @@ def build(lowered: Any, device: Any, hoist: bool = True) -> Any:
         except (AttributeError, ImportError, TypeError):
             pass  # JAX's way, below, gives the same results more slowly
     return compiler.with_known_options(lowered.compile, chosen)
+
+
+def copied(executable: Any, source: Any, device: Any) -> _Direct | None:
+    """For another device, without compiling again. None where jaxlib cannot do that."""
+    from jax.extend.backend import get_compile_options
+
+    if device.device_kind != source.device_kind:
+        return None
+    try:
+        if not isinstance(executable, _Direct):
+            constants = list(executable._params.const_args)
+            shapes = _shapes(executable.out_info)
+            executable = _Direct(executable.runtime_executable(), source, shapes, constants)
+        code = device.client.serialize_executable(executable.loaded)
+        options = get_compile_options(1, 1, np.array([[device.id]]), backend=device.client)
+        loaded = device.client.deserialize_executable(code, [device], options)
+    except Exception:  # whatever the cause, compiling cures it
+        return None
+    if loaded.local_devices() != [device]:
+        return None
+    return _Direct(loaded, device, executable.out_info, executable.constants)
 
 
 def dumps(executable: Any) -> bytes | None:

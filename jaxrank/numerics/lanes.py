@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrank.numerics import resources
-from jaxrank.numerics.programs import local_devices, program
+from jaxrank.numerics import devices, resources
+from jaxrank.numerics.programs import program
 
 _CPU_BLOCK_BYTES = 4e6  # a block then stays near the cache
 _MOST_CPU_WIDTH = 8
@@ -16,14 +16,12 @@ _MOST_CPU_WIDTH = 8
 
 def block_width(row_bytes: float, n_rows: int) -> int:
     """How many rows a device should take at once, if each needs this much working memory."""
-    devices = local_devices()
-    if devices[0].platform == "cpu":
+    n_lanes = len(devices.local_devices())
+    if devices.on_cpu():
         room = min(_CPU_BLOCK_BYTES / row_bytes, _MOST_CPU_WIDTH)
-        n_lanes = max(len(devices), resources.cores())
+        n_lanes = max(n_lanes, resources.cores())
     else:
-        memory = (devices[0].memory_stats() or {}).get("bytes_limit") or resources.host_memory()
-        room = 0.4 * memory / row_bytes
-        n_lanes = len(devices)
+        room = 0.4 * devices.memory() / row_bytes
     return int(np.clip(room, 1, -(-n_rows // n_lanes)))
 
 
@@ -31,18 +29,14 @@ class Lanes:
     """function(fixed, rows, *rest), in blocks of `width` rows along the arrays' first axis."""
 
     def __init__(self, function: Any, fixed: Any, rows: Any, *rest: Any, width: int) -> None:
-        devices = local_devices()
+        local = devices.local_devices()
         self.width = width
         self.rest = rest
         block = jax.tree.map(lambda own: own[np.zeros(width, int)], rows)
-        self.lanes = [
-            (program(function, fixed, block, *rest, device=device), jax.device_put(fixed, device))
-            for device in devices
-        ]
-        for compiled, _ in self.lanes:
-            compiled.wait()
-        self.threads = len(devices)
-        if devices[0].platform == "cpu":
+        compiled = program(function, fixed, block, *rest)
+        self.lanes = [(compiled.on(device), jax.device_put(fixed, device)) for device in local]
+        self.threads = len(local)
+        if devices.on_cpu():
             self.threads = max(self.threads, resources.cores())
 
     def __call__(self, rows: Any) -> Any:

@@ -21,7 +21,7 @@ import numpy as np
 
 from jaxrank._collector import collector_paused
 from jaxrank._source import AT_IMPORT, unchanged
-from jaxrank.numerics import cache, compiler, executables, resources
+from jaxrank.numerics import cache, compiler, devices, executables, resources
 
 _IN_MEMORY = 48  # each program holds memory maps, of which a process has a limited number
 _programs: dict[Any, "Program"] = {}
@@ -35,11 +35,12 @@ class Program:
     It loads or compiles on a thread of its own, so that the caller can prepare the next meanwhile.
     """
 
-    def __init__(self, lower: Callable[[], Any], device: Any, key: str, hoist: bool) -> None:
+    def __init__(self, lower: Callable[[Any], Any], device: Any, key: str, hoist: bool) -> None:
         self._lower, self._device, self._key, self._hoist = lower, device, key, hoist
         # Modules load on first use, so after an upgrade this process may hold some of each version.
         self._place = cache.folder() if unchanged() else None
         self._lowered: Any = None
+        self._copies: dict[Any, Any] = {}
         if self._place and (content := cache.read(self._place, key)):
             self._ready = _in_background(self._load, content)
         else:
@@ -56,6 +57,18 @@ class Program:
         self._lowered = None
         return self._ready.result()
 
+    def on(self, device: Any) -> Any:
+        """The same program for this device. Another of the same kind only loads a copy."""
+        if device == self._device:
+            return self.wait()
+        if device not in self._copies:
+            copy = executables.copied(self.wait(), self._device, device)
+            if copy is None:
+                with collector_paused(), usual_promotion():
+                    copy = executables.build(self._lower(device), device, self._hoist)
+            self._copies[device] = copy
+        return self._copies[device]
+
     def failed(self) -> bool:
         return self._ready.done() and self._ready.exception() is not None
 
@@ -67,7 +80,7 @@ class Program:
             collector_paused(),
             usual_promotion(),
         ):  # on the caller's thread, where the user's settings hold
-            self._lowered = self._lower()
+            self._lowered = self._lower(self._device)
         self._ready = _in_background(self._compile, self._lowered)
 
     def _compile(self, lowered: Any) -> Any:
@@ -109,19 +122,6 @@ def usual_promotion() -> Iterator[None]:
         yield
 
 
-def local_devices() -> tuple[Any, ...]:
-    """The device that the user has made the default, or else all local ones."""
-    chosen = jax.config.values["jax_default_device"]
-    if chosen is None or isinstance(chosen, str):
-        return tuple(jax.local_devices(backend=chosen))
-    return (chosen,)
-
-
-def batch_factor() -> int:
-    """A CPU's batch should stay in its cache, and an accelerator's fill the device."""
-    return 1 if local_devices()[0].platform == "cpu" else 64
-
-
 def program(
     function: Callable[..., Any],
     *arguments: Any,
@@ -133,7 +133,7 @@ def program(
 
     `function` must be one of a module's own, and `static` values must be told apart by `repr`.
     """
-    device = device or local_devices()[0]
+    device = device or devices.local_devices()[0]
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
     call = (function.__module__, function.__name__, repr(static), structure, shapes, device, hoist)
@@ -141,18 +141,17 @@ def program(
     with _lock:
         found = _programs.pop((call, settings), None)
     if found is None or found.failed():
-        sharding = compiler.on_device(device)
-        abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
         where = (device.id, device.device_kind, device.client.platform_version)
         described = repr((call, settings, where, os.environ.get("XLA_FLAGS"), _INSTALLATION))
         key = hashlib.sha256(described.encode()).hexdigest()
         jitted = jax.jit(functools.partial(function, **static), keep_unused=True)
-        found = Program(
-            functools.partial(jitted.lower, *jax.tree.unflatten(structure, abstract)),
-            device,
-            key,
-            hoist,
-        )
+
+        def lower(device: Any) -> Any:
+            sharding = compiler.on_device(device)
+            abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
+            return jitted.lower(*jax.tree.unflatten(structure, abstract))
+
+        found = Program(lower, device, key, hoist)
     with _lock:
         _programs[call, settings] = found
         if len(_programs) > _IN_MEMORY:
