@@ -9,10 +9,11 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxrank.likelihood import chains, few_chains, mesh, short, worths
+from jaxrank.likelihood import chains, few_chains, mesh, shared_chains, short, worths
 from jaxrank.likelihood.lists import Likelihood
 from jaxrank.model.laws import NORMAL, Law
-from jaxrank.numerics.programs import batch_factor, in_blocks, run
+from jaxrank.numerics.devices import call_width
+from jaxrank.numerics.programs import in_blocks, run
 from jaxrank.numerics.segments import as_real
 from jaxrank.rankings.lists import Lists
 
@@ -20,12 +21,13 @@ _MOST_SHORT = 5000  # distinct lists; their shared sets are found in Python
 _NUMBERS = 2e6  # on the short lists' grid, in one call
 _PRODUCTS_ON_HOST = 4e9  # about a fifth of a second, and less than compiling takes
 _ROWS = 8  # of scores in one call
+_MOST_ROWS = 64  # on an accelerator
 
 
 class Quick(NamedTuple):
     """The lists that the quick methods take: those of the first, and then those of the second."""
 
-    ordered: chains.Chains | None
+    ordered: chains.Chains | shared_chains.SharedChains | None
     other: short.ShortLists | None
     closed: worths.Worths | None = None  # in place of both, under a Gumbel law
 
@@ -33,12 +35,19 @@ class Quick(NamedTuple):
     def work(self) -> int:
         return sum(part.work for part in self if part is not None)
 
+    def working_numbers(self, size: int) -> int:
+        return sum(part.working_numbers(size) for part in self if part is not None)
+
 
 def log_probabilities(quick: Quick, scores: Array, size: int) -> Array:
     """[list, row] for scores [item, row], on a grid of `size` points."""
     if quick.closed is not None:
         return worths.log_probabilities(quick.closed, scores)
-    parts = [] if quick.ordered is None else [chains.log_probabilities(quick.ordered, scores, size)]
+    parts = []
+    if isinstance(quick.ordered, chains.Chains):
+        parts.append(chains.log_probabilities(quick.ordered, scores, size))
+    elif quick.ordered is not None:
+        parts.append(shared_chains.log_probabilities(quick.ordered, scores, size))
     parts += [] if quick.other is None else [short.log_probabilities(quick.other, scores, size)]
     return jnp.concatenate(parts)
 
@@ -64,8 +73,15 @@ class Tally:
         entries = of_kinds.ranker, np.argsort(order)[which]
         self.lists_by_kind = scipy.sparse.csr_array((np.ones(len(which)), entries), shape)
         self.likelihood = Likelihood(self.lists, law=law)
-        self.floor = np.where(self._method[: self.n_quick] == 0, chains.FLOOR, short.FLOOR) + 8
-        self.floor -= 0 if law.normal else 1e30
+
+    @cached_property
+    def floor(self) -> np.ndarray:
+        """By quick list: the least log probability that its method can be trusted with."""
+        if not self.law.normal:
+            return np.full(self.n_quick, -1e30)
+        shared = isinstance(self.quick.ordered, shared_chains.SharedChains)
+        of_ordered = shared_chains.FLOOR if shared else chains.FLOOR
+        return np.where(self._method[: self.n_quick] == 0, of_ordered, short.FLOOR) + 8
 
     @property
     def all_quick(self) -> bool:
@@ -76,10 +92,10 @@ class Tally:
         ordered, other = (self.lists.take(np.flatnonzero(self._method == k)) for k in (0, 1))
         if not self.law.normal:
             return Quick(None, None, worths.make_worths(ordered, self.law.skew))
-        return Quick(
-            chains.make_chains(ordered) if len(ordered.size) else None,
-            short.make_short_lists(other) if len(other.size) else None,
-        )
+        of_ordered = None
+        if len(ordered.size):
+            of_ordered = shared_chains.make_shared_chains(ordered) or chains.make_chains(ordered)
+        return Quick(of_ordered, short.make_short_lists(other) if len(other.size) else None)
 
     def points_needed(self, scores: np.ndarray) -> np.ndarray:
         """For scores [..., item]. Pairs alone need no grid, and are better off without one."""
@@ -121,10 +137,8 @@ class Tally:
         values = np.full((len(self.lists.size), len(table)), np.nan)
         if len(narrow := np.flatnonzero(self.points_needed(table) <= size)):
             room = _ROWS if self.quick.other is None else _NUMBERS / size / self.quick.other.work
-            scores, width = (
-                as_real(table[narrow].T),
-                int(np.clip(room, 1, _ROWS)) * min(batch_factor(), 4),
-            )
+            scores = as_real(table[narrow].T)
+            width = call_width(int(np.clip(room, 1, _ROWS)), min(len(narrow), _MOST_ROWS))
             found = in_blocks(log_probabilities, width, (self.quick,), (scores,), size=size)
             values[: self.n_quick, narrow] = np.where(found > self.floor[:, None], found, np.nan)
         if (missing := np.isnan(values)).any():

@@ -41,9 +41,16 @@ from jaxrank.numerics.segments import as_index, as_real
 from jaxrank.terms import problem_of
 
 # With fewer rankers, labels and scores hardly hold each other back. The rest bound the cost.
-_LEAST_RANKERS, _USUAL_ITEMS, _MOST_DIRECTIONS = 1000, 40, 1000
-_SWEEP_WORK, _LONGEST_PERIOD, _MOST_STEPS = 1.2e6, 3, 6  # the first counts points of the grid
-_GENTLE_FORCE, _MOST_REFITS, _CHEAP_STEPS = 5, 3, 4
+_LEAST_RANKERS = 1000
+_USUAL_ITEMS = 40
+_MOST_DIRECTIONS = 1000
+_SWEEP_WORK = 1.2e6  # points of the grid
+_MOST_STEPS = 6
+_CHEAP_STEPS = 4
+_MOST_REFITS = 3
+# Of the force that Laplace's normal leaves: under the first, nearly every move is accepted.
+_SLIGHT_FORCE = 0.15
+_GENTLE_FORCE = 5
 
 
 @jax.tree_util.register_dataclass
@@ -115,7 +122,7 @@ class Camps(Sampler):
             whiten=as_real(np.linalg.pinv(flat).reshape(-1, *best.point.shape)),
             optima=Optima.of(optima, tally),
             steps=steps,
-            period=int(np.clip(steps * work // _SWEEP_WORK, 1, _LONGEST_PERIOD)),
+            period=_period(steps * work, force),
         )
         return replace(problem, sampler=sampler)
 
@@ -151,6 +158,13 @@ class Camps(Sampler):
 
     def usual_chains(self, problem: Problem) -> int:
         return 4 if self.period > 1 else 8
+
+    def working_numbers(self, problem: Problem) -> int:
+        mixture = self.mixture
+        options = problem.slots * len(mixture.root_weights)
+        per_option = mixture.lists.working_numbers(mixture.size)
+        per_option += 6 * len(mixture.entry_counts) + problem.design.n_rankers
+        return options * per_option + 6 * problem.design.n_rankers
 
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         def place(y: Array, point: Array, joint: Array, gradient: Array) -> Place:
@@ -191,6 +205,13 @@ class Camps(Sampler):
         return state._replace(
             weight=weight, cluster=option % problem.slots, memory=memory | {ACCEPTANCE: acceptance}
         )
+
+
+def _period(work: float, force: float) -> int:
+    """Four chains with a move every third sweep have enough draws only if few are rejected."""
+    if force < _SLIGHT_FORCE:
+        return int(np.clip(4 * work // _SWEEP_WORK, 1, 3))
+    return int(np.clip(work // _SWEEP_WORK, 1, 2))
 
 
 def _normal_near(posterior: Posterior, optimum: Optimum) -> tuple[Optimum, float]:
