@@ -13,11 +13,14 @@ from jax import Array
 
 from jaxrank._errors import warn
 from jaxrank.likelihood import ghk, quadrature
+from jaxrank.likelihood.by_subsets import BySubsets
 from jaxrank.model.laws import NORMAL, Law
-from jaxrank.numerics.programs import batch_factor, in_blocks
+from jaxrank.numerics.devices import call_width
+from jaxrank.numerics.programs import in_blocks
 from jaxrank.rankings.lists import Lists
 
 _NODES = 1.5e5  # grid points or simulated values in one call
+_MOST_LISTS = 4096  # in one call
 _TRACED_SPREAD = 20.0  # assumed of scores whose values are not known
 _LOOSE = 0.25
 _SQUARE_GRID = 512
@@ -98,6 +101,10 @@ class Likelihood:
     def batches(self) -> list[_Batch]:
         return list(_batches(self.lists))
 
+    @cached_property
+    def _by_subsets(self) -> BySubsets:
+        return BySubsets(self.lists, self.law)
+
     def owners(self) -> "scipy.sparse.csr_array":
         """[ranker, list]: sums lists into rankers."""
         n = len(self.lists.size)
@@ -120,8 +127,11 @@ class Likelihood:
         """
         values, shape = np.zeros(len(lists)), (len(lists), table.shape[1])
         entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        known = np.zeros(len(lists), bool)
+        if not (self.law.normal or gradient or nudge):
+            values, known = self._by_subsets.evaluate(table, rows, lists)
         for batch in self.batches:
-            asked = np.flatnonzero(np.isin(lists, batch.lists))
+            asked = np.flatnonzero(np.isin(lists, batch.lists) & ~known)
             if not len(asked):
                 continue
             columns = np.searchsorted(batch.lists, lists[asked])
@@ -132,8 +142,9 @@ class Likelihood:
             if nudge is not None:
                 mu = mu + nudge[1] * (cells == nudge[0][asked])
             kernel = _kernel_with_gradient if gradient else _kernel
-            room, work = batch_factor(), work * (2 if gradient else 1)
-            width = int(np.clip(2 ** np.floor(np.log2(room * _NODES / work)), 1, room * 4096))
+            work *= 2 if gradient else 1
+            in_cache = int(np.clip(2 ** np.floor(np.log2(_NODES / work)), 1, _MOST_LISTS))
+            width = call_width(in_cache, len(asked))
             joined = in_blocks(
                 kernel, width, (), (mu, batch.structure[..., columns]), method=method
             )
