@@ -88,6 +88,7 @@ class Matches(NamedTuple):
 
     drawn: Any  # [list, 1], or None without draws
     counts: Array  # [list]
+    draws: Array  # how many matches were drawn
 
 
 @jax.tree_util.register_dataclass
@@ -196,6 +197,11 @@ def can_pad(setup: Setup, terms: Sequence[type[Term]]) -> bool:
     return len(setup.lists.item) >= _LEAST_PADDED and all(term.pads for term in terms)
 
 
+def in_buckets(setup: Setup, terms: Sequence[type[Term]]) -> bool:
+    """Whether rounding the design's sizes is enough for a lone fit to keep its shape."""
+    return not setup.specification.mixture and all(term.keeps_shape for term in terms)
+
+
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
     lists, specification = setup.lists, setup.specification
@@ -204,11 +210,10 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
     own_slots = specification.slots(lists.n_rankers)
     slots = batch.size("slot", own_slots, own_slots)
     stages = {term.stage for term in terms}
-    keeps_shape = not specification.mixture and all(term.keeps_shape for term in terms)
     design = make_design(
         lists,
         entries=specification.mixture and latent,
-        pad=setup.pad and keeps_shape and can_pad(setup, terms),
+        pad=setup.pad and in_buckets(setup, terms) and can_pad(setup, terms),
         pad_items=latent,
         alike=setup.law.normal or not latent,
         batch=batch,
@@ -219,7 +224,8 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         views = make_views(lists, design, Stage.COLLAPSED in stages, batch)
     if lists.paired and (Stage.LATENT in stages or not latent):
         drawn = None if lists.drawn is None else padded(lists.drawn, n_lists)[:, None]
-        matches = Matches(drawn, as_real(padded(lists.repeats, n_lists)))
+        draws = 0 if lists.drawn is None else lists.repeats[lists.drawn].sum()
+        matches = Matches(drawn, as_real(padded(lists.repeats, n_lists)), as_real(draws))
     ordered_blocks = 0
     if latent and Stage.LATENT not in stages:
         blocks = make_blocks(replace(lists, n_items=design.n_items))
@@ -234,6 +240,8 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
     if latent:
         warped = knots is not None
         timetable = make_timetable(specification, design, x, slots, ordered_blocks, warped, ends)
+        if not x.shape[1] and any(term.draws_alpha for term in terms):  # along with σ_α
+            timetable = timetable._replace(variances=NEVER)
     knots = _padded_knots(knots, design, batch) if latent else None
     timetable, periods = shared_timetable(
         timetable, batch if latent else ALONE, blocks=blocks is not None, warp=knots is not None

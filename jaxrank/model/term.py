@@ -192,6 +192,16 @@ class Term(ABC):
         position = {self.parameter: rng.normal(*shape) / 4}
         return state.with_terms(**self.parameters.constrain(position, jnp.zeros((*shape, 1)))[0])
 
+    @classmethod
+    def carried(
+        cls, old: Setup, new: Setup, last: dict[str, np.ndarray], cold: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """On the host, for an update: its entries of a stored state whose places have changed.
+
+        They come from the `last` state of the old lists, and else from a `cold` one of the new.
+        """
+        return {}
+
     @abstractmethod
     def move(self, rng: Rng, state: State, problem: "Problem") -> State: ...
 
@@ -240,6 +250,16 @@ class CollapsedTerm(Term):
     @abstractmethod
     def standardised(self, state: State, problem: "Problem") -> Array:
         """By its conditional. That is independent of all else, so it outlasts the other moves."""
+
+    @abstractmethod
+    def shrunk(
+        self, state: State, problem: "Problem", log_shrinkage: Array, information: Array
+    ) -> tuple[State, Array]:
+        """Divide the views' means by a power of their ranker's factor, which the data's share sets.
+
+        A cell adds `information` to its view. The last two arguments are [ranker, chain], and so is
+        the log ratio of the prior with the Jacobian. The opposite `log_shrinkage` undoes the step.
+        """
 
     @abstractmethod
     def redraw(self, rng: Rng, state: State, problem: "Problem") -> State: ...

@@ -36,6 +36,7 @@ class Timetable(NamedTuple):
     shares: int  # shares, births and deaths with the labels summed out; then the labels
     rankers: int  # weights and labels, given the scores
     regroup: int  # split–merge, the collapsed labels and γ
+    matches: int  # with a margin: the move that integrates Z out
     visits: int  # the rankers whose collapsed labels one turn draws
 
 
@@ -109,6 +110,7 @@ def make_timetable(
         shares=1 if short else NEVER,
         rankers=_ranker_period(specification, design, short),
         regroup=5 if specification.mixture else NEVER,
+        matches=2 if specification.weighted or specification.tastes else 8,
         visits=int(visits) * specification.mixture,
     )
 

@@ -1,12 +1,12 @@
 """Where all lists are matches: the margin, the means' scale and the weights, and then every z.
 
-Given z, the margin is pinned between the widest draw and the closest win.
+Given z, the margin is pinned between the widest draw and the closest win, so z is integrated out.
 Given: the means up to a factor c.
-Integrated out: z and the weights. The weights are then drawn given the rest, and z given all.
-Target, in log c and the log of the margin's factor: Σ over rankers of log Σ over weights of
-prior · Π probabilities, plus scaling.py's ratio, plus `against` for the margin's prior.
-Proposal: a few normal steps. With weights, one more multiplies c by the root of a ratio of two of
-them, so that all can change level together.
+Target, in log c and the log of the margin's factor: the results' probabilities, plus scaling.py's
+ratio, plus `against` for the margin's prior. The proposals are a few normal steps.
+Weights: `update_matches` is given them for those steps, and then takes match_weights.py's.
+`rescale_matches` sums them out and draws them afresh, at three times the cost. Its last step
+multiplies c by the root of a ratio of two weights, so that all can change level together.
 z: a match's difference is a normal cut to its result. Its sum is independent of all else, so the
 sum's standardised noise takes an autoregressive step.
 Under Student's t the move is given each cell's precision. Under a Gumbel law the difference is
@@ -19,26 +19,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.model.cells import cell_means, match_gaps
+from jaxrank.model.cells import cell_means, cell_variances, match_gaps
 from jaxrank.model.laws import NORMAL
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
 from jaxrank.moves.as_normal import standard_noise, student_precisions
+from jaxrank.moves.match_weights import root_weights, step_weights
 from jaxrank.moves.scaling import against, scale_ratio, scaled
 from jaxrank.numerics.arrays import contract, log_total, take, total
 from jaxrank.numerics.compiler import settle
-from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.random import Rng, over_relaxed, to_normal
 from jaxrank.numerics.truncated_normal import truncated_normal
 
 _STEPS = 3
-_CORRELATION = -0.9  # of a sum's noise with its last value
-
-
-def root_weights(state: State, problem: Problem) -> Array:
-    """[list, chain], or a lone 1 without weights."""
-    if state.weight is None:
-        return jnp.ones(())
-    return settle(take(jnp.sqrt(state.weight), problem.design.list_ranker))
+_STEPS_GIVEN_WEIGHTS = 2
+SUM_CORRELATION = -0.9  # of a sum's noise with its last value
 
 
 def _log_results(
@@ -78,15 +73,19 @@ def draw_weights(rng: Rng, state: State, problem: Problem) -> State:
     return state._replace(weight=take(problem.prior.weights, rng.categorical(joint)))
 
 
-def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
+def _small_steps(rng: Rng, problem: Problem, steps: int) -> Array:
     """[step, 2, chain]: changes in log c and in the log of the margin."""
-    matches, found = problem.matches, []
+    matches = problem.matches
     assert matches is not None
-    if steps:
-        noise = rng.normal(steps, 2)
-        log_c = noise[:, 0] * 3 * jax.lax.rsqrt(matches.counts.sum() + 10)
-        of_margin = noise[:, 1] * 1.5 * jax.lax.rsqrt(matches.drawn.sum() + 2.0)
-        found.append(jnp.stack([log_c, log_c / 2 + of_margin], axis=1))
+    noise = rng.normal(steps, 2)
+    log_c = noise[:, 0] * 3 * jax.lax.rsqrt(matches.counts.sum() + 10)
+    of_margin = noise[:, 1] * 1.5 * jax.lax.rsqrt(matches.draws + 2)
+    return jnp.stack([log_c, log_c / 2 + of_margin], axis=1)
+
+
+def _proposals(rng: Rng, problem: Problem, steps: int) -> Array:
+    """The small steps, and with weights the jump."""
+    found = [_small_steps(rng, problem, steps)] if steps else []
     if problem.weighted:
         levels = jnp.log(take(problem.prior.weights, rng.index(len(problem.prior.weights), 2)))
         found.append(jnp.stack([(levels[0] - levels[1]) / 2, 0 * levels[0]])[None])
@@ -134,20 +133,59 @@ def _flat_truncated_normal(u: Array, lower: Array, upper: Array) -> Array:
     return settle(truncated_normal(*flat)).reshape(u.shape)
 
 
+def _rescale_given_weights(rng: Rng, state: State, problem: Problem) -> tuple[State, Array]:
+    """With the new state's `log_results`."""
+    matches = problem.matches
+    assert matches is not None
+    gaps = settle(match_gaps(state, problem) * root_weights(state, problem))
+    margin = state.terms["margin"]
+    margin_prior = next(term for term in problem.terms if not term.shifts).normals(state)
+
+    def step(now: tuple, proposal: tuple[Array, Array]) -> tuple[tuple, None]:
+        logs = now[0] + proposal[0]
+        log_prior = scale_ratio(state, problem, logs[0])
+        log_prior += against(1, margin**2, margin_prior.variance, logs[1])
+        c, wider = settle((jnp.exp(logs[0]), margin * jnp.exp(logs[1])))
+        results = settle(problem.law.log_match(gaps * c, wider, matches.drawn)[0])
+        log_ratio = contract("r,rc->c", matches.counts, settle(results - now[2]))
+        accept = settle(proposal[1] < log_ratio + log_prior - now[1])
+        trial = logs, log_prior, results
+        return jax.tree.map(lambda new, old: jnp.where(accept, new, old), trial, now), None
+
+    # The first step goes nowhere, and is always taken. So the likelihood is compiled once.
+    steps = _small_steps(rng, problem, _STEPS_GIVEN_WEIGHTS)
+    here = jnp.zeros_like(steps[0])
+    log_u = jnp.vstack([here[:1] - jnp.inf, jnp.log(rng.uniform(len(steps)))])
+    start = here, here[0], jnp.zeros_like(gaps)
+    logs, _, results = jax.lax.scan(step, start, (jnp.vstack([here[None], steps]), log_u))[0]
+    state = scaled(state, problem, jnp.exp(logs[0]))
+    return state.with_terms(margin=margin * jnp.exp(logs[1])), results
+
+
+def jump_weights(rng: Rng, state: State, problem: Problem) -> State:
+    """Keeps the sums' noise, and leaves the differences stale."""
+    noise = standard_noise(state, problem)
+    state = rescale_matches(rng, state, problem)
+    deviations = jnp.sqrt(cell_variances(state, problem, slice(None)))
+    return state._replace(latent=cell_means(state, problem) + noise * deviations)
+
+
 def update_matches(rng: Rng, state: State, problem: Problem) -> State:
     matches, n = problem.matches, problem.design.n_cells // 2
     assert matches is not None
     residual = state.latent - cell_means(state, problem)
     noise = (residual[:n] + residual[n:]) * root_weights(state, problem) / math.sqrt(2)
-    noise = settle(over_relaxed(_CORRELATION, noise, rng.normal(n)))
+    noise = settle(over_relaxed(SUM_CORRELATION, noise, to_normal(rng.for_cells(n))))
 
-    state = rescale_matches(rng, state, problem, _STEPS)
+    state, results = _rescale_given_weights(rng, state, problem)
+    if problem.weighted:
+        state = step_weights(rng, state, problem, results)
     margin = state.terms["margin"]
     means, root = settle(cell_means(state, problem)), root_weights(state, problem)
     gap = (means[:n] - means[n:]) * root
     lower = (jnp.where(matches.drawn, -margin, margin) - gap) / math.sqrt(2)
     upper = (jnp.where(matches.drawn, margin, jnp.inf) - gap) / math.sqrt(2)
-    apart = _flat_truncated_normal(rng.uniform(n), lower, upper)
+    apart = _flat_truncated_normal(rng.for_cells(n), lower, upper)
     halves = [(noise + sign * apart) / (math.sqrt(2) * root) for sign in (1, -1)]
     return state._replace(latent=means + jnp.concatenate(halves))
 

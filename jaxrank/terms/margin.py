@@ -1,6 +1,6 @@
 """The margin: a match is drawn if √weight times the gap between its two z is at most this.
 
-Its move is in moves/matches.py.
+Its move is in moves/matches.py. Most sweeps take the cheaper one of moves/match_differences.py.
 """
 
 from dataclasses import dataclass

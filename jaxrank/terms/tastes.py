@@ -127,9 +127,31 @@ class Tastes(CollapsedTerm):
         variance = dispersed_variance(rng, self.parameters.prior)
         return state.with_terms(taste=taste, taste_variance=variance)
 
+    @classmethod
+    def carried(
+        cls, old: Setup, new: Setup, last: dict[str, np.ndarray], cold: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        ranker, item, _ = new.lists.views
+        view = np.where(item < old.lists.n_items, view_of(old.lists, ranker, item), -1)
+        return {"taste": np.where(view[:, None] >= 0, last["taste"][view], cold["taste"])}
+
     def standardised(self, state: State, problem: Problem) -> Array:
         mean, sd = _conditional(state, problem, _residuals(state, problem))
         return settle((state.terms["taste"] - mean) / sd)
+
+    def shrunk(
+        self, state: State, problem: Problem, log_shrinkage: Array, information: Array
+    ) -> tuple[State, Array]:
+        views = problem.views
+        assert views is not None
+        taste, variance = state.terms["taste"], self.variance(state)
+        of_data = views.size * take(information, views.ranker)
+        log_factor = -take(log_shrinkage, views.ranker) * of_data / (of_data + 1 / variance)
+        shared = in_own_cluster(scores(state, problem), views.item, views.ranker, state, problem)
+        shared += view_shares(state, problem)
+        moved = settle((shared + taste) * jnp.exp(log_factor) - shared)
+        log_ratio = settle(log_factor - (moved**2 - taste**2) / (2 * variance))
+        return state.with_terms(taste=moved), self.by_ranker.sum(log_ratio)
 
     def redraw(self, rng: Rng, state: State, problem: Problem) -> State:
         return _draw_tastes(rng, state, problem, _residuals(state, problem))

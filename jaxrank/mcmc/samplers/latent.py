@@ -24,6 +24,8 @@ from jaxrank.moves.concentration import update_concentration
 from jaxrank.moves.each_ranker import update_rankers
 from jaxrank.moves.end_gaps import stretch_end_gaps
 from jaxrank.moves.latent import update_latent
+from jaxrank.moves.match_differences import reflect_matches
+from jaxrank.moves.matches import jump_weights
 from jaxrank.moves.regroup import regroup
 from jaxrank.moves.scores import alpha_noise, update_scores
 from jaxrank.moves.shares import update_shares
@@ -31,6 +33,13 @@ from jaxrank.moves.variances import update_variances
 from jaxrank.moves.warp import warp
 from jaxrank.moves.weights import update_weights
 from jaxrank.terms import TERMS, problem_of
+
+_TURNS_A_JUMP = 8  # of the move of matches
+# Beyond so many cells in short lists, half as many chains still give thousands of effective draws.
+_CELLS_FOR_16_CHAINS = 5000
+_CELLS_FOR_8_CHAINS = 15_000
+_MOST_CELLS_FOR_SLOW_TERMS = 500_000
+_FIXED_NUMBERS = 1000  # of working memory, as for the random numbers of small moves
 
 
 @jax.tree_util.register_dataclass
@@ -60,11 +69,30 @@ class Latent(Sampler):
         run = Scheduler(key, number, problem, batched)
         return (_tuned if problem.tuned else _paper)(run, state, problem)
 
+    def working_numbers(self, problem: Problem) -> int:
+        design, slots = problem.design, problem.slots
+        of_rankers = problem.sizes.get("ranker_covariate", 0)
+        per_cell = 6 + sum(term.numbers_per_cell for term in problem.terms)
+        per_cell += 3 * (problem.knots is not None) + 3 * problem.weighted
+        per_cell += 6 * (not problem.law.normal)
+        if problem.mixture:
+            per_cell += 2 if design.balanced else 2 * slots
+        per_item = 4 * (1 + of_rankers) ** 2
+        per_item += slots * (12 + (0 if design.balanced else 12 * problem.n_covariates))
+        per_ranker = 6 * slots * (3 if problem.weighted else 1)
+        of_data = design.n_cells * per_cell + design.n_items * per_item
+        return of_data + design.n_rankers * per_ranker + _FIXED_NUMBERS
+
     def usual_chains(self, problem: Problem) -> int:
-        # The variances of these terms move slowly.
+        chains, cells = super().usual_chains(problem), problem.design.real_sizes["cell"]
         series = any(term.draws_alpha for term in problem.terms)
-        slow = (problem.collapsed or series) and problem.design.n_cells <= 500_000
-        return max(super().usual_chains(problem), 16 if slow else 1)
+        mixes_well = problem.law.normal and problem.tuned and problem.knots is None
+        if mixes_well and not (problem.mixture or series) and cells > _CELLS_FOR_16_CHAINS:
+            chains = min(chains, 16 if problem.weighted or cells <= _CELLS_FOR_8_CHAINS else 8)
+        # The variances of these terms move slowly.
+        if (problem.collapsed or series) and cells <= _MOST_CELLS_FOR_SLOW_TERMS:
+            chains = max(chains, 16)
+        return chains
 
 
 def _paper(run: Scheduler, state: State, problem: Problem) -> State:
@@ -84,7 +112,11 @@ def _tuned(run: Scheduler, state: State, problem: Problem) -> State:
     period, own, collapsed = problem.periods, latent_move(problem), problem.collapsed
 
     # Given the scores.
-    state = run(own or update_latent, state)
+    if own:
+        # In one sweep, so that the stale differences of the first are drawn afresh by the second.
+        state = run(jump_weights, state, every=_TURNS_A_JUMP * period.matches * problem.weighted)
+        state = run(own, state, every=period.matches)
+    state = run(reflect_matches if own else update_latent, state)
     state = run(stretch_end_gaps, state, every=NEVER if problem.ends is None else 1)
     state = run(
         shift_blocks, state, run.turns(period.block_shift), every=period.block_shift, phase=1
