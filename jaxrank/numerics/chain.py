@@ -23,40 +23,47 @@ class Round(NamedTuple):
     precision: Array
     before: Array  # the couplings to those
     after: Array
-    diagonal: Array
-    data_precision: Array
-    linear: Array
+    # [node, 3, chain]. As one array the three share their kernels, and compiling costs by those.
+    gathered: Array
+
+    @property
+    def diagonal(self) -> Array:
+        return self.gathered[:, 0]
+
+    @property
+    def data_precision(self) -> Array:
+        return self.gathered[:, 1]
+
+    @property
+    def linear(self) -> Array:
+        return self.gathered[:, 2]
 
 
 def _halves(values: Array) -> tuple[Array, Array]:
-    pairs = values.reshape(-1, 2, values.shape[-1])
+    pairs = values.reshape(-1, 2, *values.shape[1:])
     return pairs[:, 0], pairs[:, 1]
 
 
 def _shifted(values: Array, by: int) -> Array:
-    return jax.lax.pad(values, jnp.zeros((), values.dtype), ((by, -by, 0), (0, 0, 0)))
+    widths = [(by, -by, 0)] + [(0, 0, 0)] * (values.ndim - 1)
+    return jax.lax.pad(values, jnp.zeros((), values.dtype), widths)
 
 
 def reduce_chain(
     coupling: Array, diagonal: Array, data_precision: Array, linear: Array, depth: int
 ) -> list[Round]:
     """Arrays are [node, chain]. No run of coupled nodes may be longer than 2**depth."""
-    rounds, rest = [], [diagonal, data_precision, linear]
+    rounds = []
+    gathered = settle(jnp.stack([diagonal, data_precision, linear], axis=1))
     for _ in range(depth):
         before, after = _halves(coupling)
-        kept, gone = zip(*map(_halves, rest), strict=True)
-        precision = settle(before + after + gone[0] + gone[1])
-        rounds.append(Round(precision, before, after, *gone))
-        coupling, *rest = settle(
-            [
-                before * after / precision,
-                *(
-                    own + before * other / precision + _shifted(after * other / precision, 1)
-                    for own, other in zip(kept, gone, strict=True)
-                ),
-            ]
-        )
-    return [*rounds, Round(rest[0] + rest[1], 0 * coupling, 0 * coupling, *rest)]
+        kept, gone = _halves(gathered)
+        precision = settle(before + after + gone[:, 0] + gone[:, 1])
+        rounds.append(Round(precision, before, after, gone))
+        backward = (before / precision)[:, None] * gone
+        forward = _shifted((after / precision)[:, None] * gone, 1)
+        coupling, gathered = settle((before * after / precision, kept + backward + forward))
+    return [*rounds, Round(gathered[:, 0] + gathered[:, 1], 0 * coupling, 0 * coupling, gathered)]
 
 
 def draw_chain(rounds: list[Round], linears: list[Array], noise: Array) -> Array:

@@ -5,8 +5,9 @@ Integrated out: alpha and the series, which are then drawn together, given the r
 standardised noise is independent of all else, and takes an over-relaxed step.
 Target, in log σ_α², log σ² and log ℓ: their priors, times the normal density of the nodes' mean
 residuals. That is `_Filtered.log_density`.
-Proposal: a normal about a step of Fisher's scoring, tested against its reverse. The information
-follows the ridges on which the three lie. Differences stand in for the gradient, which is as valid.
+Proposal: a few normal steps, each tested against its reverse. Their shape is that of Fisher's
+information, which follows the ridges on which the three lie. Only log σ_α² has a slope that costs
+nothing, so it takes a step of scoring, and the others walk at random.
 Last, a random hat function of time is added to all series and all cells, which changes no list. Its
 height is drawn from the normal that the series' prior gives it.
 """
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrank.model.cells import cell_means, cell_variances
@@ -26,15 +28,19 @@ from jaxrank.numerics.arrays import take, total
 from jaxrank.numerics.chain import Round, chain_noise, draw_chain, in_rounds, product, reduce_chain
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
-from jaxrank.numerics.random import Rng, over_relaxed
+from jaxrank.numerics.random import Rng, over_relaxed, to_normal
 from jaxrank.terms.drift_information import information
 
 if TYPE_CHECKING:
     from jaxrank.terms.drift import Drift
 
 _CORRELATION = -0.85  # of that noise with its last value
-_STEPS = 2
-_NUDGE, _LONGEST_STEP = 0.5, 3.0  # in standard deviations
+_STEPS = 4
+_FULL_STEPS = 0.85  # their share
+_SHORT_STEP = 0.4  # of a full one
+_WALK = 1.5  # in standard deviations, as is the next
+_LONGEST_STEP = 3.0
+_IS_ALPHA = np.arange(3)[:, None] == 0
 
 
 class _Filtered(NamedTuple):
@@ -56,13 +62,11 @@ def _filtered(logs: Array, data_precision: Array, linear: Array, drift: "Drift")
     def of_nodes(function: Callable[[Round], Array]) -> Array:
         return settle(jnp.concatenate([function(own) for own in rounds]))
 
-    precision = drift.by_item.sum(
-        of_nodes(lambda own: own.diagonal * own.data_precision / own.precision)
-    )
-    of_alpha = drift.by_item.sum(of_nodes(lambda own: own.diagonal * own.linear / own.precision))
-    value = total(
-        of_nodes(lambda own: own.linear**2 / own.precision - jnp.log(own.precision) - logs[1])
-    )
+    shares = of_nodes(lambda own: (own.diagonal / own.precision)[:, None] * own.gathered[:, 1:])
+    precision, of_alpha = settle(drift.by_item.sum(shares)).swapaxes(0, 1)
+    by_node = of_nodes(lambda own: own.linear**2 / own.precision - jnp.log(own.precision) - logs[1])
+    # In two levels, since float32 would round one long sum coarsely.
+    value = total(total(by_node.reshape(-1, 2**drift.parameters.depth, by_node.shape[-1])))
     gaps = drift.parameters.gaps[:, None] * jnp.exp(-logs[2])
     value -= total(drift.parameters.gap_counts[:, None] * jnp.log(-jnp.expm1(-2 * gaps)))
     precision += jnp.exp(-logs[0])
@@ -74,7 +78,7 @@ class _Point(NamedTuple):
     logs: Array
     value: Array
     root: Array  # of the information
-    gradient: Array  # whitened by it
+    pull: Array  # a step of scoring in log σ_α² alone, whitened by that root
 
 
 def _free(problem: Problem, drift: "Drift") -> Array:
@@ -94,42 +98,34 @@ def _point(
     whole = information(drift.waves, logs, total(data_precision)) + eye * of_prior
     root = cholesky(jnp.where(free[:, None] & free, whole, eye))
 
-    def at(logs: Array) -> tuple[Array, Array]:
-        """The log density, and its slope in log σ_α²."""
-        found, pulled = _filtered(logs, data_precision, linear, drift), scale * jnp.exp(-logs[:2])
-        value = (
-            found.log_density - ((nu * logs[:2] + pulled).sum(0) + of_timescale * logs[2] ** 2) / 2
-        )
-        squares = (found.linear**2 / found.precision + 1) / found.precision
-        return value, (total(squares * jnp.exp(-logs[0]) - 1) + pulled[0] - nu[0]) / 2
-
-    # Along the coordinates, the differences' errors would swamp the slope along a ridge.
-    axes = solve_lower(root, eye * free * jnp.arange(3).clip(max=1)[:, None], transpose=True)
-    values, of_alpha = jax.lax.map(at, logs + _NUDGE * axes.swapaxes(0, 1))
-    slopes = (values[1:] - values[0]) / _NUDGE + _NUDGE / 2
-    gradient = jnp.where(free, jnp.vstack([of_alpha[0] / root[0, 0], slopes]), 0)
-    gradient *= jnp.minimum(1, _LONGEST_STEP * jax.lax.rsqrt((gradient**2).sum(0) + 1e-9))
-    return _Point(logs, values[0], root, gradient)
+    found = _filtered(logs, data_precision, linear, drift)
+    pulled = scale * jnp.exp(-logs[:2])
+    prior_energy = (nu * logs[:2] + pulled).sum(0) + of_timescale * logs[2] ** 2
+    squares = (found.linear**2 / found.precision + 1) / found.precision
+    slope = (total(squares * jnp.exp(-logs[0]) - 1) + pulled[0] - nu[0]) / 2
+    scoring_step = jnp.clip(slope / root[0, 0], -_LONGEST_STEP, _LONGEST_STEP)
+    pull = jnp.where(free & _IS_ALPHA, scoring_step, 0)
+    return _Point(logs, found.log_density - prior_energy / 2, root, pull)
 
 
 def _draw_settings(rng: Rng, logs: Array, point: Callable[[Array], _Point], free: Array) -> Array:
     def step(here: _Point, given: tuple[Array, ...]) -> tuple[_Point, None]:
-        keep, noise, log_u = given
-        spread = jnp.sqrt(1 - keep**2)
-        ahead = (1 - keep) * here.gradient + spread * noise
+        reach, noise, log_u = given
+        spread = reach * jnp.where(_IS_ALPHA, 1, _WALK)
+        ahead = reach**2 * here.pull + spread * noise
         there = point(here.logs + solve_lower(here.root, ahead[:, None], transpose=True)[:, 0])
-        back = (there.root * (here.logs - there.logs)[:, None]).sum(0) - (1 - keep) * there.gradient
+        back = (there.root * (here.logs - there.logs)[:, None]).sum(0) - reach**2 * there.pull
         proposals = half_log_det(there.root) - half_log_det(here.root)
         proposals += (noise**2 - (back / spread) ** 2).sum(0) / 2
-        accept = (log_u < there.value - here.value + proposals) | (keep == 1)
+        accept = (log_u < there.value - here.value + proposals) | (reach == 0)
         return jax.tree.map(lambda new, old: jnp.where(accept, new, old), there, here), None
 
     # Most steps are full ones, and short ones serve where the information is far off. The first
     # goes nowhere: it finds the present point inside the loop, which compiles the filter once.
     (kind, u), noise = rng.uniform(2, 1 + _STEPS), rng.normal(1 + _STEPS, 3) * free
-    keep = jnp.where(jnp.arange(1 + _STEPS)[:, None] > 0, jnp.where(kind < 0.85, 0, 0.8), 1)
+    reach = jnp.where(kind < _FULL_STEPS, 1, _SHORT_STEP) * (jnp.arange(1 + _STEPS)[:, None] > 0)
     start = _Point(logs, logs[0], jnp.eye(3)[..., None] + 0 * logs, 0 * logs)
-    return jax.lax.scan(step, start, (keep, noise, jnp.log(u)))[0].logs
+    return jax.lax.scan(step, start, (reach, noise, jnp.log(u)))[0].logs
 
 
 def _given(alpha: Array, found: _Filtered, drift: "Drift") -> list[Array]:
@@ -158,16 +154,30 @@ def update_series(rng: Rng, state: State, problem: Problem, drift: "Drift") -> S
     before = jnp.vstack([jnp.log(variances), state.terms["log_timescale"]])
     logs = _draw_settings(rng, before, point, _free(problem, drift))
     variances *= jnp.exp(logs[:2] - before[:2])
+    fresh = rng.normal(len(alpha)), to_normal(rng.for_cells(len(d)))
 
-    last = _filtered(before, data_precision, linear, drift)
-    of_alpha = (alpha * last.precision - last.linear) * jax.lax.rsqrt(last.precision)
-    of_series = chain_noise(last.rounds, _given(alpha, last, drift), d)
-    of_alpha, of_series = (
-        over_relaxed(_CORRELATION, own, rng.normal(len(own))) for own in (of_alpha, of_series)
-    )
-    found = _filtered(logs, data_precision, linear, drift)
-    alpha = (found.linear + of_alpha * jnp.sqrt(found.precision)) / found.precision
-    d = draw_chain(found.rounds, _given(alpha, found, drift), settle(of_series))
+    def redraw(now: tuple, turn: tuple[Array, Array]) -> tuple[tuple, None]:
+        """The first turn finds the noise under the old settings, and the second has the new ones.
+
+        As two turns of one loop, they compile the filter once.
+        """
+        (alpha, d), noise = now
+        first, settings = turn
+        found = _filtered(settings, data_precision, linear, drift)
+        of_alpha = (alpha * found.precision - found.linear) * jax.lax.rsqrt(found.precision)
+        of_series = chain_noise(found.rounds, _given(alpha, found, drift), d)
+        of_alpha, of_series = settle(
+            [
+                jnp.where(first, over_relaxed(_CORRELATION, last, given), given)
+                for last, given in zip((of_alpha, of_series), noise, strict=True)
+            ]
+        )
+        alpha = settle((found.linear + of_alpha * jnp.sqrt(found.precision)) / found.precision)
+        d = draw_chain(found.rounds, _given(alpha, found, drift), of_series)
+        return ((alpha, d), (of_alpha, of_series)), None
+
+    turns = jnp.array([True, False]), jnp.stack([before, logs])
+    alpha, d = jax.lax.scan(redraw, ((alpha, d), fresh), turns)[0][0]
     state = state._replace(
         alpha=alpha[:, None], variance=jnp.vstack([variances[:1], state.variance[1:]])
     )
