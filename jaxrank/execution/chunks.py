@@ -37,7 +37,10 @@ def adopt(state: State, problem: Problem) -> State:
 def advance(
     keys: Array, state: State, problem: Problem, counts: Array, *, capacity: int
 ) -> tuple[State, dict[str, Array]]:
-    """From sweep counts[0], keep counts[1] draws that are counts[2] sweeps apart."""
+    """From sweep counts[0], keep counts[1] draws that are counts[2] sweeps apart.
+
+    The draws are [chain, draw, ...], as the host keeps them, so that it need only copy them.
+    """
     if keys.ndim > 2:
         one = functools.partial(advance, counts=counts, capacity=capacity)
         return jax.vmap(one)(keys, state, problem)
@@ -48,12 +51,15 @@ def advance(
     def once(turn: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
         state = problem.sampler.sweep(fold_in(keys, done + turn), done + turn, carry[0], problem)
         index = jax.lax.div(turn, thin).astype(jnp.uint32)
-        store = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+
+        def store(draws: Array, draw: Array) -> Array:
+            return jax.lax.dynamic_update_index_in_dim(draws, jnp.moveaxis(draw, -1, 0), index, 1)
+
         return state, jax.tree.map(store, carry[1], record(state, problem))
 
     empty = {
         variable.key: jnp.zeros(
-            (capacity, *variable.shape(problem.sizes), keys.shape[-1]),
+            (keys.shape[-1], capacity, *variable.shape(problem.sizes)),
             variable.dtype(problem.dtype),
         )
         for variable in recorded(problem)

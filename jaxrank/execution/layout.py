@@ -1,15 +1,15 @@
 """How chains and data sets are laid over cores, devices and memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxrank._errors import InputError
-from jaxrank.execution.trace import detail_stride, host_bytes
+from jaxrank.execution.trace import detail_stride, draw_bytes, host_bytes
 from jaxrank.model.problem import Problem
-from jaxrank.numerics import resources
-from jaxrank.numerics.programs import local_devices
+from jaxrank.numerics import devices, resources
 
 # Chains in a CPU's block, and the time that a cell then takes. Other numbers vectorise badly.
 CPU_WIDTHS = {16: 16, 8: 11, 4: 7, 1: 2}
@@ -17,8 +17,17 @@ _LAUNCHES = 3000  # the time that any sweep takes, in the same unit
 # The most data sets in a block whose shape must not follow their number.
 _REPEATABLE_ON_CORES = 5
 _REPEATABLE_ON_DEVICE = 25
-_CPU_BLOCK_BYTES, _CPU_BLOCK_CELLS, _CPU_BLOCK_DATASETS = 400e6, 200_000, 25
-_GPU_CELLS, _GPU_CHAINS = 2e7, 256
+_CPU_BLOCK_BYTES = 400e6
+_CPU_BLOCK_CELLS = 200_000
+_CPU_BLOCK_DATASETS = 25
+# Limits on an accelerator's default chains.
+_GPU_CELLS = 2e7
+_GPU_CHAINS = 256
+_GPU_HOST_BYTES = 1e9
+_SHARE_OF_MEMORY = 0.4  # that the chains which run at once may take
+_BUFFER_BYTES = 4e6  # for the draws of up to 16 chains, between two copies to the host
+_BUFFER_DRAWS = 1024
+_LESS_MEMORY = "Fit fewer rankers or covariates, or lower clusters or max_clusters."
 
 
 @dataclass(frozen=True)
@@ -36,35 +45,66 @@ def _parts(count: int, size: int) -> int:
 
 
 def default_chains(problem: Problem, draws: int, datasets: int = 1) -> int:
-    """An accelerator gets more, as long as they keep the CPU's variables and fit the host."""
-    cells = problem.sizes["cell"]
+    """An accelerator gets more, as long as they run at once and keep the CPU's variables.
+
+    The number never follows how much memory happens to be free.
+    """
     chains = problem.sampler.usual_chains(problem)
-    if local_devices()[0].platform == "cpu":
+    if devices.on_cpu():
         return chains
-    thinned, room = detail_stride(problem, chains, draws) > 1, 0.25 * resources.host_memory()
-    while 2 * chains <= min(_GPU_CHAINS, _GPU_CELLS / cells):
+    at_once = len(devices.local_devices()) * _chains_at_once(problem)
+    most = min(_GPU_CHAINS, _GPU_CELLS / problem.sizes["cell"], at_once)
+    thinned = detail_stride(problem, chains, draws) > 1
+    while 2 * chains <= most:
         stride = detail_stride(problem, 2 * chains, draws)
-        if (stride > 1) != thinned or datasets * host_bytes(
-            problem, 2 * chains, draws, stride
-        ) > room:
+        on_host = datasets * host_bytes(problem, 2 * chains, draws, stride)
+        if (stride > 1) != thinned or on_host > _GPU_HOST_BYTES:
             break
         chains *= 2
     return chains
 
 
 def working_bytes(problem: Problem) -> float:
-    """A generous estimate of what one chain needs during a sweep."""
-    design, slots, covariates = problem.design, problem.slots, problem.n_covariates
-    per_cell = (
-        10 + 12 * (problem.knots is not None) + 4 * slots * (not design.balanced) * (slots > 1)
-    )
-    of_rankers = problem.sizes.get("ranker_covariate", 0)
-    per_cell += sum(term.numbers_per_cell for term in problem.terms) + 2 * of_rankers
-    per_cell += 12 * (not problem.has_latent)
-    per_item = 4 * (1 + of_rankers) ** 2 + 200
-    per_item += slots * (40 + (0 if design.balanced else 12 * covariates))
-    numbers = design.n_cells * per_cell + design.n_items * per_item + design.n_rankers * slots * 12
-    return float(numbers * problem.dtype.itemsize)
+    """Of one chain during a sweep. `make bench ARGS=gpu` holds this to XLA's own figure."""
+    return float(problem.sampler.working_numbers(problem) * problem.dtype.itemsize)
+
+
+def _bytes_of_a_draw(problem: Problem) -> int:
+    return draw_bytes(problem, False) + draw_bytes(problem, True)
+
+
+def draws_in_a_chunk(problem: Problem, width: int, datasets: int) -> int:
+    of_block = _bytes_of_a_draw(problem) * datasets * min(width, 16)
+    return int(np.clip(_BUFFER_BYTES // of_block, 1, _BUFFER_DRAWS))
+
+
+def block_bytes(problem: Problem, width: int) -> float:
+    """All that a device holds for a block of one data set: its data, its work and its draws."""
+    of_data = sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
+    of_draws = draws_in_a_chunk(problem, width, 1) * _bytes_of_a_draw(problem)
+    return float(of_data + width * (working_bytes(problem) + of_draws))
+
+
+def _chains_at_once(problem: Problem) -> int:
+    """On one device. A CPU's blocks are so narrow that their draws count for nothing."""
+    of_chain = working_bytes(problem)
+    if not devices.on_cpu():
+        of_chain = block_bytes(problem, _GPU_CHAINS) / _GPU_CHAINS
+    return max(int(_SHARE_OF_MEMORY * devices.memory() // of_chain), 1)
+
+
+def smaller_plan(layout: Layout, chains: int, datasets: int) -> Layout:
+    """With half as much at once, for a run that has exhausted the memory."""
+    if layout.datasets > 1:
+        return replace(layout, datasets=_even(datasets, layout.datasets // 2))
+    if layout.width > 1:
+        return replace(layout, width=_even(chains, layout.width // 2))
+    if layout.threads > len(layout.devices):
+        return replace(layout, threads=max(layout.threads // 2, len(layout.devices)))
+    raise InputError(
+        f"{layout.devices[0]} ran out of memory, even with one chain at a time. Stop other "
+        f"programs that use it, or lower chains. If that does not help: {_LESS_MEMORY}"
+    ) from None
 
 
 def plan(problem: Problem, chains: int, datasets: int, *, repeatable: bool = False) -> Layout:
@@ -72,17 +112,16 @@ def plan(problem: Problem, chains: int, datasets: int, *, repeatable: bool = Fal
 
     Each shape is a program, and programs round differently.
     """
-    devices, need = local_devices(), working_bytes(problem)
-    stats = None if devices[0].platform == "cpu" else devices[0].memory_stats()
-    memory = float(stats["bytes_limit"]) if stats else resources.host_memory()
-    if need > 0.8 * memory:
+    local, need, memory = devices.local_devices(), working_bytes(problem), devices.memory()
+    # An accelerator may as well try, but a host that runs out of memory kills the process.
+    if devices.on_cpu() and need > 0.8 * memory:
         raise InputError(
             f"One chain needs about {need / 1e9:.1f} GB, and {memory / 1e9:.1f} GB are free. "
-            "Fit fewer rankers or covariates, or lower max_clusters."
+            f"{_LESS_MEMORY}"
         )
-    room = max(int(0.4 * memory // need), 1)  # chains at once
-    if devices[0].platform != "cpu":
-        threads = len(devices)
+    room = _chains_at_once(problem)
+    if not devices.on_cpu():
+        threads = len(local)
         planned = _REPEATABLE_ON_DEVICE if repeatable else datasets
         width = _even(_parts(chains, max(threads // planned, 1)), room)
         together = _even(_parts(planned, threads), room // width)
@@ -92,7 +131,7 @@ def plan(problem: Problem, chains: int, datasets: int, *, repeatable: bool = Fal
     else:
         width, together, threads = _on_cores(problem, chains, datasets, room, resources.cores())
     blocks = _parts(chains, width) * _parts(datasets, together)
-    return Layout(devices[:blocks], width, together, min(threads, blocks))
+    return Layout(local[:blocks], width, together, min(threads, blocks))
 
 
 def _even(count: int, most: int) -> int:

@@ -66,6 +66,10 @@ class Sampler(ABC):
     ) -> State:
         """`number` counts the sweeps, and `batched` says that it may be under a `vmap`."""
 
+    @abstractmethod
+    def working_numbers(self, problem: "Problem") -> int:
+        """That one chain holds during a sweep: no fewer than XLA needs, and not thrice as many."""
+
     def adopt(self, state: State, problem: "Problem") -> State:
         """Complete a state that lacks this sampler's memory."""
         return state

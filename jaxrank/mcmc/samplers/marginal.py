@@ -77,6 +77,12 @@ class Marginal(Sampler):
             return 32 if self.rows.item.size <= _SMALL_TALLY else 8
         return 8 if problem.design.n_cells <= _SMALL_TALLY else 4
 
+    def working_numbers(self, problem: Problem) -> int:
+        numbers = self.rows.working_numbers + 16 * len(self.laplace.optimum)
+        if problem.weighted:  # their move takes all rows at once, under every weight
+            numbers += problem.design.n_cells * (2 + 3 * len(problem.prior.weights))
+        return numbers
+
     def likelihood(self, point: Array, state: State, problem: Problem) -> Array:
         """[1 + coordinate, chain]: its logarithm, up to a constant, and then the gradient."""
         if isinstance(self.rows, choices.ChoiceRows):
