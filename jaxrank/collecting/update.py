@@ -10,16 +10,22 @@ from jaxrank._errors import noting, warn
 from jaxrank.answers.checked import LEAST_ESS
 from jaxrank.answers.diagnostics import convergence_problems, rough_effective_size
 from jaxrank.camps.restarts import restarts
-from jaxrank.collecting.warm_start import warm_state
+from jaxrank.collecting.warm_start import LITTLE_NEWS, new_share, warm_state
+from jaxrank.model.problem import in_buckets
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.joining import joined
 from jaxrank.rankings.joining_covariates import by_joined_ranker, joined_covariates
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.runs.run import DRAWS, WARMUP, Job, Run, checked_schedule
-from jaxrank.runs.sampling import sample
+from jaxrank.runs.sampling import sample, shape_to_keep
 from jaxrank.terms.prepare import prepare
 
-_SHORT_WARMUP, _FEWEST_DRAWS = 80, 200
+_SHORT_WARMUP = 80
+_FEWEST_DRAWS = 200
+_WARMUP_FOR_LITTLE_NEWS = 40
+_MARGIN = 2  # times the least effective size
+_MARGIN_WHERE_CHEAP = 4
+_EFFECTIVE_DRAWS_A_CHAIN = 34  # R-hat is then about 1.03
 _SMALL_SHARE = 0.35  # of new cells beside the old
 
 
@@ -50,15 +56,25 @@ def _job(old: Run, new: Data, of_items: Any, of_rankers: Any) -> tuple[Job, np.n
         seed,
         prepared.ranker_covariates,
         warnings,
+        shape=shape_to_keep(job),
     ), is_old
 
 
 def _nearly_settled(old: Run, job: Job, is_old: np.ndarray) -> bool:
     """Whether the old chains hold all parameters, and are near the new posterior."""
-    cells = job.data.lists.size * job.data.lists.repeats
-    carried = all(term.keeps_shape for term in job.terms) and job.parts == old.job.parts
-    small = cells[~is_old].sum() <= _SMALL_SHARE * cells[is_old].sum()
-    return small and carried and not job.specification.mixture and not convergence_problems(old)
+    small = new_share(job, is_old) <= (LITTLE_NEWS if job.specification.mixture else _SMALL_SHARE)
+    return small and job.parts == old.job.parts and not convergence_problems(old)
+
+
+def _short_draws(old: Run) -> int:
+    """Of a first try: enough for the effective size and for R-hat, by how the old chains mixed."""
+    if old.job.schedule.draws > DRAWS:
+        return old.job.schedule.draws
+    cheap = in_buckets(old.job.setup, old.job.terms)
+    for_size = LEAST_ESS * (_MARGIN_WHERE_CHEAP if cheap else _MARGIN)
+    for_r_hat = _EFFECTIVE_DRAWS_A_CHAIN * len(old.chains)
+    enough = max(for_size, for_r_hat) * old.trace.n_draws / rough_effective_size(old)
+    return int(np.clip(enough, _FEWEST_DRAWS, DRAWS))
 
 
 def updated(
@@ -74,11 +90,8 @@ def updated(
     full = max(before.warmup, WARMUP), max(before.draws, DRAWS)
     lengths = [full]
     if _nearly_settled(old, job, is_old):
-        enough = 4 * LEAST_ESS * old.trace.n_draws / rough_effective_size(old)
-        short = (
-            int(np.clip(enough, _FEWEST_DRAWS, DRAWS)) if before.draws <= DRAWS else before.draws
-        )
-        lengths.insert(0, (_SHORT_WARMUP, short))
+        little = new_share(job, is_old) <= LITTLE_NEWS and not job.specification.mixture
+        lengths.insert(0, (_WARMUP_FOR_LITTLE_NEWS if little else _SHORT_WARMUP, _short_draws(old)))
     asked = dict.fromkeys(
         (a if warmup is None else warmup, b if draws is None else draws) for a, b in lengths
     )

@@ -5,6 +5,13 @@ import numpy as np
 from jaxrank.runs.run import Job, Run
 
 _Arrays = dict[str, np.ndarray]
+LITTLE_NEWS = 0.1  # a share of new cells that seldom changes a mixture's camps
+
+
+def new_share(job: Job, is_old: np.ndarray) -> float:
+    """The new cells for each old one."""
+    cells = job.data.lists.size * job.data.lists.repeats
+    return float(cells[~is_old].sum() / cells[is_old].sum()) if is_old.any() else np.inf
 
 
 def _root(job: Job) -> np.ndarray:
@@ -23,7 +30,7 @@ def _scores(job: Job, state: _Arrays) -> tuple[np.ndarray, np.ndarray]:
 def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays:
     """`is_old` is by list, and `cold` is a dispersed state, which fills in what is new.
 
-    A mixture's new lists may favour other camps, so half its chains stay dispersed.
+    Many new lists of a mixture may favour other camps, so half its chains stay dispersed.
     """
     chains = np.resize(old.chains, job.schedule.chains)
     last = {name: own[..., chains] for name, own in old.trace.state.items() if name != "rotation"}
@@ -33,6 +40,8 @@ def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays
     for name in last.keys() & state.keys() - {"latent", "alpha", "beta"}:
         if name in ("weight", "cluster") or last[name].shape == state[name].shape:
             state[name][: len(last[name])] = last[name]
+    for term in (term for term in job.terms if term in old.job.terms):
+        state |= term.carried(old.job.setup, job.setup, last, cold)
     scores, beta = _scores(old.job, last | {"rotation": old.trace.state["rotation"]})
     if job.covariates.sources == old.job.covariates.sources:
         beta *= (job.covariates.sd / old.job.covariates.sd)[:, None, None]
@@ -44,7 +53,7 @@ def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays
     kept = np.repeat(np.repeat(is_old, lists.repeats), np.repeat(lists.size, lists.repeats))
     if len(last["latent"]) and kept.any():
         state["latent"][kept] = last["latent"]
-    if not job.specification.mixture:
+    if not job.specification.mixture or new_share(job, is_old) <= LITTLE_NEWS:
         return state
     warm = np.arange(len(chains)) % 2 == 0
     return {

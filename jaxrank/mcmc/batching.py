@@ -10,7 +10,8 @@ import numpy as np
 from jaxrank._errors import InputError, located, silenced
 from jaxrank.mcmc.samplers import sampler_problem
 from jaxrank.model.batch import Batch, CommonShape, UsualShape
-from jaxrank.model.problem import Problem, can_pad
+from jaxrank.model.growing import GrowingShape
+from jaxrank.model.problem import Problem, can_pad, in_buckets
 from jaxrank.model.sampler import in_words
 from jaxrank.model.setup import Setup
 from jaxrank.terms import terms_of
@@ -55,6 +56,22 @@ def in_usual_shape(setup: Setup, problem: Problem) -> Problem:
     if not pads(setup, problem):
         return problem
     return _rebuilt(setup, problem, UsualShape(problem.design.real_sizes["cell"]))
+
+
+def in_growing_shape(
+    setup: Setup, problem: Problem, earlier: GrowingShape | None
+) -> tuple[Problem, GrowingShape | None]:
+    """For a lone fit that buckets do not serve. It keeps an `earlier` shape if that has room."""
+    if not (problem.has_latent and pads(setup, problem)) or in_buckets(setup, terms_of(setup)):
+        return problem, None
+    if earlier is not None:
+        shape = earlier.copy()
+        rebuilt = _rebuilt(setup, problem, shape)
+        if not shape.outgrown:
+            return rebuilt, shape
+    cells = problem.design.real_sizes["cell"]
+    shape = GrowingShape(cells, outgrown_before=earlier is not None)
+    return _rebuilt(setup, problem, shape), shape
 
 
 def in_one_shape(setups: Sequence[Setup], problems: Sequence[Problem]) -> list[Problem]:

@@ -30,6 +30,8 @@ _AMPLE_TABLE = 20_000
 
 
 class Batch:
+    grows = False  # whether later data sets will have more lists
+
     def axis(self, name: Hashable, need: int) -> int:
         """Of the items or the rankers, whose padding users can see."""
         return need

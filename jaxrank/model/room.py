@@ -150,7 +150,7 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
     table = (exact.items, exact.groups) if exact.balanced else None
     balanced = batch.common("balanced", table, None) is not None
     sizes = (exact.rankers, *np.sort(lists.size).tolist()) if balanced and untied else None
-    if batch.common("full table", sizes, None) is not None:
+    if batch.common("full table", sizes, None) is not None and not batch.grows:
         return exact
 
     items, groups = exact.items, exact.groups

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxrank._errors import check_whole
 from jaxrank.execution.trace import Schedule, Trace
+from jaxrank.model.growing import GrowingShape
 from jaxrank.model.setup import Setup
 from jaxrank.model.specification import Specification
 from jaxrank.model.term import CollapsedTerm, Term
@@ -35,6 +36,7 @@ class Job:
     ranker_covariates: Covariates
     warnings: tuple[str, ...] = ()  # about the data, from preparing them for this model
     sampler: str | None = None  # the name of the one that ran, once it is chosen
+    shape: GrowingShape | None = None  # of its problem, for its updates to keep; never stored
 
     @property
     def data(self) -> Data:

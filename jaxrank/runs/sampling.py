@@ -9,20 +9,25 @@ from importlib import import_module
 import numpy as np
 
 from jaxrank._collector import collector_paused
-from jaxrank._errors import InputError, noting, printable
+from jaxrank._errors import InputError, noting, printable, silenced
 from jaxrank._files import PathLike
 from jaxrank._progress import phase, progress_bar, restart_clock, showing
 from jaxrank.execution.driver import Runner
 from jaxrank.execution.layout import default_chains
 from jaxrank.execution.trace import Trace
-from jaxrank.mcmc.batching import in_few_shapes, in_usual_shape, shape_of
+from jaxrank.mcmc.batching import in_few_shapes, in_growing_shape, in_usual_shape, shape_of
 from jaxrank.mcmc.samplers import sampler_problem
+from jaxrank.model.growing import GrowingShape
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.numerics import resources
+from jaxrank.numerics.devices import warn_of_an_unused_gpu
 from jaxrank.numerics.programs import compiling
 from jaxrank.runs import storage
 from jaxrank.runs.checkpoints import Checkpoints, saved_run
 from jaxrank.runs.run import Job, Run
+
+_COMPILER_CORES = 2  # that it keeps busy
 
 # From a job, its problem and its chains' state in warm-up: the chain that each is to go on from.
 Restarts = Callable[[Job, Problem, State], np.ndarray]
@@ -38,6 +43,14 @@ def _prepared(job: Job, datasets: int = 1) -> tuple[Job, Problem]:
     return replace(job, schedule=job.schedule._replace(chains=chains)), problem
 
 
+def shape_to_keep(job: Job) -> GrowingShape | None:
+    """A loaded fit has lost its shape, but its lists give that of a first fit again."""
+    if job.shape is not None or job.sampler == "marginal":
+        return job.shape
+    with silenced():
+        return in_growing_shape(job.setup, sampler_problem(job.setup, "latent"), None)[1]
+
+
 def sample(
     job: Job,
     progress: bool,
@@ -49,7 +62,7 @@ def sample(
     """`revise` changes the chains' start, as a stored state."""
     saved = saved_run(checkpoint)
     if saved is not None:
-        # The default follows the device and its free memory, which may have changed since.
+        # The default follows the device and the release, which may have changed since.
         chains = job.schedule.chains or saved.job.schedule.chains
         job = replace(job, schedule=job.schedule._replace(chains=chains), sampler=saved.job.sampler)
         if found := storage.differences(saved.job, job):
@@ -62,7 +75,10 @@ def sample(
             job, covariates=saved.job.covariates, ranker_covariates=saved.job.ranker_covariates
         )
         resume = saved.trace
+    warn_of_an_unused_gpu()
     job, problem = _prepared(job)
+    problem, shape = in_growing_shape(job.setup, problem, job.shape)
+    job = replace(job, shape=shape)
     with phase("Preparing the sampler"):
         runner = Runner(
             [problem], [job.seed], job.schedule, resume, lambda _, now: restarts(job, problem, now)
@@ -72,8 +88,10 @@ def sample(
             runner.revise(revise)
     # While another thread compiles: what the evidence of camps and `Fit.posterior` will need.
     with collector_paused():
-        for module in ["scipy.optimize"] * bool(runner.restarts) + ["xarray"] * compiling():
-            import_module(module)
+        if runner.restarts and compiling():
+            import_module("scipy.optimize")
+        if compiling() and resources.cores() > _COMPILER_CORES:
+            import_module("xarray")
 
     checkpoints = Checkpoints(checkpoint, lambda: Run(job, runner.trace()))
     checkpoints.write()
@@ -99,6 +117,7 @@ def sample_many(
     jobs: Sequence[Job], progress: bool, restarts: Restarts, *, repeatable: bool = False
 ) -> list[Run]:
     """If `repeatable`, a job's draws do not depend on which others are in the call."""
+    warn_of_an_unused_gpu()
     with showing(False):  # here and below, the bar speaks for all data sets
         prepared = [_prepared(job, 1 if repeatable else len(jobs)) for job in jobs]
     jobs, problems = [job for job, _ in prepared], [problem for _, problem in prepared]

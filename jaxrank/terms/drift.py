@@ -110,6 +110,21 @@ class Drift(Term):
             log_timescale=self.parameters.spread * (rng.uniform() - 0.5),
         )
 
+    @classmethod
+    def carried(
+        cls, old: Setup, new: Setup, last: dict[str, np.ndarray], cold: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """A new node starts at its item's nearest old one."""
+        known = np.flatnonzero(new.nodes.item < old.lists.n_items)
+        time = new.nodes.times[new.nodes.step[known]]
+        earlier, before, later, after = old.nodes.around(new.nodes.item[known], time)
+        drift = np.zeros_like(cold["drift"])
+        drift[known] = last["drift"][np.where(before <= after, earlier, later)]
+        log_timescale = last["log_timescale"]
+        if new.specification.prior.timescale_spread:
+            log_timescale = log_timescale + np.log(usual_timescale(old) / usual_timescale(new))
+        return {"drift": drift, "log_timescale": log_timescale}
+
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         return shift_times(rng, update_series(rng, state, problem, self), problem, self)
 

@@ -149,6 +149,15 @@ class Effects(Term):
         variance = dispersed_variance(rng, self.prior, self.parameters.n_families)
         return state.with_terms(delta=delta, delta_variance=variance)
 
+    @classmethod
+    def carried(
+        cls, old: Setup, new: Setup, last: dict[str, np.ndarray], cold: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        delta = cold["delta"].copy()
+        if len(delta) == len(last["delta"]):  # and not with a new level of a category
+            delta[:, : old.lists.n_items] = last["delta"]
+        return {"delta": delta}
+
     def move(self, rng: Rng, state: State, problem: Problem) -> State:
         gram, linear = _regressions(state, problem, self)
         state, shift = _draw_blocks(rng, state, problem, self, gram, linear)

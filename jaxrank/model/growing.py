@@ -1,0 +1,70 @@
+"""A shape with room to spare, which the updates of a fit keep until they outgrow it."""
+
+import copy
+import math
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+
+from jaxrank.model.batch import Batch
+from jaxrank.numerics.buckets import round_up
+from jaxrank.numerics.segments import Segments, ranked_segments
+
+# A first fit may never be updated, so its spare share is about this many cells, within limits.
+_SPARE_CELLS = 1000
+_LEAST_SPARE = 0.03
+_MOST_SPARE = 0.12
+_SPARE_ONCE_OUTGROWN = 0.25
+_BITS = 6  # of a size, so that data of nearly one size mostly get the same
+
+
+class GrowingShape(Batch):
+    grows = True
+
+    def __init__(self, cells: int, *, outgrown_before: bool = False) -> None:
+        self._spare = float(np.clip(round(_SPARE_CELLS / cells, 2), _LEAST_SPARE, _MOST_SPARE))
+        if outgrown_before:
+            self._spare = _SPARE_ONCE_OUTGROWN
+        self._answers: dict[Hashable, Any] = {}
+        self.outgrown = False
+
+    def copy(self) -> Self:
+        """For other data, which must not change what these were given."""
+        return copy.deepcopy(self)
+
+    def _kept(self, name: Hashable, need: Any, roomy: Any) -> Any:
+        known = self._answers.setdefault(name, roomy)
+        if np.shape(known) != np.shape(need) or np.any(known < need):
+            self.outgrown = True
+            self._answers[name] = roomy
+        return self._answers[name]
+
+    def axis(self, name: Hashable, need: int) -> int:
+        return self.size(name, need)
+
+    def size(self, name: Hashable, need: int, most: int | None = None, *, cheap: int = 0) -> int:
+        """A size of 1 is mostly so by design."""
+        roomy = need if need <= 1 else round_up(math.ceil(need * (1 + self._spare)) + 1, _BITS)
+        return int(self._kept(name, need, roomy if most is None else min(roomy, most)))
+
+    def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
+        return bool(self._kept(name, bool(need), bool(need)))
+
+    def segments(
+        self,
+        name: Hashable,
+        owner: np.ndarray,
+        members: np.ndarray,
+        n_sets: int,
+        most: int | None = None,
+        *,
+        cheap: int = 0,
+    ) -> Segments:
+        """The sets may become both larger and more."""
+        sizes = np.sort(np.bincount(owner, minlength=n_sets))[::-1]
+        last_in_use = max(int(np.count_nonzero(sizes)) - 1, 0)
+        like = (np.arange(n_sets) / (1 + self._spare)).astype(int).clip(max=last_in_use)
+        roomy = np.ceil(sizes[like] * (1 + self._spare)).astype(int).clip(1, most)
+        room = self._kept((name, "sets"), sizes, np.maximum(roomy, sizes))
+        return ranked_segments(owner, members, room, int(room[0]))
