@@ -1,6 +1,5 @@
 """Scores at other times than the last, and who has risen or fallen."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ import scipy
 from jaxrank._errors import InputError
 from jaxrank._progress import phase
 from jaxrank.answers import summaries
+from jaxrank.answers.series import series_of
 from jaxrank.model.loadings import Places
 from jaxrank.rankings import times, validation
 from jaxrank.rankings.periods import rounded
 from jaxrank.runs.predictor import Draws
 from jaxrank.runs.run import Run, once
 
-_NUMBERS, _MOST_DRAWS = 4e7, 4000  # the first counts scores in a pass over all times
+_MOST_DRAWS = 4000
 
 
 def _check(run: Run, asked: str) -> None:
@@ -66,6 +66,7 @@ def last_seen(run: Run, at: Any = None) -> pd.Series:
     return pd.Series(times.shown(last, run.job.data.dated), run.job.data.items, name="last_seen")
 
 
+@once
 def _active(run: Run) -> tuple[np.ndarray, np.ndarray]:
     """By item: its first and last step. One that was never seen has none between them."""
     steps, period = run.job.setup.nodes.times, run.job.setup.period
@@ -74,29 +75,21 @@ def _active(run: Run) -> tuple[np.ndarray, np.ndarray]:
     return next(ends), np.where(np.isnan(last), -1, next(ends))
 
 
-def _each_time(run: Run, wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    steps, rng = run.job.setup.nodes.times, np.random.default_rng(run.job.seed)
-    room = _NUMBERS / len(steps) / len(run.job.data.items)
-    draws = Draws.whole(run, int(np.clip(room, 400, _MOST_DRAWS)))
-    with phase("Working out the history"):
-        yield from ((step, _at(draws, steps[step], rng)) for step in wanted)
-
-
 def history(run: Run, level: float = 0.95, items: Any = None) -> pd.DataFrame:
     _check(run, "history")
     labels, (first, last) = run.job.data.items, _active(run)
+    chosen = np.arange(len(labels))
     if items is not None:
-        chosen = validation.items_named(items, labels, "items")
-        last = np.where(np.isin(np.arange(len(labels)), chosen), last, -1)
+        chosen = np.unique(validation.items_named(items, labels, "items"))
     parts, ends = [np.zeros((0, 5))], summaries.tails(level)
-    for step, scores in _each_time(
-        run, np.arange(first[last >= 0].min(initial=10**9), last.max() + 1)
-    ):
-        own = np.flatnonzero((first <= step) & (step <= last))
-        columns = scores[:, own].mean(0, dtype=float), *np.quantile(scores[:, own], ends, axis=0)
-        parts.append(np.column_stack([own, 0 * own + step, *columns]))
+    series = series_of(run)
+    with phase("Working out the history"):
+        for one in chosen[last[chosen] >= 0].tolist():
+            steps = np.arange(first[one], last[one] + 1)
+            scores = series.scores(one, steps)
+            columns = scores.mean(1), *np.quantile(scores, ends, axis=1)
+            parts.append(np.column_stack([np.full(len(steps), one), steps, *columns]))
     rows = np.concatenate(parts)
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
     item, step = rows[:, :2].astype(int).T
     when = times.shown(run.job.setup.nodes.times, run.job.data.dated)[step]
     index = pd.MultiIndex.from_arrays([labels[item], when], names=["item", "time"])
@@ -109,15 +102,15 @@ def clear_changes(run: Run) -> tuple[pd.Series, int]:
 
     They exclude zero by Bonferroni's 95% over all of them.
     """
-    (first, last), change = _active(run), np.zeros(())
-    moving = last > first
-    for step, scores in _each_time(run, np.union1d(first[moving], last[moving])):
-        change = change + scores * (moving * (1.0 * (last == step) - (first == step)))
-    if not moving.any() or len(change) < 20:
-        return pd.Series(dtype=float), int(moving.sum())
-    mean = pd.Series(change.mean(0), run.job.data.items)
-    clear = abs(mean) > -scipy.special.ndtri(0.025 / moving.sum()) * change.std(0)
-    return mean[clear].sort_values(key=abs, ascending=False), int(moving.sum())
+    first, last = _active(run)
+    moving, series = np.flatnonzero(last > first), series_of(run)
+    if not len(moving) or len(series.draws) < 20:
+        return pd.Series(dtype=float), len(moving)
+    at_ends = (series.scores(one, np.array([first[one], last[one]])) for one in moving.tolist())
+    change = np.column_stack([at_last - at_first for at_first, at_last in at_ends])
+    mean = pd.Series(change.mean(0), run.job.data.items[moving])
+    clear = abs(mean) > -scipy.special.ndtri(0.025 / len(moving)) * change.std(0)
+    return mean[clear].sort_values(key=abs, ascending=False), len(moving)
 
 
 def idle(run: Run) -> pd.Index:

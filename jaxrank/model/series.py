@@ -15,12 +15,13 @@ class Nodes(NamedTuple):
     step: np.ndarray  # its time's place among those
     of_cell: np.ndarray
     last: np.ndarray  # [item]: its node at the last time
+    key: np.ndarray  # rises from node to node
 
     def around(self, item: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, ...]:
         """The nodes before and after each time, and the gaps to them. A lacking one is infinite."""
         steps = len(self.times)
         wanted = item * steps + np.searchsorted(self.times, time, "right")
-        later = np.searchsorted(self.item * steps + self.step, wanted)
+        later = np.searchsorted(self.key, wanted)
         found = []
         for node in (later - 1, later):
             own = node.clip(0, len(self.item) - 1)
@@ -35,7 +36,9 @@ def make_nodes(lists: Lists) -> Nodes:
     at_last = (np.arange(lists.n_items) + 1) * len(times) - 1
     keys = np.append(lists.item * len(times) + step[lists.cell_list], at_last)
     keys, node = np.unique(keys, return_inverse=True)
-    return Nodes(times, *np.divmod(keys, len(times)), *np.split(node, [len(lists.item)]))
+    item, step = np.divmod(keys, len(times))
+    of_cell, last = np.split(node, [len(lists.item)])
+    return Nodes(times, item, step, of_cell, last, keys)
 
 
 def bridge(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
