@@ -8,7 +8,10 @@ import pandas as pd
 from jaxrank._errors import InputError, check_level
 from jaxrank.rankings.covariates import Covariates
 
-_MOST_PAIRED, _MOST_RANKED = 10_000, 64_000  # items; draws
+_MOST_PAIRED = 10_000  # items
+_MOST_RANKED = 32_000  # draws
+_RANKED_NUMBERS = 8e6  # sorting more would take longer than a fit of many items
+_NUMBERS_IN_CACHE = 200_000
 
 
 def thinned(draws: np.ndarray, most: float) -> np.ndarray:
@@ -17,14 +20,29 @@ def thinned(draws: np.ndarray, most: float) -> np.ndarray:
 
 
 def ranks(scores: np.ndarray) -> np.ndarray:
-    order = np.argsort(-thinned(scores, min(2e7 / scores.shape[1], _MOST_RANKED)), axis=1)
+    order = np.argsort(
+        -thinned(scores, min(_RANKED_NUMBERS / scores.shape[1], _MOST_RANKED)), axis=1
+    )
     result = np.empty(order.shape, np.int32)
     np.put_along_axis(result, order, np.arange(1, order.shape[1] + 1, dtype=np.int32), 1)
     return result
 
 
+def moments(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations. In blocks, since NumPy's take ten times as long."""
+    rows = max(_NUMBERS_IN_CACHE // draws.shape[1], 1)
+    origin = draws[:rows].mean(0)
+    sums, squares = np.zeros((2, draws.shape[1]))
+    for first in range(0, len(draws), rows):
+        block = draws[first : first + rows] - origin
+        sums += np.einsum("di->i", block)
+        squares += np.einsum("di,di->i", block, block)
+    shift = sums / len(draws)
+    return origin + shift, np.sqrt((squares / len(draws) - shift**2).clip(0))
+
+
 def best_first(scores: np.ndarray) -> np.ndarray:
-    return np.argsort(-scores.mean(0, dtype=float), kind="stable")
+    return np.argsort(-moments(scores)[0], kind="stable")
 
 
 def tails(level: float) -> list[float]:
@@ -32,14 +50,16 @@ def tails(level: float) -> list[float]:
 
 
 def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
-    lower, upper = np.quantile(ranks(scores), tails(level), axis=0, method="inverted_cdf")
-    order = best_first(scores)
+    by_item = np.ascontiguousarray(ranks(scores).T)
+    lower, upper = np.quantile(by_item, tails(level), axis=1, method="inverted_cdf")
+    mean, sd = moments(scores)
+    order = np.argsort(-mean, kind="stable")
     columns = {
         "rank": np.argsort(order) + 1,
         "rank_lower": lower.astype(int),
         "rank_upper": upper.astype(int),
-        "score": scores.mean(0, dtype=float),
-        "score_sd": scores.std(0, dtype=float),
+        "score": mean,
+        "score_sd": sd,
     }
     return pd.DataFrame(columns, items.rename("item")).iloc[order]
 
@@ -76,20 +96,28 @@ def pairwise(scores: np.ndarray, items: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(above, items[order].rename("item"), items[order].rename("above"))
 
 
-def top_k(scores: np.ndarray, items: pd.Index, k: int) -> pd.Series:
+def top_k(
+    scores: np.ndarray, items: pd.Index, k: int, order: np.ndarray | None = None
+) -> pd.Series:
+    """Here and below, `order` is `best_first` of the scores, if that is known."""
     if k == 1:  # needs no sort
         share = np.bincount(scores.argmax(1), minlength=len(items)) / len(scores)
     else:
         share = (ranks(scores) <= k).mean(0)
     chance = pd.Series(share, items.rename("item"), name=f"top_{k}")
-    return chance.iloc[best_first(scores)]
+    return chance.iloc[best_first(scores) if order is None else order]
 
 
 def tiers(
-    scores: np.ndarray, items: pd.Index, level: float, rivals: int | None = None
+    scores: np.ndarray,
+    items: pd.Index,
+    level: float,
+    rivals: int | None = None,
+    order: np.ndarray | None = None,
 ) -> pd.Series:
     """With `rivals`, an item meets only so many of its tier: those most clearly above it."""
-    level, order = check_level(level), best_first(scores)
+    level = check_level(level)
+    order = best_first(scores) if order is None else order
     draws = np.ascontiguousarray(
         thinned(scores, min(2e9 / len(items) ** 2, _MOST_RANKED))[:, order].T
     )

@@ -50,6 +50,10 @@ def _overall(run: Run) -> pd.DataFrame:
     return summaries.ranking(draws(run)[0], run.job.data.items, 0.95)
 
 
+def _best_first(run: Run) -> np.ndarray:
+    return run.job.data.items.get_indexer(_overall(run).index)
+
+
 def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
     if (level, cluster) == (0.95, None):
         return _overall(run).copy()
@@ -66,7 +70,8 @@ def pairwise(run: Run, cluster: int | None = None, at: Any = None) -> pd.DataFra
 
 def top_k(run: Run, k: int, cluster: int | None = None, at: Any = None) -> pd.Series:
     k = check_whole("k", k, 1, len(run.job.data.items))
-    return summaries.top_k(scores_of(run, cluster, at), run.job.data.items, k)
+    order = _best_first(run) if cluster is None and at is None else None
+    return summaries.top_k(scores_of(run, cluster, at), run.job.data.items, k, order)
 
 
 def tiers(run: Run, level: float = 0.95, cluster: int | None = None, at: Any = None) -> pd.Series:
@@ -76,14 +81,14 @@ def tiers(run: Run, level: float = 0.95, cluster: int | None = None, at: Any = N
 @once
 def rough_tiers(run: Run) -> pd.Series:
     """For the summaries, whose time must not grow with the square of the items."""
-    return summaries.tiers(draws(run)[0], run.job.data.items, 0.95, _RIVALS)
+    return summaries.tiers(draws(run)[0], run.job.data.items, 0.95, _RIVALS, _best_first(run))
 
 
 @once
 def wrong_share(run: Run) -> float:
     """The expected share of pairs that the ranking has in the wrong order; of a sample, if many."""
     scores = draws(run)[0]
-    order, n = summaries.best_first(scores), scores.shape[1]
+    order, n = _best_first(run), scores.shape[1]
     pairs = (
         np.triu_indices(n, 1)
         if n <= 200
