@@ -13,6 +13,7 @@ from jaxrank.rankings.describe import extent
 from jaxrank.report import time
 from jaxrank.runs.run import Run
 
+_DEVICES_NAMED = 4
 _FEWEST = 25  # effective draws that tell a probability to a tenth
 
 
@@ -45,7 +46,15 @@ def headline(run: Run) -> str:
         f"{run.job.specification.model.upper()} fit of {extent(run.job.data)}: "
         f"{count(len(run.chains), 'chain')} × "
         f"{count(run.trace.n_draws, 'draw')}{' (partial)' if run.partial else ''}"
+        f"{_on_devices(run.trace.devices)}"
     )
+
+
+def _on_devices(names: tuple[str, ...]) -> str:
+    """A fit that an earlier release saved has none."""
+    if len(names) > _DEVICES_NAMED:
+        return f" on {len(names)} devices, {names[0]} to {names[-1]}"
+    return f" on {', '.join(names)}" if names else ""
 
 
 def answer(run: Run) -> list[str]:
