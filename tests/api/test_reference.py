@@ -1,52 +1,13 @@
 """The posterior against numbers from elsewhere; tests/data/README.md says where."""
 
-import json
-
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxrank
+from experiments.references import LIMIT, of_model
 from tests.helpers import DATA, mean_and_error, nfl_fit, quiet_fit
-
-LIMIT = 4.5
-EXACT = json.loads((DATA / "exact.json").read_text())
-
-
-def exact_fit(model, **options):
-    rows = [(ranker, *pair) for ranker, pairs in EXACT["pairs"].items() for pair in pairs]
-    rankings = jaxrank.Rankings.from_pairs(
-        pd.DataFrame(rows, columns=["ranker", "winner", "loser"])
-    )
-    covariates = None if model == "bar" else pd.Series(EXACT["covariate"], name="x")
-    return quiet_fit(
-        rankings,
-        covariates,
-        model=model,
-        prior=jaxrank.Prior(**EXACT["prior"]),
-        draws=2000,
-        **options,
-    )
-
-
-def exact_gaps(fit):
-    posterior = fit.posterior
-
-    def draws(name, key):
-        if name in ("p_above", "p_together"):
-            a, b = key.replace("&", ">").split(">")
-            if name == "p_above":
-                return posterior.score.sel(item=a) > posterior.score.sel(item=b)
-            return posterior.cluster.sel(ranker=a) == posterior.cluster.sel(ranker=b)
-        function = {"tanh": np.tanh, "log": np.log}.get(name.split("_")[0])
-        values = function(posterior[name.split("_", 1)[1]]) if function else posterior[name]
-        return values.sel({values.dims[2]: key}) if key else values.squeeze()
-
-    for name, entry in EXACT["posterior"][fit.settings["model"]].items():
-        for key, reference in ({None: entry} if "mean" in entry else entry).items():
-            mean, error = mean_and_error(draws(name, key))
-            yield abs(mean - reference["mean"]) / np.hypot(error, reference["mcse"])
 
 
 @pytest.mark.parametrize(
@@ -56,16 +17,16 @@ def exact_gaps(fit):
 )
 @pytest.mark.slow
 def test_exact_posterior(model, moves):
-    fit = exact_fit(model, moves=moves)
-    assert max(exact_gaps(fit)) < LIMIT
+    gap, fit = of_model(model, moves=moves)
+    assert gap < LIMIT
     assert len(fit.posterior.chain) == fit.settings["chains"], "chains that mix were set aside"
 
 
 def test_exact_posterior_in_float64():
     with jax.enable_x64(True):
-        fit = exact_fit("barcw")
+        gap, fit = of_model("barcw")
     assert fit.posterior.score.dtype == np.float64
-    assert max(exact_gaps(fit)) < LIMIT
+    assert gap < LIMIT
 
 
 @pytest.mark.parametrize("model", ["barc", "barcw"])
