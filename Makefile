@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-all test-portable lint docs examples bench reproduce reproduce-quick
+.PHONY: demo test test-all test-portable lint docs examples bench gpu-check reproduce reproduce-quick
 
 demo: $(VENV)/.core
 	$(BIN)/jaxrank demo
@@ -33,6 +33,15 @@ bench: $(VENV)/.bench $(if $(filter gpu,$(ARGS)),$(VENV)/.gpu-compiler) \
        $(if $(ARGS),$(if $(filter leaderboard,$(ARGS)),$(VENV)/.peers),$(VENV)/.peers)
 	$(BIN)/python -m experiments.bench $(ARGS)
 
+# The extra that gives JAX the CUDA version of this machine's NVIDIA driver, if it has one.
+ifneq ($(filter gpu-check,$(MAKECMDGOALS)),)
+CUDA ?= $(shell nvidia-smi 2>/dev/null | \
+    sed -n 's/.*CUDA Version: *12.*/cuda/p; s/.*CUDA Version: *1[3-9].*/cuda13/p')
+endif
+
+gpu-check: $(VENV)/.$(or $(CUDA),core)
+	$(BIN)/python -m experiments.gpu_check $(ARGS)
+
 reproduce: $(VENV)/.core
 	$(BIN)/python -m experiments.paper
 
@@ -44,7 +53,7 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.bench $(VENV)/.cuda $(VENV)/.cuda13: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@
 

@@ -1,11 +1,13 @@
 """The experiments measure what they claim, also after a refactoring of the code that they use."""
 
+import subprocess
 import sys
 from importlib import import_module
 
 import numpy as np
 import pytest
 
+from experiments import gpu_check
 from experiments.bench import matches, moves, rivals
 from experiments.bench.common import isolated
 from experiments.paper import ties
@@ -45,3 +47,26 @@ def test_the_study_of_ties_departs_from_our_mc1_in_the_ties_alone():
     shared, broken = aggregate(rankings, "mc1")["rank"], ties._mc1_breaking_ties(rankings)
     assert shared.duplicated().any() and broken.is_unique
     assert shared[broken.sort_values().index].is_monotonic_increasing
+
+
+@pytest.mark.slow
+def test_the_check_of_a_gpu_runs_on_simulated_devices(monkeypatch, capsys):
+    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", "2")
+    monkeypatch.setenv("JAX_PLATFORMS", "cpu")
+    assert gpu_check.main(["BARC", "NFL, barcw"]) == 0
+    printed = capsys.readouterr().out
+    assert "2 × cpu. No GPU is in use" in printed and "Every check passed" in printed
+    assert "| NFL, barcw | cpu:0, cpu:1 | 32 |" in printed and "|  | cpu:0 | 32 |" in printed
+
+
+def test_the_check_of_a_gpu_reports_what_fails_and_goes_on(monkeypatch, capsys):
+    def isolated(measure, name=None, environment=None, timeout=None):
+        if name == "BARC" and not environment:
+            raise subprocess.CalledProcessError(1, "python")
+        return {"text": "", "distance": 9 if name == "drift" else 1, "chains": 4}
+
+    monkeypatch.setattr(gpu_check, "isolated", isolated)
+    assert gpu_check.main(["BARC", "drift"]) == 1
+    printed = capsys.readouterr().out
+    assert "| BARC | failed | 1.0 (4 chains) |" in printed
+    assert "drift: the posterior is not the reference's" in printed
