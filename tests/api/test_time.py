@@ -9,6 +9,7 @@ import xarray as xr
 
 import jaxrank
 from jaxrank import DataWarning, InputError, Prior, Rankings
+from jaxrank.answers.history import scores_at
 from jaxrank.cli.main import main
 from jaxrank.model.series import bridge
 from jaxrank.rankings.periods import rounded, usual_period
@@ -36,6 +37,17 @@ def fit():
     return quiet_fit(
         Rankings.from_matches(league(), time="day"), period="quarter", chains=16, draws=600
     )
+
+
+def test_one_items_history_is_its_part_of_the_scores_at_each_time(fit):
+    history = fit.history(items=["Gone"])
+    pd.testing.assert_frame_equal(history, fit.history().loc[["Gone"]])
+    column = fit.rankings.items.index("Gone")
+    for (_, time), row in history.iloc[::3].iterrows():
+        draws = scores_at(fit._run, time)[1][:, column]
+        expected = [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
+        # A tail's quantile has 2.7 times the error of a mean, and both sides have about 1,000 draws.
+        np.testing.assert_allclose(row, expected, atol=4 * 2.7 * draws.std() / np.sqrt(1000))
 
 
 def test_the_history_follows_the_truth_and_the_summary_says_so(fit):

@@ -12,7 +12,7 @@ import jaxrank
 from jaxrank import Model, Rankings
 from jaxrank.likelihood import optimum
 from jaxrank.likelihood.tally import Tally
-from jaxrank.numerics import ascent, lanes
+from jaxrank.numerics import ascent, devices, lanes
 from tests.density.cases import BALLOTS, MATCHES
 from tests.helpers import python
 
@@ -49,7 +49,7 @@ def test_an_accelerators_block_fits_its_memory(monkeypatch):
         def memory_stats(self):
             return {"bytes_limit": 10e9}
 
-    monkeypatch.setattr(lanes, "local_devices", lambda: [Device(), Device()])
+    monkeypatch.setattr(devices, "local_devices", lambda: [Device(), Device()])
     assert [lanes.block_width(size, 512) for size in (1e3, 1e8, 1e11)] == [256, 40, 1]
 
 

@@ -10,7 +10,7 @@ import jaxrank
 from jaxrank import Rankings
 from jaxrank.execution import layout
 from jaxrank.execution.trace import detail_stride, host_bytes
-from jaxrank.numerics import resources
+from jaxrank.numerics import devices, resources
 from tests.helpers import python
 
 
@@ -24,7 +24,7 @@ def gpus(monkeypatch):
     def install(count):
         card = {"platform": "gpu", "memory_stats": lambda: {"bytes_limit": 40e9}}
         cards = tuple(SimpleNamespace(id=n, **card) for n in range(count))
-        monkeypatch.setattr(layout, "local_devices", lambda: cards)
+        monkeypatch.setattr(devices, "local_devices", lambda: cards)
 
     return install
 
@@ -142,7 +142,7 @@ def test_several_devices_give_the_draws_of_one():
     python(
         """
 import warnings, jax, numpy as np, jaxrank
-from jaxrank.numerics import resources
+from jaxrank.numerics import devices, resources
 from jaxrank.execution import driver, layout
 warnings.simplefilter("ignore")
 resources.cores, layout.CPU_WIDTHS = lambda: 3, {4: 1}
@@ -151,7 +151,7 @@ options = dict(model="barc", warmup=4, draws=8, progress=False)
 uneven = jaxrank.fit(*data[0], chains=10, **options).posterior.score.values
 many = jaxrank.fit_many(data, chains=4, **options)
 with jax.default_device(jax.devices()[1]):
-    assert len(layout.local_devices()) == 1
+    assert len(devices.local_devices()) == 1
     alone = jaxrank.fit(*data[0], chains=12, **options).posterior.score.values
 np.testing.assert_allclose(uneven, alone[:10], atol=2e-3)
 np.testing.assert_allclose(many[0].posterior.score, alone[:4], atol=2e-3)

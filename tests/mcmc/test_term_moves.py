@@ -14,6 +14,8 @@ from jaxrank.moves import (
     block_stretch,
     collapsed_labels,
     end_gaps,
+    match_differences,
+    match_weights,
     matches,
     part_scores,
     regroup,
@@ -57,6 +59,10 @@ def relaxed_tastes(rng, state, problem, turn):
     return problem.collapsed.move(
         rng, state, problem, problem.collapsed.standardised(state, problem)
     )
+
+
+def jumped(rng, state, problem, turn):
+    return matches.update_matches(rng, matches.jump_weights(rng, state, problem), problem)
 
 
 def of_context(rng, state, problem, turn):
@@ -177,18 +183,36 @@ MOVES = {
     "matches": (
         plainly(matches.update_matches),
         ("drawn", "barc", "uvt"),
-        (matches.rescale_matches, "against(1, ", "against(0, "),
+        (matches._rescale_given_weights, "against(1, ", "against(0, "),
         (random.over_relaxed, "** 0.5 * fresh", "* fresh"),
     ),
     "matches-weights": (
         plainly(matches.update_matches),
         ("drawn", "barcw", "u"),
+        (match_weights.step_weights, " - inner * jnp.log(2.0)", ""),
+        (matches._rescale_given_weights, "scale_ratio(state, problem, logs[0])", "0"),
+    ),
+    "weights with tastes": (
+        plainly(matches.update_matches),
+        ("drawn", "barcw", "ut"),
+        (tastes.Tastes.shrunk, "log_factor - (moved", "-(moved"),
+    ),
+    "jump of weights": (
+        jumped,
+        ("drawn", "barcw", "u"),
         (matches.log_joint_by_weight, " + prior.weight_log_prior[:, None, None]", ""),
-        (matches.rescale_matches, "scale_ratio(state, problem, logs[0])", "0"),
+        (matches.jump_weights, "noise * deviations", "noise"),
+    ),
+    "reflected matches": (
+        plainly(match_differences.reflect_matches),
+        ("drawn", "barcw", "ut"),
+        (match_differences._draw_rise, "against(draws + 1, ", "against(1, "),
+        (match_differences.reflect_matches, "jnp.asarray(2.0)", "jnp.asarray(1.0)"),
     ),
     "sweep": (whole_sweep, ("complete", "barcw", "uvt")),
     "sweep-mixture": (whole_sweep, ("independent", "barcmw", "uvt")),
     "sweep-margin": (whole_sweep, ("drawn", "barc", "uvt")),
+    "sweep-margin-weights": (whole_sweep, ("drawn", "barcw", "ut")),
 }
 
 

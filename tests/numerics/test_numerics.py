@@ -7,7 +7,7 @@ from scipy import stats
 
 from jaxrank.numerics.arrays import total
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
-from jaxrank.numerics.random import Rng, threefry
+from jaxrank.numerics.random import Rng, threefry, to_normal
 from jaxrank.numerics.segments import make_segments
 from jaxrank.numerics.truncated_normal import reflect, truncated_normal
 from tests.helpers import python
@@ -44,6 +44,12 @@ def test_truncated_normal_quantiles_match_scipy(wide):
     np.testing.assert_allclose(
         ours, exact, rtol=1e-10 if wide else 4e-7, atol=1e-10 if wide else 2e-5
     )
+
+
+def test_the_normal_of_a_uniform_matches_scipy_out_to_the_last_float():
+    tail = (2 * np.unique(np.geomspace(1, 2**22, 500).astype(int)) - 1) / 2**24
+    u = np.append(tail, 1 - tail)
+    np.testing.assert_allclose(to_normal(u.astype(np.float32)), stats.norm.ppf(u), atol=3e-6)
 
 
 def test_truncated_normal_stays_finite_and_inside_at_the_extremes():
