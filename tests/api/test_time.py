@@ -46,7 +46,7 @@ def test_one_items_history_is_its_part_of_the_scores_at_each_time(fit):
     for (_, time), row in history.iloc[::3].iterrows():
         draws = scores_at(fit._run, time)[1][:, column]
         expected = [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
-        # A tail's quantile has 2.7 times the error of a mean, and both sides have about 1,000 draws.
+        # A tail's quantile has 2.7 times the error of a mean. Each side has about 1,000 draws.
         np.testing.assert_allclose(row, expected, atol=4 * 2.7 * draws.std() / np.sqrt(1000))
 
 

@@ -83,7 +83,7 @@ def test_nothing_in_the_padding_reaches_a_draw(case):
         kept = run(
             chunks.advance, keys, state, problem, np.array([0, 14, 1], "int32"), capacity=14
         )[1]
-        return np.hstack([kept["score"][:, real.item], kept["sigma_alpha"][:, None]])
+        return np.dstack([kept["score"][..., real.item], kept["sigma_alpha"]])
 
     poisoned = state._replace(
         latent=np.where(real.cell[:, None], state.latent, np.nan),
