@@ -38,6 +38,7 @@ SECTIONS = {
     "votes": matches.report_growth,
     "rankers": rankers.report,
     "drift": drift.report,
+    "weekly": drift.report_weekly,
     "histories": drift.report_coverage,
     "laws": laws.report,
     "collecting": collecting.report,
@@ -66,7 +67,9 @@ parser.add_argument(
 parser.add_argument(
     "--votes", help="a CSV of model_a, model_b, winner and any count, for `leaderboard`"
 )
-parser.add_argument("--games", help="a CSV of date, left, right, winner and home, for `drift`")
+parser.add_argument(
+    "--games", help="a CSV of date, left, right, winner and home, for `drift` and `weekly`"
+)
 parser.add_argument("--pairs", help="a CSV of left, right and winner, for `collecting`")
 arguments = parser.parse_args()
 files = {
@@ -74,8 +77,10 @@ files = {
     "elections": (arguments.election,),
     "functions": (arguments.election,),
     "leaderboard": (arguments.votes,),
+    "drift": (arguments.games,),
+    "weekly": (arguments.games,),
+    "collecting": (arguments.pairs,),
 }
-files |= {"drift": (arguments.games,), "collecting": (arguments.pairs,)}
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(unknown)}")
 print(f"Python {platform.python_version()}, {isolated(tools.hardware)['text']}")

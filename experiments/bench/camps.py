@@ -90,7 +90,7 @@ def election(source: str | list[int], numbers: list[int], seeds: int) -> dict:
 
 
 def report_elections(files: list[str]) -> None:
-    cases = {Path(path).parent.name: (path, [2, 3, 4], 3) for path in files}
+    cases = {Path(path).parent.name: (path, [2, 3, 4, 5], 3) for path in files}
     cases |= {f"{m:,} × {n}": ([m, n], [3], 1) for m, n in SURVEYS}
     results = {name: isolated(election, *case) for name, case in cases.items()}
     header = ["data", "clusters", "s", "times a fit without camps", "best log likelihood", "shares"]

@@ -1,4 +1,4 @@
-"""Scores in time: beside kickscore, as the history grows, and whether intervals cover."""
+"""Scores in time: beside kickscore, as the history grows, week by week, and whether intervals cover."""
 
 import importlib.util
 
@@ -8,6 +8,8 @@ import pandas as pd
 import jaxrank
 from experiments.bench.common import isolated, timed
 from experiments.markdown import print_table
+
+WEEKS = 20
 
 
 def _simulated(years: int) -> pd.DataFrame:
@@ -84,6 +86,48 @@ def report(games: str | None) -> None:
             ]
             for name, own in results.items()
         ),
+    )
+
+
+def weekly(source: str | int) -> dict:
+    """The last weeks with matches are added one by one. All is in one process, with compiling."""
+    games = _games(source, "1800")
+    if isinstance(source, int):
+        days = np.random.default_rng(0).integers(364, size=len(games))
+        games["date"] += pd.to_timedelta(days, "D")
+    context = ["home"] if "home" in games else None
+    week = games["date"].dt.to_period("W-TUE")
+    last_weeks = np.unique(week)[-WEEKS:]
+
+    def matches(chosen: pd.Series) -> jaxrank.Rankings:
+        return jaxrank.Rankings.from_matches(games[chosen], time="date", context=context)
+
+    def chained(fit: jaxrank.Fit) -> tuple[jaxrank.Fit, int]:
+        warned = 0
+        for one in last_weeks:
+            fit = fit.update(matches(week == one), progress=False)
+            warned += bool(fit.warnings)
+        return fit, warned
+
+    def afresh() -> jaxrank.Fit:
+        for one in last_weeks:
+            fit = jaxrank.fit(matches(week <= one), progress=False)
+        return fit
+
+    first = jaxrank.fit(matches(week < last_weeks[0]), progress=False)
+    (updated, warned), of_updates = timed(lambda: chained(first))
+    fresh, of_fresh = timed(afresh)
+    table = fresh.ranking()
+    gap = abs(updated.ranking()["score"] - table["score"]) / table["score_sd"]
+    return {"updates": of_updates, "fresh": of_fresh, "gap": gap.max(), "warned": warned}
+
+
+def report_weekly(games: str | None) -> None:
+    found = isolated(weekly, games or 10)
+    print_table(
+        f"{WEEKS} weekly updates of a dated fit",
+        ["updates, s", "fresh fits, s", "updates that warn", "largest gap, standard deviations"],
+        [[*(f"{found[key]:.0f}" for key in ("updates", "fresh", "warned")), f"{found['gap']:.2f}"]],
     )
 
 
