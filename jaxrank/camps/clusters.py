@@ -78,13 +78,25 @@ class _Compiled(_Quick):
 
 
 class _OnHost(_Quick):
+    lists: few_chains.FewChains
+    lists_by_kind: np.ndarray
+
     def __init__(self, tally: Tally, specification: Specification, size: int) -> None:
-        assert tally.few is not None
         self.kind = tally.kind
-        self.lists = tally.few
+        self.tally = tally
         self.size = size
-        self.lists_by_kind = tally.lists_by_kind.toarray()
         self.roots, self.log_prior = _weight_options(specification)
+
+    def of(self, counts: np.ndarray) -> Self:
+        """It keeps the cluster's own kinds and lists alone."""
+        lists_by_kind = self.tally.lists_by_kind.toarray()
+        kinds = np.flatnonzero(counts)
+        given = lists_by_kind[kinds].any(0)
+        given[0] |= not given.any()  # its rankers may have ranked nothing
+        cluster = super().of(counts[kinds])
+        cluster.lists_by_kind = lists_by_kind[kinds][:, given]
+        cluster.lists = few_chains.FewChains(self.tally.lists.take(np.flatnonzero(given)))
+        return cluster
 
     def _evaluate(self, table: np.ndarray) -> list[tuple[float, np.ndarray]]:
         weighted = self.roots[:, None, None] * table  # [weight, row, item]
