@@ -1,4 +1,4 @@
-"""Scores in time: beside kickscore, as the history grows, week by week, and whether intervals cover."""
+"""Scores in time: beside kickscore, as histories grow, week by week, and their coverage."""
 
 import importlib.util
 
