@@ -65,9 +65,14 @@ def _draw_rise(rng: Rng, state: State, problem: Problem, follows: Array, noise: 
     matches = problem.matches
     assert matches is not None
     prior = next(term for term in problem.terms if not term.shifts).normals(state)
-    squares = settle(contract("r,rc->c", matches.counts, settle(follows**2)))
-    linear = settle(contract("r,rc->c", matches.counts, settle(follows * noise)))
     draws = matches.draws
+
+    def over_matches(values: Array) -> Array:
+        real = jnp.where(matches.counts[:, None] > 0, values, 0)
+        return settle(contract("r,rc->c", matches.counts, settle(real)))
+
+    squares = over_matches(follows**2)
+    linear = over_matches(follows * noise)
 
     u = rng.uniform(3)
     spacing = (0.2 + u[1] / 2) * jax.lax.rsqrt(draws + 2)
