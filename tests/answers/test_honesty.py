@@ -181,9 +181,7 @@ def test_the_bars_clock_starts_after_compiling(monkeypatch):
     )
     monkeypatch.setattr(
         "tqdm.std.tqdm.unpause",
-        lambda bar: ready.append(
-            (bar.n, all(p._ready.done() for p in runners[0]._advance.values()))
-        ),
+        lambda bar: ready.append((bar.n, runners[0].blocks._advance._ready.done())),
     )
     jaxrank.fit(*NFL)
     assert ready == [(0, True)]
