@@ -16,6 +16,7 @@ _SPARE_CELLS = 1000
 _LEAST_SPARE = 0.03
 _MOST_SPARE = 0.12
 _SPARE_ONCE_OUTGROWN = 0.25
+_BY_DESIGN = 2  # a size up to this seldom grows, and a spare colour would be compiled
 _BITS = 6  # of a size, so that data of nearly one size mostly get the same
 
 
@@ -44,8 +45,9 @@ class GrowingShape(Batch):
         return self.size(name, need)
 
     def size(self, name: Hashable, need: int, most: int | None = None, *, cheap: int = 0) -> int:
-        """A size of 1 is mostly so by design."""
-        roomy = need if need <= 1 else round_up(math.ceil(need * (1 + self._spare)) + 1, _BITS)
+        roomy = need
+        if need > _BY_DESIGN:
+            roomy = round_up(math.ceil(need * (1 + self._spare)), _BITS)
         return int(self._kept(name, need, roomy if most is None else min(roomy, most)))
 
     def has(self, name: Hashable, need: bool, *, likely: bool = False) -> bool:
@@ -61,10 +63,12 @@ class GrowingShape(Batch):
         *,
         cheap: int = 0,
     ) -> Segments:
-        """The sets may become both larger and more."""
+        """The sets may become more, and larger unless they are small and all of one size."""
         sizes = np.sort(np.bincount(owner, minlength=n_sets))[::-1]
         last_in_use = max(int(np.count_nonzero(sizes)) - 1, 0)
         like = (np.arange(n_sets) / (1 + self._spare)).astype(int).clip(max=last_in_use)
-        roomy = np.ceil(sizes[like] * (1 + self._spare)).astype(int).clip(1, most)
+        alike = sizes[0] == sizes[last_in_use]
+        rounded = np.rint if alike else np.ceil
+        roomy = rounded(sizes[like] * (1 + self._spare)).astype(int).clip(1, most)
         room = self._kept((name, "sets"), sizes, np.maximum(roomy, sizes))
         return ranked_segments(owner, members, room, int(room[0]))
