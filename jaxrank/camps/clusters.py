@@ -33,7 +33,7 @@ def cluster_likelihood(
         root = max(specification.prior.weights) ** 0.5 if specification.weighted else 1
         needed = float(mesh.points_needed(root * np.linspace(0, spread, lists.n_items), longest))
         if tally.few is not None and needed <= few_chains.MOST_POINTS:
-            return _OnHost(tally, specification, few_chains.size_for(needed))
+            return OnHost(tally, specification, few_chains.size_for(needed))
         if tally.all_quick and needed <= mesh.SIZES[-1]:
             return _Compiled(tally.kind, make_mixture(tally, specification, mesh.size_for(needed)))
     return _Slow(lists, specification, spread)
@@ -77,7 +77,7 @@ class _Compiled(_Quick):
         ]
 
 
-class _OnHost(_Quick):
+class OnHost(_Quick):
     lists: few_chains.FewChains
     lists_by_kind: np.ndarray
 

@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy
 
-from jaxrank.camps.clusters import cluster_likelihood
+from jaxrank.camps.clusters import OnHost, cluster_likelihood
 from jaxrank.model.prior import Prior
 from jaxrank.model.specification import DIRICHLET
-from jaxrank.numerics.minimise import minimise
+from jaxrank.numerics.minimise import minimise, minimise_beside_numpy
 from jaxrank.runs.run import Job
 
 _GRID = np.linspace(-5, 5, 51)  # in log variance, about the chains' value
@@ -84,7 +84,8 @@ class Evidence:
             value, gradient = cluster.with_gradient(basis @ y)
             return float(shrink @ y**2) / 2 - value, shrink * y - basis.T @ gradient
 
-        scores = basis @ minimise(loss, np.linalg.solve(basis, guess), 0.2)
+        search = minimise_beside_numpy if isinstance(cluster, OnHost) else minimise
+        scores = basis @ search(loss, np.linalg.solve(basis, guess), 0.2)
         return _Optimum(scores, *cluster.with_gradient(scores), cluster.curvature(scores))
 
     def _variance_grid(self, which: int) -> tuple[np.ndarray, np.ndarray]:
