@@ -30,7 +30,7 @@ def _subsets(rankers: int, items: int) -> Rankings:
 
 
 def games(n: int, items: int = 100, *, margin: float = 0.4, **columns: Any) -> Rankings:
-    """`columns` may name "judge", "season" and "length"."""
+    """`columns` may name "judge", "season", "day" and "length"."""
     rng = np.random.default_rng(0)
     left = rng.integers(items, size=n)
     right = (left + rng.integers(1, items, size=n)) % items
@@ -43,6 +43,7 @@ def games(n: int, items: int = 100, *, margin: float = 0.4, **columns: Any) -> R
         "judge": rng.integers(50, size=n),
         "season": rng.integers(60, size=n),
         "length": rng.normal(size=n),
+        "day": rng.integers(n // 5, size=n),
     }
     return Rankings.from_matches(pd.DataFrame(table), **columns)
 
@@ -90,6 +91,7 @@ CASES: dict[str, Case] = {
     "matches with Z, context": _games(WITH_CONTEXT, sampler="latent"),
     "matches with Z, weights and tastes": _games(JUDGED, model="barcw", tastes=True),
     "matches with Z, drift": _games({"time": "season"}),
+    "matches with Z, drift of 1,000 items": _games({"time": "day", "items": 1000}),
     "matches with Z, Student's t": _games({}, noise="student"),
     "tally of matches, context": _games(WITH_CONTEXT),
     "tally of matches, weights": _games(JUDGED | WITH_CONTEXT, model="barcw"),

@@ -81,7 +81,8 @@ def draws_in_a_chunk(problem: Problem, width: int, datasets: int) -> int:
 def block_bytes(problem: Problem, width: int) -> float:
     """All that a device holds for a block of one data set: its data, its work and its draws."""
     of_data = sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
-    of_draws = draws_in_a_chunk(problem, width, 1) * _bytes_of_a_draw(problem)
+    # XLA may fill a buffer in another layout, and copy it at the end.
+    of_draws = 2 * draws_in_a_chunk(problem, width, 1) * _bytes_of_a_draw(problem)
     return float(of_data + width * (working_bytes(problem) + of_draws))
 
 

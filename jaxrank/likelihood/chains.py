@@ -26,7 +26,7 @@ from jaxrank.rankings.lists import Lists
 LONGEST, _MOST_TIED_ITEMS = 40, 256
 _BLOCK = 128  # lists, whose arrays stay in a CPU's cache
 _BYTES_A_PLACE = 4096  # of a list, for one chain: a usual grid for each of 16 camps and weights
-_WORKING_ROWS = 5  # of the grid for each list, beside one for each place
+_WORKING_ROWS = 8  # of the grid for each list, beside one for each place
 _LIFT = 38.0  # each end's logarithm is raised by this, to use all the range of float32
 _TINY = 1e-33
 FLOOR = math.log(_TINY) - 2 * _LIFT  # a log probability is never reported below this

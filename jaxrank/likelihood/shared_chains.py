@@ -57,7 +57,8 @@ class SharedChains(NamedTuple):
 
     def working_numbers(self, size: int) -> int:
         """For a gradient at one row of scores."""
-        return (4 * self.work + 3 * len(self.pivot)) * size
+        runs = self.work - len(self.pivot)
+        return (5 * runs + 2 * len(self.pivot)) * size
 
 
 def make_shared_chains(lists: Lists) -> SharedChains | None:

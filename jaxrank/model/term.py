@@ -72,7 +72,9 @@ class Term(ABC):
     draws_alpha: ClassVar[bool] = False  # whether its move over-relaxes α along with itself
     pads: ClassVar[bool] = False  # whether it takes its sizes from the design and the batch
     keeps_shape: ClassVar[bool] = False  # whether its numbers stay as many while the data grow
-    numbers_per_cell: ClassVar[int] = 4  # of working memory, for each chain
+    # Of a chain's working memory: for each cell, and for each of the term's own numbers.
+    work_per_cell: ClassVar[int] = 4
+    work_per_number: ClassVar[int] = 2
 
     parameters: Parameters
     loadings: Loadings  # of the design's cells, or of its views

@@ -45,7 +45,8 @@ class Drift(Term):
     in_time = True
     draws_alpha = True
     pads = True
-    numbers_per_cell = 24
+    work_per_cell = 1
+    work_per_number = 32
 
     parameters: Series
     timescale: Array  # the prior's median, which is the unit of time here

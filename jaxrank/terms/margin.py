@@ -30,7 +30,7 @@ class Margin(Term):
     stage = Stage.LATENT
     pads = True
     keeps_shape = True
-    numbers_per_cell = 12
+    work_per_cell = 2
 
     @classmethod
     def applies(cls, setup: Setup) -> bool:

@@ -1,5 +1,6 @@
 """The sampler that keeps Z. A sweep is a list of moves, whose periods are in the timetable."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -72,7 +73,7 @@ class Latent(Sampler):
     def working_numbers(self, problem: Problem) -> int:
         design, slots = problem.design, problem.slots
         of_rankers = problem.sizes.get("ranker_covariate", 0)
-        per_cell = 6 + sum(term.numbers_per_cell for term in problem.terms)
+        per_cell = 6 + sum(term.work_per_cell for term in problem.terms)
         per_cell += 3 * (problem.knots is not None) + 3 * problem.weighted
         per_cell += 6 * (not problem.law.normal)
         if problem.mixture:
@@ -81,7 +82,10 @@ class Latent(Sampler):
         per_item += slots * (12 + (0 if design.balanced else 12 * problem.n_covariates))
         per_ranker = 6 * slots * (3 if problem.weighted else 1)
         of_data = design.n_cells * per_cell + design.n_items * per_item
-        return of_data + design.n_rankers * per_ranker + _FIXED_NUMBERS
+        of_terms = sum(
+            term.work_per_number * math.prod(term.parameters.shape) for term in problem.terms
+        )
+        return of_data + of_terms + design.n_rankers * per_ranker + _FIXED_NUMBERS
 
     def usual_chains(self, problem: Problem) -> int:
         chains, cells = super().usual_chains(problem), problem.design.real_sizes["cell"]
