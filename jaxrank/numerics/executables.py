@@ -22,6 +22,7 @@ class _Direct:
     device: Any
     out_info: Any  # the results' shapes and types
     constants: list[Any]  # jax 0.12 passes a function's own arrays as its first arguments
+    stored: bytes | None = None  # the code that it was loaded from
 
     def __call__(self, *arguments: Any) -> Any:
         leaves = [
@@ -62,18 +63,23 @@ def build(lowered: Any, device: Any, hoist: bool = True) -> Any:
     return compiler.with_known_options(lowered.compile, chosen)
 
 
-def copied(executable: Any, source: Any, device: Any) -> _Direct | None:
-    """For another device, without compiling again. None where jaxlib cannot do that."""
+def copied(executable: Any, source: Any, device: Any, *, was_stored: bool) -> _Direct | None:
+    """For another device, without compiling again. None where jaxlib cannot do that.
+
+    A program that was loaded serialises without its kernels, and the copy would fail when it runs.
+    """
     from jax.extend.backend import get_compile_options
 
-    if device.device_kind != source.device_kind:
+    direct = isinstance(executable, _Direct)
+    maybe_loaded = was_stored or jax.config.values["jax_compilation_cache_dir"]
+    if device.device_kind != source.device_kind or (maybe_loaded and not direct):
         return None
     try:
-        if not isinstance(executable, _Direct):
+        if not direct:
             constants = list(executable._params.const_args)
             shapes = _shapes(executable.out_info)
             executable = _Direct(executable.runtime_executable(), source, shapes, constants)
-        code = device.client.serialize_executable(executable.loaded)
+        code = executable.stored or device.client.serialize_executable(executable.loaded)
         options = get_compile_options(1, 1, np.array([[device.id]]), backend=device.client)
         loaded = device.client.deserialize_executable(code, [device], options)
     except Exception:  # whatever the cause, compiling cures it
@@ -96,5 +102,6 @@ def loads(content: bytes, device: Any) -> Any:
     compiler.prepare_to_load(content)
     direct, code, first, second = pickle.loads(content)
     if direct:
-        return _Direct(device.client.deserialize_executable(code, [device]), device, first, second)
+        loaded = device.client.deserialize_executable(code, [device])
+        return _Direct(loaded, device, first, second, stored=code)
     return serialize_executable.deserialize_and_load(code, first, second, device.client, [device])

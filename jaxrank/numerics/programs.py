@@ -41,7 +41,9 @@ class Program:
         self._place = cache.folder() if unchanged() else None
         self._lowered: Any = None
         self._copies: dict[Any, Any] = {}
+        self._was_stored = False
         if self._place and (content := cache.read(self._place, key)):
+            self._was_stored = True
             self._ready = _in_background(self._load, content)
         else:
             self._compile_in_background()
@@ -62,10 +64,12 @@ class Program:
         if device == self._device:
             return self.wait()
         if device not in self._copies:
-            copy = executables.copied(self.wait(), self._device, device)
+            copy = executables.copied(
+                self.wait(), self._device, device, was_stored=self._was_stored
+            )
             if copy is None:
-                with collector_paused(), usual_promotion():
-                    copy = executables.build(self._lower(device), device, self._hoist)
+                key = hashlib.sha256(f"{self._key} {device.id}".encode()).hexdigest()
+                copy = Program(self._lower, device, key, self._hoist).wait()
             self._copies[device] = copy
         return self._copies[device]
 

@@ -116,10 +116,10 @@ def test_the_known_optima_of_two_elections(public, path, clusters, known, near):
 def test_all_devices_take_starts_and_sample():
     code = """
 import jaxrank
-from jaxrank.numerics import programs
+from jaxrank.numerics.executables import _Direct
 from tests.density.cases import MATCHES
-used, call = set(), programs.Program.__call__
-programs.Program.__call__ = lambda self, *given: (used.add(self._device.id), call(self, *given))[1]
+used, call = set(), _Direct.__call__
+_Direct.__call__ = lambda self, *given: (used.add(self.device.id), call(self, *given))[1]
 print(jaxrank.Model(MATCHES).optimize(starts=6).sizes["mode"], sorted(used))
 print(len(jaxrank.fit(MATCHES, chains=48, draws=100, progress=False).devices) > 1)
 """

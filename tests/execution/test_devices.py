@@ -13,7 +13,7 @@ from jaxrank.execution import layout
 from jaxrank.execution.blocks import Blocks
 from jaxrank.likelihood import choices
 from jaxrank.numerics import devices, resources
-from tests.helpers import DATA, nfl_fit, quiet_fit
+from tests.helpers import DATA, nfl_fit, python, quiet_fit
 
 PANEL = Rankings.from_ranks([[1, 2, 3, 4], [2, 1, 4, 3], [1, 3, 2, 4]])
 SHORT = {"chains": 4, "warmup": 3, "draws": 5}
@@ -120,3 +120,24 @@ def test_a_driver_that_jax_does_not_use_gets_a_warning_unless_the_cpu_was_chosen
         devices.warn_of_an_unused_gpu()
     unchosen.config.values["jax_platforms"] = "cpu"
     devices.warn_of_an_unused_gpu()
+
+
+@pytest.mark.portable
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["direct", "as on a GPU"])
+def test_a_new_and_a_stored_program_both_run_on_other_devices(way, tmp_path):
+    code = f"""
+import jax, numpy as np
+from jaxrank.numerics import executables, programs
+def refuse(*_): raise TypeError
+if {way != "direct"}: executables._compile_directly = refuse
+def doubled(values): return 2 * values
+ones = np.ones(3, "float32")
+compiled = programs.program(doubled, ones)
+for device in jax.devices():
+    result = compiled.on(device)(jax.device_put(ones, device))
+    print(result.device.id, float(result.sum()))
+"""
+    for _ in range(2):
+        printed = python(code, JAX_NUM_CPU_DEVICES="2", JAXRANK_CACHE_DIR=str(tmp_path))
+        assert printed == "0 6.0\n1 6.0\n"
