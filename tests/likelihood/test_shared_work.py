@@ -7,8 +7,7 @@ import pytest
 from jaxrank import Rankings
 from jaxrank.likelihood import by_subsets, chains, shared_chains
 from jaxrank.likelihood.lists import Likelihood
-from jaxrank.model.specification import Specification
-from tests.mcmc.joint import PRIOR
+from jaxrank.model.laws import checked_law
 
 INDEPENDENT = True
 
@@ -55,7 +54,7 @@ def test_lists_that_share_little_keep_the_plain_method():
 def test_many_rows_of_tied_lists_match_the_slow_method(noise, monkeypatch):
     ranks = [[1, 2, 2, 3, 4], [3, 1, 1, 2, 2], [2, 2, 2, 1, 3], [3, 2, 1, 3, 4]]
     lists = Rankings.from_ranks(ranks)._data.lists
-    law = Specification("bar", PRIOR, "all", 2, noise=noise).law
+    law = checked_law(noise, 4)
     table = np.random.default_rng(0).normal(size=(30, 5))
     rows, which = np.divmod(np.arange(120), 4)
     values, found = by_subsets.BySubsets(lists, law).evaluate(table, rows, which)
