@@ -17,7 +17,7 @@ from jaxrank.model.state import State
 from jaxrank.moves.variances import log_prior_ratio, score_squares
 
 
-def against(sizes: Array | int, squares: Array, variance: Array, log_c: PerChain) -> Array:
+def against(sizes: Array | int, squares: Array, variance: Array, log_c: Array) -> Array:
     return sizes * log_c - squares / variance * jnp.expm1(2 * log_c) / 2
 
 
