@@ -205,6 +205,8 @@ def statistics(state, problem):
         rows += [np.log(state.terms["taste_variance"]), (standard**2).mean(0)]
     if "margin" in state.terms:
         rows.append(np.log(state.terms["margin"]))
+        if state.weight is not None:  # their mean hardly tells the middle level from the others
+            rows.append(np.log(state.weight) ** 2)
     rows += [*plain, *(values**2 for values in plain)]
     return np.vstack([joint.statistics(rest, problem), *rows])
 

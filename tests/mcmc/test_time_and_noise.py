@@ -140,7 +140,7 @@ CASES = {
         ("lists", "barcw", "normal", True),
         of_drift(drift_moves.update_series),
         (drift_moves._draw_settings, "+ proposals)", ")"),
-        (drift_moves._draw_settings, " - reach**2 * there.pull", ""),
+        (drift_moves._draw_settings, " - reach**2 * there.pull", " + reach**2 * there.pull"),
         (chain.draw_chain, "own.after * _shifted(x, -1)", "0"),
     ),
     "shift of a time": (
