@@ -48,9 +48,10 @@ _SWEEP_WORK = 1.2e6  # points of the grid
 _MOST_STEPS = 6
 _CHEAP_STEPS = 4
 _MOST_REFITS = 3
-# Of the force that Laplace's normal leaves: under the first, nearly every move is accepted.
-_SLIGHT_FORCE = 0.15
-_GENTLE_FORCE = 5
+# Of the force that Laplace's normal leaves.
+_SLIGHT_FORCE = 0.15  # nearly every move is accepted
+_MILD_FORCE = 0.5  # most are
+_GENTLE_FORCE = 5  # beyond this, the normal is refitted
 
 
 @jax.tree_util.register_dataclass
@@ -208,10 +209,10 @@ class Camps(Sampler):
 
 
 def _period(work: float, force: float) -> int:
-    """Four chains with a move every third sweep have enough draws only if few are rejected."""
-    if force < _SLIGHT_FORCE:
-        return int(np.clip(4 * work // _SWEEP_WORK, 1, 3))
-    return int(np.clip(work // _SWEEP_WORK, 1, 2))
+    """Four chains that skip sweeps have enough draws only if few of their moves are rejected."""
+    longest = 3 if force < _SLIGHT_FORCE else 2
+    affordable = _SWEEP_WORK / 4 if force < _MILD_FORCE else _SWEEP_WORK
+    return int(np.clip(work // affordable, 1, longest))
 
 
 def _normal_near(posterior: Posterior, optimum: Optimum) -> tuple[Optimum, float]:
