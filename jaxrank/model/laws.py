@@ -135,6 +135,14 @@ class Law:
         at_lower = jnp.exp(self.difference_log_density(lower, jnp) - value)
         return value, towards * (at_upper - at_lower), at_upper - side * at_lower
 
+    @property
+    def win_probability_at_one(self) -> float:
+        """For a gap of 1. A summary asks for it, and should not wait for Student's table."""
+        gap = np.ones(1)
+        if self.normal or self.skew:
+            return float(self.win_probability(gap)[0])
+        return float(1 - student.difference_tail(gap, self.nu)[0])
+
     def win_probability(self, gap: Any, margin: Any = 0.0, variance: Any = 0.0) -> np.ndarray:
         """On the host, where the gap itself is normal with this variance."""
         if self.normal:

@@ -19,28 +19,52 @@ def log_density(x: Any, nu: float, xp: Any = np) -> Any:
     return constant - (nu + 1) / 2 * xp.log(1 + x * x / nu)  # log1p takes twice as long
 
 
-@functools.cache
-def _tables(nu: float) -> dict[str, np.ndarray]:
-    """For x ≥ 0. By symmetry, a sum's integrals need only run to x / 2."""
-    x = np.sinh(np.linspace(0, _REACH, _POINTS))[:, None]
+def _up_to_half(x: np.ndarray, nu: float) -> tuple[np.ndarray, np.ndarray]:
+    """[x, node]: values of one t, and their masses.
+
+    By symmetry, a sum's integrals need only run to x / 2.
+    """
     at, weights = np.polynomial.legendre.leggauss(160)
-    half = (np.arcsinh(x / 2) + _REACH) / 2
+    half = (np.arcsinh(x[:, None] / 2) + _REACH) / 2
     u = half * (at + 1) - _REACH
-    t, mass = np.sinh(u), 2 * half * weights * np.cosh(u)
-    mass *= np.exp(log_density(t, nu))
+    t = np.sinh(u)
+    return t, 2 * half * weights * np.cosh(u) * np.exp(log_density(t, nu))
+
+
+def difference_tail(x: np.ndarray, nu: float) -> np.ndarray:
+    """P(the difference of two > x), for x ≥ 0. A few values cost far less than the table."""
+    t, mass = _up_to_half(x, nu)
     below = functools.partial(scipy.special.stdtr, nu)
-    found = {
-        "tail": below(-x[:, 0]),
-        "difference's tail": (mass * below(t - x)).sum(1) + below(-x[:, 0] / 2) ** 2,
-        "difference's density": (mass * np.exp(log_density(x - t, nu))).sum(1),
-    }
-    return {name: np.log(values.clip(_LEAST)) for name, values in found.items()}
+    return (mass * below(t - x[:, None])).sum(1) + below(-x / 2) ** 2
+
+
+def _difference_density(x: np.ndarray, nu: float) -> np.ndarray:
+    t, mass = _up_to_half(x, nu)
+    return (mass * np.exp(log_density(x[:, None] - t, nu))).sum(1)
+
+
+def _tail(x: np.ndarray, nu: float) -> np.ndarray:
+    return scipy.special.stdtr(nu, -x)
+
+
+_TABULATED = {
+    "tail": _tail,
+    "difference's tail": difference_tail,
+    "difference's density": _difference_density,
+}
+
+
+@functools.cache
+def _table(name: str, nu: float) -> np.ndarray:
+    """Logarithms, for x ≥ 0."""
+    x = np.sinh(np.linspace(0, _REACH, _POINTS))
+    return np.log(_TABULATED[name](x, nu).clip(_LEAST))
 
 
 def looked_up(name: str, x: Any, nu: float, xp: Any = np) -> Any:
     """The logarithm of a tail P(· > x) or of a density, at any x."""
     x = xp.asarray(x) * 1.0
-    table = xp.asarray(_tables(nu)[name], x.dtype)
+    table = xp.asarray(_table(name, nu), x.dtype)
     size = xp.where(x < 0, -x, x)  # whose derivative at 0 is that of the branch taken
     place = xp.minimum(xp.arcsinh(size) / _REACH, 1) * (_POINTS - 1)
     below = xp.minimum(xp.floor(place), _POINTS - 2)

@@ -251,7 +251,7 @@ def _of_noise(run: Run) -> list[str]:
         "gumbel": "Gumbel, as in Plackett–Luce and Bradley–Terry, so scores are log-worths",
         "reversed-gumbel": "reversed Gumbel, so a very poor placing counts little",
     }[law.name]
-    ahead = float(law.win_probability(np.ones(1))[0])
+    ahead = law.win_probability_at_one
     return [
         f"The noise is {kind}. Of two items 1 apart, the better is ahead {ahead:.0%} of the time."
     ]

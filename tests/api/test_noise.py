@@ -70,6 +70,13 @@ def test_a_match_s_results_have_their_probabilities(noise):
     )
 
 
+@pytest.mark.parametrize("noise", LAWS)
+def test_the_summary_s_win_probability_is_the_law_s(noise):
+    law = law_of(noise)
+    expected = law.win_probability(np.ones(1))[0]
+    assert law.win_probability_at_one == pytest.approx(expected, abs=1e-5)
+
+
 def test_the_mixtures_are_near_the_gumbel():
     from experiments.gumbel_mixture import errors
 
