@@ -20,6 +20,7 @@ from jaxrank.rankings.lists import Lists
 _MOST_SHORT = 5000  # distinct lists; their shared sets are found in Python
 _NUMBERS = 2e6  # on the short lists' grid, in one call
 _PRODUCTS_ON_HOST = 4e9  # about a fifth of a second, and less than compiling takes
+_CELLS_ON_ONE_GRID = 5000  # for so few, the smallest grid saves less than its program costs
 _ROWS = 8  # of scores in one call
 _MOST_ROWS = 64  # on an accelerator
 
@@ -111,6 +112,8 @@ class Tally:
         if (on_host := self._on_host(table, needed)) is not None:
             return (self.lists_by_kind @ on_host).T
         size = mesh.size_for(needed[needed <= mesh.SIZES[-1]].max(initial=0))
+        if len(self.lists.item) <= _CELLS_ON_ONE_GRID:
+            size = max(size, mesh.SIZES[1])
         step = max(int(4e6 // len(self.lists.item)), 4 * _ROWS)
         parts = (self._by_list(own, size) for own in np.split(table, range(step, len(table), step)))
         return np.concatenate([(self.lists_by_kind @ part).T for part in parts])
