@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, check_level
+from jaxrank.numerics.programs import on_cores
 from jaxrank.rankings.covariates import Covariates
 
 _MOST_PAIRED = 10_000  # items
@@ -20,11 +21,16 @@ def thinned(draws: np.ndarray, most: float) -> np.ndarray:
 
 
 def ranks(scores: np.ndarray) -> np.ndarray:
-    order = np.argsort(
-        -thinned(scores, min(_RANKED_NUMBERS / scores.shape[1], _MOST_RANKED)), axis=1
-    )
-    result = np.empty(order.shape, np.int32)
-    np.put_along_axis(result, order, np.arange(1, order.shape[1] + 1, dtype=np.int32), 1)
+    draws = thinned(scores, min(_RANKED_NUMBERS / scores.shape[1], _MOST_RANKED))
+    result = np.empty(draws.shape, np.int32)
+    places = np.arange(1, draws.shape[1] + 1, dtype=np.int32)
+    rows = max(_NUMBERS_IN_CACHE // draws.shape[1], 1)
+
+    def rank_from(first: int) -> None:
+        block = slice(first, first + rows)
+        np.put_along_axis(result[block], np.argsort(-draws[block], axis=1), places, 1)
+
+    on_cores(rank_from, range(0, len(draws), rows))
     return result
 
 

@@ -169,7 +169,7 @@ def run(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
 
 
 def on_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """For calls of compiled programs, each of which hardly uses a second core."""
+    """For calls of compiled programs or of NumPy, each of which hardly uses a second core."""
     wide, items = jax.config.values["jax_enable_x64"], list(items)
     if len(items) < 2:
         return list(map(function, items))
