@@ -7,6 +7,7 @@ without it.
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -55,12 +56,16 @@ class HostPosterior(ABC):
             as_matrix(term.loadings_at(setup, places, None), n_cells, term.parameters.size)
             for term in problem.in_point
         ]
-        of_items = as_matrix((Loading(lists.item),), n_cells, lists.n_items)
-        self.means = scipy.sparse.hstack([of_items, *self.term_matrices], "csr")  # [cell, number]
+        self.item_matrix = as_matrix((Loading(lists.item),), n_cells, lists.n_items)
         group, n = np.asarray(problem.design.item_group), lists.n_items
-        self.start = np.zeros(self.means.shape[1])
+        self.start = np.zeros(n + sum(matrix.shape[1] for matrix in self.term_matrices))
         self.centring = np.eye(len(self.start))
         self.centring[:n, :n] -= (group[:, None] == group) / np.bincount(group)[group]
+
+    @cached_property
+    def means(self) -> "scipy.sparse.csr_array":
+        """[cell, number]."""
+        return scipy.sparse.hstack([self.item_matrix, *self.term_matrices], "csr")
 
     @abstractmethod
     def log_likelihood(self, point: np.ndarray) -> float: ...

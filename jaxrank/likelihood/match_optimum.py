@@ -12,6 +12,11 @@ from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
 
 
+def _gaps(of_cells: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
+    """[match, number]: the first side's row less the second's."""
+    return of_cells[::2] - of_cells[1::2]
+
+
 class MatchPosterior(HostPosterior):
     """Also given the weights."""
 
@@ -19,13 +24,15 @@ class MatchPosterior(HostPosterior):
         super().__init__(setup, problem)
         self.margin = self.lists.drawn is not None
         self.start[-1] = 0.5 * self.margin
-        self.gaps = self.means[::2] - self.means[1::2]
+        # Part by part, since `means` of a million matches would take half a gigabyte to build.
+        parts = [self.item_matrix, *self.term_matrices]
+        self.gaps = scipy.sparse.hstack([_gaps(part) for part in parts], "csr")
         self.drawn = False if self.lists.drawn is None else self.lists.drawn
         self.weight = np.ones(self.lists.n_rankers)
 
     def rows(self, optimum: np.ndarray) -> MatchRows:
         of_means = self.term_matrices[: len(self.term_matrices) - self.margin]
-        gaps = [matrix[::2] - matrix[1::2] for matrix in of_means]
+        gaps = [_gaps(matrix) for matrix in of_means]
         room = len(self.problem.design.list_size)
         return make_rows(self.lists, gaps, self.log_probabilities(optimum), room, self.batch)
 

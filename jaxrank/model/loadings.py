@@ -66,10 +66,10 @@ def share(loadings: Loadings, values: Any) -> Any:
 
 def as_matrix(loadings: Loadings, n_places: int, n_numbers: int) -> "scipy.sparse.csr_array":
     """[place, number], on the host."""
-    places = np.arange(n_places)
+    places = np.arange(n_places, dtype=np.int32)  # SciPy keeps the width of its indices
     matrix = scipy.sparse.csr_array((n_places, n_numbers))
     for index, factor in loadings:
-        columns = np.broadcast_to(index, n_places)
+        columns = np.broadcast_to(index, n_places).astype(np.int32)
         entries = np.ones(n_places) if factor is None else np.asarray(factor[:, 0], float)
         matrix += scipy.sparse.csr_array((entries, (places, columns)), matrix.shape)
     return matrix
