@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
@@ -29,6 +29,7 @@ from jaxrank.terms import recorded
 CHUNK_SECONDS = 0.5
 _REVIEW = 0.6  # stuck chains restart after this share of the warm-up
 _LEAST_WARMUP = 50
+_BYTES_WORTH_CLAIMING = 32e6
 
 
 class _Reached(NamedTuple):
@@ -73,8 +74,10 @@ class Runner:
             for name, values in self.draws.items()
             if schedule.chains >= MANY_CHAINS and not self.variables[name].detail
         }
+        self._claiming: Future[None] | None = None
         if resume is None:
             self._reach(0, layout, None)
+            self._claim_memory()
         else:
             self._take_draws(resume)
             self._reach(resume.sweeps, layout, [restored(resume.state, problems[0])])
@@ -125,6 +128,23 @@ class Runner:
             )
             for one in recorded(problem)
         }
+
+    def _claim_memory(self) -> None:
+        """Write to the draws' pages during the warm-up.
+
+        The system hands a page over at its first write, which can take ten times as long as a
+        later one. The device would otherwise wait for that after every chunk.
+        """
+        if sum(values.nbytes for values in self.draws.values()) < _BYTES_WORTH_CLAIMING:
+            return
+
+        def claim() -> None:
+            for values in self.draws.values():
+                values.fill(0)
+
+        pool = ThreadPoolExecutor(1)
+        self._claiming = pool.submit(claim)
+        pool.shutdown(wait=False)
 
     def _reach(self, sweeps: int, layout: Layout, by_dataset: list[State] | None) -> None:
         """Put these states, or else the starts, on the devices: in smaller blocks if need be."""
@@ -215,6 +235,8 @@ class Runner:
             for name in self.midway if counts[0] + counts[2] == self._middle else ():
                 self.midway[name][datasets, chains] = drawn[name][:, :, 0]
             return state
+        if self._claiming is not None:
+            self._claiming.result()
         first = (counts[0] - self.schedule.warmup) // self.schedule.thin
         for name, buffer in drawn.items():
             stride = self._stride_of(name)

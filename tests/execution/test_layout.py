@@ -1,6 +1,7 @@
 """Chains over cores, devices and memory."""
 
 import itertools
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import jaxrank
 from jaxrank import Rankings
-from jaxrank.execution import layout
+from jaxrank.execution import driver, layout
 from jaxrank.execution.trace import detail_stride, host_bytes
 from jaxrank.numerics import devices, resources
 from tests.helpers import python
@@ -163,3 +164,16 @@ assert [(b.device.id, *b.datasets) for b in runner.blocks] == [(0, 0), (1, 1), (
         JAX_NUM_CPU_DEVICES="3",
         JAX_PLATFORMS="cpu",
     )
+
+
+def test_claiming_the_draws_memory_changes_no_draw(monkeypatch):
+    rankings = jaxrank.datasets.nfl()[0]
+
+    def scores():
+        with warnings.catch_warnings(action="ignore"):
+            fit = jaxrank.fit(rankings, warmup=0, draws=20, progress=False)
+        return fit.posterior["score"].to_numpy()
+
+    usual = scores()
+    monkeypatch.setattr(driver, "_BYTES_WORTH_CLAIMING", 0)
+    np.testing.assert_array_equal(scores(), usual)
