@@ -10,7 +10,7 @@ from jaxrank.numerics.programs import on_cores
 from jaxrank.rankings.covariates import Covariates
 
 _MOST_PAIRED = 10_000  # items
-_MOST_RANKED = 32_000  # draws
+_MOST_RANKED = 32_000  # draws, for whatever puts them in order
 _RANKED_NUMBERS = 8e6  # sorting more would take longer than a fit of many items
 _NUMBERS_IN_CACHE = 200_000
 
@@ -71,8 +71,12 @@ def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
 
 
 def intervals(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    lower, upper = np.quantile(draws.astype(float), tails(level), axis=0)
-    return {"mean": draws.mean(0, dtype=float), "lower": lower, "upper": upper}
+    lower, upper = np.quantile(thinned(draws, _MOST_RANKED).astype(float), tails(level), axis=0)
+    return {
+        "mean": np.einsum("d...->...", draws, dtype=float) / len(draws),
+        "lower": lower,
+        "upper": upper,
+    }
 
 
 def with_units(draws: np.ndarray, level: float, sd: np.ndarray) -> dict[str, np.ndarray]:
@@ -107,7 +111,8 @@ def top_k(
 ) -> pd.Series:
     """Here and below, `order` is `best_first` of the scores, if that is known."""
     if k == 1:  # needs no sort
-        share = np.bincount(scores.argmax(1), minlength=len(items)) / len(scores)
+        leaders = thinned(scores, _MOST_RANKED).argmax(1)
+        share = np.bincount(leaders, minlength=len(items)) / len(leaders)
     else:
         share = (ranks(scores) <= k).mean(0)
     chance = pd.Series(share, items.rename("item"), name=f"top_{k}")
