@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -19,7 +19,29 @@ _SILENT = ContextVar("silent", default=False)
 
 
 class InputError(ValueError):
-    """Data or options that jaxrank cannot use. The message names the place and the cure."""
+    """Data or options that jaxrank cannot use. The message names the place and the cure.
+
+    Attributes:
+        proposals: The sets of options that the message offers, best first, as dicts to pass beside
+            your own. It is empty where nothing fits.
+    """
+
+    def __init__(self, *args: object, proposals: Iterable[Mapping[str, Any]] = ()) -> None:
+        super().__init__(*args)
+        self.proposals = [dict(proposal) for proposal in proposals]
+
+
+class UnclearError(InputError):
+    """The input does not say what it is. Each of `choices` is a set of keywords that might.
+
+    They are proposals only if the message has `printed` them, or once a reader has tried them.
+    """
+
+    def __init__(
+        self, message: str, choices: Iterable[Mapping[str, Any]] = (), *, printed: bool = False
+    ) -> None:
+        self.choices = list(choices)
+        super().__init__(message, proposals=self.choices if printed else ())
 
 
 class DataWarning(UserWarning):
@@ -75,7 +97,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}", proposals=error.proposals) from None
 
 
 def printable(label: object) -> str:

@@ -12,7 +12,7 @@ from jaxrank.rankings.lists import check_cells
 from jaxrank.rankings.noise import LAWS, draw_noise
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data, wide_data
-from jaxrank.rankings.times import Times
+from jaxrank.times.values import Times
 
 __all__ = ["Drifting", "Simulation", "drifting", "mixture", "scenario"]
 

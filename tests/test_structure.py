@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 LAYERS = [
     *("_version", "_source", "_collector", "_settings", "_errors"),
     *("_files", "_tables", "_progress"),
-    *("rankings", "datasets", "readers", "simulate", "metrics"),
+    *("times", "rankings", "datasets", "readers", "simulate", "metrics"),
     *("numerics", "model", "likelihood", "moves", "terms", "mcmc", "density", "execution"),
     *("runs", "camps", "answers"),
     *("collecting", "figures", "report", "api", "distribution", "plot", "baselines", "studies"),

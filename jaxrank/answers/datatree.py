@@ -9,7 +9,6 @@ import xarray as xr
 from jaxrank._version import __version__
 from jaxrank.answers import replicated
 from jaxrank.model.variables import ACCEPTANCE
-from jaxrank.rankings.times import shown
 from jaxrank.runs.likelihood import likelihood_step, ranker_log_likelihood
 from jaxrank.runs.log_prior import top_level_log_priors
 from jaxrank.runs.predictor import Draws
@@ -161,7 +160,7 @@ def to_datatree(
     if lists.counts is not None:
         cells["count"] = lists.counts[lists.cell_list]
     if lists.when is not None:
-        cells["time"] = shown(lists.when, run.job.data.dated).to_numpy()[lists.cell_list]
+        cells["time"] = run.job.data.times.shown(lists.when).to_numpy()[lists.cell_list]
     observed = xr.Dataset({name: ("cell", values) for name, values in cells.items()})
     for name, values in replicated.observed(lists).items() if predictive else ():
         observed[name] = _REPLICATED[name], values

@@ -11,10 +11,11 @@ from jaxrank._progress import phase
 from jaxrank.answers import summaries
 from jaxrank.answers.series import series_of
 from jaxrank.model.loadings import Places
-from jaxrank.rankings import times, validation
-from jaxrank.rankings.periods import rounded
+from jaxrank.rankings import validation
 from jaxrank.runs.predictor import Draws
 from jaxrank.runs.run import Run, once
+from jaxrank.times.periods import rounded
+from jaxrank.times.reading import like
 
 _MOST_DRAWS = 4000
 
@@ -42,9 +43,8 @@ def time_of(run: Run, at: Any) -> float:
             f"at= takes one date or number, not a {type(at).__name__}. Ask for each in turn, or "
             "see history()."
         )
-    data = run.job.data
     at = at[()] if isinstance(at, np.ndarray) else at
-    return float(times.like([at], data.dated, lambda _: "at=", data.dayfirst)[0])
+    return float(like([at], run.job.data.times, lambda _: "at=")[0])
 
 
 def scores_at(run: Run, at: Any) -> tuple[Draws, np.ndarray]:
@@ -63,7 +63,7 @@ def seen(run: Run, until: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
 
 def last_seen(run: Run, at: Any = None) -> pd.Series:
     last = seen(run, np.inf if at is None else time_of(run, at))[1]
-    return pd.Series(times.shown(last, run.job.data.dated), run.job.data.items, name="last_seen")
+    return pd.Series(run.job.data.times.shown(last), run.job.data.items, name="last_seen")
 
 
 @once
@@ -91,7 +91,7 @@ def history(run: Run, level: float = 0.95, items: Any = None) -> pd.DataFrame:
             parts.append(np.column_stack([np.full(len(steps), one), steps, *columns]))
     rows = np.concatenate(parts)
     item, step = rows[:, :2].astype(int).T
-    when = times.shown(run.job.setup.nodes.times, run.job.data.dated)[step]
+    when = run.job.data.times.shown(run.job.setup.nodes.times)[step]
     index = pd.MultiIndex.from_arrays([labels[item], when], names=["item", "time"])
     return pd.DataFrame(rows[:, 2:], index, ["score", "lower", "upper"])
 

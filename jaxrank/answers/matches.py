@@ -10,13 +10,14 @@ from jaxrank._errors import InputError, name_some, quote, suggest, warn
 from jaxrank.answers import summaries
 from jaxrank.model.loadings import Places
 from jaxrank.numerics.arrays import count_labels
-from jaxrank.rankings import times, validation
+from jaxrank.rankings import validation
 from jaxrank.rankings.data import MatchColumns
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.matches import differences
-from jaxrank.rankings.periods import rounded
 from jaxrank.runs.predictor import Draws, in_batches, weight_options
 from jaxrank.runs.run import Run
+from jaxrank.times.periods import rounded
+from jaxrank.times.reading import like
 
 ELO_MEAN = 1000
 _DRAWS = 1000
@@ -76,9 +77,7 @@ def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
     when = np.zeros(len(frame))
     if "drift" in run.job.parts:
         title = title_of("time" if data.time is None else data.time, "time")
-        when = times.like(
-            frame[title], data.dated, lambda row: f"Row {quote(frame.index[row])}", data.dayfirst
-        )
+        when = like(frame[title], data.times, lambda row: f"Row {quote(frame.index[row])}")
     columns = tuple(titles.context[at] for at in used)
     gaps = differences(
         lambda name: validation.context_numbers(frame, title_of(name)), columns, len(frame)

@@ -21,13 +21,13 @@ def _period(text: str) -> str | float:
 READING: dict[str, dict[str, Any]] = {
     "layout": {
         "help": "ranks, ranks-by-item, orderings, orderings-by-place, long, pairs, best-worst, "
-        "preflib, blt or abif"
+        "preflib, blt, abif or cvotes"
     },
     "unranked": {"help": "items that a list leaves out are 'below' the rest, or 'unknown'"},
     "question": {"help": "the name or number of a survey's ranking question"},
     "sheet": {"help": "the sheet of a workbook"},
     "encoding": {"help": "such as cp1252"},
-    "header": {**_SWITCH, "help": "whether a first row of numbers is a header"},
+    "header": {**_SWITCH, "help": "whether the first row is a header"},
     "independent": {"action": "store_true", "help": "each pair is a fresh judgement"},
     "higher_is_better": {"action": "store_true", "help": "the numbers are scores, not ranks"},
     "lower_is_better": {"action": "store_true", "help": "they are scores such as errors or times"},
@@ -38,6 +38,10 @@ READING: dict[str, dict[str, Any]] = {
     "wins": {**_SEVERAL, "metavar": "COLUMN", "help": "each side's wins, and then any draws"},
     "time": {"metavar": "COLUMN", "help": "the column of dates or numbers; scores then drift"},
     "dayfirst": {**_SWITCH, "help": "whether the day comes before the month in 01/02/2024"},
+    "time_format": {
+        "metavar": "FORMAT",
+        "help": "how times are written: such as %%d/%%m/%%Y, or unix, excel, order or number",
+    },
     "ties": {"help": "'margin' keeps drawn matches"},
     "context": {
         "action": "append",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -9,6 +10,8 @@ from jaxrank.answers import history as histories
 from jaxrank.answers import tables
 from jaxrank.figures import canvas
 from jaxrank.runs.run import Run
+
+_MOST_LABELLED_STEPS = 7
 
 
 def history(
@@ -33,9 +36,11 @@ def history(
     table, ax = histories.history(run, level, items), canvas.axes(ax, 4.5)
     found = dict(list(table.groupby(level="item", sort=False)))
     order = [label for label in tables.ranking(run).index if label in found]
+    steps = list(run.job.data.time_labels)
     for series, label in enumerate(order):
         own, style = found[label], canvas.style(series)
         when = own.index.get_level_values("time")
+        when = pd.Index(steps).get_indexer(when) if steps else when
         ax.fill_between(when, own["lower"], own["upper"], color=style["color"], alpha=0.12, lw=0)
         ax.plot(when, own["score"], markevery=max(len(own) // 6, 1), markersize=4, **style)
     names = [canvas.text(label) for label in order]
@@ -51,6 +56,10 @@ def history(
     if run.job.data.dated:
         ax.xaxis.set_major_locator(ticks := AutoDateLocator(maxticks=7, minticks=3))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+    elif steps:
+        ticked = range(0, len(steps), -(-len(steps) // _MOST_LABELLED_STEPS))
+        texts = [canvas.text(steps[step]) for step in ticked]
+        ax.set_xticks(ticked, texts, family=canvas.families(texts), rotation=30, ha="right")
     ax.grid(color="0.9", linewidth=0.6)
     ax.set(title=f"Scores in time, with {level:.0%} bands{part}", ylabel="score")
     return ax

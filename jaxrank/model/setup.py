@@ -14,7 +14,7 @@ from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Category, Data
 from jaxrank.rankings.levels import LevelPrior
 from jaxrank.rankings.lists import Lists
-from jaxrank.rankings.periods import Period, rounded, usual_period
+from jaxrank.times.periods import Period, rounded, usual_period
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from jaxrank._errors import InputError, check_choice, check_switch, check_whole
 from jaxrank.model.prior import Prior
 from jaxrank.rankings.noise import LAWS
-from jaxrank.rankings.periods import Period, check_period
+from jaxrank.times.periods import Period, check_period
 
 MODELS = ("bar", "barc", "barcw", "barcm", "barcmw")
 MOVES = ("all", "paper", "plain")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank.rankings.lists import Lists
+from jaxrank.times.values import Style, Times
 
 NOBODY = "all"  # the one ranker of pairs that name none
 ADVANTAGE = "left"  # the context that marks a match's left side
@@ -74,6 +75,15 @@ class Data:
     draws_set_aside: bool = False
     rows_numbered: bool = False  # whether a reader numbered the rankers, perhaps with gaps
     categories: tuple[Category, ...] = ()  # describe the columns of `lists.category`
+    time_format: str | None = None  # as it was stated
+    time_labels: tuple[str, ...] = ()  # of the steps 1, 2 and so on, under time_format="order"
+
+    @property
+    def times(self) -> Times:
+        """By list."""
+        assert self.lists.when is not None
+        style = Style(self.dayfirst, self.time_format)
+        return Times(self.lists.when, self.dated, self.time_labels, style)
 
     @property
     def numbered(self) -> bool:

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import capital, count, name_some, shorten
+from jaxrank._errors import capital, count, name_some, printable, shorten
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.graphs import item_groups, unanimous_blocks
 from jaxrank.rankings.lists import Lists
-from jaxrank.rankings.times import in_words
 
 _GLANCE = 500  # lists, which mostly hold a contradiction already
 
@@ -102,10 +101,12 @@ def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[
         lines = [f"{capital(extent(data))}, with {count(draws, 'draw') if draws else 'no draws'}"]
     lines += first_in_words(data, shown, matches=matches)
     if lists.when is not None:
-        first, last = (in_words(end, data.dated) for end in (lists.when.min(), lists.when.max()))
-        lines.append(
-            f"There are {count(len(np.unique(lists.when)), 'time')}, from {first} to {last}."
-        )
+        first = printable(data.times.in_words(lists.when.min()))
+        last = printable(data.times.in_words(lists.when.max()))
+        if (n_times := len(np.unique(lists.when))) == 1:
+            lines.append(f"There is 1 time, {first}.")
+        else:
+            lines.append(f"There are {count(n_times, 'time')}, from {first} to {last}.")
     if data.context:
         lines.append(f"Context: {name_some(data.context, 12)}.")
     silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0

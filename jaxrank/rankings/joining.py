@@ -15,6 +15,8 @@ from jaxrank.rankings.labels import joined_labels, near_matches
 from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.repeats import repeat_doubts
+from jaxrank.times.labels import continued
+from jaxrank.times.reading import steps_among
 
 _WHERE_ABSENT = {"counts": 1, "drawn": False}
 
@@ -46,6 +48,9 @@ def joined(old: Data, new: Data) -> Joined:
         context=None if new.lists.context is None else new.lists.context[:, columns],
         category=category,
     )
+    time_labels = continued(old.time_labels, new.time_labels) if old.time_labels else ()
+    if time_labels:
+        second = replace(second, when=steps_among(new.times, time_labels))
     first, second, groups = completed(
         replace(old, items=items, lists=first),
         replace(new, items=items, lists=second),
@@ -81,9 +86,18 @@ def joined(old: Data, new: Data) -> Joined:
         else old.unranked,
         groups=groups,
         categories=categories,
+        time_labels=time_labels,
         draws_set_aside=old.draws_set_aside or new.draws_set_aside,
     )
     return Joined(data, kept, rankers[ranker], doubts)
+
+
+def _kind_of_times(data: Data) -> str:
+    if data.lists.when is None:
+        return "no times"
+    if data.time_labels:
+        return 'labels for times (time_format="order")'
+    return "dates" if data.dated else "numbers for times"
 
 
 def _check_alike(old: Data, new: Data) -> None:
@@ -92,14 +106,11 @@ def _check_alike(old: Data, new: Data) -> None:
         raise InputError(
             f"The new lists have the context {own}, and the fitted ones {other}. Give the same."
         )
-    kinds = [
-        "no times" if one.lists.when is None else "dates" if one.dated else "numbers for times"
-        for one in (new, old)
-    ]
+    kinds = [_kind_of_times(one) for one in (new, old)]
     if kinds[0] != kinds[1]:
         raise InputError(
             f"The new lists have {kinds[0]}, and the fitted ones {kinds[1]}. Give them the same "
-            "kind of time= or times=."
+            "kind of time= or times=, and the same time_format=."
         )
     if old.draws_set_aside and new.lists.drawn is not None:
         raise InputError(

@@ -16,7 +16,7 @@ from jaxrank.rankings.lists import (
     lists_from_ranks,
     ranges,
 )
-from jaxrank.rankings.times import Times
+from jaxrank.times.values import Times, shown
 
 
 def check_size(items: pd.Index, rankers: pd.Index) -> None:
@@ -103,15 +103,14 @@ class Judgements:
                 who = self.rankers[list_ranker[cell_list[cell]]]
                 place = f"Item {quote(self.items[item[cell]])} of ranker {quote(who)}"
                 raise validation.no_context(place, names[column])
-        when, dated = (
-            (None, False) if self.times is None else (self.times[0][list_group], self.times[1])
-        )
+        when = None if self.times is None else self.times.values[list_group]
         extensible = unranked == "below" and (self.group_labels is not None or not grouped)
         group = list_group if extensible else None
         lists = lists_from_ranks(
             n, len(self.rankers), list_ranker, cell_list, item, rank, context, when, group
         )
-        data = Data(self.items, self.rankers, check_ordering(lists), notes, names, dated=dated)
+        data = Data(self.items, self.rankers, check_ordering(lists), notes, names)
+        data = data if self.times is None else replace(data, **self.times.described)
         data = replace(data, unranked=unranked or (None if grouped else COMPLETE))
         if lists.group is None:
             return data
@@ -129,7 +128,9 @@ class Judgements:
     def in_time(self, times: Times) -> "Judgements":
         """With a time for each entry, which tells lists apart as a group does."""
         first, group = distinct_rows([self.group, times.values])
-        when = times.values[first]
+        times = times.taken(first)
+        # An update numbers its steps afresh, and must still find the fitted groups.
+        when = shown(times.values, False, times.labels) if times.labels else times.values
         labels = None
         if self.group_labels is not None:
             labels = validation.label_index(
@@ -137,7 +138,7 @@ class Judgements:
             )
         elif not self.group.any():
             labels = validation.label_index((EVERY_ITEM, time) for time in when)
-        return replace(self, group=group, times=times._replace(values=when), group_labels=labels)
+        return replace(self, group=group, times=times, group_labels=labels)
 
     def _check_repeats(self, entries: pd.Index) -> None:
         if len(distinct_keys(entries.to_numpy())) < len(entries):

@@ -8,7 +8,6 @@ import pandas as pd
 
 from jaxrank._errors import InputError, quote
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.times import shown
 
 
 def long_table(data: Data) -> pd.DataFrame:
@@ -28,7 +27,7 @@ def long_table(data: Data) -> pd.DataFrame:
         ("rank", rank),
     ]
     if lists.when is not None:
-        columns.append(("time", shown(lists.when, data.dated)[lists.cell_list]))
+        columns.append(("time", data.times.shown(lists.when)[lists.cell_list]))
     if lists.context is not None:
         columns += zip(data.context, lists.context.T, strict=True)
     if lists.category is not None:

@@ -3,18 +3,20 @@
 import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, capital, check_switch, count, name_some, quote, warn
-from jaxrank.rankings import validation
+from jaxrank.rankings import mirrors, validation
 from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, UNPLAYED, by_goals, by_outcome
-from jaxrank.rankings.times import Times
+from jaxrank.times.reading import as_times
+from jaxrank.times.values import Style, Times
 
 MOST_MATCHES = 1e12
 INDEPENDENT = "Each pair is an independent judgement."
@@ -31,7 +33,8 @@ class Rows:
     ranker: np.ndarray | None
     context: np.ndarray  # [row, context]: left minus right
     where: Callable[[int], str]  # words a row's place, such as "line 3"
-    when: Times | None = None
+    given_times: Any = None  # as they were written, in an array of NumPy or pandas
+    when: Times | None = None  # once they are read
 
     def usable(self, flag: Callable[[str], None], *, draws: bool) -> "Rows":
         """With a count of 0 for the rows that are set aside, which `flag` is told of."""
@@ -70,8 +73,18 @@ class Rows:
             None if self.ranker is None else self.ranker[rows],
             self.context[rows],
             lambda row: self.where(rows[row]),
-            self.when and self.when._replace(values=self.when.values[rows]),
+            None if self.given_times is None else self.given_times[rows],
         )
+
+    def in_time(self, read: Callable[[Any, Callable[[int], str]], Times]) -> "Rows":
+        """`read` takes the times and what words their rows. A row that is set aside needs none."""
+        if self.given_times is None:
+            return self
+        used = np.flatnonzero(self.times > 0)
+        when = read(self.given_times[used], lambda at: capital(self.where(used[at])))
+        values = np.zeros(len(self.times))
+        values[used] = when.values
+        return replace(self, when=when._replace(values=values))
 
     def data(self, names: tuple[Hashable, ...] = (), columns: MatchColumns | None = None) -> Data:
         """The rows that count, in order of ranker. With `columns`, those alike become one."""
@@ -111,8 +124,8 @@ class Rows:
             lists = lists.take(np.argsort(lists.ranker, kind="stable"))
         if lists.repeats.max() == 1:
             lists = replace(lists, counts=None)
-        dated = self.when is not None and self.when.dated
-        return Data(items, rankers, lists, (INDEPENDENT,), names, columns, dated=dated)
+        data = Data(items, rankers, lists, (INDEPENDENT,), names, columns)
+        return data if self.when is None else replace(data, **self.when.described)
 
 
 def context_columns(context: Any, advantage: bool) -> dict[Hashable, tuple[Hashable, ...]]:
@@ -166,7 +179,8 @@ def table_data(
     result: Result,
     counts: Hashable | None,
     context: dict[Hashable, tuple[Hashable, ...]],
-    when: Times | None = None,
+    time: Hashable | None = None,
+    style: Style = Style(),
 ) -> Data:
     frame = validation.as_table(table, "The table of matches")
     named = {"left": sides.left, "right": sides.right, "ranker": sides.ranker}
@@ -184,8 +198,9 @@ def table_data(
     if counts is not None:
         numbers = validation.column(frame, counts, "counts").to_numpy()
         times = validation.whole_counts(numbers, lambda row: f"Row {quote(frame.index[row])}")
-    first, kind = distinct_rows([*given.values(), *gaps.T, *(when or ())[:1]])
-    when = when and when._replace(values=when.values[first])
+    of_time = [] if time is None else [validation.column(frame, time, "time")]
+    first, kind = distinct_rows([*given.values(), *gaps.T, *of_time])
+    when = of_time[0].array[first] if of_time else None
     own = {role: values.iloc[first].to_numpy(object) for role, values in given.items()}
 
     def where(row: int) -> str:
@@ -206,7 +221,11 @@ def table_data(
     rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where, when)
     if result.wins:
         rows = rows.by_wins(np.stack([validation.whole_counts(n, place) for n in results], 1))
-    return rows.usable(warn, draws=True).data(tuple(context), sides._replace(context=columns))
+    rows = rows.usable(warn, draws=True)
+    if mirrors.may_be_mirrored(rows) and mirrors.is_mirrored(rows):
+        warn(mirrors.WARNING)
+    rows = rows.in_time(partial(as_times, style=style))
+    return rows.data(tuple(context), sides._replace(context=columns))
 
 
 def _sides(

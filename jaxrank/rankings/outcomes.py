@@ -8,24 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, capital, check_choice, quote
-from jaxrank.rankings.validation import UnclearError
+from jaxrank._errors import InputError, UnclearError, capital, check_choice, quote
 
 LEFT, RIGHT, DRAW, UNPLAYED, _UNKNOWN = 0, 1, 2, 3, -1
 SIDES = ("left", "right", "tie")
 DRAWS = ("tie", "tied", "draw", "drawn", "equal", "=", "tie (bothbad)", "both bad", "both_bad")
 BLANKS = frozenset(["", *"- -- --- – — . na n/a n.a. #n/a nan null none <na>".split()])
-_UNPLAYED = BLANKS | {"*", "postponed", "cancelled", "canceled", "abandoned", "p-p"}
+_UNPLAYED = BLANKS | {"*", "p-p"}
 _NEITHER = dict.fromkeys(DRAWS, DRAW) | dict.fromkeys(_UNPLAYED, UNPLAYED)
-SCORE_LINE = re.compile(r"(\d{1,4}(?:[.,]5)?|½|1/2)\s*[-–:]\s*(\d{1,4}(?:[.,]5)?|½|1/2)", re.ASCII)
+_GOALS = r"(\d{1,4}(?:[.,]5)?|½|1/2)"
+# After it may come the score at half time, or a mark of extra time.
+SCORE_LINE = re.compile(
+    rf"{_GOALS}\s*[-–:]\s*{_GOALS}(?:\s*\([^()]*\)|\s+(?i:aet|a\.e\.t\.|n\. ?v\.|ot|so))?", re.ASCII
+)
+_CALLED_OFF = re.compile(r"\b(postponed|cancell?ed|abandoned|no result|not played)\b")
 _OF_LOSERS = frozenset(
     "loser losers losing loses lost loss worse worst weaker beaten defeated rejected least "
     "verlierer perdant perdedor perdente verliezer".split()
 )
 _HALVES = frozenset(["0.5", "0,5", "½"])
 _POINTS = {"1": LEFT, "1.0": LEFT, "0": RIGHT, "0.0": RIGHT} | dict.fromkeys(_HALVES, DRAW)
-_TRUTHS = {"true": LEFT, "yes": LEFT, "false": RIGHT, "no": RIGHT}
-_FATES = dict.fromkeys(["w", "win", "won"], LEFT) | dict.fromkeys("l loss lost lose".split(), RIGHT)
+TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_TRUTHS = {word: LEFT if truth else RIGHT for word, truth in TRUTHS.items()}
+FATES = dict.fromkeys(["w", "win", "won"], LEFT) | dict.fromkeys("l loss lost lose".split(), RIGHT)
 
 
 def plain_words(text: str) -> str:
@@ -77,12 +82,25 @@ def by_goals(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.select([left > right, left < right, left == right], [LEFT, RIGHT, DRAW], UNPLAYED)
 
 
+def is_unplayed(word: str) -> bool:
+    plain = word.casefold()
+    return plain in _UNPLAYED or _CALLED_OFF.search(plain) is not None
+
+
+def goals_in_line(text: str) -> tuple[float, float]:
+    """NaN if it is no score line."""
+    if not (line := SCORE_LINE.fullmatch(text)):
+        return np.nan, np.nan
+    first, second = (
+        0.5 if part in ("½", "1/2") else float(part.replace(",", ".")) for part in line.groups()
+    )
+    return first, second
+
+
 def _margin(word: str) -> float:
     """A number, or a score line's first number less its second."""
-    if line := SCORE_LINE.fullmatch(word):
-        first, second = (
-            0.5 if part in ("½", "1/2") else float(part.replace(",", ".")) for part in line.groups()
-        )
+    if SCORE_LINE.fullmatch(word):
+        first, second = goals_in_line(word)
         return first - second
     number = word.replace(",", ".").replace("−", "-")
     return float(number) if re.fullmatch(r"[+-]?\d{1,15}(\.\d{1,15})?", number) else np.nan
@@ -107,8 +125,8 @@ def _convention(rest: set[str], titles: list[str], named: bool) -> tuple[dict[st
         return _turned({"w": LEFT, "b": RIGHT, "d": DRAW}, turned), False
     if rest <= {"l", "r", "t"} and "left" in left:
         return {"l": LEFT, "r": RIGHT, "t": DRAW}, False
-    if rest <= {*_FATES, "d", "t"} and (owner is not None or opposed or named):
-        return _turned(_FATES | {"d": DRAW, "t": DRAW}, of_right), False
+    if rest <= {*FATES, "d", "t"} and (owner is not None or opposed or named):
+        return _turned(FATES | {"d": DRAW, "t": DRAW}, of_right), False
     if rest <= {"1", "x", "2"} and rest & {"x", "2"}:
         return _turned({"1": LEFT, "2": RIGHT, "x": DRAW}, turned or "2" in left), False
     if owner is not None and rest <= {*_POINTS, *_TRUTHS}:
@@ -144,9 +162,10 @@ def _stated(words: list[str], outcomes: Mapping[Any, str]) -> dict[str, int]:
     return {word: side for word, side in found.items() if side is not None}
 
 
-def _choices(outcome: np.ndarray) -> list[dict[str, Any]]:
+def both_ways(outcome: np.ndarray) -> list[dict[str, Any]]:
     """Both ways round. Of three values, the middle number or else the rarest word is the draw."""
-    values = [v for v in pd.Series(outcome).value_counts().index if v.casefold() not in _NEITHER]
+    values = pd.Series(outcome).value_counts().index
+    values = [value for value in values if value.casefold() not in DRAWS and not is_unplayed(value)]
     margins = np.array([_margin(value) for value in values])
     if len(values) and np.isfinite(margins).all():
         signed = len(values) > 3 or margins.min() < 0
@@ -180,6 +199,7 @@ def by_outcome(
     """
     codes, distinct = pd.factorize(outcome)
     plain = [word.casefold() for word in distinct]
+    no_winner = _NEITHER | {word: UNPLAYED for word in plain if _CALLED_OFF.search(word)}
     if losers:
         known = {
             "left": LEFT,
@@ -189,12 +209,12 @@ def by_outcome(
         }
         customary = False
     elif outcomes is None:
-        known, customary = _convention(set(plain) - _NEITHER.keys(), titles, named)
+        known, customary = _convention(set(plain) - no_winner.keys(), titles, named)
     else:
         known, customary = _stated(plain, outcomes), False
-    known = _NEITHER | ({} if customary and not trusting else known)
+    known = no_winner | ({} if customary and not trusting else known)
     by_word = np.array([known.get(word, _UNKNOWN) for word in plain], int)[codes]
-    neither = np.array([word in _NEITHER for word in plain], bool)[codes]
+    neither = np.array([word in no_winner for word in plain], bool)[codes]
     by_label = np.select(
         [outcome == left, outcome == right, neither], [LEFT, RIGHT, by_word], _UNKNOWN
     )
@@ -220,7 +240,7 @@ def by_outcome(
             f"{capital(where(row))} has the outcome {quote(outcome[row])}. Use {quote(titles[0])}, "
             f"{quote(titles[1])} or 'tie' throughout, or else the winner's own label. Or say what "
             f"each value of {quote(titles[2])} means with outcomes=.",
-            [] if outcomes else _choices(outcome),
+            [] if outcomes else both_ways(outcome),
         )
     if customary and side is by_word:
         flag(

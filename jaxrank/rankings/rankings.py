@@ -18,7 +18,7 @@ from jaxrank.rankings.long import long_table
 from jaxrank.rankings.outcomes import check_result_options
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.rows import row_rankers, row_times, with_rows
-from jaxrank.rankings.times import Times
+from jaxrank.times.values import Style, Times
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -70,6 +70,7 @@ class Rankings:
         counts: Any = None,
         times: Any = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Rankings":
         """From a table of ranks, where 1 is best.
 
@@ -83,6 +84,8 @@ class Rankings:
             times: A date or number for each list. The scores then drift in a fit.
             dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
                 it open.
+            time_format: How the times are written, where they leave it open: a pattern for
+                `strptime`, "unix", "excel", "order" or "number".
 
         Returns:
             The rankings.
@@ -92,12 +95,14 @@ class Rankings:
             ['tea', 'milk']
         """
         ranks = tables.wide_numbers(table, "rank")
-        data = _of_rows(ranks, unranked, groups, counts, row_times(times, ranks.index, dayfirst))
+        when = row_times(times, ranks.index, Style(dayfirst, time_format))
+        data = _of_rows(ranks, unranked, groups, counts, when)
         if doubt := tables.wide_doubt(ranks, groups is not None):
             warn(doubt)
         return cls(data)
 
     @classmethod
+    @keeping_warnings
     def from_scores(
         cls,
         table: Any,
@@ -106,6 +111,7 @@ class Rankings:
         unranked: str | None = None,
         times: Any = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Rankings":
         """From a table of scores, of which only the order within each row is kept.
 
@@ -118,6 +124,8 @@ class Rankings:
             times: A date or number for each list. The scores then drift in a fit.
             dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
                 it open.
+            time_format: How the times are written, where they leave it open: a pattern for
+                `strptime`, "unix", "excel", "order" or "number".
 
         Returns:
             The rankings.
@@ -128,7 +136,8 @@ class Rankings:
         """
         sign = -1 if check_switch("higher_is_better", higher_is_better) else 1
         ranks = sign * tables.wide_numbers(table, "score")
-        return cls(_of_rows(ranks, unranked, None, None, row_times(times, ranks.index, dayfirst)))
+        when = row_times(times, ranks.index, Style(dayfirst, time_format))
+        return cls(_of_rows(ranks, unranked, None, None, when))
 
     @classmethod
     @keeping_warnings
@@ -141,6 +150,7 @@ class Rankings:
         counts: Any = None,
         times: Any = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Rankings":
         """From lists of items, best first.
 
@@ -154,6 +164,8 @@ class Rankings:
             times: A date or number for each list. The scores then drift in a fit.
             dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
                 it open.
+            time_format: How the times are written, where they leave it open: a pattern for
+                `strptime`, "unix", "excel", "order" or "number".
 
         Returns:
             The rankings.
@@ -172,7 +184,8 @@ class Rankings:
         named = list(lists.items() if isinstance(lists, Mapping | pd.Series) else enumerate(lists))
         labels = validation.label_index(name for name, _ in named)
         labels = labels if isinstance(lists, Mapping | pd.Series) else pd.RangeIndex(len(named))
-        rankers = row_rankers(labels, when := row_times(times, labels, dayfirst), counts)
+        when = row_times(times, labels, Style(dayfirst, time_format))
+        rankers = row_rankers(labels, when, counts)
         known = [] if items is None else validation.unique_labels(items, "item").tolist()
         codes = {label: code for code, label in enumerate(known)}
         cells = []
@@ -210,6 +223,7 @@ class Rankings:
         context: Any = None,
         time: Hashable | None = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Rankings":
         """From a table with a row for each item in each list.
 
@@ -225,6 +239,8 @@ class Rankings:
                 tells one ranker's lists apart.
             dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
                 it open.
+            time_format: How the times are written, where they leave it open: a pattern for
+                `strptime`, "unix", "excel", "order" or "number".
 
         Returns:
             The rankings.
@@ -235,10 +251,13 @@ class Rankings:
             ['Ann']
         """
         judged = tables.long_judgements(table, ranker, item, rank, group, context)
-        if time is not None:
-            judged = judged.in_time(tables.time_column(table, time, dayfirst))
+        style = Style(dayfirst, time_format)
+        if time is None:
+            style.check_unused("time")
+        else:
+            judged = judged.in_time(tables.time_column(table, time, style))
         data = tables.long_data(judged, group is not None or time is not None, unranked)
-        data = replace(data, time=time, dayfirst=dayfirst)
+        data = replace(data, time=time)
         if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
             warn(doubt)
         return cls(data)
@@ -317,6 +336,7 @@ class Rankings:
         wins: tuple[Hashable, ...] | None = None,
         time: Hashable | None = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Rankings":
         """From a table with a row for each independent match. Draws are kept.
 
@@ -336,6 +356,8 @@ class Rankings:
             time: The column of each list's date or number. The scores then drift in a fit.
             dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave
                 it open.
+            time_format: How the times are written, where they leave it open: a pattern for
+                `strptime`, "unix", "excel", "order" or "number".
 
         Returns:
             The rankings.
@@ -349,9 +371,11 @@ class Rankings:
         sides = MatchColumns(left, right, ranker)
         check_result_options(outcomes, scores, wins, winner != "winner")
         result = matches.Result(winner, outcomes, scores, wins)
-        times = None if time is None else tables.time_column(table, time, dayfirst)
-        data = matches.table_data(table, sides, result, counts, columns, times)
-        return cls(replace(data, time=time, dayfirst=dayfirst))
+        style = Style(dayfirst, time_format)
+        if time is None:
+            style.check_unused("time")
+        data = matches.table_data(table, sides, result, counts, columns, time, style)
+        return cls(replace(data, time=time))
 
     def to_pairs(self) -> pd.DataFrame:
         """Every order of two items that the lists imply. A draw implies none.

@@ -12,11 +12,13 @@ from jaxrank.rankings import validation
 from jaxrank.rankings.data import Copies, Data
 from jaxrank.rankings.judgements import check_ordering
 from jaxrank.rankings.lists import check_cells
-from jaxrank.rankings.times import Times, as_times
+from jaxrank.times.reading import as_times
+from jaxrank.times.values import Style, Times
 
 
-def row_times(times: Any, labels: pd.Index, dayfirst: bool | None) -> Times | None:
+def row_times(times: Any, labels: pd.Index, style: Style) -> Times | None:
     if times is None:
+        style.check_unused("times")
         return None
     by_label = isinstance(times, Mapping) or (
         isinstance(times, pd.Series) and labels.is_unique and set(times.index) == set(labels)
@@ -24,7 +26,7 @@ def row_times(times: Any, labels: pd.Index, dayfirst: bool | None) -> Times | No
     times = [times.get(label) for label in labels] if by_label else times
     if isinstance(times, str) or np.shape(times) != (len(labels),):
         raise InputError(f"times must hold one date or number for each of the {len(labels)} rows.")
-    return as_times(times, lambda row: f"Ranker {quote(labels[row])}", dayfirst)
+    return as_times(times, lambda row: f"Ranker {quote(labels[row])}", style)
 
 
 def row_rankers(labels: pd.Index, times: Times | None, counts: Any) -> pd.Index:
@@ -45,7 +47,7 @@ def with_rows(
         lists = replace(lists, n_rankers=len(rankers), ranker=who[lists.ranker])
         lists = lists.take(np.argsort(lists.ranker, kind="stable"))
         rankers = data.rankers if labels.is_unique else rankers
-        data = replace(data, rankers=rankers, lists=lists, dated=times.dated, time=title)
+        data = replace(data, rankers=rankers, lists=lists, time=title, **times.described)
     return repeated(data, counts)
 
 

@@ -12,7 +12,8 @@ from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import distinct_keys
 from jaxrank.rankings.matches import context_columns
-from jaxrank.rankings.times import Times, as_times
+from jaxrank.times.reading import as_times
+from jaxrank.times.values import Style, Times
 
 
 def wide_numbers(table: Any, what: str) -> pd.DataFrame:
@@ -85,10 +86,10 @@ def long_judgements(
     )
 
 
-def time_column(table: Any, name: Hashable, dayfirst: bool | None) -> Times:
+def time_column(table: Any, name: Hashable, style: Style) -> Times:
     frame = validation.as_table(table, "The table")
     values = validation.column(frame, name, "time")
-    return as_times(values, lambda row: f"Row {quote(frame.index[row])}", dayfirst)
+    return as_times(values, lambda row: f"Row {quote(frame.index[row])}", style)
 
 
 def long_context(context: Any) -> dict[Hashable, Hashable]:

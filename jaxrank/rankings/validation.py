@@ -16,14 +16,6 @@ class UnrankedError(InputError):
     """A list leaves an item out, and nobody has said what that means."""
 
 
-class UnclearError(InputError):
-    """The table does not say what it is. Each of `choices` is a set of keywords that might."""
-
-    def __init__(self, message: str, choices: Iterable[Mapping[str, Any]] = ()) -> None:
-        super().__init__(message)
-        self.choices = list(choices)
-
-
 class CycleError(InputError):
     """A ranker's pairs contradict each other."""
 
@@ -211,7 +203,8 @@ def unranked_error(ranker: Hashable, item: Hashable) -> InputError:
     return UnrankedError(
         f"Ranker {quote(ranker)} does not rank item {quote(item)}. Say what that means: "
         'unranked="below" if items left out are worse than all listed ones (a top-k list), or '
-        'unranked="unknown" if the ranker did not judge them (a subset).'
+        'unranked="unknown" if the ranker did not judge them (a subset).',
+        proposals=[{"unranked": "unknown"}, {"unranked": "below"}],
     )
 
 

@@ -1,71 +1,116 @@
 """The options that would read a refused table. Each set is tried before it is offered."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from jaxrank._errors import InputError, printable
+from jaxrank._errors import InputError, UnclearError, printable
 from jaxrank.rankings.describe import first_in_words
 from jaxrank.rankings.rankings import data_of
-from jaxrank.rankings.validation import CycleError, UnclearError, UnrankedError
+from jaxrank.rankings.validation import CycleError, UnrankedError
 from jaxrank.readers import cleaning
+from jaxrank.readers.evidence.proposals import proposals
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import WIDE, Options, spelled
-from jaxrank.readers.proposals import proposals
+from jaxrank.readers.sides import find_sides
 from jaxrank.readers.source import Notes
 from jaxrank.readers.table import read_table, stated
+from jaxrank.times.values import spelled_out
 
-_MOST_TRIALS, _MOST_SHOWN, _MOST_CELLS = 40, 4, 200_000
+_MOST_TRIALS = 40
+_MOST_SHOWN = 4
+_MOST_CELLS = 200_000
+_MOST_FURTHER_CHOICES = 3  # one refusal may hide another
+_LEAD = "These options would read the file. Choose by what each makes of its first lines:"
 
 
-def _choices(error: InputError, cut: bool) -> Iterable[Mapping[str, Any]]:
-    if isinstance(error, UnrankedError):
-        return [{"unranked": "unknown"}] + [{"unranked": "below"}] * (not cut)
-    if isinstance(error, CycleError):
-        return [{"independent": True}]
-    return error.choices if isinstance(error, UnclearError) else []
+class _Offer(NamedTuple):
+    keywords: dict[str, Any]
+    said: str  # the first result, in words
+
+
+class _Trials:
+    """Readings of a table's first rows."""
+
+    def __init__(self, whole: Grid) -> None:
+        rows = max(min(SAMPLE, _MOST_CELLS // whole.cells.shape[1]), 20)
+        self.grid = whole.rows(slice(rows))
+        self.cut = len(self.grid.cells) < len(whole.cells)
+        self.left = _MOST_TRIALS
+
+    def choices(self, error: InputError) -> Sequence[Mapping[str, Any]]:
+        if isinstance(error, UnrankedError):
+            return [{"unranked": "unknown"}] + [{"unranked": "below"}] * (not self.cut)
+        if isinstance(error, CycleError):
+            return [{"independent": True}]
+        return error.choices if isinstance(error, UnclearError) else []
+
+    def offers(self, given: Options, choices: Iterable[Mapping], depth: int) -> Iterator[_Offer]:
+        for choice in itertools.takewhile(lambda _: self.left > 0, choices):
+            self.left -= 1
+            notes = Notes()
+            tried = given
+            try:
+                tried = given.stating(choice)
+                data = data_of(read_table(self.grid, tried, notes))
+            except InputError as further:
+                if depth:
+                    yield from self.offers(tried, self.choices(further), depth - 1)
+                continue
+            said = first_in_words(data, 1, matches=notes.stated.get("layout") == "pairs")[0]
+            if data.dated:
+                said += f", on {spelled_out(data.times.values[0])}"
+            yield _Offer(stated(tried, notes), said)
 
 
 def with_advice(error: InputError, whole: Grid, options: Options, failed: Notes) -> InputError:
     """`failed` is the record of the reading that was refused."""
-    rows = max(min(SAMPLE, _MOST_CELLS // whole.cells.shape[1]), 20)
-    grid, trials = whole.rows(slice(rows)), itertools.count()
-    cut = len(grid.cells) < len(whole.cells)
-
-    def readings(given: Options, choices: Iterable[Mapping], depth: int) -> Iterator[str]:
-        for choice in itertools.takewhile(lambda _: next(trials) < _MOST_TRIALS, choices):
-            notes, tried = Notes(), given
-            try:
-                tried = given.stating(choice)
-                data = data_of(read_table(grid, tried, notes))
-            except InputError as further:
-                yield from readings(tried, _choices(further, cut) if depth else [], depth - 1)
-            else:
-                said = first_in_words(data, 1, matches=notes.stated.get("layout") == "pairs")[0]
-                yield f"  {said}\n    {printable(spelled(stated(tried, notes)))}"
-
-    def guesses() -> Iterator[dict]:
-        """A fault in a cell is not cured by reading the table again in the same way."""
-        if options.layout in (None, failed.stated.get("layout")):
-            try:
-                kept = cleaning.without(grid, cleaning.ignored(grid, options))
-            except InputError:
-                return
-            for guess in proposals(kept):
-                again = guess["layout"] == failed.stated.get("layout")
-                if (not again and not options.layout) or (again and not failed.roles):
-                    yield guess | options.columns
-
-    # Where the titles or the user chose the layout, the error knows best what is lacking.
-    told = options.layout or failed.stated.get("layout") not in (None, *WIDE)
-    own = list(_choices(error, cut))
-    proposed = [] if told and own else list(guesses())
-    of_records = [guess for guess in proposed if guess["layout"] not in WIDE]
-    shown: list[str] = []
-    for choices in (of_records, [guess for guess in proposed if guess not in of_records] + own):
-        found = itertools.islice(readings(options, choices, 3), 2 * _MOST_SHOWN)
-        shown = shown or list(dict.fromkeys(found))[:_MOST_SHOWN]
-    if not shown:
+    trials = _Trials(whole)
+    own = trials.choices(error)
+    guesses = _guesses(trials.grid, options, failed) if not error.proposals else []
+    for choices in _in_turn(own, guesses, failed):
+        found = itertools.islice(trials.offers(options, choices, _MOST_FURTHER_CHOICES), 8)
+        offers = list({spelled(offer.keywords): offer for offer in found}.values())[:_MOST_SHOWN]
+        if offers:
+            break
+    else:
+        error.proposals = []
         return error
-    lead = "These options would read the file. Choose by what each makes of its first lines:"
-    return InputError("\n".join([str(error), lead, *shown]))
+    lines = [f"  {offer.said}\n    {printable(spelled(offer.keywords))}" for offer in offers]
+    # Where a proposal does without a keyword of the user's, None takes that back.
+    taken_back = dict.fromkeys(options.columns)
+    return InputError(
+        "\n".join([str(error), _LEAD, *lines]),
+        proposals=(
+            offer.keywords | {name: None for name in taken_back if name not in offer.keywords}
+            for offer in offers
+        ),
+    )
+
+
+def _in_turn(
+    own: Sequence[Mapping], guesses: Sequence[Mapping], failed: Notes
+) -> list[Sequence[Mapping]]:
+    """The first of these with a reading is offered. `own` are the cures that the refusal names."""
+    of_records = [guess for guess in guesses if guess["layout"] not in WIDE]
+    if failed.columns_known or failed.stated.get("layout") not in (None, *WIDE):
+        # A fault in one cell or column is better cured than read around.
+        return [of_records, own, guesses]
+    other_layouts = [choice for choice in own if "layout" in choice]
+    return [of_records, [*guesses, *other_layouts], own]
+
+
+def _guesses(grid: Grid, options: Options, failed: Notes) -> list[dict[str, Any]]:
+    try:
+        kept = cleaning.without(grid, cleaning.ignored(grid, options))
+        if "time" in options.columns:
+            kept = cleaning.without(kept, [kept.column_named(options.columns["time"], "time")])
+        titled = [kept.name(at) for at in find_sides(kept, options).values()]
+    except InputError:
+        return []
+    layout = failed.stated.get("layout")
+    found = proposals(kept, options, titled if layout == "pairs" else [])
+    if not failed.columns_known:
+        return found
+    # Once titles have given every column of records its role, no other layout is a cure.
+    return [one for one in found if (one["layout"] == layout) != (layout in (None, *WIDE))]

@@ -12,12 +12,15 @@ from jaxrank.readers.lines import Lines, by_places, split_lines
 from jaxrank.readers.options import Options
 from jaxrank.readers.orderings import from_parsed
 from jaxrank.readers.source import Notes
+from jaxrank.readers.strays import are_few
 
 MAX_CANDIDATES = 100_000
 _BLT_BALLOT = re.compile(
     r"^(?:\([^\s#]*\) +)?(\d{1,18})(?:\.0+)? ++([-\d= ]*)(?<= )0 *(?:#.*)?$",
     re.ASCII | re.MULTILINE,
 )
+_BLT_WITHDRAWN = re.compile(r"((?:-\d{1,9}\s*)+)(?:0\s*)?(?:#.*)?", re.ASCII)
+_BLT_REMARK = re.compile(r"""((?:"[^"]*"|[^"#])*)(?<=[\s"])#.*""")
 _ABIF_NAME = re.compile(
     r'\s*(?:\[([^\]]*)\]|"([^"]*)"|([^\s>=,/\[\]"#]+))\s*(?:/\s*(\d+)\s*)?([>=,]|$)'
 )
@@ -29,7 +32,7 @@ _ABIF_WHOLE = re.compile(r'[,\["#]|[:>=]\s*>')  # such a line cannot be cut at e
 
 
 def looks_like_blt(text: str) -> bool:
-    return re.match(r"\s*\d+ +\d+\s*[\r\n]", text) is not None and '"' in text[-4000:]
+    return re.match(r"\s*\d+ +\d+\s*(#.*)?[\r\n]", text) is not None and '"' in text[-4000:]
 
 
 def looks_like_abif(text: str) -> bool:
@@ -42,7 +45,7 @@ def _lines(text: str) -> Lines:
     return lines.where(~lines.opening_with("#"))
 
 
-def _rankings(
+def from_ballots(
     labels: list[str],
     parsed: Parsed,
     codes: np.ndarray,
@@ -71,8 +74,8 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
             f"{n:,} candidates are over the limit of {MAX_CANDIDATES:,}. Check line 1."
         )
     body, withdrawn = lines.where(slice(1, None)), set()
-    if len(body.texts) and re.fullmatch(r"(-\d{1,9}\s*)+", body.texts[0], re.ASCII):
-        withdrawn = {-int(word) for word in re.findall(r"-\d+", body.texts[0])}
+    while len(body.texts) and (line := _BLT_WITHDRAWN.fullmatch(body.texts[0])):
+        withdrawn |= {-int(word) for word in re.findall(r"-\d+", line[1])}
         body = body.where(slice(1, None))
     zeros = np.flatnonzero(body.opening_with("0"))
     end = next((at for at in zeros if body.texts[at].split("#")[0].strip() == "0"), None)
@@ -86,7 +89,7 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
     if gone := [names[number - 1] for number in sorted(withdrawn) if 0 < number <= n]:
         notes.flag(f"Left out {name_some(gone)}, who withdrew.")
     code = {number: at for at, number in enumerate(running)}
-    (texts, numbers), codes = body.where(slice(end)).distinct()
+    (texts, numbers), codes = _without_remarks(body.where(slice(end)), notes).distinct()
     plain = "\n".join(texts).replace("\t", " ")
     if len(found := _BLT_BALLOT.findall(plain)) < len(texts):
         at = next(at for at, line in enumerate(plain.split("\n")) if not _BLT_BALLOT.match(line))
@@ -107,11 +110,31 @@ def read_blt(text: str, options: Options, notes: Notes) -> Rankings:
     if skipped := int(gapped[codes].sum()):
         notes.flag(f"Closed up the empty places inside {count(skipped, 'list')}.")
     labels = [names[number - 1].replace('""', '"') for number in running]
-    return _rankings(labels, parsed, codes, counts, options, notes)
+    return from_ballots(labels, parsed, codes, counts, options, notes)
+
+
+def _without_remarks(ballots: Lines, notes: Notes) -> Lines:
+    """Lines of words, without the # that should open them."""
+    remarks = ~ballots.opening_with("0123456789(-")
+    if not are_few(remarks):
+        return ballots
+    first = int(remarks.argmax())
+    notes.flag(
+        f"Passed over {count(int(remarks.sum()), 'remark')}, from {quote(ballots.texts[first])} on "
+        f"line {ballots.numbers[first]}."
+    )
+    return ballots.where(~remarks)
+
+
+def _without_remark(line: str) -> str:
+    """A name without quotation marks may hold a #."""
+    remarked = _BLT_REMARK.fullmatch(line) if line[0] == '"' else None
+    return remarked[1] if remarked else line
 
 
 def _blt_names(lines: list[str], n: int, notes: Notes) -> list[str]:
     """The candidates and then the title, in any number of lines; or a line each, with a party."""
+    lines = [_without_remark(line) for line in lines]
     quoted = [re.findall(r'"((?:[^"]|"")*)"', line) if line[0] == '"' else [line] for line in lines]
     names = [name for own in quoted for name in own]
     if len(quoted) >= n and len(names) > n + 1 and all(quoted[:n]):
@@ -153,7 +176,7 @@ def read_abif(text: str, options: Options, notes: Notes) -> Rankings:
         return [(items.setdefault(names.get(n, n), len(items)), rank[place]) for n, place in cells]
 
     parsed = by_places(ballots, "\n", parse)
-    return _rankings(list(items), parsed, codes, counts, options, notes)
+    return from_ballots(list(items), parsed, codes, counts, options, notes)
 
 
 def _bare(token: str) -> str:

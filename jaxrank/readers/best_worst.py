@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank._errors import InputError, UnclearError, count, name_some, quote
 from jaxrank.rankings.judgements import Judgements
-from jaxrank.rankings.outcomes import in_words
+from jaxrank.rankings.lists import distinct_rows
+from jaxrank.rankings.outcomes import TRUTHS, in_words
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data
-from jaxrank.rankings.validation import UnclearError, encode
+from jaxrank.rankings.validation import encode
 from jaxrank.readers import words
 from jaxrank.readers.build import numbered
 from jaxrank.readers.grid import Grid
@@ -59,8 +60,24 @@ def _coded(grid: Grid) -> int | None:
     return None
 
 
+def _flags(grid: Grid) -> bool:
+    """Whether the columns for the best and the worst mark rows, and name no items."""
+    ends = [column for pair in _questions(grid).values() for column in pair]
+    return _are_flags(grid, ends)
+
+
+def _are_flags(grid: Grid, columns: list[int]) -> bool:
+    marks = words.mapped(grid.cells[1:_SAMPLE, columns], _flag_value, float)
+    return bool(not np.isnan(marks).any() and marks.any(0).all() and marks.mean() < 0.5)
+
+
+def _flag_value(text: str) -> float:
+    plain = text.casefold().removesuffix(".0")
+    return 0 if plain in words.BLANKS else (TRUTHS | {"1": 1, "x": 1, "0": 0}).get(plain, np.nan)
+
+
 def is_best_worst(grid: Grid, options: Options) -> bool:
-    if _questions(grid) and _shown(grid):
+    if _questions(grid) and (_shown(grid) or _flags(grid)):
         return True
     return _coded(grid) is not None and bool(candidates(grid, options, "set"))
 
@@ -75,9 +92,9 @@ def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
         ends = find_columns(grid, options, ("winner", "loser"))
         for role in (role for role in ("winner", "loser") if role not in ends):
             raise missing(grid, role)
-        return _wide(grid, (ends["winner"], ends["loser"]), options, notes)
-    if "rank" not in options.columns and _questions(grid) and _shown(grid):
-        return _wide(grid, _chosen_trait(grid, options), options, notes)
+        return _by_ends(grid, (ends["winner"], ends["loser"]), options, notes)
+    if "rank" not in options.columns and _questions(grid) and (_shown(grid) or _flags(grid)):
+        return _by_ends(grid, _chosen_trait(grid, options), options, notes)
     named = options.columns.get("rank")
     if (coded := _coded(grid) if named is None else grid.column_named(named, "rank")) is None:
         raise InputError(
@@ -85,7 +102,37 @@ def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
             "for each item of a set with 1, −1 or 0. Name the best with winner= and the worst with "
             "loser=, or the column of 1, −1 and 0 with rank=."
         )
-    return _long(grid, coded, options, notes)
+    notes.stated["rank"] = grid.name(coded)
+    columns = _long_columns(grid, {"choice": coded}, options, notes)
+    choice = np.nan_to_num(words.rank_values(columns["choice"]), nan=0, posinf=9)
+    for row in np.flatnonzero(~np.isin(choice, (-1, 0, 1)))[:1]:
+        raise InputError(
+            f"Line {grid.lines[row + 1]} has {quote(columns['choice'][row])}. Use 1 for the best, "
+            "−1 for the worst and 0 for the rest."
+        )
+    return _long(columns, choice)
+
+
+def _by_ends(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> Rankings:
+    """From a column for the best and one for the worst, which hold picks or flags."""
+    notes.stated |= {"winner": grid.name(ends[0]), "loser": grid.name(ends[1]), "question": None}
+    if not _are_flags(grid, list(ends)):
+        return _wide(grid, ends, options, notes)
+    columns = _long_columns(grid, {"best": ends[0], "worst": ends[1]}, options, notes)
+    best, worst = (words.mapped(columns[end], _flag_value, float) for end in ("best", "worst"))
+    for row in np.flatnonzero(np.isnan(best + worst))[:1]:
+        raise InputError(
+            f"Line {grid.lines[row + 1]} has {name_some(grid.cells[row + 1, list(ends)])} for the "
+            "best and the worst. Use 1 and 0."
+        )
+    sets = distinct_rows([columns["ranker"], columns["group"]])[1]
+    spoilt = np.isin(sets, sets[best + worst == 2])
+    if spoilt.any():
+        notes.flag(
+            f"Set aside {count(len(set(sets[spoilt])), 'set')} with one item as both best and "
+            f"worst; the first is on line {grid.lines[1:][spoilt][0]}."
+        )
+    return _long({role: own[~spoilt] for role, own in columns.items()}, (best - worst)[~spoilt])
 
 
 def _ranker_column(grid: Grid, options: Options) -> dict[str, int]:
@@ -115,7 +162,6 @@ def _wide(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> 
     at = _ranker_column(grid, options) | {"best": ends[0], "worst": ends[1]}
     if len(shown := [c for c in _shown(grid) if c not in at.values()] or unused(grid, at)) < 2:
         raise InputError("No two columns hold the items on offer. Check ignore=.")
-    notes.stated |= {"winner": grid.name(ends[0]), "loser": grid.name(ends[1]), "question": None}
     columns = take_columns(grid, at | {f"item {n}": c for n, c in enumerate(shown, 1)}, notes)
     offered, labels = pd.factorize(grid.cells[1:, shown].ravel())
     offered, lines = offered.reshape(-1, len(shown)), grid.lines[1:]
@@ -161,24 +207,27 @@ def _picked(
     return readings[better]
 
 
-def _long(grid: Grid, coded: int, options: Options, notes: Notes) -> Rankings:
-    at = _ranker_column(grid, options) | {"choice": coded}
+def _long_columns(
+    grid: Grid, marks: dict[str, int], options: Options, notes: Notes
+) -> dict[str, np.ndarray]:
+    at = _ranker_column(grid, options) | marks
     named = find_columns(grid, options, ("group" if "group" in options.columns else "set",))
     at |= dict(zip(["group"], named.values(), strict=False)) | find_columns(
         grid, options, ("item",)
     )
     rest = unused(grid, at)
     at |= {"item": rest[0]} if "item" not in at and len(rest) == 1 else {}
-    for role in (role for role in ("ranker", "group", "item") if role not in at):
-        raise missing(grid, role, choices=({role: grid.name(c)} for c in unused(grid, at)))
-    columns, lines = take_columns(grid, at, notes), grid.lines[1:]
-    notes.stated["rank"] = grid.name(coded)
-    choice = np.nan_to_num(words.rank_values(columns["choice"]), nan=0, posinf=9)
-    for row in np.flatnonzero(~np.isin(choice, (-1, 0, 1)))[:1]:
-        raise InputError(
-            f"Line {lines[row]} has {quote(columns['choice'][row])}. Use 1 for the best, −1 for "
-            "the worst and 0 for the rest."
-        )
+    for role in (role for role in ("ranker", "item") if role not in at):
+        raise missing(grid, role)
+    columns = take_columns(grid, at, notes)
+    one_set_each = pd.MultiIndex.from_arrays([columns["ranker"], columns["item"]]).is_unique
+    if "group" not in at and not one_set_each:
+        raise missing(grid, "group")
+    return {"group": columns["ranker"]} | columns
+
+
+def _long(columns: dict[str, np.ndarray], choice: np.ndarray) -> Rankings:
+    """`choice` is 1 for the best and −1 for the worst."""
     group = pd.factorize(columns["group"])[0]
     (who, rankers), (what, items) = _encoded(columns["ranker"]), _encoded(columns["item"])
     own = pd.factorize(who * (group.max(initial=0) + 1) + group)[0]

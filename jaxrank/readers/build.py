@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank._errors import InputError, UnclearError, count, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
@@ -17,11 +17,11 @@ from jaxrank.rankings.lists import check_cells, ranges
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.rows import row_rankers, with_rows
 from jaxrank.rankings.tables import wide_data
-from jaxrank.rankings.times import Times
-from jaxrank.rankings.validation import UnclearError, label_index, unique_labels
-from jaxrank.readers import words
+from jaxrank.rankings.validation import label_index, unique_labels
+from jaxrank.readers import races, words
 from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes
+from jaxrank.times.values import Times
 
 LAST = 1e300  # the rank of those who did not finish
 SCORES_CURE = "pass higher_is_better=True"
@@ -103,7 +103,7 @@ def checked_ranks(
     if odd.any():
         plain = np.array([text.casefold().rstrip(".") for text in cells[odd]], object)
         retired, absent = (
-            pd.Series(plain).isin(kind).to_numpy() for kind in (words.RETIRED, words.ABSENT)
+            pd.Series(plain).isin(kind).to_numpy() for kind in (races.RETIRED, races.ABSENT)
         )
         last = -LAST if options.higher_is_better else LAST
         tied = words.mapped(plain, _tied_place, float) if not options.scored else np.inf
@@ -165,7 +165,7 @@ def answered(answers: Answers, given: np.ndarray, notes: Notes) -> Answers:
         f"({name_some(answers.rankers[~given], 3)})."
     )
     counts = None if answers.counts is None else answers.counts[given]
-    when = answers.when and answers.when._replace(values=answers.when.values[given])
+    when = answers.when and answers.when.taken(given)
     return replace(
         answers,
         rankers=answers.rankers[given],

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings.outcomes import plain_words
-from jaxrank.readers import words
+from jaxrank.readers import races, words
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.source import Notes
@@ -36,6 +36,10 @@ def without(grid: Grid, columns: list[int]) -> Grid:
 
 def plain_cells(grid: Grid, options: Options, notes: Notes) -> Grid:
     """Blank the words for no rank, and write tied places and scores as numbers."""
+    if not options.higher_is_better:  # among gains, brackets may mean a loss
+        grid, discarded = races.with_plain_results(grid)
+        if discarded:
+            notes.flag(f"Results in brackets, such as {quote(discarded)}, count like the others.")
     sample, told = grid.cells[:SAMPLE], {plain_words(word) or word for word in options.blanks}
     numbers = {words.rank_value(word) for word in options.blanks} - {np.inf}
     told = {word for word in told if np.isinf(words.rank_value(word))}

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import name_some
+from jaxrank._errors import UnclearError, name_some
 from jaxrank.rankings import shape
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import orderings, words
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options

@@ -1,5 +1,6 @@
 """The options with which a file of new lists is read, so that it is read as the fitted one was."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,19 @@ from jaxrank._errors import InputError, quote
 from jaxrank.rankings.data import ADVANTAGE, COMPLETE, MERGED, Data, Reading
 from jaxrank.readers import words
 from jaxrank.readers.best_worst import is_best_worst
-from jaxrank.readers.grid import Grid
+from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import ROLES, Options, spelled
 from jaxrank.readers.source import Notes
 from jaxrank.readers.suggestions import as_suggested, shown_columns
 from jaxrank.readers.table import holds_pairs
+from jaxrank.times.values import Style
 
 _DIRECTIONS = {"higher_is_better", "lower_is_better"}
 _RESULTS = {"winner", "loser", "scores", "wins", "outcomes"}
 _COLUMNS = {*ROLES, "scores", "wins"} - {"time"}
 _OF_ALIKE = {"layout", "header", "question", "blanks", "ignore", *_DIRECTIONS, *_RESULTS, *_COLUMNS}
 _TITLES_KEPT = 100
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # as a workbook has it, and always read
 
 
 def reading_of(stated: dict[str, Any], given: Options, titles: list[str]) -> Reading:
@@ -92,8 +95,21 @@ def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[s
     usual["context"] = {
         name: own for name, own in context.items() if own and all(map(grid.titled, own))
     }
-    usual["dayfirst"] = fitted.dayfirst if "time" in {*usual, *options.columns} else None
+    if usual.keys() & {"time"} or "time" in options.columns:
+        usual |= _of_the_fitted_times(grid, options.columns.get("time") or usual["time"], fitted)
+    if options.style != Style():
+        usual |= options.style._asdict()
     return usual
+
+
+def _of_the_fitted_times(grid: Grid, title: str, fitted: Data) -> dict[str, Any]:
+    if fitted.lists.when is None:
+        return {}
+    if not fitted.dated and not fitted.time_labels:
+        return {"time_format": "number"}
+    cells = grid.cells[1:SAMPLE, grid.titled(title)]
+    in_iso = fitted.dated and all(_ISO_DATE.match(cell) for cell in cells.ravel() if cell)
+    return {"dayfirst": fitted.dayfirst, "time_format": None if in_iso else fitted.time_format}
 
 
 def _of_the_fitted_file(

@@ -17,13 +17,14 @@ import numpy as np
 from jaxrank._errors import InputError, count, name_some, quote, suggest
 from jaxrank._settings import SETTINGS_LOCK
 from jaxrank.rankings.labels import PADDING
-from jaxrank.rankings.times import Times
-from jaxrank.readers import structured, words
+from jaxrank.readers import pgn, structured, words
 from jaxrank.readers.counted import counted_lines, plain_lines
 from jaxrank.readers.source import Notes, decode
 from jaxrank.readers.workbook import sheet_rows
+from jaxrank.times.values import Times
 
 MAX_GRID_CELLS, MAX_COLUMNS = 100_000_000, 100_000
+MARK_TITLE = "\x1f"  # joins a contest and a candidate, in the header of cast vote records
 SAMPLE = 5000  # rows that decide what a column is
 _LARGE, _HEAD = 1_000_000, 50_000  # characters
 
@@ -37,18 +38,37 @@ class Grid:
     # The columns known to hold items' ranks, whatever their titles.
     ranked: frozenset[int] = frozenset()
     times: np.ndarray | None = None  # by row, where one stands for all lines like it
-    when: Times | None = None  # by row, from the column that time= names
+    time_cells: np.ndarray | None = None  # by row, from the column that time= names
+    when: Times | None = None  # by row, once those are read
+    ignored: "Grid | None" = None  # the columns that were taken out, with that of the times
 
     @property
     def header(self) -> list[str]:
         return self.cells[0].tolist()
 
     def rows(self, chosen: Any) -> "Grid":
-        times = None if self.times is None else self.times[chosen]
-        when = self.when and self.when._replace(values=self.when.values[chosen])
         return replace(
-            self, cells=self.cells[chosen], lines=self.lines[chosen], times=times, when=when
+            self,
+            cells=self.cells[chosen],
+            lines=self.lines[chosen],
+            times=None if self.times is None else self.times[chosen],
+            time_cells=None if self.time_cells is None else self.time_cells[chosen],
+            when=self.when and self.when.taken(chosen),
+            ignored=self.ignored and self.ignored.rows(chosen),
         )
+
+    def with_ignored(self) -> "Grid":
+        if self.ignored is None:
+            return self
+        cells = np.hstack([self.cells, self.ignored.cells])
+        numbers = np.append(self.numbers, self.ignored.numbers)
+        return replace(self, cells=cells, numbers=numbers, ignored=None).columns(numbers.argsort())
+
+    def numbered(self) -> "Grid":
+        """With "#1", "#2" and so on as the header that it lacks."""
+        longer = self.rows(np.append(0, np.arange(len(self.cells))))
+        longer.cells[0] = [f"#{number}" for number in self.numbers]
+        return longer
 
     def columns(self, chosen: Any) -> "Grid":
         return replace(self, cells=self.cells[:, chosen], numbers=self.numbers[chosen])
@@ -102,13 +122,17 @@ def read_grid(
         raise InputError("This is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if is_workbook(data):
         return _trim(_assemble(sheet_rows(data, sheet, notes), ""), notes)
-    if sheet is not None:
+    opening = data[:10_000].decode("utf-8-sig", "ignore")
+    if sheet is not None and not structured.looks_like_json(opening):
         raise InputError("sheet= is for xlsx workbooks, and this is none. Leave it out.")
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data):
         return _of_records(structured.parquet_cells(data, notes))
     text = decode(data, encoding, notes)
     if structured.looks_like_json(text):
-        return _of_records(structured.json_cells(text, notes))
+        return _of_records(structured.json_cells(text, sheet, notes))
+    if pgn.looks_like_pgn(text):
+        notes.say("These are chess games in PGN, with a column for each tag.")
+        return _assemble(pgn.pgn_rows(text), "")
     # One cell may hold a whole list. The csv module's limit is global, so it is put back.
     with SETTINGS_LOCK:
         usual = csv.field_size_limit(max(len(text), csv.field_size_limit()))
@@ -226,6 +250,8 @@ def _trim(grid: Grid, notes: Notes) -> Grid:
     grid = _without_empties(grid)
     if not grid.cells.size:
         raise InputError("The file is empty. Check that it was saved.")
+    if (records := _cast_vote_records(grid)) is not None:
+        return records
     for row in range(max(len(grid.cells) - 3, 0), len(grid.cells)):
         label = grid.cells[row, np.argmax(grid.cells[row] != "")]
         if row and words.has_role(label, "summary") and label not in grid.cells[:row]:
@@ -240,6 +266,18 @@ def _trim(grid: Grid, notes: Notes) -> Grid:
     if titles:
         notes.flag(f"Passed over {count(titles, 'title row')}, from {quote(grid.cells[0, 0])}.")
     return _without_empties(grid.rows(slice(titles, None))) if titles else grid
+
+
+def _cast_vote_records(grid: Grid) -> Grid | None:
+    """With Dominion's rows of contests, candidates and ids as one header."""
+    for ids in (row for row in (2, 3) if row < len(grid.cells) - 1):
+        contests, candidates, titles = grid.cells[ids - 2 : ids + 1]
+        of_marks = (contests != "") & (candidates != "")
+        if "CvrNumber" in titles and of_marks.any() and not of_marks[0]:
+            records = grid.rows(np.arange(ids, len(grid.cells)))
+            records.cells[0] = np.where(of_marks, contests + MARK_TITLE + candidates, titles)
+            return records
+    return None
 
 
 def _without_remarks(grid: Grid, notes: Notes) -> Grid:

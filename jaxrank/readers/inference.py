@@ -6,9 +6,8 @@ Headers narrow the choice, and values must settle it.
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, quote
+from jaxrank._errors import InputError, UnclearError, quote
 from jaxrank.rankings import shape
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import build, orderings, words
 from jaxrank.readers.columns import strangers
 from jaxrank.readers.grid import SAMPLE
@@ -137,14 +136,12 @@ def infer_layout(wide: Wide, scored: bool) -> str:
         possible = [layout for layout in possible if layout != "ranks-by-item"]
     if len(possible) == 1 and best >= 0.8:
         return possible[0]
-    choices: list[dict] = [{"layout": layout} for layout in (possible if best >= 0.8 else allowed)]
     if best >= 0.8:
         raise UnclearError(
-            "The table can be read in more than one way. Say which with layout=.", choices
+            "The table can be read in more than one way. Say which with layout=.",
+            ({"layout": layout} for layout in possible),
         )
-    scored_ways = [one | way for one in choices for way in build.SCORE_CHOICES if numeric]
-    raise UnclearError(
+    raise InputError(
         "The values do not look like ranks that count from 1, or like orderings. Name any column "
-        f"of ids with ignore=. For scores, {build.SCORES_CURE}. Or insist with layout=.",
-        scored_ways or choices,
+        f"of ids with ignore=. For scores, {build.SCORES_CURE}. Or insist with layout=."
     )

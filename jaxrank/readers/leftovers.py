@@ -1,23 +1,22 @@
 """A reading is checked against what it leaves over: columns that could change it, and odd items."""
 
-import itertools
 import re
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some, quote
+from jaxrank._errors import UnclearError, name_some, quote
 from jaxrank.rankings import outcomes
 from jaxrank.rankings.data import Data
-from jaxrank.rankings.times import as_times
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import words
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options, spelled
 from jaxrank.readers.source import Notes
 
-_SET, _UNSET = {"1", "1.0", "true", "yes", "y", "x", "t"}, {"0", "0.0", "false", "no", "n", "f", ""}
+_SET = {"1", "1.0", "true", "yes", "y", "x", "t"}
+_UNSET = {"0", "0.0", "false", "no", "n", "f", ""}
+_FEW_ROWS = 5
 
 
 def pass_over(grid: Grid, columns: Iterable[int], notes: Notes, why: str = "") -> None:
@@ -34,8 +33,10 @@ def may_count(cells: np.ndarray) -> bool:
     values = words.rank_values(cells)
     if len(values) < 2 or not np.isfinite(values).all() or (values % 1).any() or values.min() < 0:
         return False
-    steps = np.diff(np.sort(values))
-    return values.max() > max(1, 1.2 * values.min()) and not (steps == 1).all()
+    consecutive = (np.diff(np.sort(values)) == 1).all()
+    # A few counts may be 3, 2 and 1 by chance.
+    numbering = consecutive and (len(values) > _FEW_ROWS or (np.diff(values) == 1).all())
+    return values.max() > max(1, 1.2 * values.min()) and not numbering
 
 
 def own_counts(grid: Grid, free: Iterable[int], first_row: int = 1) -> int | None:
@@ -54,7 +55,7 @@ def check_counts(
     sample = grid.cells[1:SAMPLE]
     if grid.times is not None or not rest:
         return
-    distinct = not pd.DataFrame(sample[:, keys]).duplicated().any() and grid.when is None
+    distinct = not pd.DataFrame(sample[:, keys]).duplicated().any() and grid.time_cells is None
     for at in rest:
         title, name = grid.cells[0, at], grid.name(at)
         if words.has_role(outcomes.in_words(title), "no tally") or not may_count(sample[:, at]):
@@ -70,6 +71,24 @@ def check_counts(
             notes.flag(
                 f"{doubt}, but each counted once. If it is, pass {spelled({'counts': name})}."
             )
+
+
+def check_labels(grid: Grid, label: int, keys: list[int], first_row: int, notes: Notes) -> None:
+    """A column that was taken for the rankers' labels may count them. `keys` hold the lists."""
+    sample = grid.cells[first_row:SAMPLE]
+    title = grid.cells[0, label] if first_row else ""
+    name = grid.name(label) if first_row else f"#{grid.numbers[label]}"
+    plural = words.has_role(title, "ranker") and title.casefold().endswith("s")
+    titled = bool(title) and any(words.has_role(title, role) for role in ("ranker", "label"))
+    if (titled and not plural) or notes.has_index or grid.times is not None or grid.when:
+        return
+    if not may_count(sample[:, label]) or pd.DataFrame(sample[:, keys]).duplicated().any():
+        return
+    doubt = f"The column {quote(name)} may count the rankers of each row, or label them"
+    if plural or words.has_role(title, "tally") or len(set(sample[:, label])) < len(sample):
+        choices = [{"counts": name}, {"ranker": name}]
+        raise UnclearError(f"{doubt}. Name it with counts=, or with ranker=.", choices)
+    notes.flag(f"{doubt}, and each row counted once. For counts, pass {spelled({'counts': name})}.")
 
 
 def check_pairs(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -> None:
@@ -169,57 +188,6 @@ def check_long(
     by_ranker = pd.DataFrame(grid.cells[1:SAMPLE]).groupby(at["ranker"])
     steady = [c for c in rest if "counts" not in at and (by_ranker[c].nunique() == 1).all()]
     check_counts(grid, [c for c in steady if words.has_role(grid.header[c], "tally")], owner, notes)
-
-
-def check_two_places(grid: Grid, answers: list[int], rest: list[int]) -> None:
-    """Two columns of names are the sides of a match, if another says who won."""
-    sample = grid.cells[1:SAMPLE]
-    if len(answers) != 2 or not words.are_text(sample[:, answers]).all():
-        return
-    for column in rest:
-        named = sample[:, [column]] == sample[:, answers]
-        if (named.any(1).mean() > 0.5 and named[:, 1].any()) or (
-            words.has_role(grid.header[column], "winner") and not named.any()
-        ):
-            left, right, winner = map(grid.name, (*answers, column))
-            raise UnclearError(
-                f"The column {quote(grid.header[column])} seems to say who won, so the other two "
-                "may be sides and not places. Name the roles, or name it with ignore=.",
-                [{"left": left, "right": right, "winner": winner}, {"ignore": [winner]}],
-            )
-
-
-def check_no_sides(grid: Grid, rest: list[int], notes: Notes) -> None:
-    """Beside a table of numbers, two columns of the same names may be the sides of matches."""
-    names = [c for c in rest[:20] if words.are_text(grid.cells[1:SAMPLE, [c]])[0]]
-    for pair in itertools.combinations(names, 2):
-        left, right = grid.cells[1:SAMPLE, pair].T
-        if set(left) & set(right) and (left != right).all():
-            notes.flag(
-                f"The columns {name_some(grid.cells[0, pair])} look like the sides of matches. If "
-                "they are, name them with left= and right=, and their goals with scores=."
-            )
-            return
-
-
-def mention_dates(grid: Grid, notes: Notes) -> None:
-    """Dates never turn drift on by themselves."""
-    unused = [number for number, (_, role) in notes.roles.items() if role == "passed over"]
-    for at in np.flatnonzero(np.isin(grid.numbers, unused[:50])).tolist():
-        cells = grid.cells[[-1, len(grid.cells) // 2], at]
-        if cells[0] != cells[1] and (_are_dates(cells, True) or _are_dates(cells, False)):
-            notes.say(
-                f"The column {quote(grid.header[at])} holds dates. To let the scores move in time, "
-                f"pass {spelled({'time': grid.name(at)})}."
-            )
-            return
-
-
-def _are_dates(cells: np.ndarray, dayfirst: bool) -> bool:
-    try:
-        return max(map(len, cells)) < 40 and as_times(cells, str, dayfirst).dated
-    except InputError:
-        return False
 
 
 def item_doubts(data: Data) -> list[str]:

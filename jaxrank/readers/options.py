@@ -8,6 +8,7 @@ from typing import Any
 from jaxrank._errors import InputError, check_choice, check_switch, quote
 from jaxrank.rankings.outcomes import check_result_options
 from jaxrank.rankings.validation import check_unranked
+from jaxrank.times.values import Style
 
 WIDE = {
     "ranks": "ranks, a row per ranker",
@@ -15,16 +16,18 @@ WIDE = {
     "orderings": "orderings, a row per ranker",
     "orderings-by-place": "orderings, a column per ranker",
 }
-LAYOUTS = (*WIDE, "long", "pairs", "best-worst", "preflib", "blt", "abif")
+LAYOUTS = (*WIDE, "long", "pairs", "best-worst", "preflib", "blt", "abif", "cvotes")
 ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right", "time")
 _SWITCHES = ("independent", "higher_is_better", "lower_is_better", "advantage", "dayfirst")
-_OF_TABLES, _SCORED = {"ignore", "blanks", "ranker"}, {"higher_is_better", "lower_is_better"}
+_OF_TABLES = {"ignore", "blanks", "ranker"}
+_OF_RECORDS = _OF_TABLES | {"header"}
+_SCORED = {"higher_is_better", "lower_is_better"}
 _OF_MATCHES = {"ties", "context", "advantage", "outcomes", "scores", "wins", "independent"}
-_TIMED = {"time", "dayfirst"}
+_TIMED = {"time", "dayfirst", "time_format"}
 _USED = {
-    "long": _OF_TABLES | _TIMED | _SCORED | {"item", "rank", "group", "counts", "context"},
-    "best-worst": _OF_TABLES | {"item", "rank", "group", "question", "winner", "loser"},
-    "pairs": _OF_TABLES
+    "long": _OF_RECORDS | _TIMED | _SCORED | {"item", "rank", "group", "counts", "context"},
+    "best-worst": _OF_RECORDS | {"item", "rank", "group", "question", "winner", "loser"},
+    "pairs": _OF_RECORDS
     | _TIMED
     | _SCORED
     | _OF_MATCHES
@@ -34,6 +37,7 @@ _USED = {
     "preflib": _SCORED,
     "blt": set(),
     "abif": set(),
+    "cvotes": set(),
 }
 
 
@@ -55,6 +59,7 @@ class Options:
     scores: tuple[str, ...] | None = None
     wins: tuple[str, ...] | None = None
     dayfirst: bool | None = None
+    time_format: str | None = None
     columns: dict[str, str] = field(default_factory=dict)  # those that the user named, by role
 
     @classmethod
@@ -73,6 +78,9 @@ class Options:
             raise InputError("higher_is_better= and lower_is_better= disagree. Leave out one.")
         if options.dayfirst is not None and "time" not in columns:
             raise InputError("dayfirst= is for a column of dates. Name it with time=.")
+        if "time" not in columns:
+            options.style.check_unused("time")
+        options.style.checked()
         check_result_options(options.outcomes, options.scores, options.wins, "winner" in columns)
         return options
 
@@ -87,6 +95,10 @@ class Options:
         """With more keywords. Lists of words grow, and None takes a keyword back."""
         grown = {n: (*getattr(self, n), *more[n]) for n in ("ignore", "blanks") if n in more}
         return Options.checked({**self.keywords, **more, **grown})
+
+    @property
+    def style(self) -> Style:
+        return Style(self.dayfirst, self.time_format)
 
     @property
     def scored(self) -> bool:

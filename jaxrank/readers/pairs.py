@@ -1,19 +1,21 @@
 """Tables with a row per comparison or match."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, quote
+from jaxrank._errors import InputError, UnclearError, count, quote
 from jaxrank.rankings import matches, outcomes
 from jaxrank.rankings.data import MERGED, MatchColumns
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT
 from jaxrank.rankings.rankings import Rankings, data_of
-from jaxrank.rankings.validation import CycleError, UnclearError
-from jaxrank.readers import leftovers, words
+from jaxrank.rankings.validation import CycleError
+from jaxrank.readers import leftovers, mirrors, strays, words
 from jaxrank.readers.build import counts_in, labels_in
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options
@@ -32,14 +34,16 @@ from jaxrank.readers.sides import (
     are_score_lines,
     find_result,
     find_sides,
-    result_choices,
     winner_and_loser,
 )
 from jaxrank.readers.source import Notes
+from jaxrank.readers.timing import read_times
 
 _LOSING_SIDE = "losing side"  # the role of a column of losers beside two sides
 _FIRST_IS_LEFT = {">0": "left", "<0": "right"}
-_MARKS = {"true": "1", "false": "0"}  # in a column for each outcome
+_MARKS = {word: str(truth) for word, truth in outcomes.TRUTHS.items()}  # in a column of wins
+_MOST_WITHOUT_SIDES = 0.3  # of the rows; a draw of a cup has many byes
+_SCORE, _BLANK, _NOTE = range(3)
 
 
 def is_pairs(grid: Grid, options: Options) -> bool:
@@ -82,7 +86,7 @@ def _roles(grid: Grid, options: Options) -> dict[str, int]:
     if sides:
         if not (result := find_result(grid, options, sides)):
             hint = " Or name each side's goals with scores=, or its wins with wins=."
-            raise missing(grid, "winner", hint, result_choices(grid, sides))
+            raise missing(grid, "winner", hint)
         at = sides | result
     others = find_columns(grid, options, ("ranker", "counts"))
     at |= {role: column for role, column in others.items() if column not in at.values()}
@@ -106,10 +110,64 @@ def _check_options(at: dict[str, int], options: Options) -> None:
         )
 
 
+def _check_header(grid: Grid, at: dict[str, int], options: Options) -> None:
+    """Columns that are named by their numbers would lose a first match to the header."""
+    sides = list(at.values())[:2]
+    if options.header is None and np.isin(grid.cells[0, sides], grid.cells[1:SAMPLE, sides]).any():
+        raise UnclearError(
+            f"Line {grid.lines[0]} looks like a match, and not like a header. Pass header=False, "
+            "or else header=True.",
+            [{"header": False}],
+        )
+
+
+def _without_strays(grid: Grid, at: dict[str, int], notes: Notes) -> Grid:
+    """Notes, byes and fixtures whose sides are not known yet."""
+    left, right = (grid.cells[1:, column] for column in list(at.values())[:2])
+    unsided = (left == "") | (right == "")
+    if strays.are_few(unsided, _MOST_WITHOUT_SIDES):
+        grid = strays.without(grid, unsided, "without two sides", notes)
+    scored = [at[role] for role in (*GOALS, *WINS) if role in at]
+    if "winner" in at and "left" in at and are_score_lines(grid.cells[1:SAMPLE, at["winner"]]):
+        scored = [at["winner"]]
+    if not scored:
+        return grid
+    # A word in one side's goals beside a number in the other's is a slip, and is refused.
+    noted = words.mapped(grid.cells[1:, scored], _kind_of_result, int)
+    noted = (noted.min(1) >= _BLANK) & (noted.max(1) == _NOTE)
+    return strays.without_few(grid, noted, "with a note in place of the score", notes)
+
+
+def _kind_of_result(text: str) -> int:
+    plain = text.casefold()
+    if plain in outcomes.BLANKS:
+        return _BLANK
+    known = plain in _MARKS or plain in outcomes.DRAWS or np.isfinite(words.rank_value(text))
+    return _SCORE if known or re.search(r"\d|½", text) else _NOTE
+
+
+def _without_undated(rows: matches.Rows, notes: Notes) -> matches.Rows:
+    if rows.given_times is None:
+        return rows
+    used = np.flatnonzero(rows.times > 0)
+    undated = strays.lack_times(rows.given_times[used])
+    if not strays.are_few(undated):
+        return rows
+    times = rows.times.copy()
+    times[used[undated]] = 0
+    notes.flag(
+        f"Set aside {count(int(rows.times[used[undated]].sum()), 'pair')} without a time; the "
+        f"first is on {rows.where(used[undated][0])}."
+    )
+    return replace(rows, times=times)
+
+
 def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: pairs, a row per comparison.")
     at = _roles(grid, options)
     _check_options(at, options)
+    _check_header(grid, at, options)
+    grid = _without_strays(grid, at, notes)
     context = matches.context_columns(options.context, options.advantage)
     used = at | context_roles(grid, (title for own in context.values() for title in own))
     leftovers.check_pairs(grid, at, unused(grid, used), notes)
@@ -118,7 +176,10 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
         notes.stated["loser"] = grid.name(at[_LOSING_SIDE])
     rows = _rows(grid, at, columns, options, notes, tuple(context.values()))
     set_aside = options.ties is None and bool(rows.times[rows.side == DRAW].any())
+    if "left" in at:
+        rows = mirrors.once_each(rows, grid, at, options, notes)
     rows = rows.usable(notes.flag, draws=options.ties is not None)
+    rows = _without_undated(rows, notes).in_time(partial(read_times, options=options, notes=notes))
     if options.of_matches:
         titles = [grid.header[at[role]] for role in list(at)[:2]]
         ranker = grid.header[at["ranker"]] if "ranker" in at else None
@@ -153,7 +214,7 @@ def _rows(
         ranker,
         gaps,
         lambda row: f"line {lines[row]}",
-        grid.rows(slice(1, None)).when,
+        None if grid.time_cells is None else grid.time_cells[1:],
     )
     if "left" not in at:
         labels_in(left, lines, "winner")
@@ -226,6 +287,8 @@ def _by_loser(grid: Grid, at: dict[str, int], rows: matches.Rows, notes: Notes) 
 
 def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     goals = words.rank_values(cells)
+    odd = np.flatnonzero(np.isinf(goals))
+    goals[odd[words.mapped(cells[odd], outcomes.is_unplayed, bool)]] = np.nan
     for row in np.flatnonzero(np.isinf(goals))[:1]:
         raise InputError(
             f"Line {lines[row]} has the score {quote(cells[row])}. Use a number, or leave it blank."

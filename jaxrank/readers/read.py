@@ -10,7 +10,7 @@ from jaxrank._errors import InputError, quote
 from jaxrank._files import PathLike
 from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError
-from jaxrank.readers import ballots, preflib, words
+from jaxrank.readers import ballots, condorcet, dominion, preflib, words
 from jaxrank.readers.advice import with_advice
 from jaxrank.readers.following import reading_of
 from jaxrank.readers.grid import Grid, read_grid
@@ -20,6 +20,14 @@ from jaxrank.readers.suggestions import as_suggested, holds_orders, read_orders
 from jaxrank.readers.table import holds_pairs, read_table, stated
 
 _Settle = Callable[[Grid | None, Options, Notes], Options]
+_BALLOTS = {
+    "preflib": preflib.read_preflib,
+    "blt": ballots.read_blt,
+    "abif": ballots.read_abif,
+    "cvotes": condorcet.read_cvotes,
+}
+# A line of a GMT file is a name, a description and the genes.
+_GENE_SETS = {"header": False, "ranker": "#1", "ignore": ["#2"]}
 
 
 @keeping_warnings
@@ -54,20 +62,23 @@ def read_rankings(
     lower_is_better: bool = False,
     time: str | None = None,
     dayfirst: bool | None = None,
+    time_format: str | None = None,
 ) -> Rankings:
-    """Read a table (CSV, TSV, xlsx, JSON or Parquet), or ballots in PrefLib, BLT or ABIF.
+    """Read a table (CSV, TSV, xlsx, JSON or Parquet), chess games in PGN, or ballots.
 
     The result's repr says what was understood.
 
     Args:
         path: The file, or "-" for standard input.
         layout: "ranks", "ranks-by-item", "orderings", "orderings-by-place", "long", "pairs",
-            "best-worst", "preflib", "blt" or "abif". Needed only where the file does not decide it.
+            "best-worst", "preflib", "blt", "abif" or "cvotes". Needed only where the file does not
+            decide it.
         unranked: "below" or "unknown", for items that a list leaves out.
-        question: The name or number of a survey's ranking question, if it has several.
-        sheet: The name of a workbook's sheet, if it has several.
+        question: The name or number of a survey's ranking question or an election's contest, if
+            there are several.
+        sheet: The name of a workbook's sheet or of a JSON file's list, if there are several.
         encoding: Of a text file that is neither UTF-8 nor UTF-16.
-        header: Whether a first row of numbers is a header.
+        header: Whether the first row is a header, where its values leave that open.
         independent: Treat each pair as a fresh judgement.
         ranker, item, rank, group, counts, winner, loser, left, right: The column with that role,
             if its header is not a usual one. "#3" names the third column.
@@ -85,6 +96,8 @@ def read_rankings(
         time: The column of each list's date or number. Scores then drift in a fit.
         dayfirst: Whether the day comes before the month, where dates such as 01/02/2024 leave it
             open.
+        time_format: How the times are written, where they leave it open: a pattern for
+            `strptime`, "unix", "excel", "order" or "number".
 
     Returns:
         The rankings.
@@ -153,11 +166,14 @@ def _read(
     notes: Notes,
     settle: _Settle,
 ) -> Rankings:
-    layout = options.layout or _ballot_format(content, suffix)
-    if layout not in ("preflib", "blt", "abif"):
+    layout = options.layout or _ballot_format(content, suffix, options)
+    if layout not in _BALLOTS:
         grid = read_grid(content, sheet, encoding, notes, lambda head: holds_pairs(head, options))
         notes.titles = grid.header
         grid, options = as_suggested(grid, settle(grid, options, notes), notes)
+        grid, options = dominion.as_ranks(grid, options, notes)
+        if suffix == ".gmt" and options.header is None and not options.columns:
+            options = options.stating(_GENE_SETS)
         notes.stated |= {k: v for k, v in options.keywords.items() if k != "ignore"}
         if holds_orders(grid, options):
             return read_orders(grid, options, notes)
@@ -171,16 +187,18 @@ def _read(
     notes.stated |= options.keywords
     options.check_used(layout)
     text, notes.stated["layout"] = decode(content, encoding, notes), layout
-    if layout == "preflib":
-        return preflib.read_preflib(text, options, notes)
-    return (ballots.read_blt if layout == "blt" else ballots.read_abif)(text, options, notes)
+    return _BALLOTS[layout](text, options, notes)
 
 
-def _ballot_format(content: bytes, suffix: str) -> str | None:
+def _ballot_format(content: bytes, suffix: str, options: Options) -> str | None:
     if suffix in preflib.SUFFIXES or preflib.looks_like_preflib(content):
         return "preflib"
     # Their marks are ASCII, which is enough to know them in any encoding.
     ends = (content[:10_000] + content[-4000:]).replace(b"\0", b"").decode("ascii", "ignore")
+    # Without directives such a file is also a table, and may be given a table's options.
+    as_table = options.keywords.keys() - {"unranked"}
+    if condorcet.has_directives(ends) or (suffix == ".cvotes" and not as_table):
+        return "cvotes"
     if suffix == ".blt" or ballots.looks_like_blt(ends):
         return "blt"
     return "abif" if suffix == ".abif" or ballots.looks_like_abif(ends) else None

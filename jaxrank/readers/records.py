@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some, quote
+from jaxrank._errors import InputError, UnclearError, name_some, quote
+from jaxrank.rankings.outcomes import TRUTHS
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.rows import repeated
 from jaxrank.rankings.tables import long_context, long_data, long_doubt, long_judgements
-from jaxrank.rankings.validation import UnclearError
-from jaxrank.readers import leftovers, words
+from jaxrank.readers import leftovers, strays, timing, words
 from jaxrank.readers.build import (
     LAST,
-    SCORE_CHOICES,
     SCORES_CURE,
     checked_ranks,
     counts_in,
@@ -25,8 +24,6 @@ from jaxrank.readers.build import (
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.options import ROLES, Options
 from jaxrank.readers.source import Notes
-
-_TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
 def candidates(grid: Grid, options: Options, role: str) -> list[int]:
@@ -67,6 +64,7 @@ def take_columns(grid: Grid, at: dict[str, int], notes: Notes) -> dict[str, np.n
     """The cells of each role's column. Every other column is named in a warning."""
     roles = (f"{quote(grid.header[c])} as the {role}" for role, c in at.items())
     notes.say(f"Columns: {', '.join(roles)}.")
+    notes.columns_known = True
     grid.record({column: role for role, column in reversed(at.items())}, notes)
     notes.stated |= {role: grid.name(column) for role, column in at.items() if role in ROLES}
     leftovers.pass_over(grid, unused(grid, at), notes)
@@ -87,7 +85,7 @@ def context_in(grid: Grid, title: Hashable) -> np.ndarray:
         plain = distinct[at].casefold()
         # In a file parted by commas, "1,234" may be thousands.
         comma = plain.replace(",", ".") if grid.delimiter == ";" else plain
-        numbers[at] = _TRUTHS.get(plain, pd.to_numeric(comma, errors="coerce"))
+        numbers[at] = TRUTHS.get(plain, pd.to_numeric(comma, errors="coerce"))
     return numbers[codes]
 
 
@@ -99,28 +97,24 @@ def find_columns(grid: Grid, options: Options, roles: tuple[str, ...]) -> dict[s
     return {role: at for role in roles if (at := find_column(grid, options, role)) is not None}
 
 
-def missing(grid: Grid, role: str, hint: str = "", choices: Iterable[dict] = ()) -> InputError:
-    return UnclearError(
+def missing(grid: Grid, role: str, hint: str = "") -> InputError:
+    return InputError(
         f"None of the columns {name_some(grid.header, 10)} is known as the {role}. Name it with "
-        f"{role}=.{hint}",
-        choices,
+        f"{role}=.{hint}"
     )
 
 
 def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: long, a row per judgement.")
-    at, lines = (
-        find_columns(grid, options, ("ranker", "item", "rank", "group", "counts")),
-        grid.lines[1:],
-    )
+    at = find_columns(grid, options, ("ranker", "item", "rank", "group", "counts"))
     if "rank" not in at and options.scored:
         at |= {"rank": own[0]} if len(own := candidates(grid, options, "score")) == 1 else {}
     for role in (role for role in ("ranker", "item", "rank") if role not in at):
-        choices: list[dict] = [{role: grid.name(column)} for column in unused(grid, at)]
-        if role == "rank" and not options.scored:
-            scores = [own for own in choices if words.has_role(own[role], "score")]
-            choices = [own | way for own in scores for way in SCORE_CHOICES] or choices
-        raise missing(grid, role, f" For scores, also {SCORES_CURE}." * (role == "rank"), choices)
+        raise missing(grid, role, f" For scores, also {SCORES_CURE}." * (role == "rank"))
+    no_judgement = (grid.cells[1:, [at["item"], at["rank"]]] == "").all(1)
+    grid = strays.without_few(grid, no_judgement, "without an item or a rank", notes)
+    grid = timing.in_time(grid, 1, options, notes)
+    lines = grid.lines[1:]
     context = long_context(options.context)
     used = at | context_roles(grid, context.values())
     leftovers.check_long(grid, at, unused(grid, used), options, notes)

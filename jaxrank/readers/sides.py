@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from jaxrank._errors import name_some
+from jaxrank._errors import InputError, UnclearError, name_some
 from jaxrank.rankings.outcomes import SCORE_LINE, in_words, side_named, title_words
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import words
+from jaxrank.readers.evidence.profile import Column, Kind
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.records import candidates, find_columns, unused
@@ -145,39 +145,13 @@ def find_result(grid: Grid, options: Options, sides: dict[str, int]) -> dict[str
     chosen = [at for at in free if _OUTCOME.fullmatch(_split(grid.header[at]))] or [
         at
         for at in free
-        if are_score_lines(sample[:, at]) and not words.has_role(grid.header[at], "aside")
+        if are_score_lines(sample[:, at])
+        and not words.has_role(grid.header[at], "aside")
+        and Column(at, "", "", sample[:, at]).kind is not Kind.TIME
     ]
     if len(chosen) > 1:
-        raise UnclearError(
+        raise InputError(
             f"The columns {name_some(grid.header[at] for at in chosen)} could each be the outcome. "
-            "Name one with winner=.",
-            [{"winner": grid.name(at)} for at in chosen],
+            "Name one with winner=. If they are sets, add a column with the winner of each match."
         )
     return {"winner": chosen[0]} if chosen else {}
-
-
-def result_choices(grid: Grid, sides: dict[str, int]) -> list[dict]:
-    """By the values alone: what might say who won."""
-    sample, free = grid.cells[1:SAMPLE], unused(grid, sides)
-    left, right = (grid.name(at) for at in sides.values())
-    values = words.rank_values(sample)
-    labels = [c for c in free if (sample[:, [c]] == sample[:, list(sides.values())]).any()]
-    few = [c for c in free if 1 < len(set(sample[:, c])) <= 3 or are_score_lines(sample[:, c])]
-    numbers = [
-        c for c in free if not np.isinf(values[:, c]).any() and np.isfinite(values[:, c]).any()
-    ]
-    numbers = [c for c in numbers if np.nanmin(values[:, c]) < 1000]
-    choices: list[dict] = [{"winner": grid.name(c)} for c in labels]
-    if len(numbers) > 1:
-        # The two that are most alike in size, each with the side that it follows.
-        means = np.nanmean(values[:, numbers], axis=0)
-        order = means.argsort()
-        pair = sorted(
-            order[np.diff(means[order]).argmin() :][:2], reverse=sides["left"] > sides["right"]
-        )
-        names = [grid.name(numbers[at]) for at in pair]
-        choices += [{"scores": names}, {"scores": names[::-1]}, {"wins": names}]
-    choices += [{"winner": grid.name(c)} for c in dict.fromkeys(few + numbers) if c not in labels]
-    unsided = {"left": None, "right": None}
-    both = [unsided | {"winner": a, "loser": b} for a, b in ((left, right), (right, left))]
-    return choices + both * (not labels and len(numbers) < 2)

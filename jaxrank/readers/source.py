@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrank._errors import InputError, printable, quote, warn
+from jaxrank._errors import InputError, UnclearError, printable, quote, warn
 from jaxrank._files import PathLike
 from jaxrank.rankings.data import Data
 
@@ -36,8 +36,10 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     roles: dict[int, tuple[str, str]] = field(default_factory=dict)  # by column: title and role
     stated: dict[str, Any] = field(default_factory=dict)  # the keywords that state this reading
+    columns_known: bool = False  # whether every column of a table has its role by now
     items_in_cells: bool = False  # of a table, and not in its titles
     titles: list[str] = field(default_factory=list)  # of a table
+    has_index: bool = False  # whether the file itself says that its first column labels the rows
     fitted: Data | None = None  # the lists that these are to join in an update
 
     def say(self, sentence: str) -> None:
@@ -72,7 +74,9 @@ def reading(path: PathLike) -> Iterator[tuple[bytes, Notes]]:
     try:
         yield data, notes
     except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
+        named = (InputError if type(error) is UnclearError else type(error))(f"{name}: {error}")
+        named.proposals = error.proposals
+        raise named from None
     for sentence in notes.warnings:
         warn(f"{name}: {sentence}")
 

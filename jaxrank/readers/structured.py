@@ -1,6 +1,7 @@
 """JSON, JSON Lines and Parquet, as a header and columns of text."""
 
 import io
+import itertools
 import json
 import re
 import unicodedata
@@ -12,7 +13,10 @@ import pandas as pd
 from jaxrank._errors import InputError, name_some
 from jaxrank.readers.source import MAX_BYTES, Notes
 
-MAX_NESTING, MAX_FIELDS, MAX_VALUES = 32, 1000, 100_000_000
+MAX_NESTING = 32
+MAX_FIELDS = 1000
+MAX_VALUES = 100_000_000
+_OF_WRAPPERS = re.compile(r"_.*|id|key|cursor|type|kind")
 
 
 def looks_like_json(text: str) -> bool:
@@ -21,8 +25,8 @@ def looks_like_json(text: str) -> bool:
     return re.match(r'\s*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:|\s*\[\s*\[', start) is not None
 
 
-def json_cells(text: str, notes: Notes) -> np.ndarray:
-    """Records in a list or one to a line, or one object that holds such a list or the columns."""
+def json_cells(text: str, sheet: str | None, notes: Notes) -> np.ndarray:
+    """Records in a list or one to a line, or an object that holds such a list or the columns."""
     _check_nesting(text)
     try:
         parsed = json.loads(text)
@@ -37,14 +41,54 @@ def json_cells(text: str, notes: Notes) -> np.ndarray:
         tables = [value for value in lists if isinstance(value[0], dict)]
         if len(lists) == len(parsed) > 1 and not tables and len(set(map(len, lists))) == 1:
             return _cells(parsed, notes)
-        parsed = tables[0] if len(tables) == 1 else [parsed]
+        parsed = tables[0] if len(tables) == 1 and sheet is None else _inner_list(parsed, sheet)
+    elif sheet is not None:
+        raise InputError("sheet= picks one of several lists, and this JSON is one. Leave it out.")
     if not parsed or not all(isinstance(record, dict) for record in parsed):
         raise InputError(
             'The JSON must be a list of records, such as [{"winner": "A", "loser": "B"}].'
         )
+    while unwrapped := _unwrapped(parsed):
+        if beside := [key for key, value in parsed[0].items() if value is not unwrapped[0]]:
+            notes.flag(f"Passed over the fields {name_some(beside)} of each record's wrapper.")
+        parsed = unwrapped
     names = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, parsed)) for name in keys)
     _check_size(len(parsed), len(names))
     return _cells({name: [record.get(name) for record in parsed] for name in names}, notes)
+
+
+def _lists_of_records(holder: dict[str, Any], path: str = "") -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for key, value in holder.items():
+        if isinstance(value, dict):
+            found |= _lists_of_records(value, f"{path}{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            found[path + key] = value
+    return found
+
+
+def _inner_list(holder: dict[str, Any], sheet: str | None) -> list[Any]:
+    """An object without any list of records is one record itself."""
+    lists = _lists_of_records(holder)
+    chosen = [path for path in lists if sheet in (None, path, path.rpartition(".")[2])]
+    if not lists and sheet is None:
+        return [holder]
+    if len(chosen) != 1:
+        raise InputError(
+            f"The JSON has the lists of records {name_some(lists, 20) or 'none'}. Choose one with "
+            "sheet=.",
+            proposals=({"sheet": path} for path in itertools.islice(lists, 20)),
+        )
+    return lists[chosen[0]]
+
+
+def _unwrapped(records: list[dict[str, Any]]) -> list[dict[str, Any]] | None:
+    """The insides of records such as {"match": {…}}, whose wrapper has at most an id beside."""
+    inner = [key for key, value in records[0].items() if isinstance(value, dict)]
+    if len(inner) != 1 or not all(map(_OF_WRAPPERS.fullmatch, records[0].keys() - inner)):
+        return None
+    insides: list[Any] = [record.get(inner[0]) for record in records]
+    return insides if all(isinstance(inside, dict) and inside for inside in insides) else None
 
 
 def _json_lines(text: str) -> list[Any]:
@@ -106,6 +150,7 @@ def parquet_cells(data: bytes, notes: Notes) -> np.ndarray:
         table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat).read(flat)
         # pandas stores its index last, though it labels the rows as a first column does.
         index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        notes.has_index = any(name in index for name in flat)
         order = sorted(flat, key=lambda name: name not in index)
         columns = {name: table[name].to_pandas() for name in order}
     except (ArrowException, OSError, KeyError, ValueError) as error:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank._errors import InputError, UnclearError, count, name_some, quote
 from jaxrank.rankings import validation
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.labels import unguarded
@@ -15,16 +15,16 @@ from jaxrank.rankings.matches import context_columns
 from jaxrank.rankings.outcomes import names_the_loser, side_named
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data
-from jaxrank.rankings.times import as_times
 from jaxrank.readers import cleaning, leftovers, words
 from jaxrank.readers.build import labels_in, numbered
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.records import find_columns, unused
 from jaxrank.readers.source import Notes
+from jaxrank.readers.timing import read_times
 
 _RESULTS = {"winner", "loser", "scores", "wins", "question"}
-_OF_ORDERS = {"question", "ranker", "time", "dayfirst", "unranked", "ignore"}
+_OF_ORDERS = {"question", "ranker", "time", "dayfirst", "time_format", "unranked", "ignore"}
 _BETWEEN = re.compile(r"\s*([>=;,|])\s*|\s+|\Z")
 _WORST_FIRST = re.compile(r"(worst|last|bottom|lowest) (to|first)\b|\b(ascending|reversed?)\b")
 
@@ -63,7 +63,7 @@ def _result(grid: Grid, options: Options, shown: list[str], notes: Notes) -> dic
     option = "winner" if len(shown) == 2 else "question"
     if len(rest) != 1:
         result = "each pair's winner" if len(shown) == 2 else "each order, such as 'A > B > C'"
-        raise validation.UnclearError(
+        raise UnclearError(
             f"These are suggestions, which need one column of results: {result}. Add it, or "
             f"name it with {option}=."
         )
@@ -123,11 +123,10 @@ def read_orders(grid: Grid, options: Options, notes: Notes) -> Rankings:
         )
     judged = Judgements(items, rankers, who[group], group, item, place.astype(float))
     if "time" in at:
-        texts = [cell or None for cell in cells[:, at["time"]]]
-        when = as_times(texts, lambda row: f"Line {lines[row]}", options.dayfirst)
-        judged = judged.in_time(when._replace(values=when.values[group]))
+        when = read_times(cells[:, at["time"]], lambda row: f"Line {lines[row]}", options, notes)
+        judged = judged.in_time(when.taken(group))
     data = replace(long_data(judged, True, options.unranked), unranked=None)
-    return Rankings(replace(data, time=options.columns.get("time"), dayfirst=options.dayfirst))
+    return Rankings(replace(data, time=options.columns.get("time")))
 
 
 def _order(text: str, labels: list[str], line: int) -> _Order:

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some, quote
+from jaxrank._errors import InputError, UnclearError, count, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import build, leftovers, orderings, words
 from jaxrank.readers.build import Answers
 from jaxrank.readers.grid import Grid
@@ -271,9 +270,12 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
         grid.record({at: "counts"}, notes)
         notes.stated["counts"], rest = grid.name(at), [column for column in rest if column != at]
     elif survey.header_rows < 2:
+        if not named and used != question.columns:
+            leftovers.check_labels(grid, used[-1], question.columns, survey.header_rows, notes)
         headed = grid if survey.header_rows else grid.rows([0, *range(len(grid.cells))])
         unnamed = used == question.columns
         leftovers.check_counts(headed, rest, question.columns, notes, tallied=unnamed)
+    notes.columns_known = True
     role = {"sentences": "a whole list", "places": "a place"}.get(kind or "", "an item")
     grid.record(dict.fromkeys(question.columns, role) | dict.fromkeys(rest, "passed over"), notes)
     if survey.header_rows and [one.name for one in survey.questions].count(question.name) == 1:

@@ -2,12 +2,20 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from jaxrank.rankings.rankings import Rankings, data_of
-from jaxrank.rankings.times import as_times
-from jaxrank.readers import best_worst, cleaning, leftovers, pairs, records, surveys, wide
+from jaxrank.readers import (
+    best_worst,
+    cleaning,
+    leftovers,
+    pairs,
+    records,
+    strays,
+    surveys,
+    timing,
+    wide,
+)
 from jaxrank.readers.columns import ranked_columns
+from jaxrank.readers.evidence.match_logs import check_no_matches
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.inference import infer_layout
 from jaxrank.readers.options import Options
@@ -18,74 +26,89 @@ _RECORDS = {
     "pairs": (pairs.is_pairs, pairs.read_pairs),
     "long": (records.is_long, records.read_long),
 }
+_OF_SURVEYS = (None, "ranks", "orderings")
 
 
-def _of_records(grid: Grid, options: Options) -> tuple[Grid, str | None]:
+def _layout_of_records(grid: Grid, options: Options) -> tuple[Grid, str | None]:
     """The grid with its ranks marked, and the layout if it is given or has a row per record."""
     if options.layout not in _RECORDS:
         grid = replace(grid, ranked=ranked_columns(grid))
+    if options.header is False:
+        return grid, options.layout or _layout_of_roles(options)
     fitting = (layout for layout, (fits, _) in _RECORDS.items() if fits(grid, options))
     return grid, options.layout or next(fitting, None)
 
 
+def _layout_of_roles(options: Options) -> str | None:
+    """Without a header, only the roles that the user named can tell."""
+    if options.columns.keys() & {"left", "right", "winner", "loser"}:
+        return "pairs"
+    return "long" if {"item", "rank"} <= options.columns.keys() else None
+
+
 def holds_pairs(grid: Grid, options: Options) -> bool:
     kept = cleaning.without(grid, cleaning.ignored(grid, options))
-    return _of_records(kept, options)[1] == "pairs"
+    return _layout_of_records(kept, options)[1] == "pairs"
 
 
 def read_table(whole: Grid, options: Options, notes: Notes) -> Rankings:
+    if options.header is False and (options.layout or _layout_of_roles(options)) in _RECORDS:
+        whole = whole.numbered()
+        notes.say("There is no header row.")
     ignored = cleaning.ignored(whole, options)
     whole.record(dict.fromkeys(ignored, "ignored"), notes)
     if "time" in options.columns:
-        at = whole.column_named(options.columns["time"], "time")
-        whole, ignored = _with_times(whole, at, options), sorted({*ignored, at})
-        whole.record({at: "time"}, notes)
+        time = whole.column_named(options.columns["time"], "time")
+        whole = replace(whole, time_cells=whole.cells[:, time])
+        whole.record({time: "time"}, notes)
+        ignored = sorted({*ignored, time})
     grid = cleaning.plain_cells(cleaning.without(whole, ignored), options, notes)
     # Only pairs have their lines counted by now.
-    grid, layout = _of_records(grid, options) if grid.times is None else (grid, "pairs")
+    grid, layout = _layout_of_records(grid, options) if grid.times is None else (grid, "pairs")
     if layout in _RECORDS:
         options.check_used(layout)
-        notes.stated["layout"], notes.items_in_cells = layout, layout != "best-worst"
-        rankings = _RECORDS[layout][1](grid, options, notes)
+        notes.stated["layout"] = layout
+        notes.items_in_cells = layout != "best-worst"
+        grid = replace(grid, ignored=whole.columns(ignored) if ignored else None)
+        rankings = _RECORDS[layout][1](strays.without_repeated_header(grid, notes), options, notes)
     else:
-        grid = cleaning.with_multipliers(grid, notes)
-        grid = cleaning.with_places(grid) if layout in (None, "orderings") else grid
-        survey = surveys.find_survey(grid) if layout in (None, "ranks", "orderings") else None
-        if ignored and (export := surveys.find_survey(whole)) and export.tool.endswith("export"):
-            survey = export.without(ignored)  # an ignored column may be the tool's mark
-        if survey:
-            options.check_used("survey")
-            rankings = surveys.read_survey(grid, survey, options, notes)
-        else:
-            rankings = _read_wide(grid, options, notes)
-    if (
-        notes.items_in_cells
-        and not options.layout
-        and not options.columns.keys() & {"item", "left", "loser"}
-    ):
+        rankings = _read_lists(grid, whole, ignored, options, notes)
+    named_items = options.layout or options.columns.keys() & {"item", "left", "loser"}
+    if notes.items_in_cells and not named_items:
         for doubt in leftovers.item_doubts(data_of(rankings)):
             notes.flag(doubt)
-    if grid.when is None:
-        leftovers.mention_dates(whole, notes)
+    if "time" not in options.columns:
+        timing.mention_dates(whole, notes)
         return rankings
-    title = whole.header[whole.column_named(options.columns["time"], "time")]
-    return Rankings(replace(data_of(rankings), time=title, dayfirst=options.dayfirst))
+    return Rankings(replace(data_of(rankings), time=whole.header[time]))
 
 
-def _with_times(grid: Grid, at: int, options: Options) -> Grid:
-    survey = surveys.find_survey(grid)
-    first = (
-        survey.header_rows
-        if survey and survey.tool.endswith("export")
-        else int(options.header is not False)
-    )
-    cells = grid.cells[first:, at]
-    when = as_times(
-        [cell or None for cell in cells],
-        lambda row: f"Line {grid.lines[first + row]}",
-        options.dayfirst,
-    )
-    return replace(grid, when=when._replace(values=np.append(np.zeros(first), when.values)))
+def _read_lists(
+    grid: Grid, whole: Grid, ignored: list[int], options: Options, notes: Notes
+) -> Rankings:
+    """A survey's export or a wide table. `whole` still has the `ignored` columns."""
+    export = surveys.find_survey(whole) if ignored or options.layout is None else None
+    export = export if export and export.tool.endswith("export") else None
+    if options.layout is None and export is None:
+        check_no_matches(grid, options)
+    grid = cleaning.with_multipliers(grid, notes)
+    grid = cleaning.with_places(grid) if options.layout in (None, "orderings") else grid
+    if export and ignored:
+        survey: surveys.Survey | None = export.without(
+            ignored
+        )  # an ignored column may be the tool's mark
+    else:
+        survey = surveys.find_survey(grid) if options.layout in _OF_SURVEYS else None
+    if grid.time_cells is not None:
+        first = export.header_rows if export else int(options.header is not False)
+        if first == 1:
+            undated = strays.lack_times(grid.time_cells[1:])
+            grid = strays.without_few(grid, undated, "without a time", notes)
+        grid = timing.in_time(grid, first, options, notes)
+    if survey is None:
+        return _read_wide(grid, options, notes)
+    options.check_used("survey")
+    return surveys.read_survey(grid, survey, options, notes)
 
 
 def _read_wide(grid: Grid, options: Options, notes: Notes) -> Rankings:
@@ -95,6 +118,7 @@ def _read_wide(grid: Grid, options: Options, notes: Notes) -> Rankings:
     table = roles.wide(grid, notes)
     layout = notes.stated["layout"] = options.layout or infer_layout(table, options.scored)
     notes.items_in_cells = layout.startswith("orderings")
+    notes.columns_known = True
     wide.account(grid, roles, layout, options, notes)
     return wide.read_wide(table, layout, options, notes)
 

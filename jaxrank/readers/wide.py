@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, name_some, quote
+from jaxrank._errors import InputError, UnclearError, name_some, quote
 from jaxrank.rankings import shape
 from jaxrank.rankings.rankings import Rankings
-from jaxrank.rankings.times import Times
-from jaxrank.rankings.validation import UnclearError
 from jaxrank.readers import build, leftovers, orderings, words
 from jaxrank.readers.build import Answers
 from jaxrank.readers.columns import (
@@ -24,6 +22,7 @@ from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import WIDE, Options, spelled
 from jaxrank.readers.records import find_column
 from jaxrank.readers.source import Notes
+from jaxrank.times.values import Times
 
 
 @dataclass(frozen=True)
@@ -243,18 +242,10 @@ def account(grid: Grid, roles: Roles, layout: str, options: Options, notes: Note
         notes.roles = {number: ("", role) for number, (_, role) in notes.roles.items()}
     if label == "ranker" and roles.counts is None and roles.headed:
         leftovers.check_counts(grid, roles.other, roles.answers, notes)
-        guessed = roles.label is not None and not words.has_role(roles.corner or "", "ranker")
-        if (
-            guessed
-            and (
-                np.diff(words.rank_values(grid.cells[1:SAMPLE, roles.label]).clip(max=1e18)) < 0
-            ).any()
-        ):
-            leftovers.check_counts(grid, [at[label]], roles.answers, notes)
-    if layout.startswith("ranks") and options.layout is None:
-        leftovers.check_no_sides(grid, roles.other, notes)
+    guessed = roles.label is not None and "ranker" not in options.columns
+    if label == "ranker" and roles.counts is None and guessed:
+        leftovers.check_labels(grid, at[label], roles.answers, int(roles.headed), notes)
     if layout == "orderings" and options.layout is None:
-        leftovers.check_two_places(grid, roles.answers, roles.other)
         _check_first_row(grid, roles, options, notes)
 
 

@@ -16,9 +16,6 @@ SKIPPED = re.compile(
     r"[(\[]?(under ?-?vote|skip(ped)?|blank|no (selection|choice|preference|vote)|unranked)[)\]]?"
 )
 OVERVOTE = re.compile(r"[(\[]?over ?-?vote[)\]]?")
-# In a race: those who started and have no place, and those who did not start.
-RETIRED = frozenset([*"dnf dsq dq ret retired disqualified nc cut mc".split(), "did not finish"])
-ABSENT = frozenset(["dns", "dnq", "dnp", "wd", "abs", "absent", "did not start"])
 # Said in place of a rank. Any other word is refused, with the option that reads it.
 NO_OPINION = re.compile(
     r"no (opinion|answer|idea|preference)|(do not|don['’]t) know|not (sure|applicable|ranked|"
@@ -94,6 +91,10 @@ _ROLES = {
 
 def has_role(title: str, role: str) -> bool:
     return re.fullmatch(_ROLES[role], plain_words(title)) is not None
+
+
+def is_place_word(word: str) -> bool:
+    return re.fullmatch(_PLACE, word) is not None
 
 
 def is_survey_id(title: str) -> bool:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from jaxrank._errors import count, join_labels
+from jaxrank._errors import count, join_labels, shorten
 from jaxrank.answers import history, tables
-from jaxrank.rankings.times import in_words
 from jaxrank.runs.run import Run
 
 _LEADERS = 10
@@ -14,7 +13,9 @@ _SPANS = {"a day": 1, "a week": 7, "a month": 30.44, "a year": 365.25}
 def as_of(run: Run) -> str:
     """Opens the sentence on who ranks first."""
     last = np.nanmax(history.seen(run)[1])
-    return f"As of {'' if run.job.data.dated else 'time '}{in_words(last, run.job.data.dated)}, "
+    times = run.job.data.times
+    noun = "" if times.dated or times.labels else "time "
+    return f"As of {noun}{shorten(times.in_words(last), 50)}, "
 
 
 def _length(days: float, dated: bool) -> str:
@@ -32,7 +33,7 @@ def of_idle_leaders(run: Run) -> list[str]:
     last = history.seen(run)[1][run.job.data.items.get_indexer(idle)].max()
     return [
         f"{join_labels(idle)} {'has' if len(idle) == 1 else 'have'} not been seen since "
-        f"{in_words(last, run.job.data.dated)}{' or earlier' * (len(idle) > 1)}, and "
+        f"{shorten(run.job.data.times.in_words(last), 50)}{' or earlier' * (len(idle) > 1)}, and "
         f"{'is' if len(idle) == 1 else 'are'} placed high on old results."
     ]
 

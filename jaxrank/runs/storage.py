@@ -24,7 +24,8 @@ from jaxrank.runs.shield import shielded
 from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, table_parts
 from jaxrank.terms import prior_with
 
-FORMAT, VERSION = "jaxrank-fit", 7
+FORMAT = "jaxrank-fit"
+VERSION = 8
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
 _STORED_AS = {"counts": "times"}
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
@@ -85,6 +86,8 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "settings": _settings(job),
         "sampler": job.sampler,
         "times": [data.dated, _encode(data.time), data.dayfirst],
+        "time_format": data.time_format,
+        "time_labels": list(data.time_labels),
         "unranked": data.unranked,
         "groups": data.groups and [data.groups.labels.tolist(), data.groups.lossy.tolist()],
         "reading": data.reading,
@@ -123,6 +126,8 @@ def differences(saved: Job, wanted: Job) -> list[str]:
         found.append("the matches in another order")
     elif not np.array_equal(old.when, new.when):  # type: ignore[arg-type]
         found.append("other times")
+    elif saved.data.time_labels != wanted.data.time_labels:
+        found.append("other labels of times")
     elif not np.array_equal(old.category, new.category):  # type: ignore[arg-type]
         found.append("other categories")
     elif saved.data.context != wanted.data.context or (
@@ -283,6 +288,8 @@ def read_run(path: PathLike) -> Run:
         of_data,
         *map(_decode, header.get("times", ())),
     )
+    time_labels = tuple(header.get("time_labels", ()))
+    data = replace(data, time_format=header.get("time_format"), time_labels=time_labels)
     columns = map(_decode, header.get("list_categories", ()))
     categories = tuple(Category(name, label_index(levels)) for name, *levels in columns)
     data = replace(_with_reading(data, header), categories=categories)

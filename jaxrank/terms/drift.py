@@ -25,10 +25,10 @@ from jaxrank.numerics.buckets import padded
 from jaxrank.numerics.chain import in_rounds
 from jaxrank.numerics.random import Rng
 from jaxrank.numerics.segments import Segments, as_index, as_real
-from jaxrank.rankings.periods import rounded
 from jaxrank.terms.drift_information import Waves, make_waves
 from jaxrank.terms.drift_moves import shift_times, update_series
 from jaxrank.terms.drift_prior import Series, usual_timescale
+from jaxrank.times.periods import rounded
 
 
 @jax.tree_util.register_dataclass

@@ -12,8 +12,8 @@ from jaxrank import DataWarning, InputError, Prior, Rankings
 from jaxrank.answers.history import scores_at
 from jaxrank.cli.main import main
 from jaxrank.model.series import bridge
-from jaxrank.rankings.periods import rounded, usual_period
-from jaxrank.rankings.times import as_times, shown
+from jaxrank.times.periods import rounded, usual_period
+from jaxrank.times.values import shown
 from tests.helpers import DATA, quiet_fit, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
@@ -126,41 +126,6 @@ def test_version_5_fit_opens_whole():
     assert fit.ranking(at="2020-06-01").index[0] == "Gone" and len(fit.history().loc["Up"]) == 4
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        ["2024-03-31", "2024-04-01"],
-        ["31/03/2024", "1/4/2024"],
-        ["3/31/24", "04/01/24 00:00"],
-        ["31.03.2024", "１.4.2024"],
-        ["31 March 2024", "Apr 1, 2024"],
-        [20240331, 20240401],
-        ["2024年3月31日", "2024-04-01T02:00+02:00"],
-        [datetime.date(2024, 3, 31), np.datetime64("2024-04-01")],
-    ],
-)
-def test_dates_as_people_write_them(given):
-    assert shown(*as_times(given, str)).equals(
-        pd.to_datetime(["2024-03-31", "2024-04-01"]).as_unit("s")
-    )
-
-
-@pytest.mark.parametrize(
-    ("given", "message"),
-    [
-        (["01/02/2024", "03/04/2024"], "dayfirst="),
-        (["13/02/2024", "02/13/2024"], "one way"),
-        (["2024-02-30"], "no date"),
-        (["2024-02-03", "soon"], "no date"),
-        ([1, 2, "2024-02-03"], "among numbers"),
-        ([1.0, np.nan], "no time"),
-    ],
-)
-def test_unclear_times_are_refused(given, message):
-    with pytest.raises(InputError, match=message):
-        as_times(given, str)
-
-
 def test_every_constructor_and_layout_takes_times(tmp_path):
     table = pd.DataFrame([[1, 2], [2, 1], [1, 2]], ["x", "y", "x"], ["P", "Q"])
     long = (
@@ -243,7 +208,7 @@ def test_an_idle_loser_is_not_said_to_be_placed_high():
         (["2024-03-01"], "one date or number, not a list"),
         (np.array([1, 2]), "not a ndarray"),
         ({"at": 1}, "not a dict"),
-        ("01/02/2024", r"could be swapped. Write it with the year first, as 2024-03-31.$"),
+        ("01/02/2024", r"or Tuesday 2 January 2024. Write it with the year first, as 2024-03-31.$"),
     ],
 )
 def test_a_bad_time_to_answer_for_gets_a_cure_that_exists(at, message):

@@ -209,6 +209,13 @@ def test_version_4_fit_opens_whole():
 
 
 @pytest.mark.portable
+def test_version_8_fit_keeps_the_labels_of_its_times():
+    fit = jaxrank.load(DATA / "fit_v8.nc")
+    assert list(fit.history().index.unique("time")) == ["2023 Apertura", "2024 Apertura"]
+    assert "from 2023 Apertura to 2024 Apertura" in str(fit.rankings)
+    assert not fit.ranking(at="2023 Apertura").equals(fit.ranking())
+
+
 def test_version_7_fit_opens_whole():
     fit = jaxrank.load(DATA / "fit_v7.nc")
     assert fit.devices == ["cpu:0"] and jaxrank.load(DATA / "fit_v6.nc").devices == []

@@ -1,0 +1,71 @@
+"""Whether a table of matches has each one twice, with the sides swapped."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxrank.rankings.lists import distinct_rows
+from jaxrank.rankings.outcomes import DRAW
+
+if TYPE_CHECKING:
+    from jaxrank.rankings.matches import Rows
+
+LEAST_ROWS = 6  # with a date or an id that pairs them
+_LEAST_UNKEYED = 16  # fewer may mirror each other by chance
+_PAIRS_TRIED = 5
+WARNING = (
+    "Every match seems to be there twice, once for each side. Both rows were counted, which makes "
+    "the intervals too narrow and hides any advantage of a side. If they are one match, keep one "
+    "row of each."
+)
+
+
+def _turned(side: np.ndarray) -> np.ndarray:
+    return np.where(side < DRAW, 1 - side, side)
+
+
+def may_be_mirrored(rows: "Rows") -> bool:
+    """A quick look at the first few pairs, which spares most tables the whole test."""
+    used = np.flatnonzero(rows.times > 0)
+    faults = 0
+    for row in used[:_PAIRS_TRIED]:
+        counts = []
+        for one, other, side in (
+            (rows.left, rows.right, rows.side),
+            (rows.right, rows.left, _turned(rows.side)),
+        ):
+            own = np.flatnonzero(one == rows.left[row])
+            own = own[other[own] == rows.right[row]]
+            counts.append(np.bincount(side[own], rows.times[own], DRAW + 2))
+        faults += not np.array_equal(counts[0], counts[1])
+        if faults > 2:
+            return False
+    return len(used) > 1
+
+
+def _kinds(rows: "Rows", keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """By row: a number for its match and result, and whether its sides stand the other way."""
+    left, right = pd.factorize(np.append(rows.left, rows.right))[0].reshape(2, -1)
+    swapped = left > right
+    side = np.where(swapped, _turned(rows.side), rows.side)
+    ends = [np.minimum(left, right), np.maximum(left, right)]
+    return distinct_rows([*ends, side, *keys])[1], swapped
+
+
+def is_mirrored(rows: "Rows") -> bool:
+    keys = [own for own in (rows.ranker, rows.given_times) if own is not None]
+    kind, swapped = _kinds(rows, keys)
+    least = _LEAST_UNKEYED if rows.given_times is None else LEAST_ROWS
+    balance = np.bincount(kind, np.where(swapped, -rows.times, rows.times))
+    return bool((rows.times > 0).sum() >= least and not balance.any())
+
+
+def twins(rows: "Rows", key: np.ndarray) -> np.ndarray:
+    """By row: the row that has the same match under `key` from the other side, or −1."""
+    kind, swapped = _kinds(rows, [key, rows.times])
+    repeat = pd.Series(kind).groupby([kind, swapped]).cumcount().to_numpy()
+    match = distinct_rows([kind, repeat])[1]
+    row_of = np.full((2, match.max() + 1), -1)
+    row_of[swapped.astype(int), match] = np.arange(len(match))
+    return np.where(rows.times > 0, row_of[1 - swapped, match], -1)

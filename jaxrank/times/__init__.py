@@ -1,0 +1,1 @@
+"""Dates, numbers and labels that say when a list was made: read, rounded and shown."""
