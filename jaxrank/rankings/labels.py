@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, printable, quote, warn
 from jaxrank.rankings import validation
+from jaxrank.rankings.lookalikes import hidden_difference
 
 PADDING = " \t\r\n\xa0\u200b\u2007\u2009\u202f\u3000\x1a"  # that the readers strip from a cell
 _GUARD = re.compile(r"'\s*(?=[=+@-])")
@@ -124,7 +125,9 @@ def near_matches(new: pd.Index, fitted: pd.Index, *, typos: bool) -> str:
             rivals = by_numbers[tuple(re.findall(r"\d+", text))]
             comparisons += len(rivals)
             close = difflib.get_close_matches(text, rivals, 1, _LEAST_LIKENESS)
-        found += [f"{quote(label)} the fitted {quote(by_text[one])}" for one in close]
+        for fitted_label in map(by_text.get, close):
+            unseen = hidden_difference(label, fitted_label)
+            found.append(f"{quote(label)} the fitted {quote(fitted_label)}{unseen}")
     if not found:
         return ""
     rest = f", and so on for {len(found) - 10:,} more" if len(found) > 10 else ""

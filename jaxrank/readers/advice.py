@@ -113,4 +113,8 @@ def _guesses(grid: Grid, options: Options, failed: Notes) -> list[dict[str, Any]
     if not failed.columns_known:
         return found
     # Once titles have given every column of records its role, no other layout is a cure.
-    return [one for one in found if (one["layout"] == layout) != (layout in (None, *WIDE))]
+    if layout not in (None, *WIDE):
+        return [one for one in found if one["layout"] == layout]
+    # A wide table needs another layout, or other labels for its rows.
+    roles = ("layout", "ranker", "item", "rank")
+    return [one for one in found if any(one.get(role) != failed.stated.get(role) for role in roles)]

@@ -14,6 +14,7 @@ from jaxrank.rankings import shape
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import check_cells, ranges
+from jaxrank.rankings.lookalikes import lookalikes
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.rows import row_rankers, with_rows
 from jaxrank.rankings.tables import wide_data
@@ -73,7 +74,7 @@ def groups_in(cells: np.ndarray, lines: np.ndarray, noun: str, notes: Notes) -> 
     for at in np.flatnonzero(pd.Index(labels).duplicated())[:1]:
         first = distinct[np.argmax(labels == labels[at])]
         notes.flag(f"Read {quote(first)} and {quote(distinct[at])} as one {noun}.")
-    if sentence := words.lookalikes(labels):
+    if sentence := lookalikes(labels):
         notes.flag(sentence)
     return labels[codes]
 

@@ -139,9 +139,10 @@ def other_columns(
     text = [c for c in free if c not in other and not has_ranks[c] and np.isinf(values[:, c]).any()]
     answers = [c for c in free if c not in other + text]
     # Text is foreign to a table of ranks, but not to one of items that have both names and numbers.
+    are_ranks = len(answers) > 2 and shape.strict(values[:, answers]).all()
     by_place = label is not None and words.has_role(header[label], "rank")
     if (
-        len(text) < len(answers)
+        (len(text) < len(answers) or are_ranks)
         and not by_place
         and not set(sample[:, text].ravel()) & set(sample[:, answers].ravel()) - {""}
     ):

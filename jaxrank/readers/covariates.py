@@ -10,6 +10,7 @@ import pandas as pd
 from jaxrank._errors import InputError, check_choice, name_some, noting, quote
 from jaxrank._files import PathLike
 from jaxrank.rankings.covariate_rows import READ_WITH
+from jaxrank.rankings.lookalikes import lookalikes
 from jaxrank.rankings.validation import unique_labels
 from jaxrank.readers import words
 from jaxrank.readers.build import labels_in
@@ -171,7 +172,7 @@ def read_covariates(
             notes.flag(
                 f"Read {name_some(names[doubtful])} as categories, with every entry as typed."
             )
-        for sentence in filter(None, map(words.lookalikes, cells[:, ~numeric].T)):
+        for sentence in filter(None, map(lookalikes, cells[:, ~numeric].T)):
             notes.flag(sentence)
         levels = cells.copy()
         levels[gaps] = None

@@ -73,9 +73,9 @@ class Grid:
     def columns(self, chosen: Any) -> "Grid":
         return replace(self, cells=self.cells[:, chosen], numbers=self.numbers[chosen])
 
-    def name(self, column: int) -> str:
+    def name(self, column: int, *, headed: bool = True) -> str:
         """As an option would name it: by its title, or else by its number, such as "#3"."""
-        title = self.cells[0, column]
+        title = self.cells[0, column] if headed else ""
         return title if title and len(self.titled(title)) == 1 else f"#{self.numbers[column]}"
 
     def titled(self, name: object) -> list[int]:

@@ -12,20 +12,24 @@ from jaxrank.rankings.data import Data
 from jaxrank.readers import words
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options, spelled
+from jaxrank.readers.sides import GOALS, are_score_lines
 from jaxrank.readers.source import Notes
 
 _SET = {"1", "1.0", "true", "yes", "y", "x", "t"}
 _UNSET = {"0", "0.0", "false", "no", "n", "f", ""}
 _FEW_ROWS = 5
+_LIKELY_LEAST_COUNT = 100  # a tally has rare rows, whereas crowds and years begin higher
 
 
-def pass_over(grid: Grid, columns: Iterable[int], notes: Notes, why: str = "") -> None:
+def pass_over(
+    grid: Grid, columns: Iterable[int], notes: Notes, why: str = "", *, headed: bool = True
+) -> None:
     if own := list(columns):
-        notes.flag(
-            f"Passed over the columns {name_some((grid.cells[0, c] for c in own), 12)}{why}."
-        )
+        names = [grid.name(column, headed=headed) for column in own]
+        titles = grid.cells[0, own] if headed else names
+        notes.flag(f"Passed over the columns {name_some(titles, 12)}{why}.")
         grid.record(dict.fromkeys(own, "passed over"), notes)
-        notes.stated.setdefault("ignore", []).extend(map(grid.name, own))
+        notes.stated.setdefault("ignore", []).extend(names)
 
 
 def may_count(cells: np.ndarray) -> bool:
@@ -66,6 +70,9 @@ def check_counts(
             distinct and tallied and len(rest) == 1 and not ascends
         ):
             choices: list[dict] = [{"counts": name}, {"ignore": [name]}]
+            is_large = words.rank_values(sample[:, at]).min() > _LIKELY_LEAST_COUNT
+            if is_large and not words.has_role(title, "tally"):
+                choices.reverse()
             raise UnclearError(f"{doubt}. Name it with counts=, or with ignore=.", choices)
         if distinct or (len(rest) == 1 and not ascends):
             notes.flag(
@@ -77,7 +84,7 @@ def check_labels(grid: Grid, label: int, keys: list[int], first_row: int, notes:
     """A column that was taken for the rankers' labels may count them. `keys` hold the lists."""
     sample = grid.cells[first_row:SAMPLE]
     title = grid.cells[0, label] if first_row else ""
-    name = grid.name(label) if first_row else f"#{grid.numbers[label]}"
+    name = grid.name(label, headed=bool(first_row))
     plural = words.has_role(title, "ranker") and title.casefold().endswith("s")
     titled = bool(title) and any(words.has_role(title, role) for role in ("ranker", "label"))
     if (titled and not plural) or notes.has_index or grid.times is not None or grid.when:
@@ -98,7 +105,8 @@ def check_pairs(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -
         _check_flag(grid, at, column, notes)
     if "counts" not in at and "left side's wins" not in at:
         met = pd.DataFrame(np.sort(sample[:, sides].astype(str), axis=1))
-        tallied = "ranker" not in at and bool(met.duplicated().any())
+        with_goals = GOALS[0] in at or are_score_lines(sample[:, at.get("winner", sides[0])])
+        tallied = "ranker" not in at and not with_goals and bool(met.duplicated().any())
         check_counts(grid, rest, list(at.values()), notes, tallied=tallied)
 
 

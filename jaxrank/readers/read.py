@@ -8,9 +8,10 @@ from typing import Any
 
 from jaxrank._errors import InputError, quote
 from jaxrank._files import PathLike
+from jaxrank.rankings.lookalikes import lookalikes
 from jaxrank.rankings.rankings import Rankings, data_of, keeping_warnings
 from jaxrank.rankings.validation import UnrankedError
-from jaxrank.readers import ballots, condorcet, dominion, preflib, words
+from jaxrank.readers import ballots, condorcet, dominion, preflib
 from jaxrank.readers.advice import with_advice
 from jaxrank.readers.following import reading_of
 from jaxrank.readers.grid import Grid, read_grid
@@ -134,7 +135,7 @@ def read_with_notes(
             raise
         data = data_of(rankings)
         texts = (own for own in (data.items, data.rankers) if own.dtype.kind not in "iu")
-        for sentence in filter(None, (words.lookalikes(own.tolist()) for own in texts)):
+        for sentence in filter(None, (lookalikes(own.tolist()) for own in texts)):
             notes.flag(sentence)
     of_file = {name: own for name, own in (("sheet", sheet), ("encoding", encoding)) if own}
     notes.stated = stated(options, notes) | of_file
@@ -145,7 +146,7 @@ def read_with_notes(
 def _blame_the_labels(items: list[str]) -> None:
     """A list may only seem to leave an item out."""
     cure = "If the lists do leave items out, say what that means with unranked=."
-    if sentence := words.lookalikes(items):
+    if sentence := lookalikes(items):
         raise InputError(f"{sentence} {cure}")
     known = set(items)
     for label in items:

@@ -6,6 +6,7 @@ from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.readers import (
     best_worst,
     cleaning,
+    intruders,
     leftovers,
     pairs,
     records,
@@ -114,9 +115,16 @@ def _read_lists(
 def _read_wide(grid: Grid, options: Options, notes: Notes) -> Rankings:
     options.check_used("wide")
     roles = wide.find_roles(grid, options)
-    roles = roles.without(wide.intruders(grid, roles, options, notes))
+    roles = roles.without(intruders.among_numbers(grid, roles, options, notes))
+    roles = roles.without(intruders.among_names(grid, roles, notes))
     table = roles.wide(grid, notes)
     layout = notes.stated["layout"] = options.layout or infer_layout(table, options.scored)
+    intruders.check_labels(grid, roles, layout, options)
+    if options.layout is None and layout == "orderings":
+        intruders.flag_fixed_places(grid, roles, notes)
+    if no_rankers := intruders.among_rankers(grid, roles, layout, options, notes):
+        roles = roles.without(no_rankers)
+        table = roles.wide(grid, notes)
     notes.items_in_cells = layout.startswith("orderings")
     notes.columns_known = True
     wide.account(grid, roles, layout, options, notes)

@@ -191,40 +191,6 @@ def answers_of(wide: Wide, layout: str) -> Answers:
     return Answers(wide.cells.T, names, rankers, lambda row, column: where(column, row))
 
 
-def intruders(grid: Grid, roles: Roles, options: Options, notes: Notes) -> list[int]:
-    """Titled columns that break otherwise clean ranks, such as ids, or hold ranks among scores."""
-    values = words.rank_values(grid.cells[1 : SAMPLE + 1, roles.answers])
-    if not roles.headed or np.isinf(values).any():
-        return []
-    fitted = set() if notes.fitted is None else set(map(str, notes.fitted.items))
-    unfitted = np.array([grid.header[c] not in fitted for c in roles.answers], bool)
-    if options.scored:
-        places = shape.well_formed(values.T) & (np.nan_to_num(values).max(0) > 1)
-        named = [
-            words.has_role(grid.header[c], "rank") or grid.header[c] == "#" for c in roles.answers
-        ]
-        alone = len(values) > 2 and 2 * places.sum() <= len(places)
-        places &= (named | (shape.strict(values.T) & alone)) & unfitted
-        found = [c for c, own in zip(roles.answers, places, strict=True) if own]
-        leftovers.pass_over(grid, found, notes, ": they hold places, and not scores")
-        return found
-    if options.layout not in (None, "ranks") or words.has_role(roles.corner or "", "item"):
-        return []
-    found = [roles.answers[c] for c in shape.intruders(values) if unfitted[c]]
-    maybe_by_item = (
-        not words.has_role(roles.corner or "", "ranker") and shape.well_formed(values.T).all()
-    )
-    if not found or (options.layout is None and maybe_by_item):
-        return []
-    if (len(values) < 4 or len(found) > 1) and shape.well_formed(values).all():  # or true ties
-        notes.flag(shape.intruder_note([grid.header[c] for c in found]))
-        return []
-    leftovers.pass_over(grid, found, notes, ": without them, each row is a ranking")
-    if roles.counts is None:
-        leftovers.check_counts(grid, found, roles.without(found).answers, notes)
-    return found
-
-
 def account(grid: Grid, roles: Roles, layout: str, options: Options, notes: Notes) -> None:
     """Record the reading, and check it against the rest of the table."""
     label = {"ranks-by-item": "item", "orderings-by-place": "rank"}.get(layout, "ranker")
@@ -233,9 +199,7 @@ def account(grid: Grid, roles: Roles, layout: str, options: Options, notes: Note
     answer = {"ranks": "an item", "orderings": "a place"}.get(layout, "a ranker")
     grid.record(dict.fromkeys(roles.answers, answer) | {c: r for r, c in at.items()}, notes)
     notes.stated |= {"header": roles.headed} | dict.fromkeys(("ranker", "item", "rank"))
-    notes.stated |= {
-        r: grid.name(c) if roles.headed else f"#{grid.numbers[c]}" for r, c in at.items()
-    }
+    notes.stated |= {r: grid.name(c, headed=roles.headed) for r, c in at.items()}
     leftovers.pass_over(grid, roles.other, notes)
     if not roles.headed:
         notes.say("There is no header row.")

@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import quote
 from jaxrank.rankings.outcomes import BLANKS, plain_words
 
 # What a ballot may hold in place of a name.
@@ -99,20 +98,6 @@ def is_place_word(word: str) -> bool:
 
 def is_survey_id(title: str) -> bool:
     return plain_words(title) in ("respondentid", "respondent id")
-
-
-def lookalikes(labels: Iterable[object]) -> str | None:
-    """A sentence on the first two labels that may be one thing typed in two ways."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        if isinstance(label, str) and (len(label) > 1 or label.isdigit()):
-            key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
-            if seen.setdefault(key, label) != label:
-                return (
-                    f"{quote(seen[key])} and {quote(label)} were kept apart. If they are one, "
-                    "spell them alike."
-                )
-    return None
 
 
 def rank_value(text: str) -> float:

@@ -21,11 +21,13 @@ _MOSTLY_CLEAN = 0.7  # of the lists
 
 # What each sign adds to a reading's merit, on a scale like that of log odds.
 _FOR_PLACES = 2.5
+_FOR_NO_FLAW = 1.0  # every list has places from 1
 _FOR_A_TITLE = 3.0
 _FOR_NAMES = 3.0  # the items are words
 _FOR_ROWS_TOGETHER = 3.0
 _FOR_AN_ECHO = 1.0  # another column has the same order, as times have beside places
 _MOST_FOR_AGREEMENT = 4.0
+_TO_BREAK_TIES = 0.01
 _AGAINST_A_GROUP = 0.5
 _CLOSE = 1.5  # readings further behind the best are not offered
 
@@ -148,6 +150,7 @@ def _orders(
         if numbers[column].nunique() == 2 and not are_places and column not in once:
             continue  # a flag
         merit = _FOR_PLACES * (-1 if options.scored else 1) * are_places
+        merit += _FOR_NO_FLAW * (clean.all() and not options.scored)
         merit += _FOR_AN_ECHO * any(_echoes(ranks[column], ranks[c]) for c in values if c != column)
         titled = hints.of_role(column, "score" if options.scored else "rank")
         merit += _FOR_A_TITLE * (titled or (not are_places and hints.of_role(column, "score")))
@@ -179,7 +182,8 @@ def _with_roles(order: Reading, lists: Lists, item: Column, values: Column) -> R
     merit += _FOR_NAMES * (item.kind is Kind.TEXT)
     merit += _FOR_A_TITLE * (hints.of_role(item, "item") + hints.of_role(ranker, "ranker"))
     if not _describes(values, item):  # lists that all agree rather number their items
-        merit += float(np.clip(_agreement(lists, item, values) - 1, 0, _MOST_FOR_AGREEMENT))
+        beyond_chance = max(_agreement(lists, item, values) - 1, 0)
+        merit += min(beyond_chance, _MOST_FOR_AGREEMENT) + _TO_BREAK_TIES * np.log1p(beyond_chance)
     roles = {"ranker": ranker.name, "item": item.name}
     if group:
         roles["group"] = group[0].name

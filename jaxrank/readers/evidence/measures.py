@@ -100,7 +100,8 @@ def _may_be_goals(column: Column) -> bool:
 def _goal_pairs(columns: list[Column], sides: Sides) -> Iterator[Measure]:
     """Each column goes with its likeliest twin."""
     pairs = [pair for pair in itertools.combinations(columns, 2) if _are_twins(*pair, sides)]
-    pairs.sort(key=lambda pair: _kinship(pair[0], pair[1], sides), reverse=True)
+    neighbours = set(itertools.pairwise(columns))
+    pairs.sort(key=lambda pair: _kinship(pair, pair in neighbours, sides), reverse=True)
     paired: set[Column] = set()
     for pair in pairs:
         if paired.isdisjoint(pair):
@@ -133,15 +134,17 @@ def _describes_a_side(one: Column, other: Column, sides: Sides) -> bool:
     return False
 
 
-def _kinship(one: Column, other: Column, sides: Sides) -> tuple:
+def _kinship(pair: tuple[Column, Column], are_neighbours: bool, sides: Sides) -> tuple:
+    one, other = pair
     owners = [hints.side_of(column.title, sides.left, sides.right) for column in (one, other)]
     common = title_words(one.title) & title_words(other.title)
-    beside = abs(sides.right.at - sides.left.at) == other.at - one.at or other.at == one.at + 1
+    in_blocks = sides.left.at < one.at < sides.right.at or one.at < sides.left.at < other.at
+    like_the_sides = in_blocks and sides.right.at - sides.left.at == other.at - one.at
     means = np.nanmean([one.numbers, other.numbers], 1) + 1
     return (
         hints.of_goals(one) and hints.of_goals(other),
         len(common) if set(owners) == {0, 1} else -1,
-        beside,
+        like_the_sides or are_neighbours,
         -round(float(abs(np.log(means[0] / means[1]))), 1),
         -one.at,
     )

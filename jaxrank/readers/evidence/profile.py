@@ -140,7 +140,7 @@ def profile_of(grid: Grid, options: Options) -> Profile:
         cells = grid.cells[int(headed) : ROWS, :_COLUMNS]
         columns = []
         for at, own in enumerate(cells.T):
-            name = grid.name(at) if headed else f"#{grid.numbers[at]}"
+            name = grid.name(at, headed=headed)
             columns.append(Column(at, name, grid.cells[0, at] if headed else "", own))
         return Profile(grid, columns, headed)
 

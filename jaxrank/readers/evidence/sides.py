@@ -13,6 +13,8 @@ _MOST_CANDIDATES = 24  # columns of each kind
 _LEAST_SHARED = 0.25
 _LEAST_ID = 10  # smaller numbers that share their values are rather goals or ranks
 _LOG_ODDS_OF_A_PICK = 12  # against chance, where the names are numbers
+_LEAST_ROWS_AMONG_MANY = 20
+_MOST_HOSTS = 2  # columns
 _MOST_DRAWN = 0.6  # of the rows
 
 
@@ -53,20 +55,25 @@ def _may_meet(left: Column, right: Column) -> bool:
 
 def between(left: Column, right: Column, profile: Profile) -> Sides:
     names = left.labels | right.labels
-    rest = [
-        column
-        for column in profile.columns
-        if column not in (left, right) and 2 * len(column.labels & names) >= len(column.labels) > 0
-    ]
+    rest = [one for one in profile.columns if one not in (left, right) and _draws_on(one, names)]
     picks = [pick for column in rest if (pick := _as_pick(column, left, right))]
+    # Among many columns of the same names, one of a short table may look like a pick by chance.
+    if len(rest) - len(picks) > 1 and profile.rows < _LEAST_ROWS_AMONG_MANY:
+        picks = [pick for pick in picks if _is_titled(pick.column)]
     picked = [pick.column for pick in picks]
-    # A host country mostly repeats the home side.
-    others = [
-        column
-        for column in rest
-        if column not in picked and max(alike(column, left), alike(column, right)) < 0.6
-    ]
+    others = [column for column in rest if column not in picked]
+    if len(others) <= _MOST_HOSTS:  # a host country mostly repeats the home side
+        others = [one for one in others if max(alike(one, left), alike(one, right)) < 0.6]
     return Sides(left, right, picks, others)
+
+
+def _draws_on(column: Column, names: frozenset[str]) -> bool:
+    fewer = min(len(column.labels), len(names)) if column.kind is Kind.TEXT else len(column.labels)
+    return 2 * len(column.labels & names) >= fewer > 0
+
+
+def _is_titled(pick: Column) -> bool:
+    return hints.of_winner(pick) or hints.of_loser(pick)
 
 
 def _as_pick(column: Column, left: Column, right: Column) -> Pick | None:
@@ -78,8 +85,7 @@ def _as_pick(column: Column, left: Column, right: Column) -> Pick | None:
     named = (is_left | is_right)[~unplayed & ~drawn]
     if len(set(column.cells[drawn])) > 2 or drawn.mean() > _MOST_DRAWN or not len(named):
         return None
-    titled = hints.of_winner(column) or hints.of_loser(column)
-    if named.mean() < MOSTLY or not (titled or (is_left.any() and is_right.any())):
+    if named.mean() < MOSTLY or not (_is_titled(column) or (is_left.any() and is_right.any())):
         return None
     return Pick(column, np.select([is_left, is_right, drawn], [LEFT, RIGHT, DRAW], UNPLAYED))
 

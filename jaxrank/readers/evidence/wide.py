@@ -151,13 +151,14 @@ def _may_be_ranks(column: Column) -> bool:
 def ranks_by_item(profile: Profile) -> list[_Options]:
     """An overall place is no ranker. It is titled so, or stands apart and numbers the rows."""
     columns = [column for column in profile.of_kind(Kind.NUMBER) if _are_places(column)]
-    beside = {column.at + step for column in columns for step in (-1, 1)}
+    among_others = {column.at + step for column in columns for step in (-1, 1)}
+    among_others |= {column.at for column in columns[1:-1]}
     columns = [
         column
         for column in columns
         if not words.has_role(column.title, "rank")
         and not words.has_role(column.title, "label" if column.title else "rank")
-        and (column.at in beside or not column.counts_rows)
+        and (column.at in among_others or not column.counts_rows)
     ]
     return _stating(profile, "ranks-by-item", columns, "item") if len(columns) > 1 else []
 
