@@ -11,7 +11,7 @@ from jaxrank.rankings.outcomes import DRAW
 if TYPE_CHECKING:
     from jaxrank.rankings.matches import Rows
 
-LEAST_ROWS = 6  # with a date or an id that pairs them
+LEAST_ROWS = 6  # where a date, an id or their places pair them
 _LEAST_UNKEYED = 16  # fewer may mirror each other by chance
 _PAIRS_TRIED = 5
 WARNING = (
@@ -56,7 +56,8 @@ def _kinds(rows: "Rows", keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray
 def is_mirrored(rows: "Rows") -> bool:
     keys = [own for own in (rows.ranker, rows.given_times) if own is not None]
     kind, swapped = _kinds(rows, keys)
-    least = _LEAST_UNKEYED if rows.given_times is None else LEAST_ROWS
+    side_by_side = np.array_equal(kind[::2], kind[1::2])
+    least = LEAST_ROWS if side_by_side or rows.given_times is not None else _LEAST_UNKEYED
     balance = np.bincount(kind, np.where(swapped, -rows.times, rows.times))
     return bool((rows.times > 0).sum() >= least and not balance.any())
 

@@ -28,7 +28,8 @@ _OF_LOSERS = frozenset(
 )
 _HALVES = frozenset(["0.5", "0,5", "½"])
 _POINTS = {"1": LEFT, "1.0": LEFT, "0": RIGHT, "0.0": RIGHT} | dict.fromkeys(_HALVES, DRAW)
-TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+TRUTHS = dict.fromkeys("true yes wahr ja vrai oui verdadero sí vero sì".split(), 1)
+TRUTHS |= dict.fromkeys("false no falsch nein faux non falso".split(), 0)
 _TRUTHS = {word: LEFT if truth else RIGHT for word, truth in TRUTHS.items()}
 FATES = dict.fromkeys(["w", "win", "won"], LEFT) | dict.fromkeys("l loss lost lose".split(), RIGHT)
 

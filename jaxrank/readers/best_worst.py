@@ -17,7 +17,7 @@ from jaxrank.rankings.outcomes import TRUTHS, in_words
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.tables import long_data
 from jaxrank.rankings.validation import encode
-from jaxrank.readers import words
+from jaxrank.readers import strays, words
 from jaxrank.readers.build import numbered
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.options import Options
@@ -107,8 +107,8 @@ def read_best_worst(grid: Grid, options: Options, notes: Notes) -> Rankings:
     choice = np.nan_to_num(words.rank_values(columns["choice"]), nan=0, posinf=9)
     for row in np.flatnonzero(~np.isin(choice, (-1, 0, 1)))[:1]:
         raise InputError(
-            f"Line {grid.lines[row + 1]} has {quote(columns['choice'][row])}. Use 1 for the best, "
-            "−1 for the worst and 0 for the rest."
+            f"Line {columns['line'][row]} has {quote(columns['choice'][row])}. Use 1 for the "
+            "best, −1 for the worst and 0 for the rest."
         )
     return _long(columns, choice)
 
@@ -121,16 +121,16 @@ def _by_ends(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) 
     columns = _long_columns(grid, {"best": ends[0], "worst": ends[1]}, options, notes)
     best, worst = (words.mapped(columns[end], _flag_value, float) for end in ("best", "worst"))
     for row in np.flatnonzero(np.isnan(best + worst))[:1]:
+        marks = name_some(columns[end][row] for end in ("best", "worst"))
         raise InputError(
-            f"Line {grid.lines[row + 1]} has {name_some(grid.cells[row + 1, list(ends)])} for the "
-            "best and the worst. Use 1 and 0."
+            f"Line {columns['line'][row]} has {marks} for the best and the worst. Use 1 and 0."
         )
     sets = distinct_rows([columns["ranker"], columns["group"]])[1]
     spoilt = np.isin(sets, sets[best + worst == 2])
     if spoilt.any():
         notes.flag(
             f"Set aside {count(len(set(sets[spoilt])), 'set')} with one item as both best and "
-            f"worst; the first is on line {grid.lines[1:][spoilt][0]}."
+            f"worst; the first is on line {columns['line'][spoilt][0]}."
         )
     return _long({role: own[~spoilt] for role, own in columns.items()}, (best - worst)[~spoilt])
 
@@ -219,7 +219,8 @@ def _long_columns(
     at |= {"item": rest[0]} if "item" not in at and len(rest) == 1 else {}
     for role in (role for role in ("ranker", "item") if role not in at):
         raise missing(grid, role)
-    columns = take_columns(grid, at, notes)
+    grid = strays.without_few(grid, grid.cells[1:, at["item"]] == "", "without an item", notes)
+    columns = take_columns(grid, at, notes) | {"line": grid.lines[1:]}
     one_set_each = pd.MultiIndex.from_arrays([columns["ranker"], columns["item"]]).is_unique
     if "group" not in at and not one_set_each:
         raise missing(grid, "group")

@@ -78,6 +78,22 @@ def among_names(grid: Grid, roles: Roles, notes: Notes) -> list[int]:
     return found
 
 
+def check_untitled_counts(grid: Grid, roles: Roles) -> None:
+    """Without a header, a column of numbers at either end of the names is hardly a place."""
+    if roles.headed or roles.counts is not None or len(roles.answers) < 3:
+        return
+    cells = grid.cells[:SAMPLE, roles.answers]
+    numeric = np.isfinite(words.rank_values(cells)).any(0)
+    at = int(numeric.argmax())
+    if numeric.sum() == 1 and at in (0, len(numeric) - 1) and leftovers.may_count(cells[:, at]):
+        name = grid.name(roles.answers[at], headed=False)
+        raise UnclearError(
+            f"The column {quote(name)} holds numbers among names, and may count the rankers of "
+            "each row. Name it with counts=, or with ignore=.",
+            [{"header": False, "counts": name}, {"header": False, "ignore": [name]}],
+        )
+
+
 def _holds_dates(cells: np.ndarray) -> bool:
     return look_like_dates([cell for cell in dict.fromkeys(cells) if cell])
 

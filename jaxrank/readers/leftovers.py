@@ -18,6 +18,7 @@ from jaxrank.readers.source import Notes
 _SET = {"1", "1.0", "true", "yes", "y", "x", "t"}
 _UNSET = {"0", "0.0", "false", "no", "n", "f", ""}
 _FEW_ROWS = 5
+_MOST_DISTINCT_COUNTS = 8
 _LIKELY_LEAST_COUNT = 100  # a tally has rare rows, whereas crowds and years begin higher
 
 
@@ -92,10 +93,20 @@ def check_labels(grid: Grid, label: int, keys: list[int], first_row: int, notes:
     if not may_count(sample[:, label]) or pd.DataFrame(sample[:, keys]).duplicated().any():
         return
     doubt = f"The column {quote(name)} may count the rankers of each row, or label them"
-    if plural or words.has_role(title, "tally") or len(set(sample[:, label])) < len(sample):
+    is_index = first_row and not title  # as R and pandas write it
+    repeats = len(set(sample[:, label])) < len(sample)
+    by_values = repeats or (not is_index and _are_unlike_ids(words.rank_values(sample[:, label])))
+    if plural or words.has_role(title, "tally") or by_values:
         choices = [{"counts": name}, {"ranker": name}]
         raise UnclearError(f"{doubt}. Name it with counts=, or with ranker=.", choices)
     notes.flag(f"{doubt}, and each row counted once. For counts, pass {spelled({'counts': name})}.")
+
+
+def _are_unlike_ids(values: np.ndarray) -> bool:
+    """They fall, or are few and in no order. Many counts would hardly all differ."""
+    steps = np.diff(values)
+    unordered = len(values) <= _MOST_DISTINCT_COUNTS and (steps < 0).any()
+    return bool(values.min() <= _LIKELY_LEAST_COUNT and (unordered or (steps < 0).all()))
 
 
 def check_pairs(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -> None:

@@ -1,6 +1,5 @@
 """Tables with a row per comparison or match."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -8,10 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, UnclearError, count, quote
+from jaxrank._errors import InputError, UnclearError, count
 from jaxrank.rankings import matches, outcomes
 from jaxrank.rankings.data import MERGED, MatchColumns
-from jaxrank.rankings.lists import distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import CycleError
@@ -28,22 +26,17 @@ from jaxrank.readers.records import (
     take_columns,
     unused,
 )
+from jaxrank.readers.results import LOSING_SIDE, WIN_MARKS, by_loser, by_outcomes, goals_in
 from jaxrank.readers.sides import (
     GOALS,
     WINS,
-    are_score_lines,
     find_result,
     find_sides,
     winner_and_loser,
 )
 from jaxrank.readers.source import Notes
+from jaxrank.readers.stray_matches import notes_as_outcomes, without_strays, without_undated
 from jaxrank.readers.timing import read_times
-
-_LOSING_SIDE = "losing side"  # the role of a column of losers beside two sides
-_FIRST_IS_LEFT = {">0": "left", "<0": "right"}
-_MARKS = {word: str(truth) for word, truth in outcomes.TRUTHS.items()}  # in a column of wins
-_MOST_WITHOUT_SIDES = 0.3  # of the rows; a draw of a cup has many byes
-_SCORE, _BLANK, _NOTE = range(3)
 
 
 def is_pairs(grid: Grid, options: Options) -> bool:
@@ -70,7 +63,7 @@ def _roles(grid: Grid, options: Options) -> dict[str, int]:
             )
         as_winner = options.stating({"winner": options.columns["loser"], "loser": None})
         at = _roles(grid, as_winner)
-        return {_LOSING_SIDE if role == "winner" else role: at[role] for role in at}
+        return {LOSING_SIDE if role == "winner" else role: at[role] for role in at}
     at = {} if sided else winner_and_loser(grid, options)
     sides = (
         {}
@@ -121,65 +114,32 @@ def _check_header(grid: Grid, at: dict[str, int], options: Options) -> None:
         )
 
 
-def _without_strays(grid: Grid, at: dict[str, int], notes: Notes) -> Grid:
-    """Notes, byes and fixtures whose sides are not known yet."""
-    left, right = (grid.cells[1:, column] for column in list(at.values())[:2])
-    unsided = (left == "") | (right == "")
-    if strays.are_few(unsided, _MOST_WITHOUT_SIDES):
-        grid = strays.without(grid, unsided, "without two sides", notes)
-    scored = [at[role] for role in (*GOALS, *WINS) if role in at]
-    if "winner" in at and "left" in at and are_score_lines(grid.cells[1:SAMPLE, at["winner"]]):
-        scored = [at["winner"]]
-    if not scored:
-        return grid
-    # A word in one side's goals beside a number in the other's is a slip, and is refused.
-    noted = words.mapped(grid.cells[1:, scored], _kind_of_result, int)
-    noted = (noted.min(1) >= _BLANK) & (noted.max(1) == _NOTE)
-    return strays.without_few(grid, noted, "with a note in place of the score", notes)
-
-
-def _kind_of_result(text: str) -> int:
-    plain = text.casefold()
-    if plain in outcomes.BLANKS:
-        return _BLANK
-    known = plain in _MARKS or plain in outcomes.DRAWS or np.isfinite(words.rank_value(text))
-    return _SCORE if known or re.search(r"\d|½", text) else _NOTE
-
-
-def _without_undated(rows: matches.Rows, notes: Notes) -> matches.Rows:
-    if rows.given_times is None:
-        return rows
-    used = np.flatnonzero(rows.times > 0)
-    undated = strays.lack_times(rows.given_times[used])
-    if not strays.are_few(undated):
-        return rows
-    times = rows.times.copy()
-    times[used[undated]] = 0
-    notes.flag(
-        f"Set aside {count(int(rows.times[used[undated]].sum()), 'pair')} without a time; the "
-        f"first is on {rows.where(used[undated][0])}."
-    )
-    return replace(rows, times=times)
-
-
 def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: pairs, a row per comparison.")
     at = _roles(grid, options)
     _check_options(at, options)
     _check_header(grid, at, options)
-    grid = _without_strays(grid, at, notes)
+    grid = without_strays(grid, at, notes)
     context = matches.context_columns(options.context, options.advantage)
     used = at | context_roles(grid, (title for own in context.values() for title in own))
     leftovers.check_pairs(grid, at, unused(grid, used), notes)
     columns = take_columns(grid, used, notes)
-    if _LOSING_SIDE in at:
-        notes.stated["loser"] = grid.name(at[_LOSING_SIDE])
-    rows = _rows(grid, at, columns, options, notes, tuple(context.values()))
+    if LOSING_SIDE in at:
+        notes.stated["loser"] = grid.name(at[LOSING_SIDE])
+    try:
+        rows = _rows(grid, at, columns, options, notes, tuple(context.values()))
+    except UnclearError:
+        noted = notes_as_outcomes(grid, at, options)
+        if not strays.are_few(noted):
+            raise
+        grid = strays.without(grid, noted, "with a note in place of the outcome", notes)
+        columns = {role: cells[~noted] for role, cells in columns.items()}
+        rows = _rows(grid, at, columns, options, notes, tuple(context.values()))
     set_aside = options.ties is None and bool(rows.times[rows.side == DRAW].any())
     if "left" in at:
         rows = mirrors.once_each(rows, grid, at, options, notes)
     rows = rows.usable(notes.flag, draws=options.ties is not None)
-    rows = _without_undated(rows, notes).in_time(partial(read_times, options=options, notes=notes))
+    rows = without_undated(rows, notes).in_time(partial(read_times, options=options, notes=notes))
     if options.of_matches:
         titles = [grid.header[at[role]] for role in list(at)[:2]]
         ranker = grid.header[at["ranker"]] if "ranker" in at else None
@@ -219,81 +179,21 @@ def _rows(
     if "left" not in at:
         labels_in(left, lines, "winner")
         return rows
-    if _LOSING_SIDE in at:
-        return replace(rows, side=_by_loser(grid, at, rows, notes))
+    if LOSING_SIDE in at:
+        return replace(rows, side=by_loser(grid, at, rows, notes))
     if "winner" in at:
-        return replace(rows, side=_outcomes(grid, at, rows, options, notes))
+        return replace(rows, side=by_outcomes(grid, at, options, notes))
     if GOALS[0] in at:
         notes.stated["scores"] = [grid.name(at[role]) for role in GOALS]
         sign = -1 if options.lower_is_better else 1
-        goals = (sign * _goals(columns[role], lines) for role in GOALS)
+        goals = (sign * goals_in(columns[role], lines) for role in GOALS)
         return replace(rows, side=outcomes.by_goals(*goals))
     kinds = [role for role in WINS if role in at]
     notes.stated["wins"] = [grid.name(at[role]) for role in kinds]
-    marks = (words.mapped(columns[kind], lambda t: _MARKS.get(t.casefold(), t)) for kind in kinds)
+    marks = (
+        words.mapped(columns[kind], lambda t: WIN_MARKS.get(t.casefold(), t)) for kind in kinds
+    )
     return rows.by_wins(np.stack([counts_in(own, lines) for own in marks], 1))
-
-
-def _outcomes(
-    grid: Grid, at: dict[str, int], rows: matches.Rows, options: Options, notes: Notes
-) -> np.ndarray:
-    titles = [grid.header[at[role]] for role in ("left", "right", "winner")]
-    cells, named = grid.cells[1:, at["winner"]], "left" in options.columns
-    if options.outcomes is None and are_score_lines(cells[:SAMPLE]):
-        notes.stated["outcomes"] = _FIRST_IS_LEFT
-        if at["left"] > at["right"] and not words.has_role(titles[0], "white"):
-            doubt = f"Nothing says whose goals come first in {quote(titles[2])}."
-            if not named:
-                choices = ({">0": "right", "<0": "left"}, _FIRST_IS_LEFT)
-                raise UnclearError(
-                    f"{doubt} Say so with outcomes=.", ({"outcomes": c} for c in choices)
-                )
-            notes.flag(f"{doubt} They were taken for those of {quote(titles[0])}; see outcomes=.")
-    side = outcomes.by_outcome(
-        rows.left,
-        rows.right,
-        cells,
-        titles,
-        rows.where,
-        notes.flag,
-        outcomes=options.outcomes,
-        named=named,
-        trusting=outcomes.in_words(titles[2]) in ("result", "outcome"),
-        # The sides of suggestions are numbered, so there "A" is an item.
-        letters_are_labels=titles[0].casefold() == "item_1"
-        and not any(map(str.isdigit, cells[:SAMPLE])),
-    )
-    if (
-        options.outcomes is None
-        and not (
-            cells[:SAMPLE, None] == grid.cells[1 : SAMPLE + 1, [at["left"], at["right"]]]
-        ).any()
-    ):
-        first = distinct_rows([cells])[0]
-        meanings = {cells[row]: outcomes.SIDES[side[row]] for row in first if side[row] <= DRAW}
-        notes.stated.setdefault("outcomes", meanings)
-    return side
-
-
-def _by_loser(grid: Grid, at: dict[str, int], rows: matches.Rows, notes: Notes) -> np.ndarray:
-    """The column names the loser by its label or its side."""
-    titles = [grid.header[at[role]] for role in ("left", "right", _LOSING_SIDE)]
-    cells = grid.cells[1:, at[_LOSING_SIDE]]
-    named = outcomes.by_outcome(
-        rows.left, rows.right, cells, titles, rows.where, notes.flag, losers=True
-    )
-    return np.select([named == LEFT, named == RIGHT], [RIGHT, LEFT], named)
-
-
-def _goals(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    goals = words.rank_values(cells)
-    odd = np.flatnonzero(np.isinf(goals))
-    goals[odd[words.mapped(cells[odd], outcomes.is_unplayed, bool)]] = np.nan
-    for row in np.flatnonzero(np.isinf(goals))[:1]:
-        raise InputError(
-            f"Line {lines[row]} has the score {quote(cells[row])}. Use a number, or leave it blank."
-        )
-    return goals
 
 
 def _rankings(rows: matches.Rows, independent: bool, notes: Notes) -> Rankings:

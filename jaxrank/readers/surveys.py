@@ -248,7 +248,8 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
         or (column == 0 and not survey.header_rows)
     ]
     tally = leftovers.own_counts(grid, range(len(grid.header)), survey.header_rows)
-    candidates = [column for column in candidates if column != tally]
+    at = find_column(grid, options, "counts")
+    candidates = [column for column in candidates if column not in (tally, at)]
     if named:
         candidates = [grid.column_named(options.columns["ranker"], "ranker")]
     rankers, used = build.numbered(len(body.cells)), list(question.columns)
@@ -262,13 +263,14 @@ def read_survey(grid: Grid, survey: Survey, options: Options, notes: Notes) -> R
             grid.record({column: "ranker"}, notes)
             notes.stated["ranker"] = grid.name(column) if survey.header_rows else "#1"
             break
-    counts, at = body.times, find_column(grid, options, "counts")
+    counts = body.times
     rest = [column for column in range(len(grid.header)) if column not in used]
     at = tally if at is None and tally in rest else at
     if at is not None:
         counts = build.counts_in(body.cells[:, at], body.lines) * (1 if counts is None else counts)
         grid.record({at: "counts"}, notes)
-        notes.stated["counts"], rest = grid.name(at), [column for column in rest if column != at]
+        notes.stated["counts"] = grid.name(at, headed=survey.header_rows > 0)
+        rest = [column for column in rest if column != at]
     elif survey.header_rows < 2:
         if not named and used != question.columns:
             leftovers.check_labels(grid, used[-1], question.columns, survey.header_rows, notes)

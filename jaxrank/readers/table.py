@@ -117,6 +117,8 @@ def _read_wide(grid: Grid, options: Options, notes: Notes) -> Rankings:
     roles = wide.find_roles(grid, options)
     roles = roles.without(intruders.among_numbers(grid, roles, options, notes))
     roles = roles.without(intruders.among_names(grid, roles, notes))
+    if options.layout is None:
+        intruders.check_untitled_counts(grid, roles)
     table = roles.wide(grid, notes)
     layout = notes.stated["layout"] = options.layout or infer_layout(table, options.scored)
     intruders.check_labels(grid, roles, layout, options)

@@ -74,7 +74,7 @@ _ROLES = {
     "left": rf"left( item)?|({_ITEM}) ?a|home( ?team)?|white( player)?",
     "right": rf"right( item)?|({_ITEM}) ?b|(away|visitors?|visiting)( ?team)?|black( player)?",
     "white": r"white( player)?",
-    "game": r"(home|white|team|player)( ?(team|player|1|a))?",
+    "game": r"(home|white|team|player)( ?(team|player|id|name|1|a))?",
     "score": r".*\b(scores?|accuracy|acc|auc|f1|ratings?|stars|points|reward|precision|recall)\b.*",
     "label": r"|id|name|label|index|row|#|unnamed: 0",
     "aside": (

@@ -54,6 +54,17 @@ def side_of(text: str, left: Column, right: Column) -> int | None:
     return None
 
 
+def side_of_word(word: str, left: Column, right: Column) -> int | None:
+    """As `side_of`, and also "Red" for the side titled "R_fighter"."""
+    side = side_of(word, left, right)
+    return side_of(word[:1], left, right) if side is None and _have_initials(left, right) else side
+
+
+def _have_initials(left: Column, right: Column) -> bool:
+    marks = title_words(left.title) ^ title_words(right.title)
+    return all(len(mark) == 1 and mark.isalpha() for mark in marks)
+
+
 def _same_stem(word: str, mark: str) -> bool:
     return len(word) >= _SHORTEST_STEM and word[:_SHORTEST_STEM] == mark[:_SHORTEST_STEM]
 

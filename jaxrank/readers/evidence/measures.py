@@ -80,7 +80,11 @@ def _score_line(column: Column) -> Measure:
 
 
 def _is_signed(column: Column) -> bool:
-    return column.whole and np.nanmin(column.numbers) < 0 < np.nanmax(column.numbers)
+    """1 and −1 alone are rather a code, which may also mean home and away."""
+    is_code = np.nanmax(abs(column.numbers)) == 1
+    return (
+        column.whole and not is_code and np.nanmin(column.numbers) < 0 < np.nanmax(column.numbers)
+    )
 
 
 def _margin(column: Column) -> Measure:
@@ -129,7 +133,8 @@ def _describes_a_side(one: Column, other: Column, sides: Sides) -> bool:
     repeats = len(names) - len(set(names))
     for first, second in ((one, other), (other, one)):
         table = pd.DataFrame({"name": names, "value": np.append(first.cells, second.cells)})
-        if repeats > 3 and table.duplicated().sum() >= MOSTLY * repeats:
+        usual = table.value_counts().groupby("name").max()
+        if repeats > 3 and (usual - 1).sum() >= MOSTLY * repeats:
             return True
     return False
 

@@ -94,15 +94,20 @@ class Column:
             return Kind.FLAG
         if _are_clocks(self.labels) or all(map(_is_season, self.labels)):
             return Kind.TIME
-        if words.mapped(given, lambda t: bool(SCORE_LINE.fullmatch(t)), bool).mean() >= _OF_A_KIND:
+        if _mostly(words.mapped(given, lambda text: bool(SCORE_LINE.fullmatch(text)), bool)):
             return Kind.SCORE_LINE
-        if np.isinf(self._values[self.filled]).mean() > 1 - _OF_A_KIND:
+        if not _mostly(~np.isinf(self._values[self.filled])):
             return Kind.TEXT
         numbers = self.numbers[~np.isnan(self.numbers)]
         if not len(numbers):
             return Kind.TEXT
         years = _YEARS[0] <= numbers.min() and numbers.max() <= _YEARS[1] and not any(numbers % 1)
         return Kind.TIME if years else Kind.NUMBER
+
+
+def _mostly(fits: np.ndarray) -> bool:
+    """Even a short column may have one note."""
+    return bool(fits.mean() >= _OF_A_KIND or fits.sum() == len(fits) - 1 >= 3)
 
 
 def _are_clocks(labels: frozenset[str]) -> bool:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from jaxrank.rankings.lists import distinct_rows
 from jaxrank.readers import words
 from jaxrank.readers.evidence import hints, wide
-from jaxrank.readers.evidence.long import long_readings
-from jaxrank.readers.evidence.measures import measures_of
-from jaxrank.readers.evidence.profile import Profile, profile_of
+from jaxrank.readers.evidence.long import Reading, long_readings
+from jaxrank.readers.evidence.measures import Form, measures_of
+from jaxrank.readers.evidence.profile import MOSTLY, Kind, Profile, profile_of
 from jaxrank.readers.evidence.results import by_fate, results_of, with_owner_left
 from jaxrank.readers.evidence.sides import Sides, are_titled_by_fate, between, sides_of
 from jaxrank.readers.grid import Grid
@@ -26,12 +27,15 @@ def proposals(grid: Grid, options: Options, titled_sides: list[str]) -> list[_Op
     sides = _sides(profile, options, titled_sides)
     of_matches = _of_matches(profile, sides, options) if sides else []
     long = long_readings(profile, options)
-    plain_long = [reading.options for reading in long if long[0].plain]
     if sides and not sides.others:
         # Peers who rank each other share their names too.
-        peers = plain_long if not sides.picks and not measures_of(profile, sides) else []
+        has_result = sides.picks or measures_of(profile, sides)
+        judged = [one for one in long if (one.plain or options.scored) and not has_result]
+        peers = [one.options for one in judged if _is_untied(one, profile)]
         bare = _bare_sides(profile, sides, titled_sides)
         families = [peers, of_matches, bare + (wide.of_names(profile) if bare else [])]
+    elif sides and _are_doubles(profile, sides):
+        return []
     else:
         one_spare = sides and len(sides.others) == 1 and measures_of(profile, sides)
         families = [
@@ -46,6 +50,22 @@ def proposals(grid: Grid, options: Options, titled_sides: list[str]) -> list[_Op
         if found := [own | header for own in family if _allowed(own, profile, options)]:
             return found
     return []
+
+
+def _are_doubles(profile: Profile, sides: Sides) -> bool:
+    """Four columns of players beside a score are no orderings, and no reading has teams."""
+    if len(sides.others) != 2 or sides.picks or sides.left.kind is not Kind.TEXT:
+        return False
+    measures = measures_of(profile, sides)
+    plain = any(one.titled or one.form is Form.SCORE_LINE for one in measures)
+    return plain or bool(measures and profile.of_kind(Kind.DATE))
+
+
+def _is_untied(reading: Reading, profile: Profile) -> bool:
+    """Places, unlike the codes 1 and 2 of a team's results, seldom repeat in a list."""
+    named = (profile.named(reading.options.get(role)) for role in ("ranker", "group", "rank"))
+    distinct = distinct_rows([column.codes for column in named if column])[0]
+    return len(distinct) >= MOSTLY * profile.rows
 
 
 def _sides(profile: Profile, options: Options, titled_sides: list[str]) -> Sides | None:

@@ -103,11 +103,13 @@ def _of_picks(picks: list[Pick], measures: list[Measure]) -> _Picks:
         by_goals = 1 if 1 in agreements else min(agreements, default=0)
         by_title = hints.of_winner(pick.column) - hints.of_loser(pick.column)
         plain_title = words.has_role(pick.column.title, "winner")
-        ranked.append(((abs(by_goals), plain_title, by_title, by_goals), pick))
+        # Of two that are titled as winners, the toss comes before the match.
+        later = pick.column.at if by_title else 0
+        ranked.append(((abs(by_goals), plain_title, by_title, by_goals, later), pick))
     ranked.sort(key=lambda entry: entry[0], reverse=True)
     backed = bool(ranked) and bool(ranked[0][0][0] or ranked[0][0][1])
     options = []
-    for (_, _, by_title, by_goals), pick in ranked[:1] if backed else ranked:
+    for (_, _, by_title, by_goals, _), pick in ranked[:1] if backed else ranked:
         drawn = dict.fromkeys(pick.column.cells[pick.side == DRAW], "tie")
         drawn = {
             word: side for word, side in drawn.items() if word.casefold() not in outcomes.DRAWS
@@ -148,7 +150,11 @@ def _meanings(column: Column, sides: Sides) -> dict[str, int] | None:
         side = outcomes.by_outcome(nobody, nobody, labels, titles, str, lambda _: None)
         return dict(zip(labels, side.tolist(), strict=True))
     except InputError:
-        named = {label: hints.side_of(label, sides.left, sides.right) for label in labels}
+        named = {label: hints.side_of_word(label, sides.left, sides.right) for label in labels}
+    owner = hints.side_of(column.title, sides.left, sides.right)
+    if column.kind is Kind.FLAG and owner is not None:
+        won = owner if not hints.of_loser(column) else 1 - owner
+        return {label: won if outcomes.TRUTHS[label.casefold()] else 1 - won for label in labels}
     if sorted(named.values(), key=str) not in ([LEFT, RIGHT], [LEFT, RIGHT, None]):
         return None
     return {label: DRAW if side is None else side for label, side in named.items()}
