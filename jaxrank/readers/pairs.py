@@ -26,7 +26,7 @@ from jaxrank.readers.records import (
     take_columns,
     unused,
 )
-from jaxrank.readers.results import LOSING_SIDE, WIN_MARKS, by_loser, by_outcomes, goals_in
+from jaxrank.readers.results import LOSING_SIDE, as_count, by_loser, by_outcomes, goals_in
 from jaxrank.readers.sides import (
     GOALS,
     WINS,
@@ -190,9 +190,7 @@ def _rows(
         return replace(rows, side=outcomes.by_goals(*goals))
     kinds = [role for role in WINS if role in at]
     notes.stated["wins"] = [grid.name(at[role]) for role in kinds]
-    marks = (
-        words.mapped(columns[kind], lambda t: WIN_MARKS.get(t.casefold(), t)) for kind in kinds
-    )
+    marks = (words.mapped(columns[kind], as_count) for kind in kinds)
     return rows.by_wins(np.stack([counts_in(own, lines) for own in marks], 1))
 
 

@@ -77,3 +77,8 @@ def goals_in(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
             f"Line {lines[row]} has the score {quote(cells[row])}. Use a number, or leave it blank."
         )
     return goals
+
+
+def as_count(cell: str) -> str:
+    """A cell of a column of wins, which may be a flag."""
+    return WIN_MARKS.get(cell.casefold(), cell)

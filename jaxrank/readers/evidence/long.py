@@ -129,7 +129,10 @@ def _orders(
     found: list[tuple[Reading, tuple[Column, ...]]] = []
     once = [c for c in values if ((high[c] == 1) & (total[c] == 1)).mean() > _MOSTLY_CLEAN]
     once = [c for c in once if numbers[c].min() >= 0 and numbers[c].max() == 1]
+    titled_best = {column for column in once if hints.of_winner(column)}
     for pair in itertools.combinations(once if np.median(size) > 2 else [], 2):
+        if titled_best and titled_best.isdisjoint(pair):
+            continue  # they describe the offers
         if (numbers[pair[0]] * numbers[pair[1]]).sum() <= (1 - MOSTLY) * len(size):
             best, worst = sorted(pair, key=lambda c: hints.of_loser(c) - hints.of_winner(c))
             undecided = not (hints.of_winner(best) or hints.of_loser(worst))
@@ -144,6 +147,10 @@ def _orders(
         if ends.mean() > _MOSTLY_CLEAN and len(column.labels) <= 3:
             marks = named | {"layout": "best-worst"}
             found.append((Reading(2 * _FOR_PLACES, marks, True), (column,)))
+            continue
+        if column in titled_best:  # one choice from each set
+            merit = 2 * _FOR_PLACES
+            found.append((Reading(merit, named | {"higher_is_better": True}, True), (column,)))
             continue
         clean = (low[column] == 1) & (high[column] <= size) & (2 * kinds[column] > filled[column])
         are_places = clean.mean() > _MOSTLY_CLEAN

@@ -48,7 +48,9 @@ def _sign_of_matches(profile: Profile, sides: Sides, options: Options) -> str | 
         return None
     neutral = words.are_neutral([left.title, right.title])
     for code in codes_of(profile, sides, measures):
-        if code.sure or (not neutral and (code.meanings or not has_ranker)):
+        # Under V1, V2 and V3, two items may hold the first two places and two others the third.
+        may_be_a_place = neutral and len(left.labels | right.labels) == 2
+        if code.sure or (not may_be_a_place and (code.meanings or not has_ranker)):
             return f"{quote(code.column.name)} may say who won"
     if any(hints.of_winner(side) or hints.of_loser(side) for side in (left, right)):
         return "a title speaks of winners or losers"
@@ -59,7 +61,7 @@ def _sign_of_matches(profile: Profile, sides: Sides, options: Options) -> str | 
     rest = [column for column in profile.columns if column not in (left, right)]
     if neutral or all(leftovers.may_count(column.cells) for column in rest):
         return None
-    labelled = any(column.distinct and column.kind is Kind.TEXT for column in rest)
+    labelled = any(column.distinct and column.kind in (Kind.TEXT, Kind.TIME) for column in rest)
     return None if labelled else "they share their names, and no column names a ranker"
 
 

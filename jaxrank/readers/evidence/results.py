@@ -133,6 +133,8 @@ def codes_of(profile: Profile, sides: Sides, measures: list[Measure]) -> list[Co
             continue
         meanings = _meanings(column, sides)
         titled = words.has_role(column.title, "winner") or hints.of_winner(column)
+        if column.distinct and not titled and column.at < sides.left.at:
+            continue  # it labels the rows
         short = max(map(len, column.labels)) <= _LONGEST_CODE or column.kind is Kind.FLAG
         follows = any(_follows(column, measure) for measure in measures)
         if meanings or titled or follows or (short and len(column.labels) < _MOST_WORDS):

@@ -15,6 +15,7 @@ _LEAST_ID = 10  # smaller numbers that share their values are rather goals or ra
 _LOG_ODDS_OF_A_PICK = 12  # against chance, where the names are numbers
 _LEAST_ROWS_AMONG_MANY = 20
 _MOST_HOSTS = 2  # columns
+_LEAST_WON = 0.03  # of the rows, by each side
 _MOST_DRAWN = 0.6  # of the rows
 
 
@@ -85,7 +86,8 @@ def _as_pick(column: Column, left: Column, right: Column) -> Pick | None:
     named = (is_left | is_right)[~unplayed & ~drawn]
     if len(set(column.cells[drawn])) > 2 or drawn.mean() > _MOST_DRAWN or not len(named):
         return None
-    if named.mean() < MOSTLY or not (_is_titled(column) or (is_left.any() and is_right.any())):
+    names_both = min(is_left.mean(), is_right.mean()) >= _LEAST_WON
+    if named.mean() < MOSTLY or not (_is_titled(column) or names_both):
         return None
     return Pick(column, np.select([is_left, is_right, drawn], [LEFT, RIGHT, DRAW], UNPLAYED))
 
@@ -105,7 +107,8 @@ def _is_convincing(sides: Sides) -> bool:
         among_more = any(alike(pick, other) > 0.1 for pick in picks for other in sides.others)
         return (overlap or bool(picks)) and not among_more
     names = left.labels | right.labels
-    if sides.picks and len(names) > 2:
+    alike_in_size = 3 * min(len(left.labels), len(right.labels)) >= len(names)
+    if sides.picks and len(names) > 2 and alike_in_size:
         log_odds = len(left.cells) * np.log(len(names) / 2)
         return log_odds > _LOG_ODDS_OF_A_PICK or (not sides.others and len(left.cells) > 3)
     if overlap and are_titled_by_fate(left, right):
