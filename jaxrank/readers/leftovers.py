@@ -12,7 +12,6 @@ from jaxrank.rankings.data import Data
 from jaxrank.readers import words
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options, spelled
-from jaxrank.readers.sides import GOALS, are_score_lines
 from jaxrank.readers.source import Notes
 
 _SET = {"1", "1.0", "true", "yes", "y", "x", "t"}
@@ -109,14 +108,16 @@ def _are_unlike_ids(values: np.ndarray) -> bool:
     return bool(values.min() <= _LIKELY_LEAST_COUNT and (unordered or (steps < 0).all()))
 
 
-def check_pairs(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -> None:
+def check_pairs(
+    grid: Grid, at: dict[str, int], rest: list[int], notes: Notes, *, with_goals: bool
+) -> None:
+    """A row with goals is one match, so its other numbers are hardly counts."""
     sample, sides = grid.cells[1:SAMPLE], list(at.values())[:2]
     _check_partners(grid, sides, rest, notes)
     for column in rest if "winner" in at else ():
         _check_flag(grid, at, column, notes)
     if "counts" not in at and "left side's wins" not in at:
         met = pd.DataFrame(np.sort(sample[:, sides].astype(str), axis=1))
-        with_goals = GOALS[0] in at or are_score_lines(sample[:, at.get("winner", sides[0])])
         tallied = "ranker" not in at and not with_goals and bool(met.duplicated().any())
         check_counts(grid, rest, list(at.values()), notes, tallied=tallied)
 

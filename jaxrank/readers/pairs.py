@@ -30,6 +30,7 @@ from jaxrank.readers.results import LOSING_SIDE, as_count, by_loser, by_outcomes
 from jaxrank.readers.sides import (
     GOALS,
     WINS,
+    are_score_lines,
     find_result,
     find_sides,
     winner_and_loser,
@@ -122,7 +123,9 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     grid = without_strays(grid, at, notes)
     context = matches.context_columns(options.context, options.advantage)
     used = at | context_roles(grid, (title for own in context.values() for title in own))
-    leftovers.check_pairs(grid, at, unused(grid, used), notes)
+    score_lines = "winner" in at and are_score_lines(grid.cells[1:SAMPLE, at["winner"]])
+    with_goals = GOALS[0] in at or score_lines
+    leftovers.check_pairs(grid, at, unused(grid, used), notes, with_goals=with_goals)
     columns = take_columns(grid, used, notes)
     if LOSING_SIDE in at:
         notes.stated["loser"] = grid.name(at[LOSING_SIDE])

@@ -58,7 +58,7 @@ def notes_as_outcomes(grid: Grid, at: dict[str, int], options: Options) -> np.nd
 
 def _kind_of_result(text: str) -> int:
     plain = text.casefold()
-    if plain in outcomes.BLANKS:
+    if outcomes.is_unplayed(plain):
         return _BLANK
     known = plain in WIN_MARKS or plain in outcomes.DRAWS or np.isfinite(words.rank_value(text))
     return _SCORE if known or re.search(r"\d|½", text) else _NOTE
