@@ -17,6 +17,7 @@ OF_PAIRS = {
     "JSON Lines": lambda table, path: table.to_json(path, orient="records", lines=True),
     "Parquet": lambda table, path: table.to_parquet(path),
 }
+DATED = {"days": "%d/%m/%Y", "seconds": "%Y-%m-%d %H:%M:%S"}  # goals, with a column of times
 BALLOTS = ("BLT", "ABIF", "cat")
 
 
@@ -81,18 +82,23 @@ def reading(layout: str, rows: int, items: int = 5, places: int = 5) -> dict:
             path.write_text(_ballots(layout, orders, names))
         elif layout in OF_PAIRS:
             OF_PAIRS[layout](_table("pairs", orders, names), path)
+        elif layout in DATED:
+            seconds = np.sort(np.random.default_rng(0).integers(10**9, 1.3 * 10**9, rows))
+            when = pd.to_datetime(seconds, unit="s").strftime(DATED[layout])
+            _table("goals", orders, names).assign(when=when).to_csv(path, index=False)
         else:
             _table(layout, orders, names).to_csv(path, index=False)
         options = {
             "independent": layout == "pairs" or layout in OF_PAIRS,
             "unranked": "below" if places < items else None,
+            "time": "when" if layout in DATED else None,
         }
         return {"seconds": timed(lambda: jaxrank.read_rankings(path, **options))[1]}
 
 
 def report() -> None:
     # Equal lines are parsed once, so ballots are also timed where half of them are distinct.
-    cases = [(layout, 5, 5) for layout in (*CSV, *OF_PAIRS, *BALLOTS)]
+    cases = [(layout, 5, 5) for layout in (*CSV, *DATED, *OF_PAIRS, *BALLOTS)]
     cases += [(layout, 12, 6) for layout in BALLOTS]
     print_table(
         f"Seconds to read {ROWS:,} rows",

@@ -27,16 +27,18 @@ def lookalikes(labels: Iterable[object]) -> str | None:
     for label in labels:
         if not isinstance(label, str) or not (len(label) > 1 or label.isdigit()):
             continue
-        keys = [_as_seen(label).casefold()]
-        if not label.isascii():  # a capital may have a twin that its small letter lacks
-            keys.append(_as_seen(label.casefold()))
-        for key in keys:
-            earlier = seen.setdefault(key.rstrip("."), label)
-            if earlier != label:
-                return (
-                    f"{quote(earlier)} and {quote(label)} were kept apart"
-                    f"{hidden_difference(earlier, label)}. If they are one, spell them alike."
-                )
+        if label.isascii():
+            earlier = seen.setdefault(" ".join(label.lower().split()).rstrip("."), label)
+        else:
+            # A capital may have a twin that its small letter lacks.
+            keys = (_as_seen(label).casefold(), _as_seen(label.casefold()))
+            owners = {seen.setdefault(key.rstrip("."), label) for key in keys}
+            earlier = min(owners - {label}, default=label)
+        if earlier != label:
+            return (
+                f"{quote(earlier)} and {quote(label)} were kept apart"
+                f"{hidden_difference(earlier, label)}. If they are one, spell them alike."
+            )
     return None
 
 

@@ -221,8 +221,9 @@ def _long_columns(
         raise missing(grid, role)
     grid = strays.without_few(grid, grid.cells[1:, at["item"]] == "", "without an item", notes)
     columns = take_columns(grid, at, notes) | {"line": grid.lines[1:]}
-    one_set_each = pd.MultiIndex.from_arrays([columns["ranker"], columns["item"]]).is_unique
-    if "group" not in at and not one_set_each:
+    if "group" in at:
+        return columns
+    if not pd.MultiIndex.from_arrays([columns["ranker"], columns["item"]]).is_unique:
         raise missing(grid, "group")
     return {"group": columns["ranker"]} | columns
 

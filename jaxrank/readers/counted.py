@@ -29,7 +29,8 @@ def plain_lines(text: str) -> bool:
 
 def counted_lines(text: str) -> Counted | None:
     """None where few lines repeat, or a line is no row."""
-    data = np.frombuffer(text.encode() + b"\n" + bytes(_LONGEST), np.uint8)
+    encoded = text.encode() + b"\n" + bytes(_LONGEST)
+    data = np.frombuffer(encoded, np.uint8)
     ends = np.flatnonzero(data == ord("\n"))
     starts = np.append(0, ends[:-1] + 1)
     sizes = ends - starts
@@ -52,5 +53,6 @@ def counted_lines(text: str) -> Counted | None:
     distinct = words(first)
     if any((words(piece) != distinct.take(kind[piece], 0)).any() for piece in pieces):
         return None
-    merged = b"\n".join(data[starts[at] : ends[at]].tobytes() for at in first.tolist()).decode()
+    spans = zip(starts[first].tolist(), ends[first].tolist(), strict=True)
+    merged = b"\n".join([encoded[start:end] for start, end in spans]).decode()
     return Counted(merged, first, np.bincount(kind)) if plain_lines(merged) else None

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxrank._errors import InputError, quote
 from jaxrank.rankings.data import ADVANTAGE, COMPLETE, MERGED, Data, Reading
@@ -12,8 +13,10 @@ from jaxrank.readers.best_worst import is_best_worst
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import ROLES, Options, spelled
 from jaxrank.readers.source import Notes
+from jaxrank.readers.strays import lack_times
 from jaxrank.readers.suggestions import as_suggested, shown_columns
 from jaxrank.readers.table import holds_pairs
+from jaxrank.times.reading import as_times
 from jaxrank.times.values import Style
 
 _DIRECTIONS = {"higher_is_better", "lower_is_better"}
@@ -26,7 +29,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # as a workbook has it, and always r
 
 def reading_of(stated: dict[str, Any], given: Options, titles: list[str]) -> Reading:
     """Outcomes that were not given are left to be found again, since more may turn up."""
-    keywords = {name: value for name, value in stated.items() if name in {*_OF_ALIKE, "ties"}}
+    kept = {*_OF_ALIKE, "ties", "time_format"}
+    keywords = {name: value for name, value in stated.items() if name in kept}
     keywords.pop("outcomes", None)
     for name, value in keywords.items():
         if isinstance(value, list | tuple):
@@ -109,7 +113,21 @@ def _of_the_fitted_times(grid: Grid, title: str, fitted: Data) -> dict[str, Any]
         return {"time_format": "number"}
     cells = grid.cells[1:SAMPLE, grid.titled(title)]
     in_iso = fitted.dated and all(_ISO_DATE.match(cell) for cell in cells.ravel() if cell)
-    return {"dayfirst": fitted.dayfirst, "time_format": None if in_iso else fitted.time_format}
+    time_format = None if in_iso else fitted.time_format or _format_in_doubt(grid, title, fitted)
+    return {"dayfirst": fitted.dayfirst, "time_format": time_format}
+
+
+def _format_in_doubt(grid: Grid, title: str, fitted: Data) -> str | None:
+    """The format that the fitted file's dates showed, if these fit it and others too."""
+    found = fitted.reading.keywords.get("time_format") if fitted.reading else None
+    if found is None:
+        return None
+    cells = pd.unique(grid.cells[1:, grid.titled(title)].ravel())
+    try:
+        as_times(cells[~lack_times(cells)], str, flag=lambda _: None)
+    except InputError as doubt:
+        return found if {"time_format": found} in doubt.proposals else None
+    return None
 
 
 def _of_the_fitted_file(

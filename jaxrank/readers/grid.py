@@ -230,9 +230,8 @@ def _assemble(records: Iterable[tuple[int, list[str]]], delimiter: str) -> Grid:
     _check_size(len(lines), widest)
     width = np.array(widths, int)
     cells = np.full((len(lines), widest), "", object)
-    cells[np.arange(widest) < width[:, None]] = np.array(
-        [cell.strip(PADDING) for cell in flat], object
-    )
+    stripped = map(str.strip, flat, itertools.repeat(PADDING))
+    cells[np.arange(widest) < width[:, None]] = np.fromiter(stripped, object, len(flat))
     # R leaves out the header of its column of row names.
     if (
         len(lines) > 1

@@ -153,6 +153,21 @@ def test_a_short_file_of_scores_keeps_every_fitted_item_and_the_direction(shell)
     assert said(job.rankings)[2:] == ["a > b > c"] and "laid out otherwise" in err
 
 
+@pytest.mark.parametrize(
+    ("fitted", "new", "options", "last"),
+    [
+        (["04/03/2023", "15/04/2023"], "07/06/2023", {}, "2023-06-07"),
+        (["04/03/2023", "15/04/2023"], "06/25/2023", {}, "2023-06-25"),
+        (["2023 wk 9", "2023 wk 10"], "2024 wk 1", {"time_format": "order"}, "2024 wk 1"),
+    ],
+)
+def test_new_times_are_read_as_the_fitted_ones_were(shell, fitted, new, options, last):
+    fit_file("day,winner,loser\n{},a,b\n{},b,a\n".format(*fitted), time="day", **options)
+    job, _ = shell(f"day,winner,loser\n{new},a,b\n")
+    times = job.rankings._data.times
+    assert times.in_words(times.values.max()) == last
+
+
 AWKWARD = {
     "texts": ["=A1", "g>h", "g", "h", "Tea ", "two\nlines", "Cafe\u0301", " -x", "a=b", "c, d"],
     "twins": ["Tea", "Tea ", "Café", "Cafe\u0301", 7, "7", "=A1", "'=A1", " "],
