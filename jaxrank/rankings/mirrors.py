@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank.rankings.lists import distinct_rows
-from jaxrank.rankings.outcomes import DRAW
+from jaxrank.rankings.outcomes import DRAW, with_sides_swapped
 
 if TYPE_CHECKING:
     from jaxrank.rankings.matches import Rows
@@ -21,10 +21,6 @@ WARNING = (
 )
 
 
-def _turned(side: np.ndarray) -> np.ndarray:
-    return np.where(side < DRAW, 1 - side, side)
-
-
 def may_be_mirrored(rows: "Rows") -> bool:
     """A quick look at the first few pairs, which spares most tables the whole test."""
     used = np.flatnonzero(rows.times > 0)
@@ -33,7 +29,7 @@ def may_be_mirrored(rows: "Rows") -> bool:
         counts = []
         for one, other, side in (
             (rows.left, rows.right, rows.side),
-            (rows.right, rows.left, _turned(rows.side)),
+            (rows.right, rows.left, with_sides_swapped(rows.side)),
         ):
             own = np.flatnonzero(one == rows.left[row])
             own = own[other[own] == rows.right[row]]
@@ -48,7 +44,7 @@ def _kinds(rows: "Rows", keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray
     """By row: a number for its match and result, and whether its sides stand the other way."""
     left, right = pd.factorize(np.append(rows.left, rows.right))[0].reshape(2, -1)
     swapped = left > right
-    side = np.where(swapped, _turned(rows.side), rows.side)
+    side = np.where(swapped, with_sides_swapped(rows.side), rows.side)
     ends = [np.minimum(left, right), np.maximum(left, right)]
     return distinct_rows([*ends, side, *keys])[1], swapped
 

@@ -34,6 +34,11 @@ _TRUTHS = {word: LEFT if truth else RIGHT for word, truth in TRUTHS.items()}
 FATES = dict.fromkeys(["w", "win", "won"], LEFT) | dict.fromkeys("l loss lost lose".split(), RIGHT)
 
 
+def with_sides_swapped(side: np.ndarray) -> np.ndarray:
+    """The same results as the other side would state them."""
+    return np.where(side < DRAW, 1 - side, side)
+
+
 def plain_words(text: str) -> str:
     return re.sub(r"[\s_.\-]+", " ", text).strip().casefold()
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError
 from jaxrank.rankings import outcomes
-from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, SIDES, UNPLAYED
+from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, SIDES, UNPLAYED, with_sides_swapped
 from jaxrank.readers import words
 from jaxrank.readers.evidence import hints
 from jaxrank.readers.evidence.measures import Form, Measure, is_part_of, measures_of
@@ -42,7 +42,7 @@ def with_owner_left(sides: Sides) -> Sides:
         return sides
     if not hints.of_opponent(left) and not _has_both_sides_of_matches(sides):
         return sides
-    picks = [Pick(one.column, _turned(one.side)) for one in sides.picks]
+    picks = [Pick(one.column, with_sides_swapped(one.side)) for one in sides.picks]
     return sides._replace(left=right, right=left, picks=picks)
 
 
@@ -50,10 +50,6 @@ def _has_both_sides_of_matches(sides: Sides) -> bool:
     pairs = list(zip(sides.left.cells, sides.right.cells, strict=True))
     met = set(pairs)
     return bool(np.mean([pair[::-1] in met for pair in pairs]) > 0.5)
-
-
-def _turned(side: np.ndarray) -> np.ndarray:
-    return np.where(side < DRAW, 1 - side, side)
 
 
 def results_of(profile: Profile, sides: Sides) -> list[_Options]:
