@@ -110,8 +110,9 @@ def predict_matches(run: Run, table: Any) -> pd.DataFrame:
     first, kind = distinct_rows([left, right, ranker, when, *gaps.T, *category.T])
     draws, probabilities = Draws.whole(run, _DRAWS), np.zeros((len(first), 2))
     for batch in in_batches(len(first), len(draws)):
+        has_ranker = ranker[first[batch]] >= 0
         for known in (True, False):
-            own = batch[(ranker[first[batch]] >= 0) == known]
+            own = batch[has_ranker == known]
             rows = first[own]
             sides = (
                 Places(

@@ -72,4 +72,5 @@ def _pairs(lists: Lists, shown: np.ndarray) -> np.ndarray:
         return pairs
     partial = np.flatnonzero(~lists.layered)
     implied = lists.cells_of(partial)[0][implied_pairs(lists.take(partial))]
-    return np.hstack([pairs, implied[shown[lists.item[implied]].all(1)].T])
+    both_shown = shown[lists.item[implied]].all(1)
+    return np.hstack([pairs, implied[both_shown].T])

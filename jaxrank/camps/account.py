@@ -77,7 +77,9 @@ def _lined_up(run: Run) -> Camps:
     slot = np.argsort(-shares[draws], axis=1, kind="stable")[:, :number]
     scores = sample(run, "cluster_score")[draws[:, None], :, slot].astype(float)
     slot = np.take_along_axis(slot, line_up(scores, shares[draws[:, None], slot]), 1)
-    slot = slot[:, np.argsort(-shares[draws[:, None], slot].mean(0), kind="stable")]
+    mean_share = shares[draws[:, None], slot].mean(0)
+    largest_first = np.argsort(-mean_share, kind="stable")
+    slot = slot[:, largest_first]
     labels = sample(run, "cluster")[draws]
     probabilities = np.stack([(labels == own[:, None]).mean(0) for own in slot.T])
     share = shares[draws[:, None], slot]

@@ -35,7 +35,8 @@ def _judged(run: Run, ranker: Hashable | None, size: int, among: np.ndarray) -> 
     own = np.flatnonzero((lists.ranker == code) & lists.layered & (lists.size == size))
     sets = [lists.item[lists.start[at] :][:size] for at in own]
     if size == 2:  # pairs that were merged into a partial order
-        edges = lists.edges[lists.cell_ranker[lists.edges[:, 0]] == code]
+        edge_ranker = lists.cell_ranker[lists.edges[:, 0]]
+        edges = lists.edges[edge_ranker == code]
         sets += list(lists.item[edges])
         if MERGED in data.notes:
             cells = np.flatnonzero(

@@ -50,7 +50,8 @@ class BySubsets:
             level = self.lists.level[cells]
             subsets, allowed = make_subsets(level[:, None] < level[None])
             columns = np.searchsorted(of_size, lists[asked])
-            means = as_real(table[rows[asked], self.lists.item[cells[:, columns]]])
+            items = self.lists.item[cells[:, columns]]
+            means = as_real(table[rows[asked], items])
             width = call_width(_LISTS, len(asked))
             values[asked], found[asked] = in_blocks(
                 _kernel, width, (), (means, allowed[:, columns]), subsets=subsets, law=self.law

@@ -47,7 +47,8 @@ class FewChains:
         tied = place >= (lists.size - bottom)[lists.cell_list], place < top[lists.cell_list]
         self.ties = np.zeros((2, len(length), lists.n_items))  # at the bottom, and at the top
         for marks, cells in zip(self.ties, tied, strict=True):
-            marks[np.argsort(self.order)[lists.cell_list[cells]], lists.item[cells]] = 1
+            rows = np.argsort(self.order)[lists.cell_list[cells]]
+            marks[rows, lists.item[cells]] = 1
 
     def log_probabilities(self, table: np.ndarray, size: int) -> np.ndarray:
         """[list, row] for scores [row, item], on a grid of `size` points."""

@@ -136,7 +136,8 @@ class Likelihood:
                 continue
             columns = np.searchsorted(batch.lists, lists[asked])
             cells = batch.cells[:, columns]
-            mu = table[rows[asked], self.lists.item[batch.filled[:, columns]]]
+            items = self.lists.item[batch.filled[:, columns]]
+            mu = table[rows[asked], items]
             mu = mu - mu.mean(0)
             method, work = batch.method(self.spread or float(np.ptp(mu, axis=0).max()), self.law)
             if nudge is not None:

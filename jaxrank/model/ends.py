@@ -69,5 +69,7 @@ def _owners(lists: Lists, cells: np.ndarray, items: np.ndarray) -> np.ndarray:
     number = np.full(lists.n_items, len(items))
     number[items] = np.arange(len(items))
     untied = (lists.layer_size[lists.cell_layer[cells]] == 1) & lists.layered[:, None]
-    own = np.where(untied[:, :-1] & untied[:, 1:], number[lists.item[cells[:, :-1]]], len(items))
-    return np.maximum.accumulate(own, axis=1)
+    has_gap = untied[:, :-1] & untied[:, 1:]
+    item_at_place = lists.item[cells[:, :-1]]
+    owner = np.where(has_gap, number[item_at_place], len(items))
+    return np.maximum.accumulate(owner, axis=1)

@@ -136,7 +136,10 @@ def ranked_segments(
     order = np.argsort(owner, kind="stable")
     within_set = np.arange(len(owner)) - np.repeat(np.cumsum(size) - size, size)
     placed = np.full(room.sum() + 1, -1)  # the last serves the padding
-    placed[(np.cumsum(room) - room)[rank[owner[order]]] + within_set] = members[order]
+    room_start = np.cumsum(room) - room
+    member_room = rank[owner[order]]
+    slots = room_start[member_room] + within_set
+    placed[slots] = members[order]
     tables = tuple(as_index(placed[table]) for table in shape.tables)
     return Segments(tables, as_index(shape.position[rank]), True)
 

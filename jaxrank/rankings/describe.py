@@ -21,7 +21,8 @@ def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> s
     if lists.drawn is not None and lists.drawn[index]:
         return f"{name(start)} draws with {name(start + 1)}"
     if not lists.layered[index]:
-        edges = lists.edges[lists.cell_list[lists.edges[:, 0]] == index]
+        edge_list = lists.cell_list[lists.edges[:, 0]]
+        edges = lists.edges[edge_list == index]
         text = "; ".join(f"{name(a)} > {name(b)}" for a, b in edges[: most // 2])
         return text + (f"; … ({len(edges)} pairs)" if len(edges) > most // 2 else "")
     text = name(start)
@@ -36,7 +37,8 @@ def first_in_words(data: Data, most: int, *, matches: bool = False) -> list[str]
     for index in range(min(most, len(lists.size))):
         text = list_in_words(lists, data.items, index)
         if matches and lists.size[index] == 2 and " draws with " not in text:
-            winner, loser = data.items[lists.item[lists.start[index] :][:2]]
+            start = lists.start[index]
+            winner, loser = data.items[lists.item[start : start + 2]]
             text = f"{shorten(winner, 60)} beat {shorten(loser, 60)}"
         ranker = "" if data.anonymous else f"{shorten(data.rankers[lists.ranker[index]], 40)}: "
         times = f" ({lists.repeats[index]:,} times)" if lists.repeats[index] > 1 else ""

@@ -43,7 +43,9 @@ def depths(n: int, edges: np.ndarray) -> np.ndarray:
 def find_cycle(n: int, edges: np.ndarray) -> list[int]:
     """The nodes of one short cycle, with the first repeated at the end; empty if there is none."""
     label = components(n, edges, strong=True)
-    inside = edges[label[edges[:, 0]] == label[edges[:, 1]]]
+    end_labels = label[edges]
+    in_one_component = end_labels[:, 0] == end_labels[:, 1]
+    inside = edges[in_one_component]
     if not len(inside):
         return []
     winner, loser = map(int, inside[0])

@@ -100,7 +100,8 @@ class Judgements:
             context = self.context.reset_index(drop=True)
             context = context.reindex(entries.get_indexer(cell_list * n + item)).to_numpy(float)
             for cell, column in np.argwhere(~np.isfinite(context))[:1]:
-                who = self.rankers[list_ranker[cell_list[cell]]]
+                ranker = list_ranker[cell_list[cell]]
+                who = self.rankers[ranker]
                 place = f"Item {quote(self.items[item[cell]])} of ranker {quote(who)}"
                 raise validation.no_context(place, names[column])
         when = None if self.times is None else self.times.values[list_group]

@@ -268,11 +268,12 @@ def lists_from_ranks(
     level = layer - np.repeat(layer[start], size)
     useful = level[start + size - 1] > 0
     kept = np.repeat(useful, size)
-    ranker = list_ranker[cell_list[start[useful]]]
+    kept_lists = cell_list[start[useful]]
+    ranker = list_ranker[kept_lists]
     no_edges = np.zeros((0, 2), int)
     lists = Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
-    lists = lists if when is None else replace(lists, when=when[cell_list[start[useful]]])
+    lists = lists if when is None else replace(lists, when=when[kept_lists])
     if group is not None:
         open_ended = np.isinf(rank[(start + size - 1)[useful]])
-        lists = replace(lists, group=group[cell_list[start[useful]]], open_ended=open_ended)
+        lists = replace(lists, group=group[kept_lists], open_ended=open_ended)
     return lists if context is None else replace(lists, context=context[order][kept])

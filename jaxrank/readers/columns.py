@@ -102,9 +102,8 @@ def strangers(cells: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells.ravel())
     codes = codes.reshape(cells.shape)
     seen = np.unique(codes * cells.shape[1] + np.arange(cells.shape[1]))
-    value, column = np.divmod(
-        seen[~orderings.empty_places(distinct)[seen // cells.shape[1]]], cells.shape[1]
-    )
+    is_empty = orderings.empty_places(distinct)[seen // cells.shape[1]]
+    value, column = np.divmod(seen[~is_empty], cells.shape[1])
     shared = np.bincount(column, np.bincount(value)[value] > 1, cells.shape[1])
     return (shared == 0) & (np.bincount(column, minlength=cells.shape[1]) > 1)
 

@@ -71,7 +71,8 @@ def by_loser(grid: Grid, at: dict[str, int], rows: matches.Rows, notes: Notes) -
 def goals_in(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
     goals = words.rank_values(cells)
     odd = np.flatnonzero(np.isinf(goals))
-    goals[odd[words.mapped(cells[odd], outcomes.is_unplayed, bool)]] = np.nan
+    unplayed = words.mapped(cells[odd], outcomes.is_unplayed, bool)
+    goals[odd[unplayed]] = np.nan
     for row in np.flatnonzero(np.isinf(goals))[:1]:
         raise InputError(
             f"Line {lines[row]} has the score {quote(cells[row])}. Use a number, or leave it blank."
