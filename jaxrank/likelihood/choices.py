@@ -62,7 +62,7 @@ class ChoicePosterior(HostPosterior):
 
     def _worths(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means = self.skew * (self.means @ point)
-        worth = np.append(np.exp(means.clip(-200, 200)), 0)[self.cell]
+        worth = np.append(np.exp(means.clip(-200, 200)), [0])[self.cell]
         return worth, worth.cumsum(0)
 
     def log_likelihood(self, point: np.ndarray) -> float:

@@ -67,9 +67,9 @@ def in_blocks(matrix: "scipy.sparse.csr_array", rows: np.ndarray) -> DenseRows |
     entry = np.arange(max(lengths.max(), 1))[:, None]
     present = entry < lengths[rows][:, None]
     stored = np.where(present, matrix.indptr[rows][:, None] + entry, -1)
-    index = np.append(matrix.indices, 0)[stored]
+    index = np.append(matrix.indices, [0])[stored]
     owners = np.where(present, index, n_numbers).reshape(len(rows), -1)
-    factor = np.append(matrix.data, 0)[stored]
+    factor = np.append(matrix.data, [0])[stored]
     return SparseRows(as_index(index), as_real(factor), stacked_segments(owners, n_numbers))
 
 

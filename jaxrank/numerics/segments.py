@@ -102,7 +102,8 @@ def make_segments(owner: np.ndarray, members: np.ndarray, n_sets: int) -> Segmen
 def one_table(owner: np.ndarray, members: np.ndarray, n_sets: int, width: int) -> Segments:
     size = np.bincount(owner, minlength=n_sets)
     place, order = np.arange(width)[:, None], np.argsort(owner, kind="stable")
-    rows = np.append(members[order], -1).take(np.cumsum(size) - size + place, mode="clip")
+    padded = np.append(members[order], [-1])
+    rows = padded.take(np.cumsum(size) - size + place, mode="clip")
     return Segments((as_index(np.where(place < size, rows, -1)),), None, True)
 
 

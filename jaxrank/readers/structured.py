@@ -172,7 +172,7 @@ def _cells(columns: dict[str, Any], notes: Notes) -> np.ndarray:
             nested.append(name)
             continue
         texts = np.array([*map(_text, distinct.tolist()), "", _text(name)], object)
-        made.append(texts[np.append(-1, np.where(codes < 0, -2, codes))])
+        made.append(texts[np.append([-1], np.where(codes < 0, -2, codes))])
     if nested:
         notes.flag(f"Passed over the nested fields {name_some(nested)}.")
     if not made:

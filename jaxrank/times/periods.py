@@ -33,7 +33,8 @@ def rounded(times: np.ndarray, period: Period) -> np.ndarray:
         return times
     if period in _MONTHS:
         months = np.floor(times).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
-        first = months - months.astype("int64") % _MONTHS[str(period)]
+        into_period = months.astype("int64") % _MONTHS[str(period)]
+        first = months - into_period.astype("timedelta64[M]")
         return first.astype("datetime64[D]").astype(float)
     length, origin = {"day": (1, 0), "week": (7, 4)}.get(str(period), (period, 0))
     return np.floor((times - origin) / float(length) + 1e-9) * float(length) + origin
