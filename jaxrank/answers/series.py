@@ -33,7 +33,8 @@ class Series:
     def _summed_drift(self) -> np.ndarray:
         """[step, draw]: over all items, of their series' means given the nodes."""
         nodes = self.nodes
-        gaps = np.where(np.diff(nodes.item), np.inf, np.diff(nodes.times[nodes.step]))
+        elapsed = np.diff(nodes.times[nodes.step])
+        gaps = np.where(np.diff(nodes.item), np.inf, elapsed)
         distinct, gap = np.unique(gaps, return_inverse=True)
         by_step = np.argsort(nodes.step, kind="stable")
         firsts = np.searchsorted(nodes.step[by_step], np.arange(len(nodes.times)))

@@ -25,7 +25,9 @@ def _groups(run: Run, values: np.ndarray) -> np.ndarray:
     """[start, chain, ...], with as many chains for each start."""
     start = run.chains % STARTS
     groups = [np.flatnonzero(start == s) for s in range(STARTS) if (start == s).sum() > 1]
-    return values[np.array([group[: min(map(len, groups))] for group in groups])]
+    n_chains = min(map(len, groups), default=0)
+    chains = np.array([group[:n_chains] for group in groups])
+    return values[chains]
 
 
 def nested_r_hat(run: Run, values: np.ndarray) -> np.ndarray:

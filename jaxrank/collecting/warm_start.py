@@ -47,7 +47,10 @@ def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays
         beta *= (job.covariates.sd / old.job.covariates.sd)[:, None, None]
         beta = np.tensordot(np.linalg.inv(_root(job)), beta, 1)
         state["beta"] = np.einsum("ba,bkc->akc", state["rotation"], beta)
-    state["alpha"][: len(scores)] += scores - _scores(job, state)[0][: len(scores)]
+    n_fitted = len(scores)
+    new_scores, _ = _scores(job, state)
+    shortfall = scores - new_scores[:n_fitted]
+    state["alpha"][:n_fitted] += shortfall
     state["latent"] = _latent(job, state, np.random.default_rng(job.seed))
     lists = job.data.lists
     kept = np.repeat(np.repeat(is_old, lists.repeats), np.repeat(lists.size, lists.repeats))

@@ -42,7 +42,8 @@ class CellLikelihood:
         lists = self.lists
         if lists.paired:
             drawn = False if lists.drawn is None else lists.drawn
-            arrays = np.broadcast_arrays(means[:, ::2] - means[:, 1::2], np.c_[margin], drawn)
+            gaps = means[:, ::2] - means[:, 1::2]
+            arrays = np.broadcast_arrays(gaps, np.c_[margin], drawn)
             flat = tuple(array.ravel() for array in arrays)
             width = call_width(_MATCHES, len(flat[0]))
             found = in_blocks(_of_matches, width, (), flat, law=self.general.law)

@@ -64,7 +64,8 @@ class Chains(NamedTuple):
 def end_sizes(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
     """The cells at the bottom and the top that are not integrated over. One at least must be."""
     last = lists.start + lists.size - 1
-    bottom, top = (lists.layer_size[lists.cell_layer[end]] for end in (last, lists.start))
+    bottom = lists.layer_size[lists.cell_layer[last]]
+    top = lists.layer_size[lists.cell_layer[lists.start]]
     top = np.where((bottom + top == lists.size) & (top == 1), 0, top)
     return np.where((bottom + top == lists.size) & (bottom == 1), 0, bottom), top
 
@@ -93,7 +94,9 @@ def make_chains(lists: Lists) -> Chains:
         """[block, place, list], with -1 beyond a list's `size`."""
         place = np.arange(max(size.max(), 1))[:, None]
         cells = first[filled][:, None] + direction * place
-        return np.where(place < size[filled][:, None], lists.item.take(cells, mode="clip"), -1)
+        inside = place < size[filled][:, None]
+        item = lists.item.take(cells, mode="clip")
+        return np.where(inside, item, -1)
 
     def end(own: np.ndarray) -> tuple[Any, np.ndarray]:
         """As `_Blocks` has it, and the items of its rows of the gradient."""

@@ -33,7 +33,8 @@ class FewChains:
 
     def __init__(self, lists: Lists) -> None:
         last = lists.start + lists.size - 1
-        bottom, top = (lists.layer_size[lists.cell_layer[end]] for end in (last, lists.start))
+        bottom = lists.layer_size[lists.cell_layer[last]]
+        top = lists.layer_size[lists.cell_layer[lists.start]]
         bottom, top = (np.where(tie > 1, tie, 0) for tie in (bottom, top))  # a lone cell is ordered
         length = lists.size - bottom - top
         self.order = np.argsort(-length, kind="stable")

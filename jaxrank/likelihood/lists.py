@@ -170,7 +170,8 @@ class Likelihood:
 
 def _batches(lists: Lists) -> Iterator[_Batch]:
     last = lists.start + lists.size - 1
-    top, bottom = (lists.layer_size[lists.cell_layer[end]] for end in (lists.start, last))
+    top = lists.layer_size[lists.cell_layer[lists.start]]
+    bottom = lists.layer_size[lists.cell_layer[last]]
     middle = lists.size - top - bottom
     ordered = lists.layered & (middle == lists.level[last] - 1)
     kinds = np.select([lists.size == 2, ordered, lists.layered], [0, 1, 2], 3)

@@ -143,7 +143,8 @@ class Tally:
             scores = as_real(table[narrow].T)
             width = call_width(int(np.clip(room, 1, _ROWS)), min(len(narrow), _MOST_ROWS))
             found = in_blocks(log_probabilities, width, (self.quick,), (scores,), size=size)
-            values[: self.n_quick, narrow] = np.where(found > self.floor[:, None], found, np.nan)
+            above_floor = found > self.floor[:, None]
+            values[: self.n_quick, narrow] = np.where(above_floor, found, np.nan)
         if (missing := np.isnan(values)).any():
             lists, rows = np.nonzero(missing)
             values[lists, rows] = self.likelihood.evaluate(table, rows, lists)[0]

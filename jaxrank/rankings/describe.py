@@ -88,7 +88,8 @@ def extent(data: Data) -> str:
 def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[str]:
     lists, items, rankers = data.lists, data.items, data.rankers
     low, high = lists.size.min(), lists.size.max()
-    tied = np.unique(lists.cell_list[lists.layer_start[lists.layer_size > 1]])
+    tie_starts = lists.layer_start[lists.layer_size > 1]
+    tied = np.unique(lists.cell_list[tie_starts])
     n_tied, n_partial = int(lists.layered[tied].sum()), int((~lists.layered).sum())
     kinds = f"{count(n_tied, 'list')} with ties" if n_tied else "no ties"
     if n_partial:

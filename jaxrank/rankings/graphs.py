@@ -144,8 +144,10 @@ def unanimous_blocks(lists: Lists) -> tuple[np.ndarray, np.ndarray]:
     size, start, upper = lists.layer_size, lists.layer_start, lists.upper_layers
     # Two ties meet through a node of their own, to keep the edges linear in the cells.
     hub = lists.n_items + np.arange(len(upper))
-    hub = np.where(size[upper] == 1, lists.item[start[upper]], hub)
-    hub = np.where(size[upper + 1] == 1, lists.item[start[upper + 1]], hub)
+    first_item = lists.item[start]
+    for layers in (upper, upper + 1):
+        is_alone = size[layers] == 1
+        hub = np.where(is_alone, first_item[layers], hub)
     above, below = (lists.item[ranges(start[side], size[side])] for side in (upper, upper + 1))
     edges = np.concatenate(
         [
@@ -169,7 +171,8 @@ def cell_colours(lists: Lists) -> np.ndarray:
     if lists.untied:
         return np.arange(len(lists.item)) % 2  # each colour's neighbours are then evenly spaced
     colour = lists.level % 2
-    edges = lists.edges[np.argsort(lists.edges[:, 1], kind="stable")]
+    by_loser = np.argsort(lists.edges[:, 1], kind="stable")
+    edges = lists.edges[by_loser]
     for into in np.split(edges, np.flatnonzero(changes(edges[:, 1])))[1:]:
         taken = set(colour[into[:, 0]].tolist())
         colour[into[0, 1]] = min(set(range(len(taken) + 1)) - taken)

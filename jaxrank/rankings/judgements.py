@@ -65,7 +65,8 @@ class Judgements:
         grouped = members is not None and (self.group_labels is not None or self.group.any())
         if members is None:
             members = np.stack([np.zeros(n, int), np.arange(n)], axis=1)
-        members = members[np.argsort(members[:, 0], kind="stable")]
+        by_group = np.argsort(members[:, 0], kind="stable")
+        members = members[by_group]
         group_size = np.bincount(members[:, 0])
         key = self.ranker * len(group_size) + self.group
         expected = every_group and unranked is None

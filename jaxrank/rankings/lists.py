@@ -29,7 +29,8 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def changes(*keys: np.ndarray) -> np.ndarray:
     """True wherever a new run of equal keys begins."""
     new = np.ones(len(keys[0]), bool)
-    new[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    differs = [key[1:] != key[:-1] for key in keys]
+    new[1:] = np.any(differs, axis=0)
     return new
 
 

@@ -95,8 +95,11 @@ def _ranks(
     n_marks = np.zeros(best.shape, int)
     for column, (_, rank) in enumerate(meanings):
         own = candidate[column]
-        best[:, own] = np.minimum(best[:, own], np.where(marked[:, column], rank, np.inf))
-        n_marks[:, own] += marked[:, column]
+        is_marked = marked[:, column]
+        given = np.where(is_marked, rank, np.inf)
+        best_so_far = best[:, own]
+        best[:, own] = np.minimum(best_so_far, given)
+        n_marks[:, own] += is_marked
     ranks = pd.DataFrame(np.where(np.isinf(best), np.nan, best)).rank(axis=1, method="min")
     shared = (np.diff(np.sort(ranks, axis=1)) == 0).any(1)
     if n_shared := int(shared.sum()):

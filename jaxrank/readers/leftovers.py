@@ -155,7 +155,8 @@ def _check_flag(grid: Grid, at: dict[str, int], column: int, notes: Notes) -> No
     binary = len(values) == 2 and set(plain.values()) <= _SET | _UNSET
     marks = set(outcomes.DRAWS) | (_SET if binary and words.has_role(title, "draw") else set())
     drawn = [value for value, word in plain.items() if word in marks]
-    winners = pd.unique(grid.cells[1:, at["winner"]][np.isin(grid.cells[1:, column], drawn)])
+    is_drawn = np.isin(grid.cells[1:, column], drawn)
+    winners = pd.unique(grid.cells[1:, at["winner"]][is_drawn])
     if any(word.casefold() not in (*outcomes.DRAWS, *outcomes.BLANKS) for word in winners):
         told = {value: "tie" if value in drawn else "left" for value in values}
         sides = [grid.name(at.get(role, 0)) for role in ("winner", "loser")]

@@ -61,6 +61,8 @@ def with_plain_results(grid: Grid) -> tuple[Grid, str | None]:
     columns = np.flatnonzero((plain != sample).any(0) & ~foreign.any(0) & as_given.any(0))
     cells = grid.cells.copy()
     cells[1:, columns] = words.mapped(cells[1:, columns], plain_result)
-    changed = sample[:, columns][plain[:, columns] != sample[:, columns]]
+    results = sample[:, columns]
+    is_changed = plain[:, columns] != results
+    changed = results[is_changed]
     discarded = next((text for text in changed if not is_mark(plain_result(text))), None)
     return replace(grid, cells=cells), discarded
