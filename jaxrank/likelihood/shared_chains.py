@@ -122,10 +122,10 @@ class _Sides:
         first_of_level, n_runs, levels = 0, len(self.roots), []
         for place in range(int(length.max())):
             going = np.flatnonzero(length > place)
-            from_top = is_top[going]
-            offset = np.where(from_top, place, -place)
+            descends = is_top[going]
+            offset = np.where(descends, place, -place)
             cell = first_cell[going] + offset
-            item = self.lists.item[cell] + n_items * from_top
+            item = self.lists.item[cell] + n_items * descends
             keys = (number[going] - first_of_level) * 2 * n_items + item
             keys, which = np.unique(keys, return_inverse=True)
             number[going] = n_runs + which
