@@ -82,7 +82,7 @@ def _read(frame: pd.DataFrame, run: Run) -> tuple[np.ndarray, ...]:
     gaps = differences(
         lambda name: validation.context_numbers(frame, title_of(name)), columns, len(frame)
     )
-    for row, at in np.argwhere(~np.isfinite(gaps))[:1]:
+    for row, at in np.argwhere(~np.isfinite(gaps))[:1].tolist():
         raise validation.no_context(f"Row {quote(frame.index[row])}", data.context[used[at]])
     ranker = np.full(len(frame), 0 if len(data.rankers) == 1 else -1)
     if (

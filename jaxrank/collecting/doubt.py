@@ -112,7 +112,7 @@ class Independent:
         doubt = self.weight @ self.own + self.of_groups @ self.shared
         self.weight, self.of_groups = self.weight / doubt, self.of_groups / doubt
 
-    def variance(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    def variance(self, i: np.ndarray, j: np.ndarray | np.integer) -> np.ndarray:
         a, b = self.group[i], self.group[j]
         return self.own[i] + self.own[j] + (a != b) * (self.shared[a] + self.shared[b])
 

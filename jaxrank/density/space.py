@@ -68,7 +68,7 @@ class Space:
             loadings = term.loadings_at(setup, places, None)
             squares = of_cells @ as_matrix(loadings, len(of_cells), term.parameters.size) ** 2
             if not term.shifts:
-                squares += lists.repeats @ lists.drawn
+                squares += lists.n_drawn
             information.append(squares.reshape(*term.parameters.shape, 1))
         share_axes = None
         if setup.specification.clusters and slots > 1:

@@ -73,11 +73,11 @@ class ChoicePosterior(HostPosterior):
         (worth, left), n = self._worths(point), self.lists.n_items + 1
         once, twice = ((self.choices / left**power)[::-1].cumsum(0)[::-1] for power in (1, 2))
         expected = (worth * once).ravel() @ self.table_means
-        together = np.zeros(n * n)
+        by_pair = np.zeros(n * n)
         for place, item in enumerate(self.item[1:], 1):
             pairs = (self.item[:place] * n + item).ravel()
-            np.add.at(together, pairs, (worth[:place] * (worth[place] * twice[place])).ravel())
-        together = together.reshape(n, n)[:-1, :-1]
+            np.add.at(by_pair, pairs, (worth[:place] * (worth[place] * twice[place])).ravel())
+        together = by_pair.reshape(n, n)[:-1, :-1]
         together = together + together.T
         curvature = np.zeros((len(point), len(point)))
         curvature[: n - 1, : n - 1] = np.diag(together.sum(1)) - together

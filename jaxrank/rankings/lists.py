@@ -107,6 +107,11 @@ class Lists:
     def cell_ranker(self) -> np.ndarray:
         return np.repeat(self.ranker, self.size)
 
+    @property
+    def n_drawn(self) -> int:
+        """The drawn matches, with their repeats."""
+        return 0 if self.drawn is None else int(self.repeats @ self.drawn)
+
     @cached_property
     def layered(self) -> np.ndarray:
         """By list: whether its levels alone give its order."""

@@ -72,7 +72,7 @@ class Rows:
             (wins * self.times[:, None]).ravel(),
             None if self.ranker is None else self.ranker[rows],
             self.context[rows],
-            lambda row: self.where(rows[row]),
+            lambda row: self.where(int(rows[row])),
             None if self.given_times is None else self.given_times[rows],
         )
 
@@ -81,7 +81,7 @@ class Rows:
         if self.given_times is None:
             return self
         used = np.flatnonzero(self.times > 0)
-        when = read(self.given_times[used], lambda at: capital(self.where(used[at])))
+        when = read(self.given_times[used], lambda at: capital(self.where(int(used[at]))))
         values = np.zeros(len(self.times))
         values[used] = when.values
         return replace(self, when=when._replace(values=values))
@@ -93,7 +93,7 @@ class Rows:
         if self.times.sum() > MOST_MATCHES:
             raise InputError(f"There are over {MOST_MATCHES:,.0f} matches. Check the counts.")
         for row, column in np.argwhere(~np.isfinite(self.context[used]))[:1]:
-            raise validation.no_context(capital(self.where(used[row])), names[column])
+            raise validation.no_context(capital(self.where(int(used[row]))), names[column])
         swapped, drawn = self.side[used] == RIGHT, self.side[used] == DRAW
         sides = np.stack([self.left[used], self.right[used]], axis=1)
         if columns is None:  # plain pairs number their items from the winner on

@@ -163,7 +163,7 @@ def _stated(words: list[str], outcomes: Mapping[Any, str]) -> dict[str, int]:
         return word if SCORE_LINE.fullmatch(word) or np.isnan(number := _margin(word)) else number
 
     told = {key(value): SIDES.index(side) for value, side in outcomes.items()}
-    signs = {1: told.get(">0"), -1: told.get("<0"), 0: DRAW if ">0" in told else None}
+    signs = {1.0: told.get(">0"), -1.0: told.get("<0"), 0.0: DRAW if ">0" in told else None}
     found = {word: told.get(key(word), signs.get(np.sign(_margin(word)))) for word in words}
     return {word: side for word, side in found.items() if side is not None}
 
@@ -230,13 +230,13 @@ def by_outcome(
     if outcomes is not None:
         by_word = by_label = np.where(by_word < 0, by_label, by_word)
     elif by_word.min(initial=0) >= 0 and by_label.min(initial=0) >= 0 and differ.any():
-        row = np.argmax(differ)
+        row = int(np.argmax(differ))
         raise InputError(
-            f"On {where(int(row))}, the outcome {quote(outcome[row])} could be a side or an item. "
+            f"On {where(row)}, the outcome {quote(outcome[row])} could be a side or an item. "
             "Say what it means with outcomes=, or rename the item."
         )
     side = by_word if (by_word < 0).sum() < (by_label < 0).sum() else by_label
-    for row in np.flatnonzero(side < 0)[:1]:
+    for row in np.flatnonzero(side < 0)[:1].tolist():
         if losers:
             raise InputError(
                 f"{capital(where(row))} has the loser {quote(outcome[row])}. Use the loser's own "

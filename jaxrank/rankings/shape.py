@@ -67,7 +67,7 @@ def doubt(
     """A sentence on why these numbers may not be ranks. `cure` says how to pass scores."""
 
     def first(wrong: np.ndarray, rest: str) -> str:
-        row, column = np.argwhere(wrong)[0]
+        row, column = np.argwhere(wrong)[0].tolist()
         return f"{place(row, column)} has the rank {ranks[row, column]:g}{rest}"
 
     scores = f"If these are scores, where higher is better, {cure}."

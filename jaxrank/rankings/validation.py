@@ -173,9 +173,8 @@ def as_counts(counts: Any, rankers: pd.Index) -> np.ndarray:
 
 def whole_counts(given: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(float, na_value=np.nan)
-    for at in np.flatnonzero(
-        ~np.isfinite(numbers) | (numbers < 0) | (numbers != np.floor(numbers))
-    )[:1]:
+    wrong = ~np.isfinite(numbers) | (numbers < 0) | (numbers != np.floor(numbers))
+    for at in np.flatnonzero(wrong)[:1].tolist():
         raise InputError(
             f"{place(at)} has the count {quote(given[at])}. A count must be a whole number, 0 or "
             "more."

@@ -55,7 +55,8 @@ def _decimal_mark(
     """The mark that the file's numbers prove, where "1,234" alone proves nothing."""
     dot, comma = (~np.isnan(values[mark]) for mark in ".,")
     if (dot & ~comma).any() and (comma & ~dot).any():
-        first, second = (tuple(np.argwhere(only)[0]) for only in (dot & ~comma, comma & ~dot))
+        first = tuple(np.argwhere(dot & ~comma)[0].tolist())
+        second = tuple(np.argwhere(comma & ~dot)[0].tolist())
         raise InputError(
             f"{where(*first)} has {quote(cells[first])}, but {where(*second).lower()} has "
             f"{quote(cells[second])}. Use one decimal mark throughout."

@@ -305,4 +305,5 @@ def _is_title(rows: np.ndarray) -> bool:
         return False
     if re.match(r"#\s*\w", rows[0, 0]) and filled[-1] < width - 1:
         return True
-    return filled[-1] < min(2, width - 1) and not set(rows[0, filled]) & set(rows[1:].ravel())
+    at_the_left = int(filled[-1]) < min(2, width - 1)
+    return at_the_left and not set(rows[0, filled]) & set(rows[1:].ravel())

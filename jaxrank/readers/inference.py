@@ -93,7 +93,7 @@ def _check_evidence(wide: Wide) -> None:
 
 def infer_layout(wide: Wide, scored: bool) -> str:
     sample = words.rank_values(wide.cells[:SAMPLE])
-    numeric = np.isfinite(sample).sum() > np.isinf(sample).sum()
+    numeric = bool(np.isfinite(sample).sum() > np.isinf(sample).sum())
     allowed = [layout for layout in WIDE if layout in _allowed_by_headers(wide, numeric)]
     if scored:
         allowed = [layout for layout in allowed if layout.startswith("ranks")] or allowed[:1]

@@ -105,7 +105,7 @@ def from_places(answers: Answers, options: Options, notes: Notes) -> Rankings:
     skipped = empty & (np.cumsum(~empty[:, ::-1], axis=1)[:, ::-1] > 0)
     if (skipped & zero).any() and zero.sum(1).max() == 1:
         if not zero.any(1).all():
-            row, column = np.argwhere(skipped & zero)[0]
+            row, column = np.argwhere(skipped & zero)[0].tolist()
             raise InputError(
                 f"{answers.where(row, order[column])} has 0 before another item, so it could be an "
                 "item or an empty place. Number the items from 1, and leave empty places blank."

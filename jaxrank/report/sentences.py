@@ -200,7 +200,8 @@ def _of_margin(run: Run) -> list[str]:
     if "margin" not in run.job.parts:
         return []
     margin = run.values("margin").mean(dtype=float)
-    drawn = run.job.data.lists.repeats @ run.job.data.lists.drawn / run.job.data.lists.repeats.sum()
+    lists = run.job.data.lists
+    drawn = lists.n_drawn / lists.repeats.sum()
     return [
         f"{drawn:.0%} of the matches were drawn, for a margin of {margin:.3g} on the scores' scale."
     ]

@@ -148,7 +148,8 @@ class SampledTastes:
         lists = owner.lists.select(np.array([ranker]))
         places = draws.places(lists, held_out=True)._replace(ranker=lists.cell_ranker + ranker)
         own, parts = OwnScores(lists), []
-        numbers = len(lists.item) * evaluations(int(lists.size.max())) + own.n_views**2
+        per_list = int(evaluations(int(lists.size.max())))
+        numbers = len(lists.item) * per_list + own.n_views**2
         for batch in in_batches(len(rows), numbers):
             at = rows[batch]
             means, variance = draws.means(at, places, scores[batch]), draws.own_variance[at]

@@ -56,7 +56,8 @@ class Ranks:
         values = np.vstack([truth, draws])
         self.varies |= bool(np.ptp(values, axis=0).any())
         # Ties are broken at random, so a variable that moves in steps has uniform ranks too.
-        order = np.lexsort((rng.random(values.shape), values), axis=0)
+        tie_breaks = rng.random(size=values.size).reshape(values.shape)
+        order = np.lexsort((tie_breaks, values), axis=0)
         rank = np.argsort(order, axis=0)
         self.shares.append((rank[0] + rng.random(len(truth))) / len(values))
         self.kept.append(len(draws))

@@ -41,7 +41,7 @@ def decided(
 def accepted(cells: Cells, groups: list[Group], reading: Reading) -> Times:
     """With a warning of whatever the reading took for granted."""
     flag_unusual(reading.short_years, cells.flag)
-    for at in np.flatnonzero(reading.wrong_weekday)[:1]:
+    for at in np.flatnonzero(reading.wrong_weekday)[:1].tolist():
         cells.flag(
             f"{cells.where(at)}, which was read as {spelled_out(reading.days[at])}. Check the "
             "weekday, or state the time_format=."
@@ -103,11 +103,12 @@ def _without_a_needless_year_first(
         return rest
     dates = np.floor(year_first.days).astype("int64").astype("datetime64[D]")
     month_ends = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > dates
-    monthly = (dates.astype("datetime64[M]") == dates).all() or month_ends.all()
+    month_starts = dates.astype("datetime64[M]") == dates
+    monthly = month_starts.all() or month_ends.all()
     if _is_sorted(year_first) != any(map(_is_sorted, rest)):
-        needless = not _is_sorted(year_first) and odds > -_DECISIVE_LOG_ODDS
+        needless = not _is_sorted(year_first) and bool(odds > -_DECISIVE_LOG_ODDS)
     else:
-        needless = odds > _DECISIVE_LOG_ODDS and not monthly
+        needless = bool(odds > _DECISIVE_LOG_ODDS) and not monthly
     return rest if needless else fitting
 
 

@@ -64,7 +64,7 @@ def counted_days(cells: Cells, time_format: str) -> Times:
         days = counts + (counts < _FIRST_TRUE_EXCEL_DAY) - _EXCEL_DAYS_IN_1970
         days = np.rint(days * SECONDS_A_DAY) / SECONDS_A_DAY
     first, last = _DAYS_OF_THE_CALENDAR
-    for at in np.flatnonzero((days < first) | (days > last))[:1]:
+    for at in np.flatnonzero((days < first) | (days > last))[:1].tolist():
         raise InputError(
             f'{cells.where(at)}, which is no date under time_format="{time_format}". Check it.'
         )

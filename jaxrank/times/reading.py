@@ -38,7 +38,7 @@ def as_times(
     """`place` words a row for a message. Years of two digits lie about the year `near`, if any."""
     column = pd.Series(given)
     codes, distinct = pd.factorize(column)
-    for row in np.flatnonzero(codes < 0)[:1]:
+    for row in np.flatnonzero(codes < 0)[:1].tolist():
         raise InputError(f"{place(row)} has no time. Fill it in, or remove it.")
 
     def where(at: int) -> str:

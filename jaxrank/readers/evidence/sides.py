@@ -109,7 +109,7 @@ def _is_convincing(sides: Sides) -> bool:
     names = left.labels | right.labels
     alike_in_size = 3 * min(len(left.labels), len(right.labels)) >= len(names)
     if sides.picks and len(names) > 2 and alike_in_size:
-        log_odds = len(left.cells) * np.log(len(names) / 2)
+        log_odds = len(left.cells) * float(np.log(len(names) / 2))
         return log_odds > _LOG_ODDS_OF_A_PICK or (not sides.others and len(left.cells) > 3)
     if overlap and are_titled_by_fate(left, right):
         return True
