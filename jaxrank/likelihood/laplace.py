@@ -36,9 +36,14 @@ class Laplace(NamedTuple):
         return float((np.asarray(self.axes) ** 2).sum(0).clip(max=1).sum())
 
     @property
+    def conditional_variances(self) -> np.ndarray:
+        """Of each coordinate given the rest."""
+        return 1 / (np.asarray(self.whiten) ** 2).sum(0)
+
+    @property
     def loosest(self) -> float:
-        """The largest standard deviation of a coordinate given the rest. A large one is skewed."""
-        return float((np.asarray(self.whiten) ** 2).sum(0).min() ** -0.5)
+        """The largest such standard deviation. A large one is skewed."""
+        return float(self.conditional_variances.max() ** 0.5)
 
 
 class HostPosterior(ABC):
@@ -48,6 +53,9 @@ class HostPosterior(ABC):
         self.lists = lists = setup.lists
         self.problem = problem
         self.batch = setup.batch
+        # Summed over the terms' sampled variances: the numbers that the prior fixes, for each one
+        # that the data fix. The more, the further the normal is off while those variances move.
+        self.unfixed = 0.0
         self.variance = np.array(problem.prior.tau_squared[:, 0], float)
         self.priors = [cast(Independent, one.parameters) for one in problem.in_point]
         self.of_terms = [np.full(one.size, float(one.prior.tau_squared)) for one in self.priors]
@@ -74,6 +82,13 @@ class HostPosterior(ABC):
     def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log likelihood's gradient, and minus its Hessian."""
 
+    def centred(self, matrix: np.ndarray) -> np.ndarray:
+        """`centring` on both sides, in place. It changes only the scores."""
+        n = self.lists.n_items
+        matrix[:n] = self.centring[:n, :n] @ matrix[:n]
+        matrix[:, :n] = matrix[:, :n] @ self.centring[:n, :n]
+        return matrix
+
     def prior_precision(self) -> np.ndarray:
         n, x = self.lists.n_items, np.array(self.problem.basis.centred, float)
         precision = np.diag(1 / np.concatenate([np.ones(n), *self.of_terms]))
@@ -95,14 +110,25 @@ class HostPosterior(ABC):
         squares, nu = np.array([alpha @ alpha + unknown, beta @ beta]), prior.nu[:, 0]
         typical = (nu * prior.tau_squared[:, 0] + squares) / (nu + np.array([n - 1, len(beta)]))
         self.variance = np.where(prior.free[:, 0], typical, self.variance)
-        numbers = (point**2 + 1 / np.diag(curvature))[n:]
+        if any(parameters.prior.free for parameters in self.priors):
+            self._make_terms_typical(point, curvature)
+
+    def _make_terms_typical(self, point: np.ndarray, curvature: np.ndarray) -> None:
+        """By MacKay's (1992) rule: a number counts as far as the data, not its prior, fix it."""
+        levels = np.eye(len(point)) - self.centring
+        unknown = np.diag(np.linalg.inv(curvature + levels))
+        start = self.lists.n_items
+        self.unfixed = 0.0
         for parameters, variances in zip(self.priors, self.of_terms, strict=True):
-            own, numbers = np.split(numbers, [parameters.size])
+            numbers = slice(start, start + parameters.size)
+            start = numbers.stop
             tau_squared, nu, free = parameters.prior
             if free:
                 family = parameters.family_of_numbers()
-                typical = (nu * tau_squared + np.bincount(family, own)) / (nu + np.bincount(family))
-                variances[:] = typical[family]
+                squares = np.bincount(family, point[numbers] ** 2)
+                fixed = np.bincount(family, 1 - unknown[numbers] / variances)
+                variances[:] = ((nu * tau_squared + squares) / (nu + fixed))[family]
+                self.unfixed += float((np.bincount(family) / (nu + fixed) - 1).clip(0).sum())
 
 
 def find_optimum(posterior: HostPosterior) -> Laplace:
@@ -113,7 +139,7 @@ def find_optimum(posterior: HostPosterior) -> Laplace:
         prior = posterior.prior_precision()
         gradient, curvature = posterior.derivatives(point)
         gradient = centring @ (gradient - prior @ point)
-        curvature = centring @ (curvature + prior) @ centring
+        curvature = posterior.centred(curvature + prior)
         step = np.linalg.solve(curvature + levels, gradient)
         if turn > 2 and step @ gradient < 0.05:
             break

@@ -1,15 +1,33 @@
 """The posterior of plentiful matches on the host, for laplace.py."""
 
+import itertools
 import math
+from dataclasses import replace
 
+import jax
 import numpy as np
 import scipy
 
 from jaxrank.likelihood.laplace import HostPosterior
+from jaxrank.likelihood.match_results import LEAST_AT_THE_OPTIMUM, AllResults, OneResult
 from jaxrank.likelihood.match_rows import MatchRows, make_rows
+from jaxrank.likelihood.term_rows import DenseRows, SparseRows, in_blocks
+from jaxrank.model.batch import ALONE
 from jaxrank.model.laws import result_limits
+from jaxrank.model.loadings import Loadings
 from jaxrank.model.problem import Problem
 from jaxrank.model.setup import Setup
+from jaxrank.numerics.buckets import bits_for, round_up
+from jaxrank.rankings.lists import Lists, distinct_rows
+
+_CELLS_A_FOLDED_ITEM = 8  # with fewer, folding would save too little
+# Rows get all their results if there are so many, and if each then has this many on average.
+_MANY_ROWS = 3000
+_RESULTS_A_ROW = 1.4
+
+
+def _are_plain(loadings: Loadings) -> bool:
+    return all(factor is None for _, factor in loadings)
 
 
 def _gaps(of_cells: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
@@ -31,10 +49,51 @@ class MatchPosterior(HostPosterior):
         self.weight = np.ones(self.lists.n_rankers)
 
     def rows(self, optimum: np.ndarray) -> MatchRows:
-        of_means = self.term_matrices[: len(self.term_matrices) - self.margin]
-        gaps = [_gaps(matrix) for matrix in of_means]
+        lists, kept, folding = self._folded()
+        gaps = [_gaps(matrix) for matrix in kept[: len(kept) - self.margin]]
         room = len(self.problem.design.list_size)
-        return make_rows(self.lists, gaps, self.log_probabilities(optimum), room, self.batch)
+        log_probabilities = self.log_probabilities(optimum)
+        results: OneResult | AllResults = OneResult.of(lists, log_probabilities)
+        many = len(lists.size) >= _MANY_ROWS and self.batch is ALONE
+        if many and log_probabilities.min() > LEAST_AT_THE_OPTIMUM:
+            together, chosen = AllResults.of(lists, log_probabilities)
+            if len(chosen) * _RESULTS_A_ROW <= len(lists.size):
+                results = together
+                lists = lists.take(chosen)
+                gaps = [matrix[chosen] for matrix in gaps]
+                room = round_up(len(chosen), bits_for(2 * len(chosen)))
+        return make_rows(lists, results, gaps, room, self.batch)._replace(folding=folding)
+
+    def _folded(
+        self,
+    ) -> tuple[Lists, list["scipy.sparse.csr_array"], DenseRows | SparseRows | None]:
+        """Lists whose items hold some terms, the other terms, and the map from a point to theirs.
+
+        If an item has few distinct means, as by category, each can stand for an item. A row then
+        gathers one number a side, which halves its cost.
+        """
+        terms = self.problem.in_point
+        folds = [term.of_items and term.shifts and _are_plain(term.loadings) for term in terms]
+        if not any(folds):
+            return self.lists, self.term_matrices, None
+        folded = [self.item_matrix, *itertools.compress(self.term_matrices, folds)]
+        numbers = [matrix.indices.reshape(len(self.lists.item), -1) for matrix in folded]
+        first, kind = distinct_rows(list(np.hstack(numbers).T))
+        if len(first) * _CELLS_A_FOLDED_ITEM > len(kind):
+            return self.lists, self.term_matrices, None
+
+        is_folded = np.repeat(
+            [True, *folds], [self.lists.n_items, *(t.parameters.size for t in terms)]
+        )
+        parts = [matrix[first] for matrix in (self.item_matrix, *self.term_matrices)]
+        of_items = scipy.sparse.hstack(parts, "csr") @ scipy.sparse.diags_array(is_folded * 1.0)
+        of_others = scipy.sparse.eye_array(len(is_folded), format="csr")[~is_folded]
+        matrix = scipy.sparse.vstack([of_items, of_others], "csr")
+        matrix.eliminate_zeros()
+        folding = in_blocks(matrix, np.arange(matrix.shape[0])[None])
+        kept = [own for own, fold in zip(self.term_matrices, folds, strict=True) if not fold]
+        lists = replace(self.lists, n_items=len(first), item=kind)
+        return lists, kept, jax.tree.map(lambda array: array[0], folding)
 
     def intervals(self, point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = self.gaps @ point * np.sqrt(weight[self.lists.ranker])

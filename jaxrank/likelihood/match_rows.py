@@ -3,7 +3,7 @@
 A block's arrays stay in a CPU's cache, so the time for a row hardly grows with their number.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +11,22 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxrank.likelihood.term_rows import TermRows, entries_a_row, in_blocks, shares_at
+from jaxrank.likelihood.match_results import AllResults, OneResult
+from jaxrank.likelihood.term_rows import (
+    DenseRows,
+    SparseRows,
+    TermRows,
+    entries_a_row,
+    in_blocks,
+    shares_at,
+)
 from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.laws import Law
-from jaxrank.numerics.arrays import contract, take
+from jaxrank.numerics.arrays import take
 from jaxrank.numerics.buckets import bits_for, round_up
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.devices import rows_in_a_block
-from jaxrank.numerics.segments import Segments, as_index, as_real, most_in_a_set, stacked_segments
+from jaxrank.numerics.segments import Segments, as_index, most_in_a_set, stacked_segments
 from jaxrank.rankings.lists import Lists
 
 _BLOCK = 40_000
@@ -27,24 +35,29 @@ _FEW_ROWS = 64  # of an item, which a batch may as well have
 
 
 class MatchRows(NamedTuple):
-    """Every array has a first axis of blocks. Rows that count 0 times fill them up."""
+    """The arrays have a first axis of blocks. Rows that count 0 times fill them up."""
 
     first: Array
     second: Array
     ranker: Array
-    drawn: Any  # [row, 1], or None without a margin
-    counts: Array
-    origin: Array  # [row, 1]: a log probability to take off, which keeps float32's sums small
+    results: OneResult | AllResults
     terms: TermRows  # of the first side's mean less the second's
     by_item: Segments  # of a block's first sides, and then its second
+    # Where terms are folded into the items: takes a point to the one that the rows read.
+    folding: DenseRows | SparseRows | None = None  # without the axis of blocks
 
     @property
     def working_numbers(self) -> int:
-        return self.first.shape[-1] * (_NUMBERS_A_ROW + entries_a_row(self.terms))
+        of_folding = 0 if self.folding is None else 4 * self.folding.factor.size
+        return self.first.shape[-1] * (_NUMBERS_A_ROW + entries_a_row(self.terms)) + of_folding
 
 
 def make_rows(
-    lists: Lists, terms: list["scipy.sparse.csr_array"], origin: np.ndarray, room: int, batch: Batch
+    lists: Lists,
+    results: OneResult | AllResults,
+    terms: list["scipy.sparse.csr_array"],
+    room: int,
+    batch: Batch,
 ) -> MatchRows:
     """Rows are dealt out in order of their items, so that each block has its share of each.
 
@@ -63,13 +76,13 @@ def make_rows(
         least = batch.size(
             "rows of an item", most_in_a_set(owners, lists.n_items), room, cheap=_FEW_ROWS
         )
+    results = jax.tree.map(lambda by_row: by_row[rows], results)
+    is_real = np.expand_dims(real, tuple(range(2, results.counts.ndim)))
     return MatchRows(
         as_index(first[rows]),
         as_index(second[rows]),
         as_index(lists.ranker[rows]),
-        None if lists.drawn is None else lists.drawn[rows, None],
-        as_real(lists.repeats[rows] * real),
-        as_real(origin[rows, None]),
+        results._replace(counts=results.counts * is_real),
         tuple(in_blocks(matrix, rows) for matrix in terms),
         stacked_segments(owners, lists.n_items, least),
     )
@@ -77,7 +90,11 @@ def make_rows(
 
 def likelihood_at(rows: MatchRows, point: Array, weight: Array | None, law: Law) -> Array:
     """[1 + coordinate, chain]: the log likelihood, up to a constant, and then its gradient."""
-    has_margin = rows.drawn is not None
+    if rows.folding is not None:
+        folded = settle(rows.folding.shares(point))
+        found = likelihood_at(rows._replace(folding=None), folded, weight, law)
+        return jnp.vstack([found[0], rows.folding.gradient(found[1:])])
+    has_margin = rows.results.has_margin
 
     def of_block(block: MatchRows) -> Array:
         root = 1.0 if weight is None else settle(take(jnp.sqrt(weight), block.ranker))
@@ -85,13 +102,12 @@ def likelihood_at(rows: MatchRows, point: Array, weight: Array | None, law: Law)
         n_items = len(point) - sum(term.size for term in block.terms) - has_margin
         gaps += shares_at(block.terms, point[n_items:])
         margin = point[-1] if has_margin else 0.0
-        probabilities, by_gap, by_margin = law.log_match(settle(gaps * root), margin, block.drawn)
-        by_gap = settle(by_gap * root * block.counts[:, None])
-        sums = [contract("r,rc->c", block.counts, settle(probabilities - block.origin))]
-        sums += [term.gradient(by_gap) for term in block.terms]
+        value, by_gap, by_margin = block.results.likelihood(settle(gaps * root), margin, law)
+        by_gap = settle(by_gap * root)
+        of_terms = [term.gradient(by_gap) for term in block.terms]
         if has_margin:
-            sums.append(contract("r,rc->c", block.counts, settle(by_margin)))
+            of_terms.append(by_margin)
         of_items = block.by_item.sum(settle(jnp.concatenate([by_gap, -by_gap])))
-        return jnp.vstack([sums[0], of_items, *sums[1:]])
+        return jnp.vstack([value, of_items, *of_terms])
 
     return jax.lax.map(of_block, rows).sum(0)

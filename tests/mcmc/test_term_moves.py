@@ -5,6 +5,7 @@ import pytest
 
 from jaxrank.execution import chunks
 from jaxrank.likelihood import match_rows
+from jaxrank.likelihood.match_results import OneResult
 from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.model import cells
 from jaxrank.model.normal import log_match
@@ -236,9 +237,9 @@ ON_THE_TALLY = {
         ("drawn", "barc", "u"),
         (hamiltonian.hamiltonian_move, "total(momentum**2 - arrived**2) / 2", "0"),
         (
-            match_rows.likelihood_at,
-            "block.counts, settle(probabilities",
-            "jnp.sign(block.counts), settle(probabilities",
+            OneResult.likelihood,
+            "self.counts, settle(probabilities",
+            "jnp.sign(self.counts), settle(probabilities",
         ),
         (
             hamiltonian.hamiltonian_move,

@@ -50,6 +50,7 @@ class Marginal(Sampler):
     steps: int = field(metadata={"static": True})
     turns: Turns = field(metadata={"static": True})
     ranker_shares: Array | None  # see `Plan`
+    slow_variances: bool = field(default=False, metadata={"static": True})
 
     @property
     def hoist(self) -> bool:
@@ -76,7 +77,7 @@ class Marginal(Sampler):
         """Its draws are nearly independent."""
         if isinstance(self.rows, choices.ChoiceRows):
             return 32 if self.rows.item.size <= _SMALL_TALLY else 8
-        return 8 if problem.design.n_cells <= _SMALL_TALLY else 4
+        return 8 if problem.design.n_cells <= _SMALL_TALLY or self.slow_variances else 4
 
     def working_numbers(self, problem: Problem) -> int:
         numbers = self.rows.working_numbers + 16 * len(self.laplace.optimum)

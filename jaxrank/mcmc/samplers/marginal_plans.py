@@ -34,6 +34,16 @@ _CHEAP_MATCHES = 250
 _CHEAP_ROWS = 3000
 _LOOSEST_IN_MATCHES = 0.7  # see `Laplace.loosest`
 
+# Where a term's variance is sampled. The first is a coordinate's dense work, in matches.
+_SQUARED_COORDINATES_A_MATCH = 30
+_USUAL_COORDINATES = 5000
+_MOST_UNFIXED = 1.0  # see `HostPosterior.unfixed`; beyond it the variance mixes slowly here
+_MATCHES_TOO_MANY_FOR_Z = 300_000
+# One leapfrog gives as many effective draws a second as two, and still plenty within these limits.
+_DEAR_ROWS = 50_000
+_UNFIXED_FOR_ONE_LEAPFROG = 0.4
+_SKEWNESS_FOR_ONE_LEAPFROG = 10
+
 _PLENTIFUL_LISTS = 5  # for each item
 _USUAL_ITEMS_IN_LISTS = 500
 _MOST_WASTE = 4  # of a table as deep as the longest list
@@ -51,6 +61,7 @@ class Plan(NamedTuple):
     turns: Turns = Turns()
     # [ranker]: weights times these add up to about 1, and the scores shrink with the root of that.
     ranker_shares: np.ndarray | None = None
+    slow_variances: bool = False
 
 
 def make_plan(setup: Setup, asked: bool) -> Plan:
@@ -67,13 +78,20 @@ def make_plan(setup: Setup, asked: bool) -> Plan:
 
 def _check_terms(setup: Setup, asked: bool) -> None:
     coordinates = setup.lists.n_items
+    has_variances = False
     for term in (term for term in terms_of(setup) if term.scales):
         parameters = term.prior_of(setup)
         if not isinstance(parameters, Independent):
             raise Unsuited(f"it does not support {in_words(term.name)}")
-        if parameters.has_variance and not asked:
+        if parameters.has_variance and not asked and (term.of_rankers or not setup.lists.paired):
             raise Unsuited("one normal suits a term whose variance is sampled less well")
         coordinates += parameters.size
+        has_variances |= parameters.has_variance
+    if has_variances and not asked:
+        matches = setup.lists.repeats.sum()
+        affordable = min(_USUAL_COORDINATES, (_SQUARED_COORDINATES_A_MATCH * matches) ** 0.5)
+        if coordinates > min(affordable, matches / _PLENTIFUL_WITH_DRAWS):
+            raise Unsuited("the matches are few for so many effects")
     if coordinates > _MOST_COORDINATES:
         raise Unsuited(f"it takes at most {_MOST_COORDINATES:,} items and effects")
 
@@ -90,18 +108,36 @@ def _for_matches(setup: Setup, asked: bool) -> Plan:
     problem = problem_of(setup, latent=False)
     posterior = MatchPosterior(setup, problem)
     laplace = find_optimum(posterior)
-    skewness = laplace.squared_skewness
+    slow_variances = posterior.unfixed > _MOST_UNFIXED
+    if slow_variances and not asked and lists.repeats.sum() < _MATCHES_TOO_MANY_FOR_Z:
+        raise Unsuited("the matches say too little of each effect")
     if lists.drawn is not None:
         few = lists.repeats.sum() < max(_PLENTIFUL_MATCHES * lists.n_items, _CHEAP_MATCHES)
         if not asked and few and laplace.loosest > _LOOSEST_IN_MATCHES:
             raise Unsuited("the matches are few, and a score is bounded on one side alone")
-        skewness += 1 / lists.repeats[lists.drawn].sum()
-    steps = leapfrogs(skewness, 3 if len(lists.size) < _CHEAP_ROWS else 1)
-    steps = setup.batch.size("leapfrogs", steps)
+    steps = setup.batch.size("leapfrogs", _leapfrogs_of_matches(posterior, laplace))
     matches = np.bincount(lists.ranker, lists.repeats, lists.n_rankers)
     shares = as_real(padded(matches / (matches @ posterior.weight), problem.design.n_rankers))
     rows = posterior.rows(np.asarray(laplace.optimum, float))
-    return Plan(problem, rows, laplace, steps, ranker_shares=shares)
+    return Plan(problem, rows, laplace, steps, ranker_shares=shares, slow_variances=slow_variances)
+
+
+def _leapfrogs_of_matches(posterior: MatchPosterior, laplace: Laplace) -> int:
+    lists = posterior.lists
+    cheap = len(lists.size) < _CHEAP_ROWS
+    of_margin = 0 if lists.drawn is None else 1 / lists.n_drawn
+    if not any(parameters.has_variance for parameters in posterior.priors):
+        return leapfrogs(laplace.squared_skewness + of_margin, 3 if cheap else 1)
+    # Such terms trade off against the scores, in wide directions that only the normal priors bound.
+    skewness = float(laplace.conditional_variances.sum()) + of_margin
+    near_normal = skewness < _SKEWNESS_FOR_ONE_LEAPFROG
+    if (
+        len(lists.size) > _DEAR_ROWS
+        and near_normal
+        and posterior.unfixed < _UNFIXED_FOR_ONE_LEAPFROG
+    ):
+        return 1
+    return leapfrogs(skewness, 3 if cheap else 2)
 
 
 def _for_lists(setup: Setup, asked: bool) -> Plan:
