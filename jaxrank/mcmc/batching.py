@@ -17,6 +17,7 @@ from jaxrank.model.setup import Setup
 from jaxrank.terms import terms_of
 
 _CELL_SWEEPS_A_PROGRAM = 2e8  # of one chain: they take about as long as compiling does
+_PADDED_AXES = ("view", "node", "pair")  # of the terms
 
 
 def shape_of(problem: Problem) -> Hashable:
@@ -34,7 +35,7 @@ def _fixed_sizes(problem: Problem) -> dict[str, int]:
     """What no padding changes."""
     sizes = {"covariate": problem.n_covariates}
     for term in problem.terms:
-        sizes |= {axis: n for axis, n in term.sizes.items() if axis not in ("view", "node")}
+        sizes |= {axis: n for axis, n in term.sizes.items() if axis not in _PADDED_AXES}
     if not problem.has_latent:
         sizes |= {"item": problem.design.n_items, "group": problem.design.n_groups}
     return sizes

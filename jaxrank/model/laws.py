@@ -74,6 +74,13 @@ class Law:
             return -(x * x + math.log(2 * math.pi)) / 2
         return student.log_density(x, self.nu, jnp)
 
+    def above(self, x: np.ndarray) -> np.ndarray:
+        """On the host: P(ε > x)."""
+        if self.skew:
+            beyond = np.exp(np.minimum(-self.skew * x, _STEEPEST))
+            return -np.expm1(-beyond) if self.skew > 0 else np.exp(-beyond)
+        return scipy.special.ndtr(-x) if self.normal else scipy.special.stdtr(self.nu, -x)
+
     def log_below(self, x: Array) -> Array:
         return self._log_above(-x, -self.skew)
 

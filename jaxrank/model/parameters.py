@@ -225,7 +225,10 @@ class Independent(Parameters):
             return Normals(self.name, self.real_size, squares, variance, prior)
         members = (jnp.arange(self.n_families)[:, None] == self.family).astype(numbers.dtype)
         squares = (numbers**2).reshape(len(numbers), -1, numbers.shape[-1]).sum(1)
-        family_sizes = members.sum(1, keepdims=True) * (self.real_size / len(numbers))
+        if len(self.shape) == 1:  # the padding is then among the members
+            family_sizes = self.only_real(members.T).sum(0)[:, None]
+        else:
+            family_sizes = members.sum(1, keepdims=True) * (self.real_size / len(numbers))
         return Normals(
             self.name, family_sizes, contract("fp,pc->fc", members, squares), variance, prior
         )

@@ -44,6 +44,7 @@ class Prior:
         tau_weight: That of its effect on the power of the weight in a weight's probability.
         tau_personal, nu_personal: For the spread of the rankers' own effects of a context, in the
             units of `tau_context`, and of the logarithms of their own margins.
+        tau_category, nu_category: For the items' deviations in the levels of each category.
 
     Example:
         >>> Prior(tau_alpha=2, nu_alpha=math.inf).tau_alpha
@@ -74,6 +75,8 @@ class Prior:
     tau_weight: float = 1
     tau_personal: float = 0.5
     nu_personal: float = 3
+    tau_category: float = 0.5
+    nu_category: float = 3
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {"weights": _positives("weights", self.weights)}

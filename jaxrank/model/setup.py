@@ -10,6 +10,7 @@ from jaxrank.model.batch import ALONE, Batch
 from jaxrank.model.laws import Law, checked_law
 from jaxrank.model.series import Nodes, make_nodes
 from jaxrank.model.specification import MARGIN, Specification
+from jaxrank.rankings.categories import columns_of_rankers
 from jaxrank.rankings.context import Standardised, standardised
 from jaxrank.rankings.covariates import Covariates
 from jaxrank.rankings.data import Category, Data
@@ -73,6 +74,11 @@ class Setup:
     @cached_property
     def context(self) -> Standardised:
         return standardised(self.lists)
+
+    @cached_property
+    def columns_of_rankers(self) -> list[int]:
+        """The categories in which each ranker is a level."""
+        return columns_of_rankers(self.lists)
 
     @cached_property
     def personal_contexts(self) -> np.ndarray:

@@ -186,6 +186,16 @@ class Term(ABC):
         return 0.0
 
     @classmethod
+    def unknown_of_lists(
+        cls, rng: np.random.Generator, draws: Draws, places: Places, owner: np.ndarray
+    ) -> np.ndarray | float:
+        """[draw, place]: a draw of that part, if it is not `of_items` and so joins a list's cells.
+
+        `owner` numbers the places' lists from 0.
+        """
+        return 0.0
+
+    @classmethod
     def prior_variance(cls, draws: Draws, places: Places) -> np.ndarray | float:
         """[draw, place]: of its share for an item that was never seen."""
         return 0.0

@@ -28,6 +28,15 @@ class MatchColumns(NamedTuple):
     context: tuple[tuple[Hashable, ...], ...] = ()
 
 
+class LongColumns(NamedTuple):
+    """The same for a long table."""
+
+    ranker: Hashable = "ranker"
+    item: Hashable = "item"
+    group: Hashable | None = None
+    context: tuple[Hashable, ...] = ()
+
+
 class Copies(NamedTuple):
     """Where counts made the rankers."""
 
@@ -43,7 +52,7 @@ class Groups(NamedTuple):
 
 
 class Category(NamedTuple):
-    """A column that holds a level for each list, such as a venue. A term may read it."""
+    """A column that holds a level for each list, such as a topic or a site."""
 
     name: Hashable
     levels: pd.Index
@@ -77,6 +86,7 @@ class Data:
     categories: tuple[Category, ...] = ()  # describe the columns of `lists.category`
     time_format: str | None = None  # as it was stated
     time_labels: tuple[str, ...] = ()  # of the steps 1, 2 and so on, under time_format="order"
+    titles: LongColumns | None = None
 
     @property
     def times(self) -> Times:
@@ -101,11 +111,11 @@ class Data:
 
     @cached_property
     def plain(self) -> "Data":
-        """With a list for every match that was won, and no context."""
-        lists = replace(self.lists, drawn=None, context=None)
+        """With a list for every match that was won, and no context or categories."""
+        lists = replace(self.lists, drawn=None, context=None, category=None)
         if self.lists.drawn is not None:
             lists = lists.take(np.flatnonzero(~self.lists.drawn))
-        return replace(self, lists=lists.expanded(), context=())
+        return replace(self, lists=lists.expanded(), context=(), categories=())
 
     def same_as(self, other: "Data") -> bool:
         """Whether the same was ranked in the same way, whatever context came with it."""

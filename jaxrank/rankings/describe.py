@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import capital, count, name_some, printable, shorten
+from jaxrank.rankings import categories
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.graphs import item_groups, unanimous_blocks
 from jaxrank.rankings.lists import Lists
@@ -112,6 +113,7 @@ def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[
             lines.append(f"There are {count(n_times, 'time')}, from {first} to {last}.")
     if data.context:
         lines.append(f"Context: {name_some(data.context, 12)}.")
+    lines += map(categories.in_words, data.categories)
     silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0
     if silent.any():
         lines.append(f"No item is put above another by ranker {name_some(rankers[silent])}.")

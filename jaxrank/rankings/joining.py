@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, count, name_some
+from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings import graphs, validation
 from jaxrank.rankings.completing import completed
 from jaxrank.rankings.data import COMPLETE, MERGED, Category, Data
@@ -61,6 +61,7 @@ def joined(old: Data, new: Data) -> Joined:
     doubts = [
         *_item_doubts(old, new, items, item, placed_below),
         *_ranker_doubts(old, new, named, rankers[len(old.rankers) :]),
+        *_level_doubts(old, categories),
     ]
     met_before = bool((ranker < len(old.rankers)).any())
     if met_before and MERGED in old.notes and MERGED in new.notes and not old.lists.meets_twice:
@@ -127,7 +128,7 @@ def _check_alike(old: Data, new: Data) -> None:
 def _joined_categories(old: Data, new: Data) -> tuple[tuple[Category, ...], np.ndarray | None]:
     """With any new levels after the old, and the new lists' levels among them."""
     names = [[one.name for one in part.categories] for part in (new, old)]
-    if names[0] != names[1]:
+    if set(names[0]) != set(names[1]):
         own, other = (name_some(one, 10) or "none" for one in names)
         raise InputError(
             f"The new lists have the categories {own}, and the fitted ones {other}. Give the same."
@@ -135,12 +136,13 @@ def _joined_categories(old: Data, new: Data) -> tuple[tuple[Category, ...], np.n
     if new.lists.category is None:
         return (), None
     categories, columns = [], []
-    for fitted, given, codes in zip(
-        old.categories, new.categories, new.lists.category.T, strict=True
-    ):
-        levels, level = joined_labels(fitted.levels, given.levels, "level", from_file=False)
+    for fitted in old.categories:
+        column = names[0].index(fitted.name)
+        given = new.categories[column].levels
+        from_file = new.reading is not None
+        levels, level = joined_labels(fitted.levels, given, "level", from_file=from_file)
         categories.append(Category(fitted.name, levels))
-        columns.append(level[codes])
+        columns.append(level[new.lists.category[:, column]])
     return tuple(categories), np.stack(columns, axis=1)
 
 
@@ -184,6 +186,13 @@ def _ranker_doubts(old: Data, new: Data, named: pd.Index, unseen: pd.Index) -> I
         )
     elif not new.numbered and (question := near_matches(unseen, old.rankers, typos=False)):
         yield f"The fit gains {count(len(unseen), 'new ranker')}.{question}"
+
+
+def _level_doubts(old: Data, categories: tuple[Category, ...]) -> Iterator[str]:
+    for (name, fitted), (_, levels) in zip(old.categories, categories, strict=True):
+        unseen = levels[len(fitted) :]
+        if question := near_matches(unseen, fitted, typos=True):
+            yield f"The category {quote(name)} gains {count(len(unseen), 'new level')}.{question}"
 
 
 def _second_list_doubts(old: Data, new: Data, known: pd.Index) -> Iterator[str]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from jaxrank._errors import InputError, count, quote
 from jaxrank.rankings import validation
-from jaxrank.rankings.data import COMPLETE, EVERY_ITEM, Data, Groups
+from jaxrank.rankings.categories import Columns, encoded
+from jaxrank.rankings.data import COMPLETE, EVERY_ITEM, Category, Data, Groups
 from jaxrank.rankings.lists import (
     Lists,
     check_cells,
@@ -53,6 +54,8 @@ class Judgements:
     context: pd.DataFrame | None = None  # a row for each entry
     times: Times | None = None  # by group
     group_labels: pd.Index | None = None  # if they may come again in an update
+    categories: tuple[Category, ...] = ()
+    category: np.ndarray | None = None  # [entry, column]: its level
 
     def data(
         self, members: np.ndarray | None, unranked: str | None, every_group: bool = True
@@ -62,7 +65,7 @@ class Judgements:
         check_size(self.items, self.rankers)
         check_cells(len(self.item))
         n = len(self.items)
-        grouped = members is not None and (self.group_labels is not None or self.group.any())
+        grouped = members is not None and self.grouped
         if members is None:
             members = np.stack([np.zeros(n, int), np.arange(n)], axis=1)
         by_group = np.argsort(members[:, 0], kind="stable")
@@ -75,6 +78,7 @@ class Judgements:
         list_ranker, list_group = np.divmod(keys, len(group_size))
         entries = pd.Index(cell_list * n + self.item)
         self._check_repeats(entries)
+        category = self._levels_of_lists(cell_list, len(keys))
 
         ranked = ~np.isnan(self.rank)
         cell_list, item, rank = cell_list[ranked], self.item[ranked], self.rank[ranked]
@@ -109,9 +113,10 @@ class Judgements:
         extensible = unranked == "below" and (self.group_labels is not None or not grouped)
         group = list_group if extensible else None
         lists = lists_from_ranks(
-            n, len(self.rankers), list_ranker, cell_list, item, rank, context, when, group
+            n, len(self.rankers), list_ranker, cell_list, item, rank, context, when, group, category
         )
         data = Data(self.items, self.rankers, check_ordering(lists), notes, names)
+        data = replace(data, categories=self.categories)
         data = data if self.times is None else replace(data, **self.times.described)
         data = replace(data, unranked=unranked or (None if grouped else COMPLETE))
         if lists.group is None:
@@ -141,6 +146,46 @@ class Judgements:
         elif not self.group.any():
             labels = validation.label_index((EVERY_ITEM, time) for time in when)
         return replace(self, group=group, times=times, group_labels=labels)
+
+    def in_categories(self, columns: Columns) -> "Judgements":
+        """With levels for each entry. They tell lists apart only where nothing else does."""
+        categories, category = encoded(columns)
+        judged = replace(self, categories=categories, category=category)
+        if category is None or not self._has_repeats():
+            return judged
+        first, group = distinct_rows([self.group, *category.T])
+        parts = [levels[category[first, at]] for at, (_, levels) in enumerate(categories)]
+        if self.group_labels is not None:
+            parts.insert(0, self.group_labels[self.group[first]])
+        return replace(
+            judged,
+            group=group,
+            times=self.times and self.times.taken(self.group[first]),
+            group_labels=validation.label_index(zip(*parts, strict=True)),
+        )
+
+    @property
+    def grouped(self) -> bool:
+        return self.group_labels is not None or bool(self.group.any())
+
+    def _has_repeats(self) -> bool:
+        return len(distinct_rows([self.ranker, self.group, self.item])[0]) < len(self.item)
+
+    def _levels_of_lists(self, cell_list: np.ndarray, n_lists: int) -> np.ndarray | None:
+        if self.category is None:
+            return None
+        of_lists = np.zeros((n_lists, len(self.categories)), int)
+        of_lists[cell_list] = self.category
+        for entry, column in np.argwhere(of_lists[cell_list] != self.category)[:1]:
+            name, levels = self.categories[column]
+            both = levels[[self.category[entry, column], of_lists[cell_list[entry], column]]]
+            raise InputError(
+                f"Ranker {quote(self.rankers[self.ranker[entry]])} has both {quote(both[0])} and "
+                f"{quote(both[1])} for the category {quote(name)} in one list. Give a list one "
+                "level, or tell the ranker's lists apart with group=. What differs between the "
+                "items of a list is a covariate or a context."
+            )
+        return of_lists
 
     def _check_repeats(self, entries: pd.Index) -> None:
         if len(distinct_keys(entries.to_numpy())) < len(entries):

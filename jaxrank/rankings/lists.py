@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,33 @@ def distinct_rows(columns: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(changes(np.maximum.accumulate(kind))), kind
 
 
+class LevelItems(NamedTuple):
+    """The pairs of a category's level and an item that occur, sorted."""
+
+    column: np.ndarray  # [pair]
+    level: np.ndarray
+    item: np.ndarray
+    of_cell: np.ndarray  # [cell, column]
+
+    @classmethod
+    def of(cls, level: np.ndarray, item: np.ndarray) -> "LevelItems":
+        """From the cells' levels [cell, column] and items."""
+        shape = level.shape[1], level.max() + 1, item.max() + 1
+        keys = np.ravel_multi_index((np.arange(shape[0]), level, item[:, None]), shape)
+        of_cell, distinct = pd.factorize(keys.ravel(), sort=True)
+        column, level, item = np.unravel_index(distinct, shape)
+        return cls(column, level, item, of_cell.reshape(keys.shape))
+
+    def find(self, column: np.ndarray, level: np.ndarray, item: np.ndarray) -> np.ndarray:
+        """The places of these pairs, or −1. The arguments broadcast."""
+        shape = self.column[-1] + 1, self.level.max() + 1, self.item.max() + 1
+        keys = np.ravel_multi_index((self.column, self.level, self.item), shape)
+        wanted = np.ravel_multi_index((column, level, item), shape, mode="clip")
+        at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        found = (keys[at] == wanted) & (self.level[at] == level) & (self.item[at] == item)
+        return np.where(found, at, -1)
+
+
 @dataclass(frozen=True, eq=False)
 class Lists:
     """Every list's cells, best first, with the lists in order of ranker.
@@ -89,6 +116,11 @@ class Lists:
         """The (ranker, item) pairs that occur, sorted: their rankers and items, and each cell's."""
         keys, of_cell = np.unique(self.cell_ranker * self.n_items + self.item, return_inverse=True)
         return *np.divmod(keys, self.n_items), of_cell
+
+    @cached_property
+    def level_items(self) -> LevelItems:
+        assert self.category is not None
+        return LevelItems.of(self.category[self.cell_list], self.item)
 
     @property
     def meets_twice(self) -> bool:
@@ -257,6 +289,7 @@ def lists_from_ranks(
     context: np.ndarray | None = None,
     when: np.ndarray | None = None,
     group: np.ndarray | None = None,
+    category: np.ndarray | None = None,
 ) -> Lists:
     """Sort cells into lists, leaving out those that order nothing. `list_ranker` must ascend.
 
@@ -279,6 +312,7 @@ def lists_from_ranks(
     no_edges = np.zeros((0, 2), int)
     lists = Lists(n_items, n_rankers, ranker, size[useful], item[kept], level[kept], no_edges)
     lists = lists if when is None else replace(lists, when=when[kept_lists])
+    lists = lists if category is None else replace(lists, category=category[kept_lists])
     if group is not None:
         open_ended = np.isinf(rank[(start + size - 1)[useful]])
         lists = replace(lists, group=group[kept_lists], open_ended=open_ended)

@@ -32,10 +32,13 @@ def long_table(data: Data) -> pd.DataFrame:
         columns += zip(data.context, lists.context.T, strict=True)
     if lists.category is not None:
         for (name, levels), level in zip(data.categories, lists.category.T, strict=True):
-            columns.append((name, levels[level[lists.cell_list]]))
+            labels = levels[level[lists.cell_list]]
+            if name != "ranker" or not labels.equals(data.rankers[lists.cell_ranker]):
+                columns.append((name, labels))
     titles = [title for title, _ in columns]
     for title in (title for title in titles if titles.count(title) > 1):
         raise InputError(
-            f"The table would have two columns called {quote(title)}. Rename that context."
+            f"The table would have two columns called {quote(title)}. Rename that context "
+            "or category."
         )
     return pd.DataFrame(dict(columns))

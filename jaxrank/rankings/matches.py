@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxrank._errors import InputError, capital, check_switch, count, name_some, quote, warn
 from jaxrank.rankings import mirrors, validation
+from jaxrank.rankings.categories import Columns, category_columns, encoded
 from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
@@ -35,6 +36,7 @@ class Rows:
     where: Callable[[int], str]  # words a row's place, such as "line 3"
     given_times: Any = None  # as they were written, in an array of NumPy or pandas
     when: Times | None = None  # once they are read
+    levels: Columns = field(default_factory=dict)  # of the categories
 
     def usable(self, flag: Callable[[str], None], *, draws: bool) -> "Rows":
         """With a count of 0 for the rows that are set aside, which `flag` is told of."""
@@ -74,6 +76,7 @@ class Rows:
             self.context[rows],
             lambda row: self.where(int(rows[row])),
             None if self.given_times is None else self.given_times[rows],
+            levels={title: labels[rows] for title, labels in self.levels.items()},
         )
 
     def in_time(self, read: Callable[[Any, Callable[[int], str]], Times]) -> "Rows":
@@ -106,6 +109,7 @@ class Rows:
         item = item.reshape(-1, 2)
         swapped |= drawn & (item[:, 0] > item[:, 1])
         half = self.context[used] * np.where(swapped, -0.5, 0.5)[:, None] + 0.0  # no −0
+        categories, category = encoded({title: own[used] for title, own in self.levels.items()})
         lists = Lists(
             len(items),
             len(rankers),
@@ -118,13 +122,14 @@ class Rows:
             drawn if drawn.any() else None,
             np.stack([half, -half], axis=1).reshape(2 * len(who), -1) if names else None,
             None if self.when is None else self.when.values[used],
+            category=category,
         )
         lists = lists if columns is None else lists.tallied()
         if len(rankers) > 1:
             lists = lists.take(np.argsort(lists.ranker, kind="stable"))
         if lists.repeats.max() == 1:
             lists = replace(lists, counts=None)
-        data = Data(items, rankers, lists, (INDEPENDENT,), names, columns)
+        data = Data(items, rankers, lists, (INDEPENDENT,), names, columns, categories=categories)
         return data if self.when is None else replace(data, **self.when.described)
 
 
@@ -181,6 +186,7 @@ def table_data(
     context: dict[Hashable, tuple[Hashable, ...]],
     time: Hashable | None = None,
     style: Style = Style(),
+    categories: Any = None,
 ) -> Data:
     frame = validation.as_table(table, "The table of matches")
     named = {"left": sides.left, "right": sides.right, "ranker": sides.ranker}
@@ -199,7 +205,8 @@ def table_data(
         numbers = validation.column(frame, counts, "counts").to_numpy()
         times = validation.whole_counts(numbers, lambda row: f"Row {quote(frame.index[row])}")
     of_time = [] if time is None else [validation.column(frame, time, "time")]
-    first, kind = distinct_rows([*given.values(), *gaps.T, *of_time])
+    levels = category_columns(frame, categories)
+    first, kind = distinct_rows([*given.values(), *gaps.T, *of_time, *levels.values()])
     when = of_time[0].array[first] if of_time else None
     own = {role: values.iloc[first].to_numpy(object) for role, values in given.items()}
 
@@ -219,6 +226,8 @@ def table_data(
         side = _sides(own["left"], own["right"], results[0], titles, result.outcomes, where)
     times = np.bincount(kind, times, len(first))
     rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where, when)
+    levels = {title: labels.iloc[first].to_numpy(object) for title, labels in levels.items()}
+    rows = replace(rows, levels=levels)
     if result.wins:
         rows = rows.by_wins(np.stack([validation.whole_counts(n, place) for n in results], 1))
     rows = rows.usable(warn, draws=True)

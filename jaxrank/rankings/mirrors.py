@@ -51,6 +51,7 @@ def _kinds(rows: "Rows", keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray
 
 def is_mirrored(rows: "Rows") -> bool:
     keys = [own for own in (rows.ranker, rows.given_times) if own is not None]
+    keys += rows.levels.values()
     kind, swapped = _kinds(rows, keys)
     side_by_side = np.array_equal(kind[::2], kind[1::2])
     least = LEAST_ROWS if side_by_side or rows.given_times is not None else _LEAST_UNKEYED

@@ -10,7 +10,8 @@ import pandas as pd
 
 from jaxrank._errors import InputError, check_switch, noting, quote, warn
 from jaxrank.rankings import graphs, matches, tables, validation
-from jaxrank.rankings.data import MERGED, NOBODY, Data, MatchColumns
+from jaxrank.rankings.categories import category_columns
+from jaxrank.rankings.data import MERGED, NOBODY, Data, LongColumns, MatchColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells
@@ -193,6 +194,7 @@ class Rankings:
         time: Hashable | None = None,
         dayfirst: bool | None = None,
         time_format: str | None = None,
+        categories: Any = None,
     ) -> "Rankings":
         """From a table with a row for each item in each list.
 
@@ -210,6 +212,8 @@ class Rankings:
                 it open.
             time_format: How the times are written, where they leave it open: a pattern for
                 `strptime`, "unix", "excel", "order" or "number".
+            categories: Columns that hold a level for each list, such as a site or a season. Each
+                item then has a score of its own in each level. The ranker's column may be one.
 
         Returns:
             The rankings.
@@ -225,8 +229,11 @@ class Rankings:
             style.check_unused("time")
         else:
             judged = judged.in_time(tables.time_column(table, time, style))
-        data = tables.long_data(judged, group is not None or time is not None, unranked)
-        data = replace(data, time=time)
+        frame = validation.as_table(table, "The long table")
+        judged = judged.in_categories(category_columns(frame, categories))
+        data = tables.long_data(judged, judged.grouped, unranked)
+        titles = LongColumns(ranker, item, group, tuple(tables.long_context(context).values()))
+        data = replace(data, time=time, titles=titles)
         if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
             warn(doubt)
         return cls(data)
@@ -306,6 +313,7 @@ class Rankings:
         time: Hashable | None = None,
         dayfirst: bool | None = None,
         time_format: str | None = None,
+        categories: Any = None,
     ) -> "Rankings":
         """From a table with a row for each independent match. Draws are kept.
 
@@ -327,6 +335,8 @@ class Rankings:
                 it open.
             time_format: How the times are written, where they leave it open: a pattern for
                 `strptime`, "unix", "excel", "order" or "number".
+            categories: Columns that hold a level for each match, such as a topic or a surface. Each
+                item then has a score of its own in each level. The ranker's column may be one.
 
         Returns:
             The rankings.
@@ -343,7 +353,7 @@ class Rankings:
         style = Style(dayfirst, time_format)
         if time is None:
             style.check_unused("time")
-        data = matches.table_data(table, sides, result, counts, columns, time, style)
+        data = matches.table_data(table, sides, result, counts, columns, time, style, categories)
         return cls(replace(data, time=time))
 
     def to_pairs(self) -> pd.DataFrame:
@@ -369,13 +379,15 @@ class Rankings:
     def to_long(self) -> pd.DataFrame:
         """The lists as a table with a row for each item in each list.
 
-        `from_long(table, group="group", unranked="unknown")` reads it back, with `context=` and
-        `time=` for those columns. A counted match is written as often as it occurred. Both sides of
-        a draw have rank 1, which `from_long` takes for a list that orders nothing.
+        `from_long(table, group="group", unranked="unknown")` reads it back, with `context=`,
+        `time=` and `categories=` for those columns. A counted match is written as often as it
+        occurred. Both sides of a draw have rank 1, which `from_long` takes for a list that orders
+        nothing.
 
         Returns:
             A table of `ranker`, `group` (the list's number), `item` and `rank`, with `time` and a
-            column for each context where the lists have them. Tied items share their best rank.
+            column for each context and category where the lists have them. Tied items share their
+            best rank.
 
         Example:
             >>> Rankings.from_orderings([["tea", {"milk", "coffee"}]]).to_long()["rank"].tolist()

@@ -58,6 +58,8 @@ def _keys(lists: Lists, named: bool) -> np.ndarray:
         of_lists.append(lists.ranker.astype(np.int64))
     if lists.when is not None:
         of_lists.append(lists.when)
+    if lists.category is not None:
+        of_lists += list(lists.category.T.astype(np.int64))
     return _hashed(of_lists)
 
 

@@ -21,10 +21,19 @@ from jaxrank.readers import strays, words
 from jaxrank.readers.build import numbered
 from jaxrank.readers.grid import Grid
 from jaxrank.readers.options import Options
-from jaxrank.readers.records import candidates, find_columns, missing, take_columns, unused
+from jaxrank.readers.records import (
+    candidates,
+    category_roles,
+    find_columns,
+    levels_in,
+    missing,
+    take_columns,
+    unused,
+)
 from jaxrank.readers.source import Notes
 
 _SAMPLE = 2000  # rows
+_LEVEL = "level of "  # begins the role of a category's column
 _ENDS = ("best|most|pos", "worst|least|neg")
 
 
@@ -160,6 +169,7 @@ def _chosen_trait(grid: Grid, options: Options) -> tuple[int, int]:
 def _wide(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> Rankings:
     """Where no titles number the items on offer, they are in all other columns."""
     at = _ranker_column(grid, options) | {"best": ends[0], "worst": ends[1]}
+    at |= category_roles(grid, options)
     if len(shown := [c for c in _shown(grid) if c not in at.values()] or unused(grid, at)) < 2:
         raise InputError("No two columns hold the items on offer. Check ignore=.")
     columns = take_columns(grid, at | {f"item {n}": c for n, c in enumerate(shown, 1)}, notes)
@@ -179,6 +189,8 @@ def _wide(grid: Grid, ends: tuple[int, int], options: Options, notes: Notes) -> 
     what, used = pd.factorize(offered[row, column])
     who = who[(np.cumsum(usable) - 1)[row]]
     judged = Judgements(_encoded(labels[used])[1], rankers, who, row, what, rank)
+    levels = levels_in(grid, options, notes)
+    judged = judged.in_categories({title: cells[row] for title, cells in levels.items()})
     return _rankings(judged, rows_numbered="ranker" not in columns)
 
 
@@ -210,7 +222,7 @@ def _picked(
 def _long_columns(
     grid: Grid, marks: dict[str, int], options: Options, notes: Notes
 ) -> dict[str, np.ndarray]:
-    at = _ranker_column(grid, options) | marks
+    at = _ranker_column(grid, options) | marks | category_roles(grid, options)
     named = find_columns(grid, options, ("group" if "group" in options.columns else "set",))
     at |= dict(zip(["group"], named.values(), strict=False)) | find_columns(
         grid, options, ("item",)
@@ -221,6 +233,7 @@ def _long_columns(
         raise missing(grid, role)
     grid = strays.without_few(grid, grid.cells[1:, at["item"]] == "", "without an item", notes)
     columns = take_columns(grid, at, notes) | {"line": grid.lines[1:]}
+    columns |= {f"{_LEVEL}{title}": own for title, own in levels_in(grid, options, notes).items()}
     if "group" in at:
         return columns
     if not pd.MultiIndex.from_arrays([columns["ranker"], columns["item"]]).is_unique:
@@ -233,7 +246,8 @@ def _long(columns: dict[str, np.ndarray], choice: np.ndarray) -> Rankings:
     group = pd.factorize(columns["group"])[0]
     (who, rankers), (what, items) = _encoded(columns["ranker"]), _encoded(columns["item"])
     own = pd.factorize(who * (group.max(initial=0) + 1) + group)[0]
-    return _rankings(Judgements(items, rankers, who, own, what, 2 - choice))
+    levels = {role[len(_LEVEL) :]: columns[role] for role in columns if role.startswith(_LEVEL)}
+    return _rankings(Judgements(items, rankers, who, own, what, 2 - choice).in_categories(levels))
 
 
 def _encoded(labels: np.ndarray) -> tuple[np.ndarray, pd.Index]:

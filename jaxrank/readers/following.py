@@ -97,6 +97,13 @@ def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[s
     usual["context"] = {
         name: own for name, own in context.items() if own and all(map(grid.titled, own))
     }
+    usual["categories"] = [str(name) for name, _ in fitted.categories]
+    for title in () if options.categories else usual["categories"]:
+        if not grid.titled(title):
+            raise InputError(
+                f"The fitted lists have the category {quote(title)}, so these need it too. Add "
+                "that column."
+            )
     if usual.keys() & {"time"} or "time" in options.columns:
         usual |= _of_the_fitted_times(grid, options.columns.get("time") or usual["time"], fitted)
     if options.style != Style():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxrank._errors import InputError, check_choice, check_switch, quote
+from jaxrank.rankings.categories import category_titles
 from jaxrank.rankings.outcomes import check_result_options
 from jaxrank.rankings.validation import check_unranked
 from jaxrank.times.values import Style
@@ -20,18 +21,15 @@ LAYOUTS = (*WIDE, "long", "pairs", "best-worst", "preflib", "blt", "abif", "cvot
 ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right", "time")
 _SWITCHES = ("independent", "higher_is_better", "lower_is_better", "advantage", "dayfirst")
 _OF_TABLES = {"ignore", "blanks", "ranker"}
-_OF_RECORDS = _OF_TABLES | {"header"}
+_OF_RECORDS = _OF_TABLES | {"header", "categories"}
 _SCORED = {"higher_is_better", "lower_is_better"}
 _OF_MATCHES = {"ties", "context", "advantage", "outcomes", "scores", "wins", "independent"}
+_OF_ROWS = _OF_RECORDS | {"counts"}
 _TIMED = {"time", "dayfirst", "time_format"}
 _USED = {
-    "long": _OF_RECORDS | _TIMED | _SCORED | {"item", "rank", "group", "counts", "context"},
+    "long": _OF_ROWS | _TIMED | _SCORED | {"item", "rank", "group", "context"},
     "best-worst": _OF_RECORDS | {"item", "rank", "group", "question", "winner", "loser"},
-    "pairs": _OF_RECORDS
-    | _TIMED
-    | _SCORED
-    | _OF_MATCHES
-    | {"winner", "loser", "left", "right", "counts"},
+    "pairs": _OF_ROWS | _TIMED | _SCORED | _OF_MATCHES | {"winner", "loser", "left", "right"},
     "survey": _OF_TABLES | _TIMED | _SCORED | {"counts", "question"},
     "wide": _OF_TABLES | _TIMED | _SCORED | {"item", "rank", "group", "counts", "header"},
     "preflib": _SCORED,
@@ -60,6 +58,7 @@ class Options:
     wins: tuple[str, ...] | None = None
     dayfirst: bool | None = None
     time_format: str | None = None
+    categories: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)  # those that the user named, by role
 
     @classmethod
@@ -71,6 +70,7 @@ class Options:
         check_unranked(given.get("unranked"))
         given |= {name: check_switch(name, given[name]) for name in _SWITCHES if name in given}
         given |= {n: _texts(n, given[n]) for n in ("ignore", "blanks") if n in given}
+        given["categories"] = tuple(map(str, category_titles(given.get("categories"))))
         given["context"] = given.get("context") or None
         columns = {role: given.pop(role) for role in ROLES if role in given}
         options = cls(**given, columns=columns)
@@ -107,9 +107,9 @@ class Options:
 
     @property
     def of_matches(self) -> bool:
-        """Whether pairs are to keep their draws or their sides."""
-        timed = "time" in self.columns
-        return self.ties is not None or self.advantage or self.context is not None or timed
+        """Whether pairs are to keep their draws, their sides, or what else is known of each."""
+        described = "time" in self.columns or self.context is not None or bool(self.categories)
+        return self.ties is not None or self.advantage or described
 
     def check_used(self, kind: str) -> None:
         for name in sorted(self.keywords.keys() - _USED[kind] - {"layout", "unranked"}):

@@ -19,9 +19,11 @@ from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options
 from jaxrank.readers.records import (
     candidates,
+    category_roles,
     context_in,
     context_roles,
     find_columns,
+    levels_in,
     missing,
     take_columns,
     unused,
@@ -123,6 +125,7 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     grid = without_strays(grid, at, notes)
     context = matches.context_columns(options.context, options.advantage)
     used = at | context_roles(grid, (title for own in context.values() for title in own))
+    used |= category_roles(grid, options)
     score_lines = "winner" in at and are_score_lines(grid.cells[1:SAMPLE, at["winner"]])
     with_goals = GOALS[0] in at or score_lines
     leftovers.check_pairs(grid, at, unused(grid, used), notes, with_goals=with_goals)
@@ -178,6 +181,7 @@ def _rows(
         gaps,
         lambda row: f"line {lines[row]}",
         None if grid.time_cells is None else grid.time_cells[1:],
+        levels=levels_in(grid, options, notes),
     )
     if "left" not in at:
         labels_in(left, lines, "winner")

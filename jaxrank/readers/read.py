@@ -64,6 +64,7 @@ def read_rankings(
     time: str | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
+    categories: Sequence[str] | None = None,
 ) -> Rankings:
     """Read a table (CSV, TSV, xlsx, JSON or Parquet), chess games in PGN, or ballots.
 
@@ -99,6 +100,8 @@ def read_rankings(
             open.
         time_format: How the times are written, where they leave it open: a pattern for
             `strptime`, "unix", "excel", "order" or "number".
+        categories: In the layouts "long", "pairs" and "best-worst", columns that hold a level for
+            each list, such as a topic. Each item then has a score of its own in each level.
 
     Returns:
         The rankings.

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, UnclearError, name_some, quote
+from jaxrank.rankings.data import LongColumns
+from jaxrank.rankings.lookalikes import lookalikes
 from jaxrank.rankings.outcomes import TRUTHS
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.rows import repeated
@@ -104,6 +106,34 @@ def context_roles(grid: Grid, titles: Iterable[Hashable]) -> dict[str, int]:
     return {f"context {n}": grid.column_named(str(t), "context") for n, t in enumerate(titles, 1)}
 
 
+def _is_the_time(title: str, options: Options) -> bool:
+    """That column has been taken out of the grid."""
+    return title == options.columns.get("time")
+
+
+def category_roles(grid: Grid, options: Options) -> dict[str, int]:
+    return {
+        f"category {number}": grid.column_named(title, "categories")
+        for number, title in enumerate(options.categories, 1)
+        if not _is_the_time(title, options)
+    }
+
+
+def levels_in(grid: Grid, options: Options, notes: Notes) -> dict[Hashable, np.ndarray]:
+    """By a category's title: its cells."""
+    columns: dict[Hashable, np.ndarray] = {}
+    for title in options.categories:
+        if _is_the_time(title, options) and grid.time_cells is not None:
+            cells = grid.time_cells[1:]
+        else:
+            column = grid.column_named(title, "categories")
+            title, cells = grid.header[column], grid.cells[1:, column]
+        columns[title] = labels_in(cells, grid.lines[1:], f"level of {quote(title)}")
+        if sentence := lookalikes(pd.unique(cells).tolist()):
+            notes.flag(sentence)
+    return columns
+
+
 def find_columns(grid: Grid, options: Options, roles: tuple[str, ...]) -> dict[str, int]:
     return {role: at for role in roles if (at := find_column(grid, options, role)) is not None}
 
@@ -127,7 +157,7 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
     grid = timing.in_time(grid, 1, options, notes)
     lines = grid.lines[1:]
     context = long_context(options.context)
-    used = at | context_roles(grid, context.values())
+    used = at | context_roles(grid, context.values()) | category_roles(grid, options)
     leftovers.check_long(grid, at, unused(grid, used), options, notes)
     columns = take_columns(grid, used, notes)
     if options.scored and (flags := flags_in(columns["rank"])) is not None:
@@ -141,6 +171,7 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
     judged = long_judgements(table, "ranker", "item", "rank", "group" if "group" in at else None)
     if (when := grid.rows(slice(1, None)).when) is not None:
         judged = judged.in_time(when)
+    judged = judged.in_categories(levels_in(grid, options, notes))
     if context:
         values = {name: context_in(grid, title) for name, title in context.items()}
         judged = replace(judged, context=pd.DataFrame(values))
@@ -148,7 +179,9 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         finished = replace(judged, rank=np.where(judged.rank == LAST, np.nan, judged.rank))
         doubt = long_doubt(finished, SCORES_CURE)
         heed(doubt, finished.rank, grid.header[at["rank"]], options, notes)
-    rankings = Rankings(long_data(judged, "group" in at or when is not None, options.unranked))
+    named = {role: grid.header[at[role]] for role in ("ranker", "item", "group") if role in at}
+    titles = LongColumns(**named, context=tuple(context.values()))
+    rankings = Rankings(replace(long_data(judged, judged.grouped, options.unranked), titles=titles))
     if "counts" not in columns:
         return rankings
     counts = pd.Series(counts_in(columns["counts"], lines)).groupby(columns["ranker"], sort=False)

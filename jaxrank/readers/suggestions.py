@@ -24,7 +24,8 @@ from jaxrank.readers.source import Notes
 from jaxrank.readers.timing import read_times
 
 _RESULTS = {"winner", "loser", "scores", "wins", "question"}
-_OF_ORDERS = {"question", "ranker", "time", "dayfirst", "time_format", "unranked", "ignore"}
+_OF_TIMES = {"time", "dayfirst", "time_format"}
+_OF_ORDERS = {"question", "ranker", "unranked", "ignore", "categories", *_OF_TIMES}
 _BETWEEN = re.compile(r"\s*([>=;,|])\s*|\s+|\Z")
 _WORST_FIRST = re.compile(r"(worst|last|bottom|lowest) (to|first)\b|\b(ascending|reversed?)\b")
 
@@ -55,7 +56,7 @@ def _result(grid: Grid, options: Options, shown: list[str], notes: Notes) -> dic
     """The option that names the column of results."""
     context = (title for own in context_columns(options.context, False).values() for title in own)
     named = {*map(str, (*options.columns.values(), *context)), *options.ignore, *shown, "gain", ""}
-    taken = {at for title in named for at in grid.titled(title)}
+    taken = {at for title in (*named, *options.categories) for at in grid.titled(title)}
     free = [title for at, title in enumerate(grid.header) if at not in taken]
     rest = [title for title in free if not words.has_role(title, "ranker")]
     winners = [title for title in rest if words.has_role(title, "winner")]
@@ -98,7 +99,9 @@ def read_orders(grid: Grid, options: Options, notes: Notes) -> Rankings:
     at["a whole list"] = grid.column_named(options.question, "question")
     if "time" in options.columns:
         at["time"] = grid.column_named(options.columns["time"], "time")
-    roles = dict.fromkeys(cleaning.ignored(grid, options), "ignored")
+    levels = {title: grid.column_named(title, "categories") for title in options.categories}
+    roles = dict.fromkeys(levels.values(), "category")
+    roles |= dict.fromkeys(cleaning.ignored(grid, options), "ignored")
     roles |= dict.fromkeys(shown, "an item on offer") | {at[role]: role for role in at}
     grid.record(roles, notes)
     leftovers.pass_over(grid, [column for column in unused(grid, at) if column not in roles], notes)
@@ -125,6 +128,12 @@ def read_orders(grid: Grid, options: Options, notes: Notes) -> Rankings:
     if "time" in at:
         when = read_times(cells[:, at["time"]], lambda row: f"Line {lines[row]}", options, notes)
         judged = judged.in_time(when.taken(group))
+    judged = judged.in_categories(
+        {
+            title: labels_in(cells[:, column], lines, f"level of {quote(title)}")[group]
+            for title, column in levels.items()
+        }
+    )
     data = replace(long_data(judged, True, options.unranked), unranked=None)
     return Rankings(replace(data, time=options.columns.get("time")))
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
 from jaxrank._errors import InputError
@@ -17,6 +16,7 @@ from jaxrank.likelihood.outcomes import outcome_of
 from jaxrank.mcmc.record import record
 from jaxrank.model.specification import DIRICHLET, Specification
 from jaxrank.numerics import programs
+from jaxrank.rankings.categories import with_new_rankers
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.lists import check_cells
 from jaxrank.runs.predictor import Draws
@@ -162,6 +162,8 @@ def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers:
     copy_of = rng.choice(with_lists, n_rankers)
     lists = old.select(copy_of)
     places = draws.places(lists, held_out=True)._replace(ranker=copy_of[lists.cell_ranker])
+    if places.category is not None:  # a new ranker is a new level
+        places.category[:, job.setup.columns_of_rankers] = -1
     v = job.setup.independent_v[copy_of]
     if job.specification.mixture:
         of_camps = draws["cluster_score"][row]
@@ -179,7 +181,7 @@ def _of_new_rankers(rng: np.random.Generator, draws: Draws, row: int, n_rankers:
         levels = _weight_levels(rng, draws, row, v)
         truth["weight"] = np.array(job.specification.prior.weights, truth["score"].dtype)[levels]
         means *= np.sqrt(truth["weight"])[lists.cell_ranker]
-    data = replace(job.data, rankers=pd.RangeIndex(n_rankers), lists=lists, copies=None, notes=())
+    data = with_new_rankers(job.data, lists)
     margins = draws.margin[[row], None]
     if "personal_margin" in job.parts:
         logs = rng.normal(0, draws["sigma_personal"][row, -1], n_rankers)

@@ -15,7 +15,7 @@ from jaxrank._files import PathLike, replacing
 from jaxrank.execution.trace import Schedule, Trace
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
-from jaxrank.rankings.data import Category, Copies, Data, Groups, MatchColumns, Reading
+from jaxrank.rankings.data import Category, Copies, Data, Groups, LongColumns, MatchColumns, Reading
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
@@ -25,7 +25,7 @@ from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, 
 from jaxrank.terms import prior_with
 
 FORMAT = "jaxrank-fit"
-VERSION = 9
+VERSION = 10
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
 _STORED_AS = {"counts": "times"}
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
@@ -82,6 +82,7 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "notes": list(data.notes),
         "context": _encode(data.context),
         "matches": _encode(data.matches),
+        "titles": _encode(data.titles),
         "warnings": [data.warnings, job.warnings],
         "settings": _settings(job),
         "sampler": job.sampler,
@@ -293,6 +294,8 @@ def read_run(path: PathLike) -> Run:
     columns = map(_decode, header.get("list_categories", ()))
     categories = tuple(Category(name, label_index(levels)) for name, *levels in columns)
     data = replace(_with_reading(data, header), categories=categories)
+    if header.get("titles"):
+        data = replace(data, titles=LongColumns(*_decode(header["titles"])))
     chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
     chosen["prior"] = prior_with(settings["prior"])
     job = Job(

@@ -10,6 +10,7 @@ from jaxrank.model.problem import Problem, build_problem
 from jaxrank.model.setup import Setup
 from jaxrank.model.term import Term
 from jaxrank.model.variables import OF_RANKERS, OF_SAMPLER, OF_SCORES, Variable
+from jaxrank.terms.categories import Categories
 from jaxrank.terms.context import Context
 from jaxrank.terms.drift import Drift
 from jaxrank.terms.effects import Effects
@@ -29,6 +30,7 @@ TERMS: list[type[Term]] = [
     WeightEffects,
     PersonalContext,
     PersonalMargin,
+    Categories,
 ]
 
 

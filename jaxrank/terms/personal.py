@@ -191,6 +191,17 @@ class PersonalContext(Term):
         return cls.restored("personal_variance", draws, rows).T @ u.T**2
 
     @classmethod
+    def unknown_of_lists(
+        cls, rng: np.random.Generator, draws: Draws, places: Places, owner: np.ndarray
+    ) -> np.ndarray | float:
+        assert places.context is not None
+        u = places.context[:, draws.setup.personal_contexts] * (places.ranker < 0)[:, None]
+        every = np.arange(len(draws["sigma_personal"]))
+        sigma = np.sqrt(cls.restored("personal_variance", draws, every))
+        effects = sigma[..., None] * rng.normal(size=(*sigma.shape, owner.max() + 1))
+        return np.einsum("kdp,pk->dp", effects[..., owner], u)
+
+    @classmethod
     def of_new_rankers(
         cls, rng: np.random.Generator, draws: Draws, row: int, lists: Lists
     ) -> np.ndarray | float:

@@ -14,6 +14,7 @@ from jaxrank.model.problem import make_knots
 from jaxrank.model.specification import Specification
 from jaxrank.moves.as_normal import standard_noise
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.terms.categories import Categories
 from jaxrank.terms.context import Context
 from tests.mcmc import joint
 
@@ -33,13 +34,16 @@ PRIOR = replace(
     tau_weight=1.2,
     tau_personal=0.7,
     nu_personal=5,
+    tau_category=0.9,
+    nu_category=5,
 )
 V = np.array([[1.1, 0.2], [0.3, -1.2], [-1.4, 1.0]])
 WANTED = 12_000
 BATCH = 100_000
 
 
-def _rankings(kind):
+def _rankings(kind, categories=()):
+    options = {"time": "time", "context": ["u", "w"], "categories": categories}
     if kind == "matches":
         rows = [
             ("p", "a", "b", "left", 0),
@@ -49,14 +53,16 @@ def _rankings(kind):
         ]
         table = pd.DataFrame(rows, columns=["ranker", "left", "right", "winner", "time"])
         table[["u", "w"]] = [[1, 0.5], [-2, 1], [0.5, -1], [1, 2]]
-        return Rankings.from_matches(table, ranker="ranker", time="time", context=["u", "w"])
+        table["site"] = [*"xyxx"]
+        return Rankings.from_matches(table, ranker="ranker", **options)
     lists = [("p", 0, "abc"), ("p", 1.5, "ac"), ("q", 1, "ba"), ("r", 4, "cab")]
     rows = [(who, t, item, at + 1) for who, t, own in lists for at, item in enumerate(own)]
     table = pd.DataFrame(rows, columns=["ranker", "time", "item", "rank"])
     table.loc[9, "rank"] = 2  # a choice of one among three
     table["u"] = [1, 0, -1, 0, 1, 2, 0, 0, 1, -1]
     table["w"] = [0, 1, 0, 2, 0, 0, 1, 1, 0, 2]
-    return Rankings.from_long(table, time="time", unranked="unknown", context=["u", "w"])
+    table["site"] = [*"xxxyyxxxxx"]
+    return Rankings.from_long(table, unranked="unknown", **options)
 
 
 def setup_of(kind, model, noise, terms):
@@ -76,13 +82,14 @@ def setup_of(kind, model, noise, terms):
         explain=sorted(explain) or "scores",
         personal=personal,
     )
-    lists = _rankings(kind)._data.lists
+    data = _rankings(kind, sorted(named & {"site", "ranker"}))._data
+    lists = data.lists
     lists = lists if "drift" in named else replace(lists, when=None)
     lists = lists if named & {"context", "u", "w"} else replace(lists, context=None)
     setup = joint.make_setup(
         lists, joint.covariates(3)[:, :1], specification, V if explain else None
     )
-    return replace(setup, context_names=("u", "w"))
+    return replace(setup, context_names=("u", "w"), categories=data.categories)
 
 
 def _variance(rng, tau, nu, *shape):
@@ -142,6 +149,14 @@ def _terms(rng, setup, problem):
     if lists.when is not None:
         terms |= _drift(rng, setup.nodes, problem.sizes["node"])
         shares += terms["drift"][setup.nodes.of_cell]
+    if setup.categories:
+        variance = _variance(rng, PRIOR.tau_category, PRIOR.nu_category, len(setup.categories))
+        deviations = []
+        for level, own in zip(lists.category[lists.cell_list].T, variance, strict=True):
+            pair = np.unique(3 * level + lists.item, return_inverse=True)[1]
+            deviations.append(np.sqrt(own) * rng.normal(size=(pair.max() + 1, BATCH)))
+            shares += deviations[-1][pair]
+        terms |= {"category": np.vstack(deviations), "category_variance": variance}
     return terms, shares
 
 
@@ -219,12 +234,19 @@ def statistics(state, problem):
         rows += _of_camps(terms, state.cluster, has_latent)
     if "weight_effect" in terms:
         rows.append(np.log(state.weight) * (V @ terms["weight_effect"]))
+    if "category" in terms:  # the lists tie them to their items' scores
+        deviations = np.tanh(terms["category"])
+        rows += [deviations * np.tanh(own) for own in state.alpha[:, 0]] * (not problem.mixture)
     for name, values in terms.items():
         if name.endswith("_variance") or name == "margin":
             rows.append(np.log(values))
             continue
         variance = terms.get(f"{name}_variance", np.ones(1))
-        standard = values / np.sqrt(variance[:, None] if variance.ndim > 1 else variance)
+        if name == "category":
+            variance = variance[problem.term(Categories).parameters.family]
+        elif variance.ndim > 1:
+            variance = variance[:, None]
+        standard = values / np.sqrt(variance)
         standard = np.tanh(standard / 2).reshape(-1, WANTED)
         rows += [standard, standard**2, (standard**2).mean(0), standard.mean(0) ** 2]
     return np.vstack(rows)

@@ -117,6 +117,10 @@ CASES = {
         lambda: of_rankers("matches", "barcw", "gumbel", "u margin tastes"),
         (Parameters.only_real, "self.mask is None", "True"),
     ),
+    "categories": (
+        lambda: of_rankers("lists", "barcw", "normal", "site ranker"),
+        (Parameters.only_real, "self.mask is None", "True"),
+    ),
 }
 STAY_BALANCED = ("camps", "given camps", "all terms in camps")
 

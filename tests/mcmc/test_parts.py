@@ -19,6 +19,7 @@ from jaxrank.model.parameters import Independent
 from jaxrank.model.specification import Specification
 from jaxrank.moves import variances
 from jaxrank.rankings.graphs import implied_pairs
+from jaxrank.terms.categories import Categories
 from tests.helpers import DATA, mean_and_error, quiet_fit
 from tests.mcmc import joint
 from tests.mcmc.toy_term import Bonus, BonusPrior, with_venues
@@ -29,9 +30,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxrank.ConvergenceWarning")
 @pytest.fixture
 def bonus(monkeypatch):
     monkeypatch.setenv("JAXRANK_CACHE_MB", "0")  # the cache's key knows only the package's code
-    terms.TERMS.append(Bonus)
+    usual = list(terms.TERMS)
+    terms.TERMS[:] = [*(term for term in usual if term is not Categories), Bonus]
     yield
-    terms.TERMS.remove(Bonus)
+    terms.TERMS[:] = usual
 
 
 def plentiful_matches():
@@ -151,9 +153,10 @@ def test_a_new_term_is_in_the_density_and_the_simulator(bonus):
     assert np.mean([log_likelihood(*both) for both in simulated]) > 40 * np.log(0.7)
 
 
-def test_the_marginal_sampler_takes_a_sampled_variance_only_if_asked(bonus):
+def test_the_marginal_sampler_takes_a_sampled_variance_only_among_many_matches(bonus):
     assert jaxrank.mcmc.make_problem(plentiful_matches()).sampler.name == "marginal"
-    assert jaxrank.mcmc.make_problem(at_venues(), prior=BonusPrior()).sampler.name == "latent"
+    assert jaxrank.mcmc.make_problem(at_venues(), prior=BonusPrior()).sampler.name == "marginal"
+    assert jaxrank.mcmc.make_problem(at_venues(80), prior=BonusPrior()).sampler.name == "latent"
     with pytest.raises(InputError, match="does not support bonus"):
         jaxrank.mcmc.make_problem(at_venues(), prior=BonusPrior(), noise="student")
 

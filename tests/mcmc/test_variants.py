@@ -3,6 +3,7 @@
 import inspect
 
 from tests.mcmc import (
+    test_category_moves,
     test_moves,
     test_padded_sweeps,
     test_ranker_moves,
@@ -13,6 +14,8 @@ from tests.mcmc import (
 
 def test_every_wrong_variant_replaces_code_that_is_there():
     tables = (
+        test_category_moves.CASES,
+        test_category_moves.ON_THE_TALLY,
         test_moves.MOVES,
         test_padded_sweeps.CASES,
         test_ranker_moves.CASES,

@@ -37,7 +37,9 @@ _PROVED_TERMS = (
     "weight_effects",
     "personal_context",
     "personal_margin",
+    "categories",
 )
+_MOVED_ONLY_GIVEN_NORMALS = frozenset(["effects", "categories"])
 
 
 @jax.tree_util.register_dataclass
@@ -80,7 +82,7 @@ class OtherLaws(Latent):
         direct = bool(problem.law.skew) and not problem.mixture
         direct &= not any(term.draws_alpha for term in problem.terms)
         state = run(under_law.update_items, state, every=int(direct))
-        seldom = direct and "effects" not in problem.parts  # they have no other move
+        seldom = direct and _MOVED_ONLY_GIVEN_NORMALS.isdisjoint(problem.parts)
         state = run(_given_normals, state, run, direct, every=_SELDOM if seldom else 1)
         for term in problem.terms:
             state = run(term.move_under_law, state)
