@@ -118,6 +118,10 @@ def _draws(fit: jaxrank.Fit, name: str, key: str | None) -> Any:
     if name == "p_together":
         first, second = key.split("&")
         return posterior["cluster"].sel(ranker=first) == posterior["cluster"].sel(ranker=second)
+    if name == "p_above_in_x":
+        scores = fit.score_draws(given={"category": "x"})
+        first, second = (scores.sel(item=item).to_numpy() for item in key.split(">"))
+        return (first > second).reshape(posterior.sizes["chain"], -1)
     if name == "p_above_at_first_time":
         items = fit.rankings.items
         scores = scores_at(fit._run, 0)[1].reshape(posterior.sizes["chain"], -1, len(items))

@@ -13,6 +13,7 @@ from jaxrank._version import __version__ as __version__
 if TYPE_CHECKING:
     from jaxrank import datasets, distribution, mcmc, metrics, plot, simulate
     from jaxrank.answers.study import summarize
+    from jaxrank.api.backtest import backtest
     from jaxrank.api.compare import compare
     from jaxrank.api.fit import Fit, load
     from jaxrank.api.fitting import fit, fit_many
@@ -35,6 +36,7 @@ __all__ = [
     "Prior",
     "Rankings",
     "aggregate",
+    "backtest",
     "calibrate",
     "compare",
     "datasets",
@@ -63,6 +65,7 @@ _HOMES = {
     "Prior": "model.prior",
     "Rankings": "rankings.rankings",
     "aggregate": "baselines.aggregate",
+    "backtest": "api.backtest",
     "calibrate": "studies.calibration",
     "compare": "api.compare",
     "fit": "api.fitting",

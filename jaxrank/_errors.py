@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
@@ -14,6 +15,8 @@ from types import FrameType
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_LETTERS_BEFORE_A_DIFFERENCE = 3
+_LONGEST_IN_A_SENTENCE = 200  # letters of a label; a sentence wraps, so only a freak is cut
 _NOTED: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 _SILENT = ContextVar("silent", default=False)
 
@@ -113,6 +116,30 @@ def shorten(label: object, width: int) -> str:
     return f"{text[: width * 2 // 3 - 1]}…{text[len(text) - (width - width * 2 // 3) :]}"
 
 
+def shorten_apart(labels: Iterable[object], width: int) -> list[str]:
+    """Where two would look alike, show the part that differs, or else all of them."""
+    texts = [printable(label) for label in labels]
+    names = [shorten(text, width) for text in texts]
+    head = width // 3
+    for alike in _alike(names):
+        letters = zip(*(texts[at] for at in alike), strict=False)
+        n_shared = next((at for at, own in enumerate(letters) if len(set(own)) > 1), 0)
+        start = max(n_shared - _LETTERS_BEFORE_A_DIFFERENCE, head)
+        for at in alike if len(texts[alike[0]]) > width else ():
+            names[at] = f"{texts[at][:head]}…{shorten(texts[at][start:], width - head - 1)}"
+    for alike in _alike(names):
+        for at in alike:
+            names[at] = texts[at]
+    return names
+
+
+def _alike(names: list[str]) -> list[list[int]]:
+    places = defaultdict(list)
+    for at, name in enumerate(names):
+        places[name].append(at)
+    return [own for own in places.values() if len(own) > 1]
+
+
 def quote(label: object) -> str:
     return f"'{shorten(label, 80)}'" if isinstance(label, str) else shorten(label, 80)
 
@@ -124,7 +151,7 @@ def name_some(labels: Iterable[object], most: int = 5) -> str:
 
 
 def join_labels(labels: Any, most: int = 4) -> str:
-    names = [shorten(label, 50) for label in labels[:most]]
+    names = shorten_apart(labels[:most], _LONGEST_IN_A_SENTENCE)
     if len(labels) > most:
         names.append(f"{len(labels) - most:,} more")
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

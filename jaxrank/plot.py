@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from jaxrank.api.fit import Fit, run_of
 from jaxrank.figures import checks, effects, items, ranker_traits, rankers, time
+from jaxrank.figures.backtest import backtest
 from jaxrank.figures.calibration import calibration
 from jaxrank.figures.comparison import comparison
 from jaxrank.figures.study import study
@@ -18,6 +19,7 @@ from jaxrank.runs.run import Run
 
 __all__ = [
     "autocorrelation",
+    "backtest",
     "calibration",
     "camp_effects",
     "cluster_rankings",

@@ -152,7 +152,7 @@ def compare_runs(runs: Mapping[str, Run]) -> pd.DataFrame:
     if any("drift" in run.job.parts for run in runs.values()):
         warn(
             "Leaving one out is no forecast: with drift, each list is predicted from later ones "
-            "too. To judge forecasts, fit the earlier lists and call predict_matches on the rest."
+            "too. To judge forecasts, use jaxrank.backtest."
         )
     best, rows = max(results.values(), key=lambda one: one.counts @ one.elpd), {}
     for name, one in results.items():

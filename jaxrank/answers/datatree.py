@@ -66,6 +66,12 @@ def _dataset(
     return xr.Dataset({name: xr.Variable(*own) for name, own in variables.items()}, coords)
 
 
+def by_sample(run: Run, scores: np.ndarray) -> xr.DataArray:
+    """A copy, which keeps a user's changes out of later summaries."""
+    labels = {"sample": pd.RangeIndex(len(scores)), "item": run.job.data.items}
+    return _dataset({"score": (("sample", "item"), scores.copy())}, labels)["score"]
+
+
 def truth(job: Job, simulated: "Simulated") -> xr.Dataset:
     found = {name: (variables()[name].dims, own) for name, own in simulated.truth.items()}
     if "cluster" in found:  # users count from 1
@@ -162,6 +168,10 @@ def to_datatree(
         cells["count"] = lists.counts[lists.cell_list]
     if lists.when is not None:
         cells["time"] = run.job.data.times.shown(lists.when).to_numpy()[lists.cell_list]
+    for column, (_, levels) in enumerate(run.job.data.categories):
+        assert lists.category is not None
+        level = lists.category[lists.cell_list, column]
+        cells[f"category_{column + 1}"] = _storable(levels.to_numpy())[level]
     observed = xr.Dataset({name: ("cell", values) for name, values in cells.items()})
     for name, values in replicated.observed(lists).items() if predictive else ():
         observed[name] = _REPLICATED[name], values

@@ -1,15 +1,13 @@
 """The tables of context, ranker effects and tastes. `Fit`'s methods describe them."""
 
 import operator
-from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, quote, suggest
-from jaxrank.answers import explained, history, summaries, tables
+from jaxrank._errors import InputError
+from jaxrank.answers import explained, summaries
 from jaxrank.camps import partitions
 from jaxrank.camps.account import camps_of
 from jaxrank.model.loadings import Places
@@ -49,49 +47,6 @@ def clear_effects(run: Run) -> pd.Series:
     delta, index = _delta(run)
     clear = explained.clearest_first(run, delta, len(index))
     return pd.Series(delta.mean(0, dtype=float)[clear], index[clear])
-
-
-def scores_for(
-    run: Run, cluster: int | None, given: Any, ranker: Hashable | None, at: Any = None
-) -> np.ndarray:
-    """[draw, item]: everyone's or a camp's, for rankers with given covariates, or one ranker's."""
-    if ranker is not None:
-        if cluster is not None or given is not None:
-            other = "cluster" if given is None else "given"
-            raise InputError(f"ranker= already settles {other}=. Leave out one of them.")
-        return _own_scores(run, ranker, None if at is None else history.time_of(run, at))
-    scores = tables.scores_of(run, cluster, at)
-    if given is None:
-        return scores
-    if not len(run.job.ranker_covariates.names):
-        raise InputError("given= needs the rankers' covariates. Fit with ranker_covariates=.")
-    if "camp_effects" in run.job.parts and cluster is None:
-        return explained.scores_among(run, given)
-    if "effects" not in run.job.parts:
-        raise InputError(
-            "In this fit the rankers' covariates do not change these scores, so given= has no use. "
-            'Leave it out, or add "scores" to explain=.'
-        )
-    delta = pooled(run.values("delta")) if at is None else history.scores_at(run, at)[0]["delta"]
-    if cluster is not None:
-        delta = partitions.sample(run, "delta")[camps_of(run).draws]
-    return scores + delta @ run.job.ranker_covariates.of_one(given).astype(delta.dtype)
-
-
-def _own_scores(run: Run, ranker: Hashable, time: float | None) -> np.ndarray:
-    data, draws = run.job.data, Draws.whole(run, _PERSONAL_DRAWS)
-    found = [at for at, label in enumerate(data.rankers) if label == ranker]
-    found = found or [at for at, label in enumerate(data.rankers) if str(label) == str(ranker)]
-    if not found:
-        raise InputError(f"There is no ranker {quote(ranker)}.{suggest(ranker, data.rankers)}")
-    item = np.arange(len(data.items))
-    rows, places = np.arange(len(draws)), Places(item, 0 * item + found[0])
-    places = places if time is None else places._replace(time=np.full(len(item), time))
-    scores = draws.means(rows, places)
-    noise = np.random.default_rng(run.job.seed).normal(size=scores.shape)
-    noise *= np.sqrt(draws.unknown_variance(rows, places))  # for what the ranker never judged
-    scores = scores + noise - noise.mean(0)
-    return scores - scores.mean(1, keepdims=True)
 
 
 def ranker_scores(run: Run, rankers: np.ndarray | None = None) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def camps(run: Run, level: float, given: Any) -> pd.DataFrame:
     return table.assign(share=shares.mean(0), share_lower=lower, share_upper=upper)
 
 
-def scores_among(run: Run, given: Any) -> np.ndarray:
+def scores_among(run: Run, given: Any) -> tuple[Draws, np.ndarray]:
     """[draw, item]: the mean over rankers with these covariates, whose camps they explain."""
     covariates = run.job.ranker_covariates
     v = covariates.of_one(given)
@@ -84,7 +84,7 @@ def scores_among(run: Run, given: Any) -> np.ndarray:
     every = np.arange(len(draws))
     shares = np.exp(draws.held_camp_log_priors(every, covariates.independent(v[None])))
     scores = np.einsum("dik,kd->di", draws["cluster_score"], shares[..., 0])
-    return scores + draws["delta"] @ v if "effects" in run.job.parts else scores
+    return draws, scores + draws["delta"] @ v if "effects" in run.job.parts else scores
 
 
 def weight_effects(run: Run, level: float = 0.95) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import InputError, check_level
+from jaxrank._errors import InputError, check_level, check_whole
 from jaxrank.numerics.programs import on_cores
 from jaxrank.rankings.covariates import Covariates
 
@@ -13,6 +13,8 @@ _MOST_PAIRED = 10_000  # items
 _MOST_RANKED = 32_000  # draws, for whatever puts them in order
 _RANKED_NUMBERS = 8e6  # sorting more would take longer than a fit of many items
 _NUMBERS_IN_CACHE = 200_000
+_FEWEST_IN_A_TAIL = 40  # draws, for a quantile that shapes the simultaneous intervals
+_SHORTEST_REACH = 0.1  # of a rank; only a handful of draws would give less
 
 
 def thinned(draws: np.ndarray, most: float) -> np.ndarray:
@@ -55,9 +57,36 @@ def tails(level: float) -> list[float]:
     return [(1 - check_level(level)) / 2, (1 + level) / 2]
 
 
-def ranking(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
+def _held_at_once(by_item: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """For ranks [item, draw]: limits within which that share of the draws lie wholly.
+
+    Each item reaches from its median towards a far quantile on either side, and all reach the same
+    multiple of the way. Among many items, limits from the draws' own extremes would hold too seldom
+    in other draws.
+    """
+    n_items, n_draws = by_item.shape
+    tail = min(max((1 - level) / (2 * n_items), _FEWEST_IN_A_TAIL / n_draws), 0.25)
+    smooth = by_item + np.random.default_rng(0).uniform(-0.5, 0.5, size=by_item.shape[1:])
+    low, median, high = np.quantile(smooth, [tail, 0.5, 1 - tail], axis=1)
+    below = (median - low).clip(_SHORTEST_REACH)
+    above = (high - median).clip(_SHORTEST_REACH)
+    apart = by_item - median[:, None]
+    furthest = np.maximum(-apart / below[:, None], apart / above[:, None]).max(0)
+    reach = np.quantile(furthest, level, method="higher") * (1 + 1e-9)
+    return np.ceil(median - reach * below).clip(1), np.floor(median + reach * above).clip(
+        max=n_items
+    )
+
+
+def ranking(
+    scores: np.ndarray, items: pd.Index, level: float, *, simultaneous: bool = False
+) -> pd.DataFrame:
     by_item = np.ascontiguousarray(ranks(scores).T)
     lower, upper = np.quantile(by_item, tails(level), axis=1, method="inverted_cdf")
+    if simultaneous:
+        joint_lower, joint_upper = _held_at_once(by_item, level)
+        lower = np.minimum(lower, joint_lower)
+        upper = np.maximum(upper, joint_upper)
     mean, sd = moments(scores)
     order = np.argsort(-mean, kind="stable")
     columns = {
@@ -77,6 +106,11 @@ def intervals(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
         "lower": lower,
         "upper": upper,
     }
+
+
+def score_intervals(scores: np.ndarray, items: pd.Index, level: float) -> pd.DataFrame:
+    found = intervals(thinned(scores, _RANKED_NUMBERS / len(items)), level)
+    return pd.DataFrame({"score_lower": found["lower"], "score_upper": found["upper"]}, items)
 
 
 def with_units(draws: np.ndarray, level: float, sd: np.ndarray) -> dict[str, np.ndarray]:
@@ -110,6 +144,7 @@ def top_k(
     scores: np.ndarray, items: pd.Index, k: int, order: np.ndarray | None = None
 ) -> pd.Series:
     """Here and below, `order` is `best_first` of the scores, if that is known."""
+    k = check_whole("k", k, 1, len(items))
     if k == 1:  # needs no sort
         leaders = thinned(scores, _MOST_RANKED).argmax(1)
         share = np.bincount(leaders, minlength=len(items)) / len(leaders)

@@ -29,11 +29,6 @@ def draws(run: Run, cluster: int | None = None) -> tuple[np.ndarray, ...]:
     return camp_draws(run, check_whole("cluster", cluster, 1, n_camps(run)) - 1)
 
 
-def scores_of(run: Run, cluster: int | None, at: Any) -> np.ndarray:
-    scores = draws(run, cluster)[0]
-    return scores if at is None else history.scores_at(run, at)[1]
-
-
 def with_last_seen(run: Run, table: pd.DataFrame, at: Any = None) -> pd.DataFrame:
     if "drift" not in run.job.parts:
         return table
@@ -64,18 +59,9 @@ def coefficients(run: Run, level: float = 0.95, cluster: int | None = None) -> p
     return summaries.coefficients(draws(run, cluster)[1], run.job.covariates, level)
 
 
-def pairwise(run: Run, cluster: int | None = None, at: Any = None) -> pd.DataFrame:
-    return summaries.pairwise(scores_of(run, cluster, at), run.job.data.items)
-
-
-def top_k(run: Run, k: int, cluster: int | None = None, at: Any = None) -> pd.Series:
-    k = check_whole("k", k, 1, len(run.job.data.items))
-    order = _best_first(run) if cluster is None and at is None else None
-    return summaries.top_k(scores_of(run, cluster, at), run.job.data.items, k, order)
-
-
-def tiers(run: Run, level: float = 0.95, cluster: int | None = None, at: Any = None) -> pd.Series:
-    return summaries.tiers(scores_of(run, cluster, at), run.job.data.items, level)
+def top_k(run: Run, k: int, cluster: int | None = None) -> pd.Series:
+    order = _best_first(run) if cluster is None else None
+    return summaries.top_k(draws(run, cluster)[0], run.job.data.items, k, order)
 
 
 @once

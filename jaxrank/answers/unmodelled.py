@@ -1,4 +1,4 @@
-"""Ways in which the rankers differ more than the fitted model allows.
+"""Ways in which the rankers or levels differ more than the fitted model allows.
 
 Each is a statistic of the data, set beside its values in replicas from the posterior. The data are
 among the replicas wherever a mean or a spread is taken, so that all are treated alike.
@@ -74,6 +74,21 @@ def differing(run: Run) -> list[str]:
     if shares_a_margin and _dispersion(ranker, drawn, np.ones(len(ranker))) > _CLEAR_DIFFERENCE:
         found.append(MARGIN)
     return found
+
+
+@once
+def levels_differ_in_draws(run: Run) -> list[bool]:
+    """By category: whether its levels clearly need margins of their own."""
+    job = run.job
+    if "margin" not in job.parts or not np.isfinite(run.values("score")[:, -1]).all():
+        return [False] * len(job.data.categories)
+    sample, _, drawn = _results(run)
+    forget_replicas(run)
+    assert sample.lists.category is not None
+    return [
+        _dispersion(level, drawn, np.ones(len(level))) > _CLEAR_DIFFERENCE
+        for level in sample.lists.category.T
+    ]
 
 
 def _dispersion(ranker: np.ndarray, results: np.ndarray, factor: np.ndarray) -> float:

@@ -17,6 +17,7 @@ from jaxrank._errors import (
 from jaxrank._files import PathLike, write_text
 from jaxrank._progress import phase, showing
 from jaxrank.answers import diagnostics
+from jaxrank.answers.boards import Shown, is_with_elo
 from jaxrank.answers.data_warnings import data_warnings, ranker_notes
 from jaxrank.api.checks import Checks
 from jaxrank.api.of_items import OfItems
@@ -198,16 +199,18 @@ class Fit(OfItems, OfRankers, Checks):
         with showing(progress):
             return finished(updated(self._run, data_of(rankings), given, warmup, draws, progress))
 
-    def report(self, path: PathLike) -> None:
-        """Write the answer, its figures and its checks as one self-contained HTML page.
+    def report(self, path: PathLike, *, anchor: Any = None, simultaneous: bool = False) -> None:
+        """Write the ranking, its figures and its checks as one self-contained HTML page.
 
         Args:
             path: The file to write. One that exists is replaced.
+            anchor, simultaneous: As in `ranking`, for the page's rankings.
 
         Example:
             >>> fit.report("nfl.html")  # doctest: +SKIP
         """
-        write_text(path, report_text(self))
+        has_an_elo = is_with_elo(self._run.job.data.items, anchor)
+        write_text(path, report_text(self, Shown(has_an_elo, anchor, simultaneous)))
 
     def __repr__(self) -> str:
         return summary.as_text(self._run)
@@ -232,11 +235,11 @@ def finished(run: Run) -> Fit:
     return Fit(run)
 
 
-def report_text(fit: Fit) -> str:
+def report_text(fit: Fit, shown: Shown) -> str:
     from jaxrank.report.page import page  # matplotlib is slow to import
 
     with phase("Writing the report"), showing(False):
-        return page(run_of(fit))
+        return page(run_of(fit), shown)
 
 
 def run_of(fit: Fit) -> Run:

@@ -1,15 +1,16 @@
 """The methods of `Fit` that answer questions about the items."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxrank._errors import (
-    check_switch,
-)
-from jaxrank.answers import effects, history, matches, summaries, tables
+from jaxrank.answers import boards, effects, forecasts, history, summaries, tables
+from jaxrank.answers.boards import Shown, Whose
 from jaxrank.runs.run import Run
+
+if TYPE_CHECKING:  # slow to import, and not needed for a printed answer
+    import xarray as xr
 
 
 class OfItems:
@@ -24,6 +25,8 @@ class OfItems:
         ranker: Hashable | None = None,
         elo: bool = False,
         at: Any = None,
+        anchor: Any = None,
+        simultaneous: bool = False,
     ) -> pd.DataFrame:
         """The consensus ranking, with a credible interval for each rank.
 
@@ -31,29 +34,56 @@ class OfItems:
             level: The posterior probability of each interval.
             cluster: In a mixture, the camp to describe, where 1 is the largest. By default the
                 answer is for the mean over all rankers.
-            given: Maps ranker covariates to values, for the view of such a ranker. The other
-                covariates are at their means.
-            ranker: A fitted ranker, for that one's own ranking.
+            given: Maps categories to levels and ranker covariates to values, for the scores there,
+                or among such rankers. Other categories are left out, and other covariates are at
+                their means.
+            ranker: A fitted ranker, for that one's own scores.
             elo: Whether to add the scores on the Elo scale.
             at: With drift, the date or number to answer for, past or future. By default it is the
                 last time in the data.
+            anchor: An item, such as a check variety, from whose score the others are measured. Its
+                Elo is 1000, or the number in `(item, number)`.
+            simultaneous: Whether the intervals of the ranks are to hold all at once with
+                probability `level`, and not each on its own.
 
         Returns:
             A table by item, best first, of `rank`, `rank_lower`, `rank_upper`, `score` and
-            `score_sd`. Drift adds `last_seen`, and `elo` adds `elo`, `elo_lower` and `elo_upper`.
+            `score_sd`. An anchor adds `score_lower` and `score_upper`, drift adds `last_seen`, and
+            `elo` adds `elo`, `elo_lower` and `elo_upper`.
 
         Example:
             >>> fit.ranking().index[0]
             'Andrew Luck'
         """
-        scores = effects.scores_for(self._run, cluster, given, ranker, at)
-        table = summaries.ranking(scores, self._run.job.data.items, level)
-        table = tables.with_last_seen(self._run, table, at)
-        return (
-            table.join(matches.elo_columns(self._run, scores, level))
-            if check_switch("elo", elo)
-            else table
-        )
+        whose = Whose(cluster, given, ranker, at)
+        return boards.board(self._run, level, whose, Shown(elo, anchor, simultaneous))
+
+    def score_draws(
+        self,
+        *,
+        cluster: int | None = None,
+        given: Mapping[Any, Any] | None = None,
+        ranker: Hashable | None = None,
+        at: Any = None,
+    ) -> "xr.DataArray":
+        """Joint draws of the scores, for any question that no table answers.
+
+        Args:
+            cluster, given, ranker, at: As in `ranking`.
+
+        Returns:
+            An array by `sample` and `item`. Each draw is centred.
+
+        Example:
+            >>> draws = fit.score_draws()
+            >>> lead = draws.sel(item="Andrew Luck") - draws.sel(item="Alex Smith")
+            >>> bool((lead > 1).mean() > 0.9)
+            True
+        """
+        from jaxrank.answers import datatree
+
+        scores = boards.score_draws(self._run, Whose(cluster, given, ranker, at))
+        return datatree.by_sample(self._run, scores)
 
     def history(self, level: float = 0.95, items: Any = None) -> pd.DataFrame:
         """The scores over time, in a fit with drift.
@@ -104,12 +134,15 @@ class OfItems:
     def predict_matches(self, table: Any) -> pd.DataFrame:
         """The chances of matches that have not been played.
 
-        A row that names a fitted ranker is predicted for that ranker, and any other for a new one.
-        An item that was never seen gets its prior, with a warning.
+        The ranker, its covariates and the categories are used where the table has them. Otherwise
+        the chances are for a new ranker, with the covariates of a random fitted one, in a new
+        level. An item that was never seen gets its prior. That brings a warning, and so does a time
+        that was fitted.
 
         Args:
-            table: A row for each match, with the columns of the fitted table: the two sides, and
-                any context, ranker or time. After a fit of lists, the sides are `left` and `right`.
+            table: A row for each match, with the columns of the fitted table: the two sides, any
+                context, and with drift the time. After a fit of lists, the sides are `left` and
+                `right`.
 
         Returns:
             For each row, the probabilities `left`, `tie` and `right`.
@@ -119,14 +152,44 @@ class OfItems:
             >>> bool(fit.predict_matches(match).loc[0, "left"] > 0.9)
             True
         """
-        return matches.predict_matches(self._run, table)
+        return forecasts.predict_matches(self._run, table)
 
-    def pairwise(self, cluster: int | None = None, *, at: Any = None) -> pd.DataFrame:
+    def predict_lists(self, table: Any, level: float = 0.95) -> pd.DataFrame:
+        """The chances in lists or races that have not been judged or run.
+
+        It uses the table's other columns as `predict_matches` does. Each list is simulated 20,000
+        times, or in a table of over 2,000 rows at least 1,000 times.
+
+        Args:
+            table: A row for each item in each list, with `group` and `item`, or those columns under
+                their fitted titles. Any ranker and time tell lists apart too.
+            level: The probability of each interval.
+
+        Returns:
+            For each row, `first`, the chance of first place, and `mean_rank`, `rank_lower` and
+            `rank_upper`.
+
+        Example:
+            >>> three = pd.DataFrame({"group": 1, "item": fit.ranking().index[:3]})
+            >>> round(float(fit.predict_lists(three)["first"].sum()), 6)
+            1.0
+        """
+        return forecasts.predict_lists(self._run, table, level)
+
+    def pairwise(
+        self,
+        cluster: int | None = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        ranker: Hashable | None = None,
+        at: Any = None,
+    ) -> pd.DataFrame:
         """The probability that one item's score is above another's.
 
         Args:
             cluster: In a mixture, the camp to describe, where 1 is the largest. By default the
                 answer is for the mean over all rankers.
+            given, ranker: As in `ranking`.
             at: With drift, the date or number to answer for, past or future. By default it is the
                 last time in the data.
 
@@ -137,15 +200,27 @@ class OfItems:
             >>> bool(fit.pairwise().loc["Andrew Luck", "Alex Smith"] > 0.99)
             True
         """
-        return tables.pairwise(self._run, cluster, at)
+        scores = boards.score_draws(self._run, Whose(cluster, given, ranker, at))
+        return summaries.pairwise(scores, self._run.job.data.items)
 
-    def top_k(self, k: int, cluster: int | None = None, *, at: Any = None) -> pd.Series:
-        """The probability that each item is among the best k.
+    def top_k(
+        self,
+        k: int,
+        cluster: int | None = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        ranker: Hashable | None = None,
+        at: Any = None,
+    ) -> pd.Series:
+        """The probability that each item's score is among the best k.
+
+        That is not its chance in any one list or race, which `predict_lists` gives.
 
         Args:
             k: The number of places.
             cluster: In a mixture, the camp to describe, where 1 is the largest. By default the
                 answer is for the mean over all rankers.
+            given, ranker: As in `ranking`.
             at: With drift, the date or number to answer for, past or future. By default it is the
                 last time in the data.
 
@@ -156,10 +231,17 @@ class OfItems:
             >>> round(float(fit.top_k(5).sum()))
             5
         """
-        return tables.top_k(self._run, k, cluster, at)
+        scores = boards.score_draws(self._run, Whose(cluster, given, ranker, at))
+        return summaries.top_k(scores, self._run.job.data.items, k)
 
     def tiers(
-        self, level: float = 0.95, cluster: int | None = None, *, at: Any = None
+        self,
+        level: float = 0.95,
+        cluster: int | None = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        ranker: Hashable | None = None,
+        at: Any = None,
     ) -> pd.Series:
         """Groups of items that the data cannot put in order.
 
@@ -167,6 +249,7 @@ class OfItems:
             level: No item is above another of its tier with this probability.
             cluster: In a mixture, the camp to describe, where 1 is the largest. By default the
                 answer is for the mean over all rankers.
+            given, ranker: As in `ranking`.
             at: With drift, the date or number to answer for, past or future. By default it is the
                 last time in the data.
 
@@ -177,7 +260,8 @@ class OfItems:
             >>> int(fit.tiers().iloc[0])
             1
         """
-        return tables.tiers(self._run, level, cluster, at)
+        scores = boards.score_draws(self._run, Whose(cluster, given, ranker, at))
+        return summaries.tiers(scores, self._run.job.data.items, level)
 
     def predict(
         self, covariates: Any, level: float = 0.95, cluster: int | None = None

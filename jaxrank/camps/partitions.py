@@ -30,9 +30,12 @@ def overlap(labels: np.ndarray, partition: np.ndarray, slots: int) -> np.ndarray
     return np.bincount(key.ravel(), minlength=len(labels) * camps * slots).reshape(-1, camps, slots)
 
 
+def sample_step(run: Run) -> int:
+    return run.step_for(int(min(_LABELS // run.job.data.lists.n_rankers, 20_000)))
+
+
 def sample(run: Run, name: str) -> np.ndarray:
-    draws = int(min(_LABELS // run.job.data.lists.n_rankers, 20_000))
-    return pooled(run.detailed(name, run.step_for(draws)))
+    return pooled(run.detailed(name, sample_step(run)))
 
 
 @once

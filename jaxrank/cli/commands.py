@@ -23,9 +23,11 @@ import jaxrank
 from jaxrank._errors import InputError, check_choice, count, name_some, printable, quote, shorten
 from jaxrank._tables import text_table
 from jaxrank.cli import output
+from jaxrank.cli.figure import figure_file, write_calibration
 from jaxrank.cli.flags import with_flags
-from jaxrank.cli.parser import FITTING, READING
+from jaxrank.cli.parser import BACKTESTING, FITTING, READING
 from jaxrank.cli.results import Results, results_for
+from jaxrank.rankings.categories import columns_of_rankers
 from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import item_covariates, ranker_covariates
 from jaxrank.rankings.describe import summary_lines
@@ -115,12 +117,18 @@ def demo(options: _Options) -> int:
         return _sampled(results, jaxrank.fit(rankings, covariates, model="barcw"))
 
 
-def fit(options: _Options) -> int:
+def _settings(options: _Options) -> _Options:
+    """The keywords of `fit` that need no file."""
     settings: _Options = _some(options, [*FITTING, "missing"]) | {
         "prior": _prior(options.get("prior", []))
     }
     if "personal" in settings:
         settings["personal"] = settings["personal"] or True
+    return settings
+
+
+def fit(options: _Options) -> int:
+    settings = _settings(options)
     with ThreadPoolExecutor(1) as pool:  # JAX loads while a large file is read
         with suppress(OSError, ValueError):
             if Path(options["file"]).stat().st_size > _LARGE_FILE:
@@ -132,6 +140,18 @@ def fit(options: _Options) -> int:
     with results_for(options) as results:
         results.expect(data_of(rankings), settings, "ranker_covariates" in options)
         return _sampled(results, jaxrank.fit(rankings, covariates, **settings))
+
+
+def backtest(options: _Options) -> int:
+    settings = _settings(options) | _some(options, BACKTESTING)
+    figure = figure_file(options)
+    rankings = _rankings(options)
+    settings["ranker_covariates"] = _covariates(options, "ranker_covariates")
+    table = jaxrank.backtest(rankings, _covariates(options), **settings)
+    output.show_backtest(table, options["format"])
+    if figure is not None:
+        write_calibration(table, figure)
+    return 130 if table.attrs["partial"] else 0
 
 
 def _load_for(results: Results, path: str) -> "jaxrank.Fit":
@@ -165,11 +185,16 @@ def suggest(options: _Options) -> int:
         {name: [spelling[item] for item in own] for name, own in table.filter(like="item_").items()}
     )
     shown = shown.assign(gain=table["gain"].map("{:.3g}".format), **_some(options, ["ranker"]))
+    for column in columns_of_rankers(data.lists) if "ranker" in options else ():
+        shown[str(data.categories[column].name)] = options["ranker"]
+    blank = [] if data.lists.when is None else [time_title(data)]
+    blank += [str(name) for name, _ in data.categories if str(name) not in [*shown, *blank]]
+    shown = shown.assign(**dict.fromkeys(blank, ""))
     result = "`winner`" if "item_3" not in table else "`order`, such as A > B > C,"
     to_do = f"Add a column {result}"
-    if data.lists.when is not None:
-        shown[time_title(data)] = ""
-        to_do = f"Fill in `{printable(time_title(data))}`, add a column {result}"
+    if blank:
+        titles = " and ".join(f"`{printable(title)}`" for title in blank)
+        to_do = f"Fill in {titles}, add a column {result}"
     output.show_table(shown.set_index("item_1"), "csv")
     print(*cautions(run_of(saved)), of_wrong_pairs(run_of(saved)), file=sys.stderr)
     print(f"{to_do} and pass the file to jaxrank update.", file=sys.stderr)

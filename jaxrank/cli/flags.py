@@ -5,14 +5,13 @@ import re
 import shlex
 from typing import Any
 
-from jaxrank.cli.parser import COVARIATES, FITTING, READING, flag
+from jaxrank.cli.parser import BACKTESTING, COVARIATES, FITTING, READING, SHOWING, flag
 
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _LIST = rf"\[(?:{_TEXT}|, )*\]"
 _VALUE = rf"{_TEXT}|True|False|\d+|{_LIST}|\{{(?:{_TEXT}|{_LIST}|[:,] )*\}}"
-_KEYWORD = re.compile(
-    rf"(?<![\w'-])({'|'.join([*READING, *FITTING, *COVARIATES])})=({_VALUE})?(, (?=\w+=))?"
-)
+_OPTIONS = (*READING, *FITTING, *COVARIATES, *SHOWING, *BACKTESTING)
+_KEYWORD = re.compile(rf"(?<![\w'-])({'|'.join(_OPTIONS)})=({_VALUE})?(, (?=\w+=))?")
 
 
 def _words(name: str, value: Any) -> list[str]:
@@ -35,6 +34,6 @@ def with_flags(message: str) -> str:
             return match[0]
         return " ".join(words) + (" " if comma and value else comma)
 
-    message = message.replace("jaxrank.compare", "jaxrank compare")
+    message = re.sub(r"jaxrank\.(compare|backtest)", r"jaxrank \1", message)
     message = message.replace('read with missing="keep" and fit with', "pass")
     return _KEYWORD.sub(as_flags, message)

@@ -172,7 +172,7 @@ class Folder:
         with suppress(InputError):
             fit = jaxrank.load(self.path / FIT)
             for elo in (False, True):
-                for name, content in table_files(fit, elo).items():
+                for name, content in table_files(fit, {"elo": elo}).items():
                     digests.setdefault(name, []).append(_digest(content))
         return digests
 

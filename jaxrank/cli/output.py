@@ -3,13 +3,13 @@
 import io
 import json
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxrank._errors import name_some, printable
+from jaxrank._errors import count, name_some, printable
 from jaxrank._files import csv_text
 from jaxrank._tables import text_table
 from jaxrank.cli.tables import main_tables
@@ -45,19 +45,24 @@ def show_table(table: pd.DataFrame, form: str) -> None:
         print(csv_text(table) if form == "csv" else text_table(table) + "\n", end="")
 
 
-def show_fit(fit: "Fit", form: str, elo: bool) -> None:
+def show_fit(fit: "Fit", form: str, of_ranking: Mapping[str, Any]) -> None:
+    """`of_ranking` has the keywords of `Fit.ranking`."""
+    from jaxrank.answers.elo import ELO_MEAN
     from jaxrank.api.fit import run_of
     from jaxrank.report import sentences, summary
 
     run = run_of(fit)
+    elo = of_ranking["elo"]
+    anchor = of_ranking.get("anchor")
+    label, origin = anchor if isinstance(anchor, tuple) else (anchor, ELO_MEAN)
     if form == "csv":
-        return show_table(fit.ranking(elo=elo), form)
+        return show_table(fit.ranking(**of_ranking), form)
     if form == "json":
-        tables = {name: _records(table) for name, table in main_tables(fit, elo).items()}
+        tables = {name: _records(table) for name, table in main_tables(fit, of_ranking).items()}
         if "margin" in run.job.parts:
             tables["margin"] = float(run.values("margin").mean(dtype=float))
         said = {"warnings": fit.warnings, "data_warnings": fit.data_warnings}
-        tables |= {"elo": sentences.elo_note(run)} if elo else {}
+        tables |= {"elo": sentences.elo_note(run, origin)} if elo else {}
         return print(json.dumps({"model": fit.settings["model"], **tables, **said}, indent=1))
     sections = [
         "\n".join([sentences.headline(run), *sentences.cautions(run), *sentences.answer(run)])
@@ -76,9 +81,16 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
                 ]
             )
         )
-    sections.append(f"{title}, with 95% intervals\n{text_table(fit.ranking(elo=elo))}")
+    for name, value in of_ranking.get("given", {}).items():
+        title += printable(f", where {name} is {value}")
+    if anchor is not None:
+        title += printable(f", measured from {label}")
+    title += (
+        ", with 95% intervals" + " that hold at once for the ranks" * of_ranking["simultaneous"]
+    )
+    sections.append(f"{title}\n{text_table(fit.ranking(**of_ranking))}")
     if elo:
-        sections.append(sentences.elo_note(run))
+        sections.append(sentences.elo_note(run, origin))
     if len(effects := fit.coefficients()):
         table = text_table(effects[["mean", "lower", "upper"]])
         sections.append(
@@ -90,6 +102,17 @@ def show_fit(fit: "Fit", form: str, elo: bool) -> None:
         sections.append(f"Rankers\n{text_table(rankers, _ROWS_SHOWN)}")
     print("\n\n".join(sections))
     return None
+
+
+def show_backtest(table: pd.DataFrame, form: str) -> None:
+    show_table(table, form)
+    if form == "table":
+        lists = table["lists"].sum()
+        log_loss, guessing = table["lists"] @ table[["log_loss", "guessing"]] / lists
+        print(
+            f"Over all {count(int(lists), 'list')}, the log loss is {log_loss:.4f}, and that of "
+            f"guessing {guessing:.4f}. Lower is better."
+        )
 
 
 def show_summary(summary: pd.DataFrame, own_metrics: Collection[str], folder: str | Path) -> None:

@@ -48,6 +48,11 @@ READING: dict[str, dict[str, Any]] = {
         "metavar": "COLUMN",
         "help": "a column of context, or NAME=LEFT,RIGHT for a match's two; may repeat",
     },
+    "categories": {
+        **_SEVERAL,
+        "metavar": "COLUMN",
+        "help": "columns such as a topic or a site, in whose levels each item has its own score",
+    },
     "advantage": {"action": "store_true", "help": "fit the advantage of a match's left side"},
     **{role: {"metavar": "COLUMN", "help": f"the {role} column"} for role in _ROLES},
 }
@@ -104,10 +109,32 @@ FITTING: dict[str, dict[str, Any]] = {
     "progress": {**_SWITCH, "help": "show a progress bar"},
 }
 _FORMAT = {"format": {"choices": ["table", "csv", "json"], "default": "table"}}
+SHOWING: dict[str, dict[str, Any]] = {
+    "elo": {"action": "store_true", "help": "show scores on the Elo scale too"},
+    "given": {
+        **_SEVERAL,
+        "metavar": "COLUMN=VALUE",
+        "help": "show the ranking in a category's level, or among rankers with this covariate",
+    },
+    "anchor": {
+        "metavar": "ITEM",
+        "help": "measure scores from this item's; with --elo, ITEM=1200 sets its Elo",
+    },
+    "simultaneous": {"action": "store_true", "help": "intervals of ranks that all hold at once"},
+}
+BACKTESTING: dict[str, dict[str, Any]] = {
+    "every": {"type": _period, "help": "day, week, month, quarter, year (the default) or a number"},
+    "start": {"metavar": "TIME", "help": "in the first period to forecast; by default the second"},
+}
+_OF_BACKTESTS = {
+    **_FORMAT,
+    "figure": {"metavar": "FILE", "help": "draw the calibration here, as PNG, SVG or PDF"},
+    "overwrite": {"action": "store_true", "help": "replace that file"},
+}
 _RESULTS = {
     **_FORMAT,
     "out": {"metavar": "DIR", "help": "write the report, the tables and the fit here"},
-    "elo": {"action": "store_true", "help": "show scores on the Elo scale too"},
+    **SHOWING,
     "overwrite": {"action": "store_true", "help": "replace earlier results in DIR"},
 }
 _METHOD = {
@@ -167,6 +194,17 @@ _COMMANDS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
         "add a file of new lists to a saved fit",
         "fit file",
         {"reading": READING, "covariates": COVARIATES, "fitting": _UPDATING, "results": _RESULTS},
+    ),
+    "backtest": (
+        "forecast each period from the earlier ones, and score the forecasts",
+        "file",
+        {
+            "reading": READING,
+            "covariates": COVARIATES,
+            "periods": BACKTESTING,
+            "fitting": {name: own for name, own in FITTING.items() if name != "checkpoint"},
+            "results": _OF_BACKTESTS,
+        },
     ),
     "sweep": ("run a simulation study", "config", {"running": _SWEEP}),
 }

@@ -13,8 +13,10 @@ from jaxrank._files import uninterrupted
 from jaxrank._progress import phase
 from jaxrank.cli.folder import FIT, REPORT, Folder, Writer, claimed, same_file
 from jaxrank.cli.output import show_fit
-from jaxrank.cli.tables import expected_files, table_files
+from jaxrank.cli.showing import ranking_keywords
+from jaxrank.cli.tables import CATEGORY_RANKINGS, MOST_LEVELS, expected_files, shown_by, table_files
 from jaxrank.rankings.data import Data
+from jaxrank.rankings.rankings import data_of
 
 if TYPE_CHECKING:
     from jaxrank import Fit
@@ -31,7 +33,8 @@ class Results:
     def __init__(self, options: Mapping[str, Any], folder: Folder | None) -> None:
         self._folder = folder
         self._format = options["format"]
-        self._elo = options.get("elo", False)
+        self._options = options
+        self._of_ranking: dict[str, Any] = {}
         own = (
             folder is not None and "fit" in options and same_file(folder.path / FIT, options["fit"])
         )
@@ -40,6 +43,7 @@ class Results:
 
     def expect(self, data: Data, settings: Mapping[str, Any], ranker_covariates: bool) -> None:
         """Refuse before sampling what would be refused after it."""
+        self._of_ranking = ranking_keywords(self._options, data, ranker_covariates)
         if self._folder is not None:
             names = [REPORT, *expected_files(data, settings, ranker_covariates)]
             self._folder.check(names if self._keeps_the_fit else [FIT, *names])
@@ -51,7 +55,7 @@ class Results:
                 updated = self._write(fit, self._folder) and self._updates_in_place
         finally:  # a folder that fills up must not cost the answer too
             try:
-                show_fit(fit, self._format, self._elo)
+                show_fit(fit, self._format, self._of_ranking)
             except KeyboardInterrupt:
                 if not updated:  # otherwise its exit code would invite a second update
                     raise
@@ -95,11 +99,13 @@ class Results:
     def _derived(self, fit: "Fit") -> dict[str, Writer]:
         from jaxrank.api.fit import report_text
 
-        files = table_files(fit, self._elo)
+        files = table_files(fit, self._of_ranking)
         personal = fit.settings["tastes"] or "ranker_effects.csv" in files
         if personal and "ranker_scores.csv" not in files:
             _say("The rankers' scores are too many for a CSV. fit.nc has them.")
-        files[REPORT] = report_text(fit).encode()
+        if any(len(levels) > MOST_LEVELS for _, levels in data_of(fit.rankings).categories):
+            _say(f"{CATEGORY_RANKINGS} has the {MOST_LEVELS:,} levels with the most data.")
+        files[REPORT] = report_text(fit, shown_by(self._of_ranking)).encode()
         return {name: partial(Path.write_bytes, data=content) for name, content in files.items()}
 
 

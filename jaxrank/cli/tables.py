@@ -11,9 +11,12 @@ from jaxrank.rankings.rankings import data_of
 
 if TYPE_CHECKING:
     from jaxrank import Fit
+    from jaxrank.answers.boards import Shown
 
 _OF_EVERY_FIT = ("ranking.csv", "coefficients.csv", "rankers.csv", "diagnostics.csv")
 _OF_CAMPS = ("camps.csv", "camp_shares.csv")
+CATEGORY_RANKINGS = "category_rankings.csv"
+MOST_LEVELS = 1000  # of one category, in that file
 TABLE_FILES = (
     *_OF_EVERY_FIT,
     *_OF_CAMPS,
@@ -24,6 +27,7 @@ TABLE_FILES = (
     "weight_effects.csv",
     "personal_effects.csv",
     "history.csv",
+    CATEGORY_RANKINGS,
 )
 _OF_EXPLAINED = {"scores": "ranker_effects", "camps": "camp_effects", "weights": "weight_effects"}
 _MOST_SCORES = 5e6
@@ -40,6 +44,8 @@ def expected_files(data: Data, settings: Mapping[str, Any], ranker_covariates: b
         names += _OF_CAMPS
     if data.context:
         names.append("context_effects.csv")
+    if data.categories:
+        names.append(CATEGORY_RANKINGS)
     explained = settings.get("explain", ["scores"]) if ranker_covariates else ()
     names += [f"{table}.csv" for what, table in _OF_EXPLAINED.items() if what in explained]
     if settings.get("personal"):
@@ -51,14 +57,36 @@ def expected_files(data: Data, settings: Mapping[str, Any], ranker_covariates: b
     return names
 
 
-def main_tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
+def shown_by(of_ranking: Mapping[str, Any]) -> "Shown":
+    """From the keywords of `Fit.ranking`."""
+    from jaxrank.answers.boards import Shown
+
+    return Shown(**{name: own for name, own in of_ranking.items() if name != "given"})
+
+
+def _category_rankings(fit: "Fit", of_ranking: Mapping[str, Any]) -> pd.DataFrame:
+    from jaxrank.answers.categories import level_boards
+    from jaxrank.api.fit import run_of
+
+    run = run_of(fit)
+    boards = {
+        (name, level): table
+        for column, (name, _) in enumerate(run.job.data.categories)
+        for level, table in level_boards(run, column, shown_by(of_ranking), MOST_LEVELS).items()
+    }
+    return pd.concat(boards, names=["category", "level"])
+
+
+def main_tables(fit: "Fit", of_ranking: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     tables = {
-        "ranking": fit.ranking(elo=elo),
+        "ranking": fit.ranking(**of_ranking),
         "coefficients": fit.coefficients(),
         "rankers": fit.rankers(),
     }
     if (data := data_of(fit.rankings)).anonymous and data.matches is not None:
         tables["rankers"] = tables["rankers"][:0]
+    if data.categories:
+        tables["category_rankings"] = _category_rankings(fit, of_ranking)
     if len(context := fit.context_effects()):
         tables["context_effects"] = context
     if len(effects := fit.ranker_effects()):
@@ -70,14 +98,16 @@ def main_tables(fit: "Fit", elo: bool) -> dict[str, pd.DataFrame]:
     if fit.settings["personal"]:
         tables["personal_effects"] = fit.personal_effects()
     if is_mixture(fit.settings):
-        camps = {k: fit.ranking(cluster=k) for k in fit.camps().index}
+        shown = {name: of_ranking[name] for name in of_ranking.keys() & {"anchor", "simultaneous"}}
+        shown["elo"] = isinstance(shown.get("anchor"), tuple)  # it then has an Elo
+        camps = {k: fit.ranking(cluster=k, **shown) for k in fit.camps().index}
         tables["camps"] = pd.concat(camps, names=["cluster"])
         tables["camp_shares"] = fit.camps()
     return tables
 
 
-def table_files(fit: "Fit", elo: bool) -> dict[str, bytes]:
-    tables = main_tables(fit, elo) | {"diagnostics": fit.diagnostics()}
+def table_files(fit: "Fit", of_ranking: Mapping[str, Any]) -> dict[str, bytes]:
+    tables = main_tables(fit, of_ranking) | {"diagnostics": fit.diagnostics()}
     personal = fit.settings["tastes"] or "ranker_effects" in tables
     if personal and len(tables["rankers"]) * len(tables["ranking"]) <= _MOST_SCORES:
         tables["ranker_scores"] = fit.ranker_scores().stack().to_frame("score")

@@ -85,8 +85,28 @@ def updated(
     draws: int | None,
     progress: bool,
 ) -> Run:
+    return _sampled(old, *_job(old, new, *covariates), warmup, draws, progress)
+
+
+def continued(
+    old: Run, data: Data, is_old: np.ndarray, warmup: int | None, draws: int | None
+) -> Run:
+    """The update for data that hold the old lists already, with the same items and rankers."""
+    job = replace(
+        old.job,
+        rankings=Rankings(data),
+        seed=(old.job.seed + 1) % 2**64,
+        sampler=None,
+        shape=shape_to_keep(old.job),
+    )
+    return _sampled(old, job, is_old, warmup, draws, False)
+
+
+def _sampled(
+    old: Run, job: Job, is_old: np.ndarray, warmup: int | None, draws: int | None, progress: bool
+) -> Run:
     """A short run that does not converge is followed by one of full length."""
-    (job, is_old), before = _job(old, new, *covariates), old.job.schedule
+    before = old.job.schedule
     full = max(before.warmup, WARMUP), max(before.draws, DRAWS)
     lengths = [full]
     if _nearly_settled(old, job, is_old):

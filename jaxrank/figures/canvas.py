@@ -17,7 +17,7 @@ from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
-from jaxrank._errors import check_whole, shorten
+from jaxrank._errors import check_whole, shorten_apart
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers back them up.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -90,8 +90,23 @@ def limited(table: Any, top: int | None, word: str = "best") -> tuple[Any, str]:
 
 
 def text(label: object, width: int = 32) -> str:
-    wide = any(unicodedata.east_asian_width(letter) == "W" for letter in str(label))
-    return shorten(label, width * 5 // 8 if wide else width).replace("$", r"\$")
+    return texts([label], width)[0]
+
+
+def texts(labels: Iterable[object], width: int = 32) -> list[str]:
+    """Cut so that no two look alike."""
+    whole = [str(label) for label in labels]
+    names = shorten_apart(whole, width)
+    wide = [
+        at
+        for at, name in enumerate(names)
+        if not name.isascii() and "W" in map(unicodedata.east_asian_width, name)
+    ]
+    for at, name in zip(
+        wide, shorten_apart([whole[at] for at in wide], width * 5 // 8), strict=True
+    ):
+        names[at] = name
+    return [name.replace("$", r"\$") for name in names]
 
 
 @functools.cache
@@ -125,7 +140,7 @@ def label_rows(ax: Axes, labels: pd.Index, *, across: bool = False) -> None:
     """Name the rows from the top, or the columns; skip some if they would overlap."""
     inches = ax.get_window_extent().size[int(not across)] / ax.figure.dpi
     at = np.arange(0, len(labels), max(1, int(np.ceil(len(labels) * 0.115 / inches))))
-    names = [text(labels[i], 24 if across else 32) for i in at]
+    names = texts(labels[at], 24 if across else 32)
     font: dict[str, Any] = {"fontfamily": families(names), "fontsize": 8.5}
     if across:
         ax.set_xticks(at, names, rotation=90, **font)
@@ -177,7 +192,7 @@ def narrowed(ax: Axes) -> None:
             ticks = axis.get_ticklocs()
             ticks = ticks[:: -(-len(ticks) // most)]
             names = axis.get_major_formatter().format_ticks(list(ticks))
-            axis.set_ticks(ticks, [text(name.replace(r"\$", "$"), width) for name in names])
+            axis.set_ticks(ticks, texts((name.replace(r"\$", "$") for name in names), width))
         elif isinstance(axis.get_major_locator(), AutoDateLocator):
             axis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
         elif axis is ax.xaxis:

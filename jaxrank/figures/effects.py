@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxrank._errors import InputError, quote, shorten, suggest
+from jaxrank._errors import InputError, quote, shorten_apart, suggest
 from jaxrank.answers import effects, tables
 from jaxrank.figures import canvas
 from jaxrank.runs.run import Run
@@ -31,7 +31,8 @@ def context_effects(run: Run, ax: Axes | None = None, *, level: float = 0.95) ->
         raise InputError("This fit has no context to plot. Read the rankings with context=.")
     usual = 2 * run.job.context.scale
     labels = [
-        f"{shorten(name, 20)} (+{size:.3g})" for name, size in zip(table.index, usual, strict=True)
+        f"{name} (+{size:.3g})"
+        for name, size in zip(shorten_apart(table.index, 20), usual, strict=True)
     ]
     title = f"Effects of the context, with {level:.0%} intervals"
     ax = canvas.rows(ax, pd.Index(labels), title, "change in score for the rise in brackets")
@@ -76,7 +77,9 @@ def ranker_effects(
     table = table.iloc[
         np.lexsort((-table["mean"], names.get_indexer(table.index.get_level_values(0))))
     ]
-    labels = [f"{shorten(name, 14)}: {item}" for name, item in table.index]
+    names = table.index.unique(0)
+    short = dict(zip(names, shorten_apart(names, 14), strict=True))
+    labels = [f"{short[name]}: {item}" for name, item in table.index]
     title = f"Effects of the rankers' covariates, with {level:.0%} intervals{part}"
     ax = canvas.rows(ax, pd.Index(labels), title, "change in score for one standard deviation")
     ax.axvline(0, color="0.3", linewidth=0.9)

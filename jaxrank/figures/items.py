@@ -41,6 +41,27 @@ def rank_intervals(
     return ax
 
 
+def score_columns(board: pd.DataFrame) -> pd.DataFrame:
+    """The mean and its interval, on the Elo scale if the board has that."""
+    name = "elo" if "elo" in board else "score"
+    return board[[name, f"{name}_lower", f"{name}_upper"]]
+
+
+def score_intervals(board: pd.DataFrame, origin: float | None, top: int) -> Axes:
+    """For the report. `origin` is where an anchor stands."""
+    table, part = canvas.limited(score_columns(board), top)
+    name = "Elo" if "elo" in board else "Scores"
+    unit = "Elo" if "elo" in board else "score"
+    ax = canvas.rows(
+        None, table.index, f"{name} with 95% intervals{part}", f"{unit} (higher is better)"
+    )
+    ax.figure.set_figwidth(5.6)  # type: ignore[union-attr]
+    if origin is not None:
+        ax.axvline(origin, color="0.3", linewidth=0.9)
+    canvas.intervals(ax, {unit: table})
+    return ax
+
+
 def rank_probabilities(
     run: Run, ax: Axes | None = None, *, cluster: int | None = None, top: int | None = 40
 ) -> Axes:

@@ -86,7 +86,7 @@ def drawn(
         if len(grid) == 1 or panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             _label(panel.set_ylabel, metric)
     shown = [name for name in names.values() if name in lines]
-    labels = [canvas.text(name, 44) for name in shown]
+    labels = canvas.texts(shown, 44)
     canvas.shared_legend(grid, [lines[name] for name in shown], labels)
     return grid[0]
 
@@ -138,7 +138,7 @@ def _panel(
         lines[name] = line
     ticks = dict(zip(places, every, strict=True))
     if numbers is None or len(ticks) <= _MOST_TICKS:
-        labels = [canvas.text(_shown(value), 16) for value in ticks.values()]
+        labels = canvas.texts(map(_shown, ticks.values()), 16)
         slanted: dict[str, Any] = (
             {"rotation": 30, "ha": "right"} if len("".join(labels)) > 30 else {}
         )

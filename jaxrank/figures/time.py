@@ -43,7 +43,7 @@ def history(
         when = pd.Index(steps).get_indexer(when) if steps else when
         ax.fill_between(when, own["lower"], own["upper"], color=style["color"], alpha=0.12, lw=0)
         ax.plot(when, own["score"], markevery=max(len(own) // 6, 1), markersize=4, **style)
-    names = [canvas.text(label) for label in order]
+    names = canvas.texts(order)
     font = {"family": canvas.families(names), "size": 8.5}
     ax.legend(
         ax.lines[-len(names) :],
@@ -58,7 +58,7 @@ def history(
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
     elif steps:
         ticked = range(0, len(steps), -(-len(steps) // _MOST_LABELLED_STEPS))
-        texts = [canvas.text(steps[step]) for step in ticked]
+        texts = canvas.texts(steps[step] for step in ticked)
         ax.set_xticks(ticked, texts, family=canvas.families(texts), rotation=30, ha="right")
     ax.grid(color="0.9", linewidth=0.6)
     ax.set(title=f"Scores in time, with {level:.0%} bands{part}", ylabel="score")

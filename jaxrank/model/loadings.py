@@ -21,18 +21,20 @@ class Places(NamedTuple):
     """Cells whose means are wanted, on the host. They need not have been observed."""
 
     item: np.ndarray
-    ranker: np.ndarray  # -1 for a new one, whose covariates are `v` or else at their means
+    ranker: np.ndarray  # -1 for a new one
     context: np.ndarray | None = None  # [cell, fitted context], over `Setup.context.scale`
     held_out: bool = False  # whether to forget what the rankers' own lists told of them
     time: np.ndarray | None = None  # by default the data's last
     category: np.ndarray | None = None  # [cell, column]: a level of `Setup.categories`, or -1
-    v: np.ndarray | None = None  # [cell, covariate]: of new rankers, as `Setup.independent_v`
+    # [cell, covariate], as `Setup.independent_v`. By default a new ranker has the means.
+    v: np.ndarray | None = None
 
 
 def covariates_at(setup: Setup, places: Places) -> np.ndarray:
     """[place, covariate]: those of each place's ranker."""
-    of_new = 0.0 if places.v is None else places.v
-    return np.where(places.ranker[:, None] >= 0, setup.independent_v[places.ranker], of_new)
+    if places.v is not None:
+        return places.v
+    return np.where(places.ranker[:, None] >= 0, setup.independent_v[places.ranker], 0.0)
 
 
 def places_of(setup: Setup, lists: Lists, *, held_out: bool = False) -> Places:

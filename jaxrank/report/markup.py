@@ -16,8 +16,9 @@ from jaxrank._settings import SETTINGS_LOCK, ignoring
 from jaxrank._tables import html_table
 from jaxrank.figures import canvas
 
-_ROWS = 2000
-_OPEN_ROWS = 30
+MOST_ROWS = 2000
+OPEN_ROWS = 30
+ROWS_IN_VIEW = 20  # a longer board may scroll
 _PHONE = "(max-width: 34rem)"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 52rem;
@@ -38,6 +39,15 @@ tbody tr:nth-child(odd) { background: #f5f5f5 }
 .worded td:last-child, .worded thead th:last-child { text-align: left; white-space: normal }
 pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85rem }
 .note { border-left: 4px solid #0072B2; background: #eef5fa; padding: .5rem .9rem }
+.inner { margin-left: 1rem } .board { overflow: auto; max-height: 42rem }
+.board table { width: 100% } .board thead th { position: sticky; top: 0; background: #fff }
+details .board { max-width: 40rem }
+@media print { .board { max-height: none } }
+@media (min-width: 78rem) {
+  body:has(.lead) { max-width: 74rem } body > :not(.lead, h1, h2) { max-width: 52rem }
+  .lead { display: grid; grid-template-columns: 3fr 2fr; gap: 2rem }
+  .lead figure { margin: 0 } .lead > * { min-width: 0 }
+}
 @media (max-width: 34rem) {
   body { margin: 1rem auto; padding: 0 .7rem } h1 { font-size: 1.25rem } ul { padding-left: 1.1rem }
   img, table { width: 100% } table { font-size: .75rem } th, td { padding: .15rem .2rem }
@@ -45,6 +55,8 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85
   .wide thead { display: none } .wide tr { display: flex; flex-wrap: wrap; column-gap: .5rem }
   .wide tbody th { flex-basis: 100%; font-weight: 600 }
   .wide td::before { content: attr(data-title) " "; color: #555 }
+  .board td { white-space: normal; overflow-wrap: normal } .board td:last-child { min-width: 0 }
+  .spare tr > :nth-last-child(-n + 2), span.spare { display: none }
 }
 """
 
@@ -87,6 +99,15 @@ def _source(ax: Axes) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 
+def folded(title: str, html: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"
+
+
+def board(table: pd.DataFrame, *, spare: bool = False) -> str:
+    """A ranking, which stays a table on a phone. There `spare` hides its last two columns."""
+    return f'<div class="board{" spare" * spare}" tabindex="0">{html_table(table, MOST_ROWS)}</div>'
+
+
 def table(title: str, table: pd.DataFrame, note: str = "", *, worded: bool = False) -> str:
     """On a phone, the rows of a wide table wrap, and each number carries its column's name.
 
@@ -96,11 +117,11 @@ def table(title: str, table: pd.DataFrame, note: str = "", *, worded: bool = Fal
         [name and name.replace("_", " ") for name in table.index.names]
     )
     note = note and f'<p class="aside">{note}</p>'
-    html, wide = html_table(table, _ROWS), table.shape[1] + table.index.nlevels > 5
+    html, wide = html_table(table, MOST_ROWS), table.shape[1] + table.index.nlevels > 5
     if wide:
         names = itertools.cycle(table.columns)
         html = re.sub("<td>", lambda _: f'<td data-title="{escape(next(names))}">', html)
     return (
-        f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{escape(title)}</summary>"
+        f"<details{' open' if len(table) <= OPEN_ROWS else ''}><summary>{escape(title)}</summary>"
         f'<div class="table{" wide" * wide}{" worded" * worded}">{html}</div>{note}</details>'
     )

@@ -1,22 +1,23 @@
-"""One self-contained HTML page: the answer, warnings, figures, tables and settings."""
+"""One self-contained HTML page: the ranking first, then what explains it, and last the checks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from html import escape
-from typing import Any
 
 import jax
+import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxrank._errors import printable
+from jaxrank._errors import count, printable
 from jaxrank._version import __version__
 from jaxrank.answers import tables
+from jaxrank.answers.boards import Shown
 from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import diagnostics, problems
 from jaxrank.answers.effects import own_scores_note
 from jaxrank.camps.account import camps_of
 from jaxrank.figures import checks, effects, items, ranker_traits, rankers, time
-from jaxrank.report import markup, sentences, summary
+from jaxrank.report import boards, markup, sentences, summary
 from jaxrank.runs.run import Run
 
 _MOST_PERSONAL_FIGURES = 8
@@ -28,10 +29,6 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     rank = "rank" if run.job.data.anonymous else "consensus rank"
     if n_camps > 1:
         rank = "rank by the mean over all rankers"
-        yield (
-            rankers.cluster_rankings,
-            "Where an item's marks lie far apart, the camps disagree about it.",
-        )
     yield (
         partial(items.rank_intervals, top=60),
         f"A dot is the {rank}. Its line spans the ranks that the data allow.",
@@ -82,11 +79,11 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
             and len(tables.modes_of(run, "modes").partitions) > 1
         ):
             yield rankers.modes, "Three log units make a division twenty times less probable."
-    if several:
-        yield (
-            checks.predictive_check,
-            "Many rankers outside the range suggest unequal reliability (barcw) or camps (barcm).",
-        )
+
+
+def _checks(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
+    if len(run.job.data.rankers) > 1:
+        yield checks.predictive_check, _of_stray_rankers(run)
     yield (
         partial(checks.predictive_check, kind="pairs"),
         "If the model suits the data, the points follow the line.",
@@ -99,25 +96,35 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     yield checks.traces, "Chains that agree overlap, and show no trend."
 
 
-def _tables(run: Run) -> Iterator[tuple[Any, ...]]:
-    elo = run.job.data.leaderboard
-    ranking = summary.ranking_table(run, elo).assign(
-        tier=tables.rough_tiers(run), chance_of_first=tables.top_k(run, 1).round(3)
-    )
-    title = "Leaderboard" if elo else "Ranking"
-    if tables.n_camps(run) > 1:
-        title += ", averaged over all rankers"
-        yield "Camps", tables.camps(run)
-        yield "Ranks in each camp", summary.camp_table(run)
-    yield title, ranking, sentences.elo_note(run) if elo else ""
+def _of_stray_rankers(run: Run) -> str:
+    """It advises only a model that adds something, and that would take these data and options."""
+    specification = run.job.specification
+    causes = []
+    if not specification.weighted:
+        causes.append(f"unequal reliability ({'barcmw' if specification.mixture else 'barcw'})")
+    if not specification.mixture and "drift" not in run.job.parts:
+        number = "" if run.job.setup.law.normal else ", with clusters="
+        causes.append(f"camps ({'barcmw' if specification.weighted else 'barcm'}{number})")
+    if not causes:
+        return "Many rankers outside the range mean that they differ more than the model allows."
+    return f"Many rankers outside the range suggest {' or '.join(causes)}."
+
+
+def _tables(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Covariates", tables.coefficients(run)
     yield from summary.term_tables(run).items()
     yield "Rankers", summary.ranker_table(run)
-    yield "Diagnostics", diagnostics(run)
 
 
-def page(run: Run) -> str:
+def _drawn(run: Run, figures: Iterable[tuple[Callable[[Run], Axes], str]]) -> list[str]:
+    return [markup.figure(partial(draw, run), text, for_phones=True) for draw, text in figures]
+
+
+def page(run: Run, shown: Shown) -> str:
+    """A leaderboard has its scores on the Elo scale in any case."""
+    shown = shown._replace(elo=shown.elo or run.job.data.leaderboard, score_intervals=True)
     lead, *rest = sentences.answer(run)
+    rivals = f"<p>{escape(rest.pop(0))}</p>" if tables.n_camps(run) == 1 else ""
     cautions, of_data = problems(run), data_warnings(run)
     settings = "".join(f"    {name}={value!r},\n" for name, value in run.job.settings.items())
     if len(run.job.ranker_covariates.names):
@@ -127,10 +134,17 @@ def page(run: Run) -> str:
         f"covariates,\n{settings})"
     )
     versions = f"jaxrank {__version__}, JAX {jax.__version__}, {run.values('score').dtype}"
+    n_warnings = len(cautions) + len(of_data)
+    to_warnings = f" · <b>{count(n_warnings, 'warning')} below</b>" * bool(n_warnings)
+    other_tables = [markup.table(*table) for table in _tables(run) if table[1].size]
     parts = [
         markup.head(sentences.headline(run)),
         *(f'<p class="warning"><b>{escape(one)}</b></p>' for one in sentences.cautions(run)),
-        f'<h1>{escape(lead)}</h1><p class="aside">{escape(sentences.headline(run))}</p><ul>',
+        f'<h1>{escape(lead)}</h1>{rivals}<p class="aside">{escape(sentences.headline(run))}',
+        f"{to_warnings}</p>",
+        boards.camp_boards(run),
+        boards.main_board(run, shown),
+        "<h2>In words</h2><ul>",
         *(f"<li>{escape(sentence)}</li>" for sentence in (*rest, sentences.of_wrong_pairs(run))),
         "</ul><h2>Warnings</h2>",
         *(f'<p class="warning">{escape(message)}</p>' for message in cautions),
@@ -138,15 +152,16 @@ def page(run: Run) -> str:
         ""
         if cautions
         else f"<p>{'' if of_data else 'None. '}The chains agree, and there are enough draws.</p>",
+        *boards.category_boards(run, shown),
         "<h2>Figures</h2>",
-        *(
-            markup.figure(partial(draw, run), caption, for_phones=True)
-            for draw, caption in _figures(run)
-        ),
-        "<h2>Tables</h2>",
-        *(markup.table(*table) for table in _tables(run) if table[1].size),
+        *_drawn(run, _figures(run)),
+        "<h2>Tables</h2>" if other_tables else "",
+        *other_tables,
         "<h2>Data and settings</h2>",
         f"<pre>{escape(repr(run.job.rankings))}</pre><pre>{escape(call)}</pre>",
+        "<h2>Checks of the model</h2>",
+        *_drawn(run, _checks(run)),
+        markup.table("Diagnostics", diagnostics(run)),
         f'<p class="aside">{versions}</p></html>',
     ]
     return "\n".join(parts)

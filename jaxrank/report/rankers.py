@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrank._errors import count, join_labels, shorten
+from jaxrank._errors import count, join_labels, shorten, shorten_apart
 from jaxrank.answers import effects, explained, personal, reliability, tables
 from jaxrank.answers.data_warnings import repetition_notes
 from jaxrank.answers.unmodelled import differing
@@ -32,7 +32,7 @@ def _contrast(covariates: Covariates, at: int) -> _Contrast:
     levels = dict(covariates.categories).get(source)
     if level is not None and levels:
         high, low = (covariates.of_one({source: own}) for own in (level, levels[0]))
-        level, usual = shorten(level, 30), shorten(levels[0], 30)
+        level, usual = shorten_apart([level, levels[0]], 30)
         return _Contrast(f"whose {shorten(source, 50)} is {level}, not {usual},", high, low, "", "")
     mean = covariates.mean[at]
     sd = covariates.sd[at]
@@ -154,7 +154,7 @@ def _of_the_ends(run: Run, draws: np.ndarray) -> str:
         if wins.max() >= _SURELY_THE_END * (len(draws) + 1):  # a few draws prove nothing
             ranker = wins.argmax()
             ends.append(
-                f"{end} for {shorten(run.job.data.rankers[ranker], 50)} ({mean[ranker]:.3g})"
+                f"{end} for {join_labels(run.job.data.rankers[[ranker]])} ({mean[ranker]:.3g})"
             )
     return f" It is {', and '.join(ends)}." if ends else ""
 

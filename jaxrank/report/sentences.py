@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import capital, count, join_labels
-from jaxrank.answers import effects, matches, tables
+from jaxrank.answers import effects, elo, tables
 from jaxrank.answers.checked import LEAST_ESS
 from jaxrank.answers.data_warnings import prior_sets_the_scale
 from jaxrank.answers.diagnostics import convergence_problems, effective_draws
 from jaxrank.camps.account import REAL_SHARE, camps_of
 from jaxrank.rankings.describe import extent
-from jaxrank.report import rankers, time
+from jaxrank.report import categories, rankers, time
 from jaxrank.runs.run import Run
 
 _DEVICES_NAMED = 4
@@ -67,6 +67,7 @@ def answer(run: Run) -> list[str]:
     settled = effective_draws(run) >= _FEWEST
     of_weights += rankers.of_explained_weights(run) if settled else []
     of_terms = [
+        *categories.of_categories(run, settled=settled),
         *_of_context(run),
         *_of_margin(run),
         *rankers.of_personal(run),
@@ -230,8 +231,8 @@ def of_wrong_pairs(run: Run) -> str:
     )
 
 
-def elo_note(run: Run) -> str:
+def elo_note(run: Run, origin: float = elo.ELO_MEAN) -> str:
     return (
-        f"Elo is {matches.ELO_MEAN} + {matches.elo_points(run):.0f} × score. Near an even match, "
+        f"Elo is {origin:g} + {elo.elo_points(run):.0f} × score. Near an even match, "
         "both scales then expect the same result, with half a point for a draw."
     )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxrank._errors import printable
 from jaxrank._tables import html_table, text_table
-from jaxrank.answers import effects, explained, matches, personal, tables
+from jaxrank.answers import categories, effects, explained, personal, tables
 from jaxrank.answers.data_warnings import data_warnings
 from jaxrank.answers.diagnostics import problems
 from jaxrank.report.sentences import answer, cautions, headline
@@ -26,9 +26,8 @@ def ranker_table(run: Run) -> pd.DataFrame:
     return tables.rankers(run)[[] if run.job.data.anonymous else columns]
 
 
-def ranking_table(run: Run, elo: bool) -> pd.DataFrame:
-    table = tables.with_last_seen(run, tables.ranking(run))
-    return table.join(matches.elo_columns(run, tables.draws(run)[0], 0.95)) if elo else table
+def _ranking_table(run: Run) -> pd.DataFrame:
+    return tables.with_last_seen(run, tables.ranking(run))
 
 
 def term_tables(run: Run) -> dict[str, pd.DataFrame]:
@@ -40,6 +39,9 @@ def term_tables(run: Run) -> dict[str, pd.DataFrame]:
         ).iloc[:, :3],
     }
     parts = run.job.parts
+    if "categories" in parts:
+        title = "Categories: the standard deviation of an item's score between levels"
+        found[title] = categories.spreads(run)
     if "camp_effects" in parts:
         title = "Camps: the effect of one standard deviation on the log odds"
         found[title] = explained.camp_effects(run)
@@ -77,7 +79,7 @@ def as_text(run: Run) -> str:
         headline(run),
         *cautions(run),
         *answer(run),
-        text_table(ranking_table(run, False), _SHOWN),
+        text_table(_ranking_table(run), _SHOWN),
     ]
     return "\n".join(parts + [f"{kind}: {printable(message)}" for kind, message in _warnings(run)])
 
@@ -88,4 +90,4 @@ def as_html(run: Run) -> str:
     parts += [f"<p><b>{escape(caution)}</b></p>" for caution in cautions(run)]
     parts.append(f"<p>{escape(' '.join(answer(run)))}</p>")
     parts += [f"<p><b>{kind}:</b> {escape(message)}</p>" for kind, message in _warnings(run)]
-    return "".join([*parts, html_table(ranking_table(run, False), _SHOWN), "</div>"])
+    return "".join([*parts, html_table(_ranking_table(run), _SHOWN), "</div>"])

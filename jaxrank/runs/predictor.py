@@ -123,12 +123,15 @@ class Draws:
         self, rows: np.ndarray, places: Places, scores: np.ndarray | None = None
     ) -> np.ndarray:
         """[row, place], for these scores [row, item] or else those of the rankers' own clusters."""
-        if scores is None and "mixture" in self.parts:
-            cluster = self["cluster"][rows][:, places.ranker]
-            own = self["cluster_score"][rows[:, None], places.item, cluster]
-        else:
-            own = (self["score"][rows] if scores is None else scores)[:, places.item]
+        own = self.own_scores(rows, places) if scores is None else scores[:, places.item]
         return own + self.offsets(rows, places)
+
+    def own_scores(self, rows: np.ndarray, places: Places) -> np.ndarray:
+        """[row, place]: each item's, in its ranker's cluster."""
+        if "mixture" not in self.parts:
+            return self["score"][rows][:, places.item]
+        cluster = self["cluster"][rows][:, places.ranker]
+        return self["cluster_score"][rows[:, None], places.item, cluster]
 
     def over_noise(self, rows: np.ndarray, places: Places) -> np.ndarray:
         """[row, place]: the means in units of their rankers' noise, as an outcome takes them."""

@@ -1,4 +1,4 @@
-"""Options in combination, explained rankers and personal effects, against importance sampling."""
+"""Options in combination, explained rankers, personal effects and categories: exact means."""
 
 import pytest
 
@@ -15,6 +15,6 @@ def test_the_latent_sweep(name):
     assert gap < LIMIT and fit.sampler == "latent"
 
 
-@pytest.mark.parametrize("name", ["mixed-6", "explain-8"])
+@pytest.mark.parametrize("name", ["mixed-6", "explain-8", "category-13"])
 def test_the_marginal_sweep(name):
     assert of_combination(ENTRIES[name], sampler="marginal")[0] < LIMIT

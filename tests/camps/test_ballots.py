@@ -68,14 +68,14 @@ def test_a_camp_s_favourite_comes_with_its_probability(uncertain):
 
 
 def test_the_camps_are_shown_before_their_average(uncertain, tmp_path, capsys):
-    show_fit(uncertain, "table", elo=False)
+    show_fit(uncertain, "table", {"elo": False, "simultaneous": False})
     out = capsys.readouterr().out
     assert out.index("Camps, with") < out.index("Ranking, averaged over all rankers")
     uncertain.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "camps disagree" in re.search("<figcaption>(.*?)<", page)[1]
-    titles = re.findall("<summary>(.*?)<", page)
-    assert titles[:3] == ["Camps", "Ranks in each camp", "Ranking, averaged over all rankers"]
+    titles = re.findall("<(?:summary|h2)>(.*?)<", page)
+    assert titles[1:4] == ["Camps", "Ranks in each camp", "Ranking, averaged over all rankers"]
 
 
 def test_only_real_camps_at_the_ceiling_are_warned_of(uncertain):

@@ -12,6 +12,8 @@ from matplotlib import pyplot
 import jaxrank
 from jaxrank import InputError, plot
 from jaxrank.answers import predictive
+from jaxrank.figures import canvas
+from jaxrank.report.page import _of_stray_rankers
 from tests.helpers import DATA, nfl_fit
 
 ODD = ["$5 or $10_^", "<script>alert(1)</script>", "Москва " + "x" * 80]
@@ -48,6 +50,10 @@ def test_each_figure_takes_and_returns_axes(odd_fit, name):
     if name == "study":
         results = {"n": [*"1212"], "method": ODD[:2] * 2, "prior": "", "replicate": [0, 0, 1, 1]}
         draw = partial(plot.study, pd.DataFrame(results | {"metric": ODD[2], "value": 1.0}), ODD[2])
+    elif name == "backtest":
+        table = pd.DataFrame()
+        table.attrs["calibration"] = {"a win": {"cases": [9], "forecast": [0.4], "observed": [1]}}
+        draw = partial(plot.backtest, table)
     elif name == "calibration":
         table = pd.DataFrame({"p_value": 0.5}, ODD[:1])
         table.attrs["ranks"] = {ODD[0]: {"replicates": 20, "all": [0, 0.4, 1]}}
@@ -90,11 +96,44 @@ def test_report_is_self_contained_and_escaped(odd_fit, tmp_path):
     odd_fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page + odd_fit._repr_html_() and "&lt;script&gt;" in page
-    order = [
-        page.index(part) for part in ("ranks first", "Warnings", "Figures", "Tables", "seed=0")
-    ]
+    parts = (
+        "<h1",
+        "<table",
+        "<figure",
+        "Warnings",
+        "Figures",
+        "Tables",
+        "seed=0",
+        "Checks",
+    )
+    order = [page.index(part) for part in parts]
     assert order == sorted(order)
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert len(sources) > 5 and all(source.startswith("data:") for source in sources)
     assert ODD[0] in base64.b64decode(sources[0].split(",")[1]).decode()
     assert not pyplot.get_fignums()
+
+
+def test_no_label_is_cut_so_that_two_look_alike():
+    sizes = ["7b-chat", "70b-chat", "70b-base"]
+    labels = [f"a-laboratory/its-large-model-{size}-instruction-tuned-2024" for size in sizes]
+    labels += ["short", "模型" * 20 + "甲" + "模型" * 20, "模型" * 20 + "乙" + "模型" * 20]
+    with canvas.offscreen():
+        ax = canvas.rows(None, pd.Index(labels), "title", "score")
+    for _ in range(2):
+        names = [label.get_text() for label in ax.get_yticklabels()]
+        assert len(set(names)) == len(labels) and max(map(len, names)) <= 32
+        canvas.narrowed(ax)
+
+
+@pytest.mark.parametrize(
+    ("name", "advised"),
+    [
+        ("fit_v1.nc", []),
+        ("fit_v2.nc", ["barcmw"]),
+        ("fit_v3.nc", ["barcmw"]),
+        ("fit_v5.nc", ["barcw"]),
+    ],
+)
+def test_a_caption_advises_only_a_model_that_adds_something_and_would_run(name, advised):
+    assert re.findall(r"barc\w+", _of_stray_rankers(jaxrank.load(DATA / name)._run)) == advised

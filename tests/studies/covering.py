@@ -22,6 +22,7 @@ CHOICES = {
     "context": OFF_ON,
     "tastes": OFF_ON,
     "drift": OFF_ON,
+    "categories": OFF_ON,
 }
 RANKS = {"full": [1, 2, 3, 4], "top": [1, 2, 2], "tied": [1, 2, 2, 3], "pairs": [1, 2]}
 
@@ -66,7 +67,7 @@ def name_of(case):
     return " ".join(key if value is True else str(value) for key, value in case.items() if value)
 
 
-def design(kind, context, drift, items=ITEMS):
+def design(kind, context, drift, categories, items=ITEMS):
     rng = np.random.default_rng(0)
     ranks = list(range(1, items + 1)) if kind == "full" else RANKS.get(kind, [1, 2])
     rows = [
@@ -77,6 +78,10 @@ def design(kind, context, drift, items=ITEMS):
     ]
     table = pd.DataFrame(rows, columns=["ranker", "turn", "item", "rank", "u"])
     options = {"context": ["u"] if context else None, "time": "turn" if drift else None}
+    if categories:
+        table["site"] = (table["ranker"] + table["turn"]) % 3
+        table["judge_is_odd"] = table["ranker"] % 2
+        options["categories"] = ["site", "judge_is_odd"]
     if kind not in ("pairs", "draws"):
         table["list"] = table["ranker"] * LISTS_A_RANKER + table["turn"]
         return Rankings.from_long(table, group="list", unranked="unknown", **options)
@@ -90,7 +95,8 @@ def design(kind, context, drift, items=ITEMS):
 def arguments(case, items=ITEMS):
     """The rankings, covariates and options of a case."""
     options = {key: value for key, value in case.items() if value}
-    rankings = design(*(options.pop(key, None) for key in ("kind", "context", "drift")), items)
+    of_design = [options.pop(key, None) for key in ("kind", "context", "drift", "categories")]
+    rankings = design(*of_design, items)
     rng = np.random.default_rng(1)
     if case.get("explain"):
         columns = {"age": rng.normal(size=RANKERS), "town": np.resize([*"ABC"], RANKERS)}

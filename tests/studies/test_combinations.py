@@ -23,6 +23,7 @@ OPTIONS = {
     "draws": {"kind": "draws"},
     "context": {"context": True},
     "drift": {"drift": True},
+    "categories": {"categories": True},
     "tastes": {"tastes": True},
     "ranker covariates": {"explain": "scores"},
     '`explain="camps"`': {"explain": "camps", "mixture": True, "clusters": 2},
