@@ -4,6 +4,7 @@ import platform
 from experiments.bench import (
     calibration,
     camps,
+    categories,
     choices,
     collecting,
     drift,
@@ -37,6 +38,7 @@ SECTIONS = {
     "recovery": mixtures.report_recovery,
     "leaderboard": matches.report_peers,
     "votes": matches.report_growth,
+    "categories": categories.report,
     "rankers": rankers.report,
     "choices": choices.report,
     "drift": drift.report,

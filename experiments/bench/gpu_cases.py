@@ -115,11 +115,15 @@ CASES: dict[str, Case] = {
     "matches with Z, personal margins": _games(JUDGED, personal="margin"),
     "matches with Z, context": _games(WITH_CONTEXT, sampler="latent"),
     "matches with Z, weights and tastes": _games(JUDGED, model="barcw", tastes=True),
+    "matches with Z, categories": _games({"categories": ["season", "judge"]}, sampler="latent"),
     "matches with Z, drift": _games({"time": "season"}),
     "matches with Z, drift of 1,000 items": _games({"time": "day", "items": 1000}),
     "matches with Z, Student's t": _games({}, noise="student"),
     "tally of matches, context": _games(WITH_CONTEXT),
     "tally of matches, weights": _games(JUDGED | WITH_CONTEXT, model="barcw"),
+    "tally of matches, categories": _games(
+        {"categories": ["judge"], "items": 20}, sampler="marginal"
+    ),
     "tally of Gumbel lists": _crowd(noise="gumbel", rankers=12_500),
     "3 camps of top-6 ballots": _crowd(ranked=6, model="barcm", clusters=3),
     "3 Gumbel camps": _crowd(model="barcm", clusters=3, noise="gumbel"),
