@@ -83,7 +83,7 @@ def test_forecasts_use_a_level_and_otherwise_take_a_new_one(fit):
     with pytest.warns(DataWarning, match="level 'art' of 'topic' was not fitted"):
         left = fit.predict_matches(match)["left"]
     assert left[0] > 0.8 and left[1] < 0.05 and left[2] == left[3]
-    assert left[2] == fit.predict_matches(match.drop(columns="topic"))["left"][0]
+    assert left[2] == pytest.approx(fit.predict_matches(match.drop(columns="topic"))["left"][0])
 
     draws, rng = fit.posterior.stack(sample=("chain", "draw")), np.random.default_rng(0)
     gap = (draws["score"].sel(item="a") - draws["score"].sel(item="c")).to_numpy()

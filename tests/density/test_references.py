@@ -22,6 +22,7 @@ PLAIN, EFFECTS, MORE, MIXED = (
 )
 # A position holds no weights or labels, and `draw` no earlier times.
 NOT_HELD = {"weight", "p_together", "p_above_at_first_time"}
+AXES = {"context": "context_covariate", "sigma_personal": "personal", "sigma_category": "category"}
 
 
 def plain_case(name):
@@ -66,7 +67,10 @@ def mixed_case(number, _):
 def largest_gap(model, posterior, n_draws=40_000, power=1):
     def one(key):
         position = model.init(key)
-        return model.log_likelihood(position).sum(), model.draw(position)
+        draw, density = model.draw(position), model._density
+        if model._job.data.categories:
+            draw["deviations"] = density.space.values_at(position, density.problem)[0]["category"]
+        return model.log_likelihood(position).sum(), draw
 
     keys = jax.random.split(jax.random.key(0), n_draws)
     logs, draws = jax.device_get(jax.jit(lambda: jax.lax.map(one, keys, batch_size=500))())
@@ -76,11 +80,17 @@ def largest_gap(model, posterior, n_draws=40_000, power=1):
         if variable == "p_above":
             first, second = map(labels["item"].get_loc, key.split(">"))
             return draws["score"][:, first] > draws["score"][:, second]
+        if variable == "p_above_in_x":
+            items = labels["item"].get_indexer(key.split(">"))
+            level = model._job.data.categories[0].levels.get_loc("x")
+            pairs = model._job.data.lists.level_items.find(0, level, items)
+            assert (pairs >= 0).all()
+            return np.greater(*(draws["score"][:, items] + draws["deviations"][:, pairs, 0]).T)
         prefix, _, rest = variable.partition("_")
         function = {"tanh": np.tanh, "log": np.log}.get(prefix)
         values = function(draws[rest]) if function else draws[variable]
         if key is not None and values.size > n_draws:
-            axis = {"context": "context_covariate", "sigma_personal": "personal"}.get(rest, "item")
+            axis = AXES.get(rest, "item")
             values = values[:, labels[axis].get_loc(key)]
         return values.reshape(n_draws)
 
