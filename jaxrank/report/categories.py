@@ -28,20 +28,23 @@ def of_categories(run: Run, *, settled: bool) -> list[str]:
                 "these."
             )
         sentences.append(text + _of_other_leaders(run, column) if settled else text)
-        if settled and levels_differ_in_draws(run)[column]:
-            sentences.append(_of_draws(run, column))
-    return sentences
+    return sentences + _of_draws(run) if settled else sentences
 
 
-def _of_draws(run: Run, column: int) -> str:
-    name = quote(run.job.data.categories[column].name)
+def _of_draws(run: Run) -> list[str]:
+    names = run.labels["category"][levels_differ_in_draws(run)]
+    if not len(names):
+        return []
     text = (
-        f"Draws are more common in some levels of {name} than the fit expects, so a level's chance "
-        "of a draw is not to be trusted."
+        f"Draws are more common in some levels of {' and '.join(map(quote, names))} than the fit "
+        "expects, so a level's chance of a draw is not to be trusted."
     )
-    if not run.job.data.anonymous:
-        return text
-    return f'{text} For a margin in each, name {name} with ranker= too, and add personal="margin".'
+    if run.job.data.anonymous:
+        text += (
+            f" For a margin in each, name {quote(names[0])} with ranker= too, and add "
+            'personal="margin".'
+        )
+    return [text]
 
 
 def _of_other_leaders(run: Run, column: int) -> str:

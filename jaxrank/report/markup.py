@@ -56,6 +56,7 @@ details .board { max-width: 40rem }
   .wide tbody th { flex-basis: 100%; font-weight: 600 }
   .wide td::before { content: attr(data-title) " "; color: #555 }
   .board td { white-space: normal; overflow-wrap: normal } .board td:last-child { min-width: 0 }
+  .board td:nth-child(2) { white-space: nowrap }
   .spare tr > :nth-last-child(-n + 2), span.spare { display: none }
 }
 """
