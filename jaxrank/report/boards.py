@@ -71,7 +71,7 @@ def _key(run: Run, shown: Shown) -> str:
     if shown.elo:
         said.append(sentences.elo_note(run, origin))
     if len(data.items) > markup.ROWS_IN_VIEW:
-        said.insert(0, f"Scroll the table for more of the {len(data.items):,} items.")
+        said.insert(0, f"There are {len(data.items):,} items; a long table scrolls.")
     return " ".join(said)
 
 
