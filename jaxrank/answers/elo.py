@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxrank.answers import summaries
+from jaxrank.numerics.quadrature import normal_nodes
 from jaxrank.runs.run import Run
 
 ELO_MEAN = 1000
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_NODE_SHARES = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+_NODES, _NODE_SHARES = normal_nodes(9)
 
 
 def elo_points(run: Run) -> float:

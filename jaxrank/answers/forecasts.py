@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrank._errors import check_level
 from jaxrank.answers import summaries
 from jaxrank.answers.asked import asked_lists, asked_matches
 from jaxrank.model.laws import Law
 from jaxrank.model.loadings import Places
+from jaxrank.numerics.quadrature import normal_nodes
 from jaxrank.rankings.lists import ranges
 from jaxrank.runs.outlook import Asked, Outlook
 from jaxrank.runs.predictor import Draws, in_batches
@@ -21,8 +23,7 @@ _DRAWS_FOR_LISTS = 4000
 _MOST_PLAYS = 20_000
 _FEWEST_PLAYS = 1000
 _PLAYED_CELLS = 4e7
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_NODE_SHARES = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+_NODES, _NODE_SHARES = normal_nodes(9)
 
 
 def outlooks(
@@ -107,7 +108,7 @@ class Placings(NamedTuple):
 
 
 def predict_lists(run: Run, table: Any, level: float) -> pd.DataFrame:
-    summaries.tails(level)
+    check_level(level)
     asked = asked_lists(run, table)
     found = placings(run, asked.cells, asked.size, level)
     return pd.DataFrame(found._asdict()).iloc[asked.place].set_axis(asked.index)

@@ -7,11 +7,12 @@ its result. Taking that step after each choice is what makes a batch varied.
 
 import numpy as np
 
+from jaxrank.numerics.quadrature import normal_nodes
 from jaxrank.runs.predictor import usual_weight_options
 from jaxrank.runs.run import Run
 
 _GAPS = np.linspace(0, 30, 601)
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_NODES, _NODE_SHARES = normal_nodes(7)
 _RIVALS = 200  # items that stand for all, where they are many
 
 
@@ -37,7 +38,7 @@ class Information:
 
     def expected(self, gap: np.ndarray, variance: np.ndarray) -> np.ndarray:
         each = (np.interp(abs(gap + x * np.sqrt(variance)), _GAPS, self.table) for x in _NODES)
-        return np.average(list(each), 0, _WEIGHTS) + 1e-9
+        return np.average(list(each), 0, _NODE_SHARES) + 1e-9
 
 
 def _density(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -19,12 +19,13 @@ from jax.scipy.special import log_ndtr
 from jaxrank._errors import check_choice
 from jaxrank.model import normal, student
 from jaxrank.model.prior import Prior
+from jaxrank.numerics.quadrature import normal_nodes
 from jaxrank.rankings.noise import LAWS, draw_noise
 
 _STEEPEST = 20.0  # e to this is as good as infinite, and keeps a Gumbel's logarithms finite
 _NEGLIGIBLE_TAIL = 1e-6
 _NEGLIGIBLE_OVERSHOOT = 1e-4  # as a share of the cells that have crossed the means
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_NODES, _NODE_SHARES = normal_nodes(21)
 
 
 @dataclass(frozen=True)
@@ -159,9 +160,7 @@ class Law:
         """On the host, where the gap itself is normal with this variance."""
         if self.normal:
             return scipy.special.ndtr((gap - margin) / np.sqrt(2 + variance))
-        nodes = (
-            zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True) if np.any(variance) else [(0, 1)]
-        )
+        nodes = zip(_NODES, _NODE_SHARES, strict=True) if np.any(variance) else [(0, 1)]
         beyond = (
             w * np.exp(self.difference_log_above(margin - gap + x * variance**0.5))
             for x, w in nodes

@@ -223,13 +223,13 @@ class Rankings:
             >>> Rankings.from_long(table).rankers
             ['Ann']
         """
-        judged = tables.long_judgements(table, ranker, item, rank, group, context)
+        frame = validation.as_table(table, "The long table")
+        judged = tables.long_judgements(frame, ranker, item, rank, group, context)
         style = Style(dayfirst, time_format)
         if time is None:
             style.check_unused("time")
         else:
-            judged = judged.in_time(tables.time_column(table, time, style))
-        frame = validation.as_table(table, "The long table")
+            judged = judged.in_time(tables.time_column(frame, time, style))
         judged = judged.in_categories(category_columns(frame, categories))
         data = tables.long_data(judged, judged.grouped, unranked)
         titles = LongColumns(ranker, item, group, tuple(tables.long_context(context).values()))
