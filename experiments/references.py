@@ -78,7 +78,7 @@ def combination(entry: dict) -> tuple[jaxrank.Rankings, dict[str, Any]]:
     data = OF_COMBINATIONS["tables"][entry["table"]]
     table = pd.DataFrame(data["rows"], columns=data["columns"])
     reading = entry["read"]
-    if entry["table"] == "lists":
+    if entry["table"].endswith("lists"):
         rankings = jaxrank.Rankings.from_long(table, group="group", unranked="unknown", **reading)
     else:
         rankings = jaxrank.Rankings.from_matches(table, ranker="ranker", **reading)

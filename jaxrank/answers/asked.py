@@ -10,9 +10,11 @@ import pandas as pd
 from jaxrank._errors import InputError, count, located, name_some, quote, suggest, warn
 from jaxrank.model.loadings import Places
 from jaxrank.rankings import validation
-from jaxrank.rankings.data import LongColumns, MatchColumns
-from jaxrank.rankings.lists import distinct_rows
+from jaxrank.rankings.data import LongColumns, MatchColumns, TeamColumns
+from jaxrank.rankings.lists import Lineups, changes, distinct_rows
 from jaxrank.rankings.matches import differences
+from jaxrank.rankings.team_lists import checked_participation
+from jaxrank.rankings.team_matches import member_titles, read_sides
 from jaxrank.runs.outlook import Asked
 from jaxrank.runs.run import Run
 from jaxrank.times.periods import rounded
@@ -27,10 +29,16 @@ class _Conditions(NamedTuple):
     category: np.ndarray
     traits: np.ndarray
 
-    def asked(self, item: np.ndarray, context: np.ndarray, rows: np.ndarray) -> Asked:
+    def asked(
+        self,
+        item: np.ndarray,
+        context: np.ndarray,
+        rows: np.ndarray,
+        lineups: Lineups | None = None,
+    ) -> Asked:
         time = None if self.time is None else self.time[rows]
         places = Places(item, self.ranker[rows], context, time=time, category=self.category[rows])
-        return Asked(places, self.traits[rows])
+        return Asked(places, self.traits[rows], lineups)
 
     @property
     def columns(self) -> list[np.ndarray]:
@@ -47,6 +55,9 @@ class _Table:
 
     def row(self, at: int) -> str:
         return f"Row {quote(self.frame.index[at])}"
+
+    def in_row(self, at: int) -> str:
+        return f"row {quote(self.frame.index[at])}"
 
     def find(self, *names: Hashable | None) -> Hashable | None:
         """The title of the first of these columns that it has, in any case."""
@@ -73,25 +84,46 @@ class _Table:
             validation.label_column(self.frame, self.title(name, role), role)
             for role, name in roles.items()
         )
+        return self.codes(labels), labels
+
+    def codes(self, labels: pd.Series) -> np.ndarray:
         codes = validation.codes_of(labels, self.data.items)
         if len(new := labels[codes < 0].unique()):
             warn(
                 f"{name_some(new)} {'was' if len(new) == 1 else 'were'} not fitted. Such an item "
                 f"has its prior: average, and very uncertain.{suggest(new[0], self.data.items)}"
             )
-        return codes, labels
+        return codes
 
     def context(self, columns: list[tuple[Hashable, ...]]) -> np.ndarray:
-        """[row, fitted context], from each context's columns as `MatchColumns` has them."""
+        """[row, fitted context], from each context's columns as `MatchColumns` has them.
+
+        Any size of the sides is left at 0, for `with_size` to fill in.
+        """
         context = self.run.job.context
+        given = [at for at in context.used if at < len(columns)]
         values = differences(
             lambda name: validation.context_numbers(self.frame, self.title(name)),
-            tuple(columns[at] for at in context.used),
+            tuple(columns[at] for at in given),
             len(self.frame),
         )
+        values = np.pad(values, ((0, 0), (0, len(context.used) - len(given))))
         for row, at in np.argwhere(~np.isfinite(values))[:1].tolist():
             raise validation.no_context(self.row(row), self.data.context[context.used[at]])
         return values / context.scale
+
+    def with_size(self, context: np.ndarray, lineups: Lineups, owner: np.ndarray) -> np.ndarray:
+        """The members' context with their sides' size. `owner` numbers the sides' lists."""
+        fitted = self.run.job.context
+        if self.data.sized and len(self.data.context) - 1 in fitted.used:
+            size = lineups.size[lineups.of_member] / fitted.scale[-1]
+            return np.column_stack([context[:, :-1], size])
+        if len(distinct_rows([owner, lineups.size])[0]) > len(np.unique(owner)):
+            warn(
+                "Some of these sides differ in size, and no fitted ones did. The fit cannot tell "
+                "what a further member is worth, so a side has just its members' average."
+            )
+        return context
 
     @property
     def ranker_title(self) -> Hashable | None:
@@ -198,7 +230,9 @@ class AskedMatches(NamedTuple):
 def asked_matches(run: Run, table: Any) -> AskedMatches:
     given = _Table(run, table, "matches")
     data = run.job.data
-    titles = data.matches or MatchColumns(context=tuple((name,) for name in data.context))
+    titles = data.matches or MatchColumns(context=tuple((name,) for name in data.given_context))
+    if data.teams is not None:
+        return _asked_team_matches(given, titles, data.teams)
     left, right = np.split(given.items(left=titles.left, right=titles.right)[0], 2)
     conditions = given.conditions()
     gaps = given.context(list(titles.context))
@@ -210,17 +244,50 @@ def asked_matches(run: Run, table: Any) -> AskedMatches:
     return AskedMatches(conditions.asked(item, context, first.repeat(2)), kind, given.frame.index)
 
 
+def _asked_team_matches(given: _Table, titles: MatchColumns, teams: TeamColumns) -> AskedMatches:
+    frame = given.frame
+    left, right = member_titles(titles, teams)
+    columns = _of_members(given, left, "left"), _of_members(given, right, "right")
+    both = read_sides(*columns, teams.mark, given.in_row)
+    sides = np.stack(both, axis=1).ravel()
+    lineups = Lineups.of(np.array([len(side) for side in sides], int))
+    item = given.codes(pd.Series([name for side in sides for name in side.names], dtype=object))
+    conditions = given.conditions()
+    gaps = given.context(list(titles.context))
+
+    row, is_right = np.divmod(lineups.of_member, 2)
+    context = gaps[row] * (1 - is_right[:, None])
+    context = given.with_size(context, lineups, np.arange(len(sides)) // 2)
+    asked = conditions.asked(item, context, row, lineups)
+    return AskedMatches(asked, np.arange(len(frame)), frame.index)
+
+
+def _of_members(given: _Table, titles: tuple[Hashable, ...], role: str) -> list[np.ndarray]:
+    """One side's columns. A lone one may hold lists of names in place of the others."""
+    found = [title for name in titles if (title := given.find(name)) is not None]
+    if not found:
+        return [given.frame[given.title(titles[0], role)].to_numpy(object)]
+    columns = [given.frame[title].to_numpy(object) for title in found]
+    lacking = [name for name in titles if given.find(name) is None]
+    if lacking and all(map(pd.api.types.is_scalar, columns[0])):
+        warn(
+            f"The matches have no column {name_some(lacking)}, so the {role} sides are taken as "
+            "that much smaller. To say so, add it with blanks."
+        )
+    return columns
+
+
 class AskedLists(NamedTuple):
     cells: Asked  # list by list
-    size: np.ndarray  # [list]
-    place: np.ndarray  # [row]: among the cells
+    size: np.ndarray  # [list]: its cells, or with teams its sides
+    place: np.ndarray  # [row]: among those
     index: pd.Index
 
 
 def asked_lists(run: Run, table: Any) -> AskedLists:
     given = _Table(run, table, "lists")
     frame = given.frame
-    titles = run.job.data.titles or LongColumns(context=run.job.data.context)
+    titles = run.job.data.titles or LongColumns(context=run.job.data.given_context)
     item, labels = given.items(item=titles.item)
     conditions = given.conditions()
     context = given.context([(title,) for title in titles.context])
@@ -238,9 +305,32 @@ def asked_lists(run: Run, table: Any) -> AskedLists:
             "covariate. Give a list one value of each."
         )
 
+    teams = run.job.data.teams
+    if teams is not None and (team := given.find(teams.team, "team")) is not None:
+        side = distinct_rows([owner, validation.label_column(frame, team, "team")])[1]
+        order = np.lexsort((side, owner))
+        first_members = np.flatnonzero(changes(side[order]))
+        size = np.diff(first_members, append=len(order))
+        lineups = Lineups.of(size, _participation(given, teams)[order])
+        list_of_side = owner[order[first_members]]
+        context = given.with_size(context[order], lineups, list_of_side)
+        cells = conditions.asked(item[order], context, order, lineups)
+        place = lineups.of_member[np.argsort(order)]
+        return AskedLists(cells, np.bincount(list_of_side), place, frame.index)
+    if run.job.data.lists.side is not None:
+        name = (teams and teams.team) or "team"
+        warn(f"The lists have no column {quote(name)}, so each row is taken as a side of its own.")
     order = np.argsort(owner, kind="stable")
     cells = conditions.asked(item[order], context[order], order)
     return AskedLists(cells, np.bincount(owner), np.argsort(order), frame.index)
+
+
+def _participation(given: _Table, teams: TeamColumns) -> np.ndarray:
+    """By row. Without such a column, all members count alike."""
+    if (title := given.find(teams.participation, "participation")) is None:
+        return np.ones(len(given.frame))
+    numbers = validation.context_numbers(given.frame, title, "participation")
+    return checked_participation(numbers, given.in_row)
 
 
 def _list_keys(given: _Table, titles: LongColumns) -> list[pd.Series]:

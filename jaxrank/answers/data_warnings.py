@@ -28,6 +28,8 @@ def prior_sets_the_scale(run: Run) -> bool:
 @once
 def repetition_notes(run: Run) -> list[str]:
     lists = run.job.data.lists
+    if "teams" in run.job.parts:  # which take no tastes
+        return []
     several = (
         len(lists.size) > np.count_nonzero(np.diff(lists.ranker)) + 1 or lists.counts is not None
     )

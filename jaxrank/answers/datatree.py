@@ -164,6 +164,9 @@ def to_datatree(
     }
     if lists.drawn is not None:  # both sides of a draw are at level 1
         cells["level"] = np.where(lists.drawn[lists.cell_list], 1, cells["level"])
+    if lists.lineups is not None:
+        cells["cell_side"] = lists.lineups.of_member
+        cells["share_of_side"] = lists.lineups.share
     if lists.counts is not None:
         cells["count"] = lists.counts[lists.cell_list]
     if lists.when is not None:

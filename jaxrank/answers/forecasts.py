@@ -13,7 +13,7 @@ from jaxrank.model.laws import Law
 from jaxrank.model.loadings import Places
 from jaxrank.numerics.quadrature import normal_nodes
 from jaxrank.rankings.lists import ranges
-from jaxrank.runs.outlook import Asked, Outlook
+from jaxrank.runs.outlook import Asked, Outlook, outlook_for
 from jaxrank.runs.predictor import Draws, in_batches
 from jaxrank.runs.run import Run
 
@@ -29,15 +29,19 @@ _NODES, _NODE_SHARES = normal_nodes(9)
 def outlooks(
     draws: Draws, asked: Asked, size: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Outlook]]:
-    """A few lists of one size at a time: their numbers, their cells, and the outlook for those."""
+    """A few lists of one size at a time: their numbers, their cells, and the outlook for those.
+
+    With teams, the sizes and the cells are of the sides.
+    """
     start = np.cumsum(size) - size
-    is_fitted = asked.places.ranker[start] >= 0
+    is_fitted = asked.ranker[start] >= 0
+    members = len(asked.places.item) / max(len(asked.ranker), 1)  # of a side
     for key in np.unique(2 * size + is_fitted):
         alike = np.flatnonzero(2 * size + is_fitted == key)
-        for batch in in_batches(len(alike), len(draws) * size[alike[0]]):
+        for batch in in_batches(len(alike), len(draws) * size[alike[0]] * members):
             lists = alike[batch]
             cells = ranges(start[lists], size[lists])
-            yield lists, cells, Outlook(draws, asked.take(cells))
+            yield lists, cells, outlook_for(draws, asked.take(cells))
 
 
 def predict_matches(run: Run, table: Any) -> pd.DataFrame:
@@ -49,7 +53,7 @@ def predict_matches(run: Run, table: Any) -> pd.DataFrame:
 def match_chances(run: Run, asked: Asked) -> np.ndarray:
     """[match, 3]: that the first side wins, a draw, and that the second wins."""
     draws = Draws.whole(run, _DRAWS_FOR_MATCHES)
-    size = np.full(len(asked.places.item) // 2, 2)
+    size = np.full(len(asked.ranker) // 2, 2)
     wins = np.zeros((2, len(size)))
     for matches, _, outlook in outlooks(draws, asked, size):
         wins[:, matches] = _chances_of_winning(outlook)
@@ -116,7 +120,7 @@ def predict_lists(run: Run, table: Any, level: float) -> pd.DataFrame:
 
 def placings(run: Run, asked: Asked, size: np.ndarray, level: float = 0.95) -> Placings:
     """By playing each list many times, under the draws in turn."""
-    n_cells = len(asked.places.item)
+    n_cells = len(asked.ranker)
     n_plays = np.clip(_PLAYED_CELLS / max(n_cells, 1), _FEWEST_PLAYS, _MOST_PLAYS)
     draws = Draws.whole(run, int(min(n_plays, _DRAWS_FOR_LISTS)))
     n_rounds = int(np.ceil(n_plays / len(draws)))

@@ -27,16 +27,17 @@ class Replicas:
             shown = self.rng.random(len(shown)) < max(
                 np.sqrt(most / pairs), _LONG / lists.size.max()
             )
+        matches = lists.sides.paired
         size = np.bincount(lists.cell_list, shown[lists.item])
-        cost = (size**2 / 2 + _SORTING * lists.size * (not lists.paired)) * (
+        cost = (size**2 / 2 + _SORTING * lists.size * (not matches)) * (
             1 if counted else lists.repeats
         )
         cost = np.bincount(lists.ranker, cost, lists.n_rankers)
         shuffled = self.rng.permutation(np.flatnonzero(cost))
         affordable = int((cost[shuffled].cumsum() <= most).sum())
-        self.rankers = np.sort(shuffled[: max(_FEWEST_JUDGES if lists.paired else 1, affordable)])
+        self.rankers = np.sort(shuffled[: max(_FEWEST_JUDGES if matches else 1, affordable)])
         lists = lists.select(self.rankers)
-        if lists.paired:
+        if matches:
             lists = self._thinned(lists, most / cost[self.rankers].sum())
         self.lists = lists if counted else lists.expanded()
         self.pairs = _pairs(self.lists, shown)
@@ -64,13 +65,18 @@ class Replicas:
 
 
 def _pairs(lists: Lists, shown: np.ndarray) -> np.ndarray:
-    """[2, pair]: all among the shown items of a list, or those that a partial order compares."""
+    """[2, pair]: all among the shown items of a list, or those that a partial order compares.
+
+    With teams, they are those of opponents.
+    """
     if lists.paired:
         return np.stack([lists.start, lists.start + 1])
     cells = np.flatnonzero(shown[lists.item] & lists.layered[lists.cell_list])
     owner, at = lists.cell_list[cells], np.arange(len(cells))
     later = np.searchsorted(owner, owner, "right") - at - 1
     pairs = cells[np.stack([np.repeat(at, later), ranges(at + 1, later)])]
+    if lists.side is not None:
+        return pairs[:, lists.side[pairs[0]] != lists.side[pairs[1]]]
     if lists.layered.all():
         return pairs
     partial = np.flatnonzero(~lists.layered)

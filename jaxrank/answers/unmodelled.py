@@ -58,6 +58,8 @@ def differing(run: Run) -> list[str]:
     setup = job.setup
     shared = np.delete(job.context.used, setup.personal_contexts)
     shares_a_margin = "margin" in job.parts and not setup.personal_margin
+    if "teams" in job.parts:  # which take no personal effects
+        return []
     if setup.lists.n_rankers < 2 or not (len(shared) or shares_a_margin):
         return []
     if not np.isfinite(run.values("score")[:, -1]).all():
@@ -87,7 +89,7 @@ def levels_differ_in_draws(run: Run) -> list[bool]:
     assert sample.lists.category is not None
     return [
         _dispersion(level, drawn, np.ones(len(level))) > _CLEAR_DIFFERENCE
-        for level in sample.lists.category.T
+        for level in sample.lists.category[sample.lists.cell_list[sample.pairs[0]]].T
     ]
 
 

@@ -65,10 +65,10 @@ def log_likelihood(
     values: Any
     traced = any(isinstance(one, jax.core.Tracer) for one in (scores, margin, *effects))
     by_cell = any(one is not None for one in (margin, lists.context, lists.drawn, lists.counts))
-    by_cell |= scores.ndim == 2
+    by_cell |= scores.ndim == 2 or lists.side is not None
     # On the host, many lists go in blocks, and other ties get a grid that suits their scores.
-    few_plain_orders = tie_only_last(lists).all() and len(lists.item) <= _FEW_CELLS
-    if traced or few_plain_orders or (by_cell and lists.paired):
+    few_plain_orders = tie_only_last(lists.sides).all() and len(lists.item) <= _FEW_CELLS
+    if traced or few_plain_orders or (by_cell and lists.sides.paired):
         values = _traced(lists, jnp.asarray(scores).astype(float), effects, margin, law)
     elif by_cell:
         likelihood = CellLikelihood(lists, law)
@@ -133,7 +133,7 @@ def _checked_effects(data: Data, context: Any, margin: Any) -> list[Any]:
     usable = isinstance(margin, jax.core.Tracer) or (
         np.ndim(margin) == 0 and np.asarray(margin).dtype.kind in "fi" and margin >= 0
     )
-    if margin is not None and not (lists.paired and usable):
+    if margin is not None and not (lists.sides.paired and usable):
         raise InputError("margin is for matches, and must be a number, 0 or more.")
     for name in data.context:
         effect = given[name]

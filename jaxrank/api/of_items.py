@@ -142,7 +142,7 @@ class OfItems:
         Args:
             table: A row for each match, with the columns of the fitted table: the two sides, any
                 context, and with drift the time. After a fit of lists, the sides are `left` and
-                `right`.
+                `right`. With teams, a side is written as it was fitted, or as a list of names.
 
         Returns:
             For each row, the probabilities `left`, `tie` and `right`.
@@ -162,7 +162,8 @@ class OfItems:
 
         Args:
             table: A row for each item in each list, with `group` and `item`, or those columns under
-                their fitted titles. Any ranker and time tell lists apart too.
+                their fitted titles. Any ranker and time tell lists apart too. With teams, the
+                column of teams and any participation give the sides, whose chances each member has.
             level: The probability of each interval.
 
         Returns:

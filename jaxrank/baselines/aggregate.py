@@ -9,6 +9,7 @@ from jaxrank.baselines.cross_entropy import cross_entropy
 from jaxrank.baselines.maximum_likelihood import plackett_luce, thurstone
 from jaxrank.rankings.graphs import item_groups, win_counts
 from jaxrank.rankings.rankings import Rankings, data_of
+from jaxrank.rankings.teams import refuse_teams
 
 METHODS = ("borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce", "thurstone")
 _MOST_ITEMS = {"mc1": 5000, "mc2": 5000, "mc3": 5000, "cemc": 200}
@@ -19,7 +20,8 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
 
     Args:
         rankings: The lists.
-        method: "borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce" or "thurstone".
+        method: "borda", "mc1", "mc2", "mc3", "cemc", "plackett_luce" or "thurstone". Only
+            "borda" takes teams, and credits each member with its side's result.
         seed: For "cemc", the only random method.
 
     Returns:
@@ -31,7 +33,9 @@ def aggregate(rankings: Rankings, method: str = "borda", *, seed: int = 0) -> pd
     """
     data = data_of(rankings)
     check_choice("method", method, METHODS)
-    if data.lists.drawn is not None or data.context:
+    if method != "borda":
+        refuse_teams(data, method, 'Use "borda", or fit.')
+    if data.lists.drawn is not None or data.given_context:
         if not len(data.plain.lists.size):
             raise InputError(f"Every match was drawn, and {method} takes no draws. Use fit.")
         warn(f"{method} takes neither draws nor context, so they were set aside. fit uses both.")

@@ -10,8 +10,9 @@ _JUMP = 0.15
 
 def borda(lists: Lists) -> np.ndarray:
     """The mean share of its lists that an item beats; a tie, or no order, counts ½."""
-    others = lists.size[lists.cell_list] - 1
-    lead = others + 2 - 2 * lists.midrank
+    sides = lists.sides
+    others = lists.to_members(sides.size[sides.cell_list] - 1)
+    lead = others + 2 - 2 * lists.to_members(sides.midrank)
     if len(lists.edges):
         winner, loser = implied_pairs(lists).T
         lead = np.bincount(winner, minlength=len(lead)) - np.bincount(loser, minlength=len(lead))

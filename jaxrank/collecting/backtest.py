@@ -100,9 +100,9 @@ def scored(run: Run, lists: Lists) -> Scored:
     places = places_of(setup, lists)
     if "drift" not in run.job.parts:
         places = places._replace(time=None)
-    asked = Asked(places, run.job.ranker_covariates.values[lists.cell_ranker])
-    of_lists = _of_matches if lists.paired else _of_longer_lists
-    log_probabilities, at_equal_scores, events, rough = of_lists(run, lists, asked)
+    asked = Asked(places, run.job.ranker_covariates.values[lists.cell_ranker], lists.lineups)
+    of_lists = _of_matches if lists.sides.paired else _of_longer_lists
+    log_probabilities, at_equal_scores, events, rough = of_lists(run, lists.sides, asked)
     log_loss = -float(np.average(log_probabilities, weights=lists.repeats))
     guessing = -float(np.average(at_equal_scores, weights=lists.repeats))
     return Scored(int(lists.repeats.sum()), log_loss, guessing, events, rough)

@@ -14,6 +14,7 @@ from jaxrank.collecting.doubt import Correlated, Independent, Information
 from jaxrank.rankings import validation
 from jaxrank.rankings.data import MERGED
 from jaxrank.rankings.graphs import item_groups
+from jaxrank.rankings.teams import refuse_teams
 from jaxrank.runs.run import Run
 
 _FEW_ITEMS, _NUMBERS = (
@@ -133,6 +134,7 @@ class _Chooser:
 def suggestions(
     run: Run, n: int, size: int, among: Any, top: int | None, ranker: Hashable | None, seed: int
 ) -> pd.DataFrame:
+    refuse_teams(run.job.data, "suggest", "To judge line-ups of your own, use predict_matches.")
     items = run.job.data.items
     chosen = (
         np.arange(len(items)) if among is None else validation.items_named(among, items, "among")

@@ -66,11 +66,11 @@ def warm_state(old: Run, job: Job, is_old: np.ndarray, cold: _Arrays) -> _Arrays
 
 
 def _latent(job: Job, state: _Arrays, rng: np.random.Generator) -> np.ndarray:
-    """Noisy scores, sorted within each list so that they obey it."""
+    """Noisy scores, sorted within each list so that they obey it. A member has its side's."""
     lists, scores = job.data.lists.expanded(), _scores(job, state)[0]
     cluster = state["cluster"][lists.cell_ranker] if "cluster" in state else 0
     z = scores[lists.item[:, None], cluster, np.arange(scores.shape[-1])]
+    z = lists.of_sides(z.T).T
     z = z + rng.normal(size=z.shape)
-    return np.take_along_axis(
-        z, np.argsort(lists.cell_list[:, None] * (np.ptp(z) + 1) - z, axis=0), 0
-    )
+    order = np.argsort(lists.sides.cell_list[:, None] * (np.ptp(z) + 1) - z, axis=0)
+    return lists.to_members(np.take_along_axis(z, order, 0).T).T

@@ -38,7 +38,7 @@ class Density:
     def of(cls, setup: Setup) -> "Density":
         lists = setup.lists
         kind, copies = np.arange(lists.n_rankers), np.ones(lists.n_rankers, int)
-        if not terms_of(setup) and lists.counts is None:
+        if not terms_of(setup) and lists.counts is None and lists.side is None:
             first, kind, copies = np.unique(
                 lists.first_alike, return_inverse=True, return_counts=True
             )

@@ -96,7 +96,7 @@ class _Search:
         self.density = density
         n_weights = len(problem.prior.weights) if problem.weighted else 1
         self.work = problem.design.n_cells * problem.slots * n_weights
-        cell_bytes = _BYTES_A_MATCH_CELL if setup.lists.paired else _BYTES_A_CELL
+        cell_bytes = _BYTES_A_MATCH_CELL if setup.lists.sides.paired else _BYTES_A_CELL
         self.width = block_width(self.work * cell_bytes, n_starts)
 
     def describe(self, points: np.ndarray) -> Modes:
@@ -198,7 +198,8 @@ def find_modes(setup: Setup, density: Density, n_starts: int | None, seed: int) 
 
 
 def _quick_tally(setup: Setup, density: Density, work: int) -> Tally | None:
-    if density.problem.terms or setup.lists.paired or work < _WORTH_A_TALLY:
+    by_scores_alone = not density.problem.terms and setup.lists.side is None
+    if not by_scores_alone or setup.lists.paired or work < _WORTH_A_TALLY:
         return None
     tally = Tally(setup.lists, setup.law)
     return tally if tally.all_quick else None

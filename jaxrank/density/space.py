@@ -56,9 +56,12 @@ class Space:
     def of(cls, setup: Setup, problem: Problem, copies: np.ndarray) -> "Space":
         """Each ranker of the setup stands for this many `copies`."""
         lists, slots = setup.lists, problem.slots
-        of_cells = np.repeat(lists.repeats * copies[lists.ranker], lists.size)
-        usual = _INFORMATION_IN_A_MATCH if lists.paired else _INFORMATION_OF_A_CELL
-        of_cells = usual * of_cells / np.sqrt(lists.layer_size[lists.cell_layer])
+        sides = lists.sides
+        of_cells = np.repeat(sides.repeats * copies[sides.ranker], sides.size)
+        usual = _INFORMATION_IN_A_MATCH if sides.paired else _INFORMATION_OF_A_CELL
+        of_cells = usual * of_cells / np.sqrt(sides.layer_size[sides.cell_layer])
+        if lists.lineups is not None:
+            of_cells = lists.to_members(of_cells) * lists.lineups.share**2
         of_items = np.bincount(lists.item, of_cells, lists.n_items) / slots
         alpha, beta = score_priors(setup, slots)
         pinned = 1 - 1 / (1 + of_items * alpha.prior.tau_squared)

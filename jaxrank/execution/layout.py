@@ -17,7 +17,6 @@ _LAUNCHES = 3000  # the time that any sweep takes, in the same unit
 # The most data sets in a block whose shape must not follow their number.
 _REPEATABLE_ON_CORES = 5
 _REPEATABLE_ON_DEVICE = 25
-_CPU_BLOCK_BYTES = 400e6
 _CPU_BLOCK_CELLS = 200_000
 _CPU_BLOCK_DATASETS = 25
 # Limits on an accelerator's default chains.
@@ -145,7 +144,7 @@ def _on_cores(
 ) -> tuple[int, int, int]:
     """The width that finishes first, the data sets in a block, and the threads."""
     cells = problem.sizes["cell"]
-    in_block = int(np.clip(_CPU_BLOCK_BYTES // working_bytes(problem), 1, room))
+    in_block = int(np.clip(problem.sampler.cpu_block_bytes // working_bytes(problem), 1, room))
     options = []
     for width in (width for width in CPU_WIDTHS if width <= in_block):
         threads = min(cores, room // width)

@@ -24,6 +24,8 @@ def _of_matches(gap: Array, margin: Array, drawn: Array, law: Law) -> Array:
 
 class CellLikelihood:
     def __init__(self, lists: Lists, law: Law) -> None:
+        self._of_sides = lists.of_sides
+        lists = lists.sides
         self.lists, self.general = lists, Likelihood(lists.by_cell(), law=law)
         self.patterns = []
         for size in range(3, short.LONGEST + 1) if law.normal else ():
@@ -40,6 +42,7 @@ class CellLikelihood:
         With `rough`, very improbable lists may be far off.
         """
         lists = self.lists
+        means = self._of_sides(means)
         if lists.paired:
             drawn = False if lists.drawn is None else lists.drawn
             gaps = means[:, ::2] - means[:, 1::2]

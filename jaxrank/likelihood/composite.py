@@ -18,6 +18,8 @@ def composite_log_likelihood(
     lists: Lists, law: Law, means: np.ndarray, margin: np.ndarray
 ) -> np.ndarray:
     """[row], for means [row, cell] under unit noise and a margin [row, list or 1]."""
+    means = lists.of_sides(means)
+    lists = lists.sides
     if lists.paired:
         drawn = False if lists.drawn is None else lists.drawn
         limits = result_limits(means[:, ::2] - means[:, 1::2], margin, drawn)

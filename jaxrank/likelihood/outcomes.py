@@ -18,9 +18,10 @@ from jaxrank.likelihood import orders, short
 from jaxrank.likelihood.checked_grid import make_subsets
 from jaxrank.likelihood.lists import Likelihood, beats_table, traced_kernel
 from jaxrank.model.laws import Law
-from jaxrank.numerics.segments import as_index
+from jaxrank.numerics.segments import Segments, as_index, as_real, make_segments
 from jaxrank.rankings import results
 from jaxrank.rankings.lists import Lists
+from jaxrank.rankings.teams import rearranged
 
 
 class PairResults(NamedTuple):
@@ -69,7 +70,54 @@ class Outcome(ABC):
 
 
 def outcome_of(lists: Lists) -> type[Outcome]:
+    if lists.side is not None:
+        return OfSides
     return Match if lists.paired else Order
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class OfSides(Outcome):
+    """With teams: the match or the order of the sides, whose means average their members'."""
+
+    of_sides: Outcome
+    members: Segments  # by side
+    share: Array  # [cell, 1]
+
+    @classmethod
+    def build(cls, lists: Lists, law: Law) -> "OfSides":
+        lineups = lists.lineups
+        assert lineups is not None
+        members = make_segments(lineups.of_member, np.arange(len(lists.item)), len(lineups.size))
+        of_sides = outcome_of(lists.sides).build(lists.sides, law)
+        return cls(of_sides, members, as_real(lineups.share[:, None]))
+
+    def log_prob(self, means: Array, margin: Array | float) -> Array:
+        return self.of_sides.log_prob(self.members.sum(means * self.share), margin)
+
+    @staticmethod
+    def draw(
+        rng: np.random.Generator, lists: Lists, law: Law, means: np.ndarray, margin: np.ndarray
+    ) -> np.ndarray:
+        return outcome_of(lists.sides).draw(rng, lists.sides, law, lists.of_sides(means), margin)
+
+    @staticmethod
+    def observed(lists: Lists) -> np.ndarray:
+        return outcome_of(lists.sides).observed(lists.sides)
+
+    @staticmethod
+    def as_lists(lists: Lists, result: np.ndarray) -> Lists:
+        return rearranged(lists, outcome_of(lists.sides).as_lists(lists.sides, result))
+
+    @staticmethod
+    def of_pairs(lists: Lists, result: np.ndarray, pairs: np.ndarray) -> PairResults:
+        """Two members of different sides have the result of those."""
+        side = lists.to_members(lists.sides.item)
+        return outcome_of(lists.sides).of_pairs(lists.sides, result, side[pairs])
+
+    @staticmethod
+    def shares_beaten(lists: Lists, results: np.ndarray) -> np.ndarray:
+        return lists.to_members(outcome_of(lists.sides).shares_beaten(lists.sides, results))
 
 
 @jax.tree_util.register_dataclass

@@ -64,8 +64,35 @@ class Batch:
         """As `make_segments`, with `most` and `cheap` for the members of a set."""
         return make_segments(owner, members, n_sets)
 
+    def apart(self, prefix: str) -> "Batch":
+        """For a second design of one problem, whose sizes would otherwise share their names."""
+        return self if self is ALONE else _Apart(self, prefix)
+
 
 ALONE = Batch()
+
+
+class _Apart(Batch):
+    def __init__(self, whole: Batch, prefix: str) -> None:
+        self._whole = whole
+        self._prefix = prefix
+        self.grows = whole.grows
+
+    def axis(self, name: Hashable, need: int) -> int:
+        """The items and the rankers are those of both designs."""
+        return self._whole.axis(name, need)
+
+    def size(self, name: Hashable, *given: Any, **options: Any) -> int:
+        return self._whole.size((self._prefix, name), *given, **options)
+
+    def has(self, name: Hashable, *given: Any, **options: Any) -> bool:
+        return self._whole.has((self._prefix, name), *given, **options)
+
+    def common(self, name: Hashable, *given: Any, **options: Any) -> Any:
+        return self._whole.common((self._prefix, name), *given, **options)
+
+    def segments(self, name: Hashable, *given: Any, **options: Any) -> Segments:
+        return self._whole.segments((self._prefix, name), *given, **options)
 
 
 class CommonShape(Batch):

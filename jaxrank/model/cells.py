@@ -4,6 +4,8 @@ A mean is the item's score in the ranker's cluster, plus the cell's `offsets`: t
 Moves read the model through these functions alone: cell by cell, under every cluster at once, or
 summed by item. Under another law than the normal, some moves are given a normal for each cell:
 the state then holds its PRECISION, which multiplies the weight, and perhaps its SHIFT.
+
+Where the cells are the sides of teams, a cell's mean is the average of its members' means.
 """
 
 from typing import NamedTuple
@@ -114,13 +116,24 @@ def offsets(state: State, problem: Problem) -> Cells:
 
 
 def cell_means(state: State, problem: Problem, cells: slice = slice(None)) -> SomeCells:
+    if problem.sides is not None:
+        return _side_means(state, problem)[cells]
     item, ranker = problem.design.item[cells], problem.design.ranker[cells]
     means = in_own_cluster(scores(state, problem), item, ranker, state, problem)
     return means + offsets(state, problem)[cells] if shifted(state, problem) else means
 
 
+def _side_means(state: State, problem: Problem) -> Cells:
+    assert problem.sides is not None
+    of_members = take(scores(state, problem)[:, 0], problem.sides.item)
+    of_members += sum(term.share(state) for term in problem.terms if term.shifts)
+    return problem.sides.average(of_members) + state.terms.get(SHIFT, 0.0)
+
+
 def means_by_cluster(state: State, problem: Problem) -> CellsByCluster:
     """Each cell's mean if its ranker were in each cluster."""
+    if problem.sides is not None:
+        return _side_means(state, problem)[:, None]
     means = take(scores(state, problem), problem.design.item)
     return means + offsets(state, problem)[:, None] if shifted(state, problem) else means
 

@@ -47,6 +47,13 @@ class Law:
         """Fisher's, that one ε holds of its mean."""
         return (self.nu + 1) / (self.nu + 3) if self.nu else 1.0
 
+    @property
+    def information_of_scale(self) -> float:
+        """The same of its scale's logarithm."""
+        if self.skew:
+            return 1.82
+        return 2 * self.nu / (self.nu + 3) if self.nu else 2.0
+
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return draw_noise(rng, size, self.name, self.nu)
 

@@ -20,6 +20,7 @@ from jaxrank.model.parameters import variance_prior
 from jaxrank.model.prior import Prior, weight_log_prior
 from jaxrank.model.sampler import Sampler
 from jaxrank.model.setup import Setup
+from jaxrank.model.sides import Sides, unordered
 from jaxrank.model.term import CollapsedTerm, Stage, Term
 from jaxrank.model.timetable import (
     NEVER,
@@ -124,6 +125,8 @@ class Problem:
     # By move: this data set's period, where those of its batch differ.
     own_periods: dict[str, Array] = field(default_factory=dict)
     terms: tuple[Term, ...] = ()
+    # Only while the sampler of teams moves the sides' Z. The design's cells are then the sides.
+    sides: Sides | None = None
     sampler: Sampler = None  # type: ignore[assignment]  # the sampler's `prepare` sets it
 
     def term(self, kind: type[T]) -> T | None:
@@ -221,13 +224,19 @@ def can_pad(setup: Setup, terms: Sequence[type[Term]]) -> bool:
 
 def in_buckets(setup: Setup, terms: Sequence[type[Term]]) -> bool:
     """Whether rounding the design's sizes is enough for a lone fit to keep its shape."""
-    return not setup.specification.mixture and all(term.keeps_shape for term in terms)
+    if setup.specification.mixture or setup.lists.side is not None:
+        return False
+    return all(term.keeps_shape for term in terms)
 
 
 def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) -> Problem:
     """All but the terms' own arrays and the sampler's."""
     lists, specification = setup.lists, setup.specification
     batch = setup.batch
+    teams = lists.side is not None
+    if teams:
+        lists = unordered(lists)
+    ordered = latent and not teams  # whether the moves of an order's Z act on these cells
     x, moves = setup.independent_x, specification.moves
     own_slots = specification.slots(lists.n_rankers)
     slots = batch.size("slot", own_slots, own_slots)
@@ -237,38 +246,35 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         entries=specification.mixture and latent,
         pad=setup.pad and in_buckets(setup, terms) and can_pad(setup, terms),
         pad_items=latent,
-        alike=setup.law.normal or not latent,
+        alike=(setup.law.normal and not teams) or not latent,
         batch=batch,
     )
-    n_lists = len(design.list_size)
     views = matches = blocks = None
     if any(term.by_view for term in terms):
         views = make_views(lists, design, Stage.COLLAPSED in stages, batch)
-    if lists.paired and (Stage.LATENT in stages or not latent):
-        drawn = None if lists.drawn is None else padded(lists.drawn, n_lists)[:, None]
-        draws = 0 if lists.drawn is None else lists.repeats[lists.drawn].sum()
-        matches = Matches(drawn, as_real(padded(lists.repeats, n_lists)), as_real(draws))
+    if lists.paired and not teams and (Stage.LATENT in stages or not latent):
+        matches = make_matches(lists, design)
     ordered_blocks = 0
-    if latent and Stage.LATENT not in stages:
+    if ordered and Stage.LATENT not in stages:
         blocks = make_blocks(replace(lists, n_items=design.n_items))
         ordered_blocks = len(np.unique(blocks.head[: lists.n_items])) if blocks.n_colours > 1 else 0
     knots = make_knots(lists, np.asarray(design.place), KNOTS, shortest_warped(lists))
     group = np.asarray(design.item_group)[: lists.n_items] if moves == "all" else None
-    ends = latent and moves == "all" and has_ends(design) and not specification.mixture
+    ends = ordered and moves == "all" and has_ends(design) and not specification.mixture
     # The move is given the terms, so it would gain little beside one that follows the scores.
     ends &= Stage.COLLAPSED not in stages and not any(term.draws_alpha for term in terms)
 
     timetable = NO_MOVES
-    if latent:
+    if ordered:
         warped = knots is not None
         timetable = make_timetable(specification, design, x, slots, ordered_blocks, warped, ends)
         if specification.mixture and Stage.LATENT in stages:
             timetable = timetable._replace(shares=1)  # `update_rankers` would break the margin
         if not x.shape[1] and any(term.draws_alpha for term in terms):  # along with σ_α
             timetable = timetable._replace(variances=NEVER)
-    knots = _padded_knots(knots, design, batch) if latent else None
+    knots = _padded_knots(knots, design, batch) if ordered else None
     timetable, periods = shared_timetable(
-        timetable, batch if latent else ALONE, blocks=blocks is not None, warp=knots is not None
+        timetable, batch if ordered else ALONE, blocks=blocks is not None, warp=knots is not None
     )
     return Problem(
         design=design,
@@ -291,6 +297,12 @@ def build_problem(setup: Setup, terms: Sequence[type[Term]], *, latent: bool) ->
         slots=slots,
         moves=moves,
     )
+
+
+def make_matches(lists: Lists, design: Design) -> Matches:
+    n_lists = len(design.list_size)
+    drawn = None if lists.drawn is None else padded(lists.drawn, n_lists)[:, None]
+    return Matches(drawn, as_real(padded(lists.repeats, n_lists)), as_real(lists.n_drawn))
 
 
 def _explaining(setup: Setup, n_rankers: int) -> Explaining | None:

@@ -164,7 +164,7 @@ def room_in_batch(exact: Room, lists: Lists, batch: Batch, *, pad_items: bool) -
         of_a_ranker = batch.size("lists of a ranker", exact.lists_of_a_ranker)
         n_lists = batch.size("lists", exact.lists, rankers * of_a_ranker, cheap=_FEW_LISTS)
     even = lists.size.min() == exact.longest
-    longest_possible = exact.longest if even else items
+    longest_possible = exact.longest if even else max(items, exact.longest)  # sides are no items
     longest = batch.size("longest", exact.longest, longest_possible, cheap=_SHORT_LIST)
 
     most = n_lists * longest

@@ -24,7 +24,10 @@ from jaxrank.numerics.grid import choose_point, lay_grid
 from jaxrank.numerics.random import Rng
 
 
-def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: ItemMeans) -> State:
+def update_collapsed_variances(
+    rng: Rng, state: State, problem: Problem, items: ItemMeans, *, reversible: bool = False
+) -> State:
+    """If it must be `reversible`, it takes the two in a random order."""
     prior, n = problem.prior, 1 + (problem.n_covariates > 0)
     sizes = np.array([[len(state.alpha)], [len(state.beta)]])
     u_spacing, u_place, u_choice = rng.uniform(3, 2)
@@ -37,7 +40,10 @@ def update_collapsed_variances(rng: Rng, state: State, problem: Problem, items: 
         of_prior = prior.nu * (jnp.log(variance) + prior.tau_squared / variance)
         return -(energy + of_prior[0] + of_prior[1]) / 2
 
-    def update(which: Count, variance: Variances) -> Variances:
+    backwards = rng.uniform() < 0.5 if reversible else None
+
+    def update(turn: Count, variance: Variances) -> Variances:
+        which = turn if backwards is None else jnp.where(backwards, n - 1 - turn, turn)
         grid = variance * jnp.where((np.arange(2)[:, None] == which) & prior.free, factors, 1)
         density = jax.vmap(log_density)(grid)
         u = jnp.where(which == 0, u_choice[0], u_choice[1])

@@ -10,7 +10,8 @@ Target, in the order drawn, with `freedom` the cluster's cells less its levels:
     alpha  ~ N(residual · items.precision / precision, 1 / precision)
 
 Here residual = scale · items.mean − x·beta + shift, and precision = items.precision + 1 / σ_α².
-The paper's moves have no shift, and "plain" has no scale either. Nor has another law.
+The paper's moves have no shift, and "plain" has no scale either. Nor has another law,
+nor have the members of teams.
 Terms are shared, so with any term all clusters have one scale. It multiplies their `normals` too:
 each number adds 1 to `freedom`, and half its square over its prior variance to the rate. A
 collapsed term is integrated out instead, and left stale.
@@ -20,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrank.model.cells import ItemMeans, explained, in_own_cluster, membership
+from jaxrank.model.cells import PRECISION, ItemMeans, explained, in_own_cluster, membership
 from jaxrank.model.parameters import Normals
 from jaxrank.model.problem import Problem
 from jaxrank.model.shapes import Clusters, Scores
@@ -93,7 +94,7 @@ def draw_scores(
     design, slots = problem.design, problem.slots
     collapsed = Collapsed(problem, items.precision, state.variance, flat=problem.tuned)
     scale = jnp.ones_like(state.alpha[0])
-    if problem.moves != "plain" and problem.law.normal:
+    if problem.moves != "plain" and problem.law.normal and PRECISION not in state.terms:
         scale = draw_scale(rng, state, problem, items, collapsed, last_noise is not None)
     noise = rng.normal(design.n_items + problem.n_covariates + design.n_groups, slots)
     of_alpha, of_beta, of_shift = jnp.split(noise, [design.n_items, len(noise) - design.n_groups])

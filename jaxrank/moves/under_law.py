@@ -73,7 +73,7 @@ def update_scale(rng: Rng, state: State, problem: Problem) -> State:
     """
     law, design, noise = problem.law, problem.design, standard_noise(state, problem)
     cells = design.ranker_cells.sum()
-    information = cells * (1.82 if law.skew else 2 * law.nu / (law.nu + 3))
+    information = cells * law.information_of_scale
     sd = jnp.sqrt((1 - _CORRELATION**2) / information)
 
     def at(log_c: Array) -> tuple[Array, Array]:

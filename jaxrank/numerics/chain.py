@@ -66,6 +66,17 @@ def reduce_chain(
     return [*rounds, Round(gathered[:, 0] + gathered[:, 1], 0 * coupling, 0 * coupling, gathered)]
 
 
+def reduce_linear(rounds: list[Round], linear: Array) -> list[Array]:
+    """The rounds' linear terms for another `linear`, under the same precisions."""
+    linears = []
+    for own in rounds[:-1]:
+        kept, gone = _halves(linear)
+        linears.append(gone)
+        passed_on = gone / own.precision
+        linear = settle(kept + own.before * passed_on + _shifted(own.after * passed_on, 1))
+    return [*linears, linear]
+
+
 def draw_chain(rounds: list[Round], linears: list[Array], noise: Array) -> Array:
     """`linears` take the place of the rounds' own."""
     x, used = noise[:0], 0

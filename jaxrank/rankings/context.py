@@ -15,7 +15,7 @@ _STEPS = 200
 
 class Standardised(NamedTuple):
     used: np.ndarray  # the columns that vary within some list
-    scale: np.ndarray  # [used]: the root mean square over all cells, each less its list's mean
+    scale: np.ndarray  # [used]: the root mean square over all sides, each less its list's mean
     values: np.ndarray  # [cell, used], centred in each list and divided by the scale
 
 
@@ -28,8 +28,11 @@ def centred(lists: Lists, values: np.ndarray) -> np.ndarray:
 def standardised(lists: Lists) -> Standardised:
     given = np.zeros((len(lists.item), 0)) if lists.context is None else lists.context
     size = abs(given).max(0).clip(1e-300)  # keeps the squares of huge and tiny units in range
-    values, times = centred(lists, given / size), np.repeat(lists.repeats, lists.size)
-    spread = np.sqrt(times @ values**2 / times.sum())
+    values = centred(lists, given / size)
+    sides = lists.sides
+    of_sides = values if sides is lists else centred(sides, lists.of_sides(values.T).T)
+    times = np.repeat(sides.repeats, sides.size)
+    spread = np.sqrt(times @ of_sides**2 / times.sum())
     used = np.flatnonzero(spread > 1e-13)
     return Standardised(used, (spread * size)[used], values[:, used] / spread[used])
 

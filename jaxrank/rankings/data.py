@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrank.rankings.lists import Lists
+from jaxrank.rankings.repeats import list_keys
 from jaxrank.times.values import Style, Times
 
 NOBODY = "all"  # the one ranker of pairs that name none
 ADVANTAGE = "left"  # the context that marks a match's left side
+SIZE = "size"  # with teams, the context that counts a side's members
+AND = " & "  # joins a side's names where they are shown
 MERGED = "Each ranker's pairs form one partial order."
 COMPLETE = "complete"  # in place of unranked=, where every list has every item
 EVERY_ITEM = "(all)"  # the group of lists that have none
@@ -21,7 +24,7 @@ EVERY_ITEM = "(all)"  # the group of lists that have none
 class MatchColumns(NamedTuple):
     """The titles in a table of matches, by which new rows are read."""
 
-    left: Hashable = "left"
+    left: Hashable = "left"  # with a column for each member, a tuple of titles
     right: Hashable = "right"
     ranker: Hashable | None = None
     # By context: both sides' columns, one for their difference, or none for the advantage.
@@ -35,6 +38,15 @@ class LongColumns(NamedTuple):
     item: Hashable = "item"
     group: Hashable | None = None
     context: tuple[Hashable, ...] = ()
+
+
+class TeamColumns(NamedTuple):
+    """How a table tells a side's members."""
+
+    mark: str | None = None  # that parts their names in one cell of a match
+    several: bool = False  # whether a match has a column for each member
+    team: Hashable | None = None  # the titles in a long table
+    participation: Hashable | None = None
 
 
 class Copies(NamedTuple):
@@ -87,6 +99,16 @@ class Data:
     time_format: str | None = None  # as it was stated
     time_labels: tuple[str, ...] = ()  # of the steps 1, 2 and so on, under time_format="order"
     titles: LongColumns | None = None
+    teams: TeamColumns | None = None  # if it was read as teams, even where every side is one item
+
+    @property
+    def sized(self) -> bool:
+        """Whether the last context is the sides' size, which no table holds."""
+        return self.teams is not None and self.context[-1:] == (SIZE,)
+
+    @property
+    def given_context(self) -> tuple[Hashable, ...]:
+        return self.context[: len(self.context) - self.sized]
 
     @property
     def times(self) -> Times:
@@ -103,7 +125,7 @@ class Data:
     @property
     def anonymous(self) -> bool:
         """Whether these are independent pairs that name no ranker."""
-        return len(self.rankers) == 1 and self.rankers[0] == NOBODY and self.lists.paired
+        return len(self.rankers) == 1 and self.rankers[0] == NOBODY and self.lists.sides.paired
 
     @property
     def leaderboard(self) -> bool:
@@ -121,7 +143,9 @@ class Data:
         """Whether the same was ranked in the same way, whatever context came with it."""
         if self.rankers.tolist() != other.rankers.tolist() or set(self.items) != set(other.items):
             return False
-        if self.lists.paired and other.lists.paired:
+        if (self.lists.side is None) != (other.lists.side is None):
+            return False
+        if self.lists.side is not None or (self.lists.paired and other.lists.paired):
             mine, theirs = (
                 pd.Series(one.lists.repeats).groupby(one.outcome_keys(self.items)).sum()
                 for one in (self, other)
@@ -134,6 +158,10 @@ class Data:
 
     def outcome_keys(self, items: pd.Index) -> np.ndarray:
         """By match: a number for its ranker, its result, and its items' places among `items`."""
+        if self.lists.side is not None:
+            item = items.get_indexer(self.items)[self.lists.item]
+            bare = replace(self.lists, item=item, context=None, when=None, category=None)
+            return list_keys(bare, named=True)
         lists, drawn = self.lists, False if self.lists.drawn is None else self.lists.drawn
         sides = items.get_indexer(self.items)[lists.item].reshape(-1, 2)
         first, second = np.where(drawn, np.sort(sides, axis=1).T, sides.T)

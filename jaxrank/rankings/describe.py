@@ -1,24 +1,35 @@
 """Lists in words."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from jaxrank._errors import capital, count, name_some, printable, shorten
 from jaxrank.rankings import categories
-from jaxrank.rankings.data import Data
+from jaxrank.rankings.data import AND, Data
 from jaxrank.rankings.graphs import item_groups, unanimous_blocks
 from jaxrank.rankings.lists import Lists
 
 _GLANCE = 500  # lists, which mostly hold a contradiction already
+_MEMBERS_SHOWN = 4
+
+
+def _side_in_words(lists: Lists, items: pd.Index, side: int) -> str:
+    if lists.lineups is None:
+        return shorten(items[lists.item[side]], 60)
+    members = items[lists.item[lists.lineups.members_of(np.array([side]))]]
+    names = [shorten(name, 40) for name in members[:_MEMBERS_SHOWN]]
+    if rest := len(members) - len(names):
+        names.append(f"{rest:,} more")
+    return AND.join(names)
 
 
 def list_in_words(lists: Lists, items: pd.Index, index: int, most: int = 8) -> str:
     """Such as 'A > B = C'; a list that is no chain of ties is given pair by pair."""
+    name = partial(_side_in_words, lists, items)
+    lists = lists.sides
     start, size = lists.start[index], lists.size[index]
-
-    def name(cell: int) -> str:
-        return shorten(items[lists.item[cell]], 60)
-
     if lists.drawn is not None and lists.drawn[index]:
         return f"{name(start)} draws with {name(start + 1)}"
     if not lists.layered[index]:
@@ -37,10 +48,10 @@ def first_in_words(data: Data, most: int, *, matches: bool = False) -> list[str]
     lists, lines = data.lists, []
     for index in range(min(most, len(lists.size))):
         text = list_in_words(lists, data.items, index)
-        if matches and lists.size[index] == 2 and " draws with " not in text:
-            start = lists.start[index]
-            winner, loser = data.items[lists.item[start : start + 2]]
-            text = f"{shorten(winner, 60)} beat {shorten(loser, 60)}"
+        if matches and lists.sides.size[index] == 2 and " draws with " not in text:
+            start = lists.sides.start[index]
+            winner, loser = (_side_in_words(lists, data.items, side) for side in (start, start + 1))
+            text = f"{winner} beat {loser}"
         ranker = "" if data.anonymous else f"{shorten(data.rankers[lists.ranker[index]], 40)}: "
         times = f" ({lists.repeats[index]:,} times)" if lists.repeats[index] > 1 else ""
         lines.append(f"{ranker}{text}{times}")
@@ -87,7 +98,7 @@ def extent(data: Data) -> str:
 
 
 def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[str]:
-    lists, items, rankers = data.lists, data.items, data.rankers
+    lists, items, rankers = data.lists.sides, data.items, data.rankers
     low, high = lists.size.min(), lists.size.max()
     tie_starts = lists.layer_start[lists.layer_size > 1]
     tied = np.unique(lists.cell_list[tie_starts])
@@ -96,14 +107,16 @@ def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[
     if n_partial:
         kinds += f", {count(n_partial, 'other partial order')}"
     sizes = low if low == high else f"{low} to {high}"
+    noun = "items" if data.lists.side is None else "sides"
     lines = [
         f"Rankings of {count(len(items), 'item')} by {count(len(rankers), 'ranker')}: "
-        f"{count(int(lists.repeats.sum()), 'list')} of {sizes} items, {kinds}"
+        f"{count(int(lists.repeats.sum()), 'list')} of {sizes} {noun}, {kinds}"
     ]
     if data.leaderboard:
         draws = 0 if lists.drawn is None else int(lists.repeats[lists.drawn].sum())
         lines = [f"{capital(extent(data))}, with {count(draws, 'draw') if draws else 'no draws'}"]
     lines += first_in_words(data, shown, matches=matches)
+    lines += _of_teams(data.lists)
     if lists.when is not None:
         first = printable(data.times.in_words(lists.when.min()))
         last = printable(data.times.in_words(lists.when.max()))
@@ -117,4 +130,13 @@ def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[
     silent = np.bincount(lists.ranker, minlength=len(rankers)) == 0
     if silent.any():
         lines.append(f"No item is put above another by ranker {name_some(rankers[silent])}.")
-    return lines + connection_notes(lists, items)
+    return lines + connection_notes(data.lists, items)
+
+
+def _of_teams(lists: Lists) -> list[str]:
+    if lists.lineups is None:
+        return []
+    low = lists.lineups.size.min()
+    high = lists.lineups.size.max()
+    weighted = "" if lists.participation is None else ", weighted by their participation"
+    return [f"The sides are teams of {low if low == high else f'{low} to {high}'}{weighted}."]

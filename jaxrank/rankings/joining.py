@@ -10,11 +10,12 @@ import pandas as pd
 from jaxrank._errors import InputError, count, name_some, quote
 from jaxrank.rankings import graphs, validation
 from jaxrank.rankings.completing import completed
-from jaxrank.rankings.data import COMPLETE, MERGED, Category, Data
+from jaxrank.rankings.data import COMPLETE, MERGED, SIZE, Category, Data
 from jaxrank.rankings.labels import joined_labels, near_matches
 from jaxrank.rankings.lists import Lists, check_cells
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.repeats import repeat_doubts
+from jaxrank.rankings.teams import in_sides, with_size, without_size
 from jaxrank.times.labels import continued
 from jaxrank.times.reading import steps_among
 
@@ -31,6 +32,8 @@ class Joined(NamedTuple):
 
 
 def joined(old: Data, new: Data) -> Joined:
+    old = without_size(old)
+    new = without_size(new)
     _check_alike(old, new)
     from_file = new.reading is not None
     items, item = joined_labels(old.items, new.items, "item", from_file=from_file)
@@ -51,6 +54,10 @@ def joined(old: Data, new: Data) -> Joined:
     time_labels = continued(old.time_labels, new.time_labels) if old.time_labels else ()
     if time_labels:
         second = replace(second, when=steps_among(new.times, time_labels))
+    if first.side is not None or second.side is not None:
+        weighted = first.participation is not None or second.participation is not None
+        first = in_sides(first, with_participation=weighted)
+        second = in_sides(second, with_participation=weighted)
     first, second, groups = completed(
         replace(old, items=items, lists=first),
         replace(new, items=items, lists=second),
@@ -89,8 +96,12 @@ def joined(old: Data, new: Data) -> Joined:
         categories=categories,
         time_labels=time_labels,
         draws_set_aside=old.draws_set_aside or new.draws_set_aside,
+        teams=old.teams or new.teams,
     )
-    return Joined(data, kept, rankers[ranker], doubts)
+    if old.teams is None and new.teams and old.matches and new.matches:  # for later forecasts
+        titles = old.matches._replace(left=new.matches.left, right=new.matches.right)
+        data = replace(data, matches=titles)
+    return Joined(with_size(data), kept, rankers[ranker], doubts)
 
 
 def _kind_of_times(data: Data) -> str:
@@ -106,6 +117,17 @@ def _check_alike(old: Data, new: Data) -> None:
         own, other = (name_some(one.context, 10) or "none" for one in (new, old))
         raise InputError(
             f"The new lists have the context {own}, and the fitted ones {other}. Give the same."
+        )
+    in_teams = old.lists.side is not None or new.lists.side is not None
+    if in_teams and (old.groups is not None or new.groups is not None):
+        raise InputError(
+            'Lists that put left-out items last, under unranked="below", cannot be joined to '
+            "teams. Read all the lists together with team=, and fit afresh."
+        )
+    if in_teams and old.teams is None and SIZE in old.context:
+        raise InputError(
+            f'With teams, the context "{SIZE}" is the number of a side\'s members, and the fit has '
+            "one of its own. Rename that, and fit afresh."
         )
     kinds = [_kind_of_times(one) for one in (new, old)]
     if kinds[0] != kinds[1]:
@@ -200,7 +222,7 @@ def _second_list_doubts(old: Data, new: Data, known: pd.Index) -> Iterator[str]:
     one_list_each = old.lists.when is None and np.diff(old.lists.ranker).all()
     if MERGED in new.notes and (MERGED in old.notes or not new.lists.paired):
         yield "A ranker's new pairs form a partial order of their own, apart from the old ones."
-    elif one_list_each and not old.lists.paired and not new.lists.paired:
+    elif one_list_each and not old.lists.sides.paired and not new.lists.sides.paired:
         yield (
             f"The fit has a list from {name_some(known)}. A new one counts as a second list, "
             "and neither replaces nor continues the first."
@@ -220,7 +242,7 @@ def _merged(first: Lists, second: Lists, items: pd.Index, rankers: pd.Index) -> 
 
 def _together(first: Lists, second: Lists) -> tuple[Lists, np.ndarray]:
     """In order of ranker, and by list whether it is of the first."""
-    if first.paired != second.paired:
+    if first.sides.paired != second.sides.paired:
         if first.drawn is not None or second.drawn is not None:
             raise InputError(
                 "Drawn matches cannot be fitted beside longer lists. Leave out one or the other."

@@ -78,7 +78,7 @@ class Judgements:
         list_ranker, list_group = np.divmod(keys, len(group_size))
         entries = pd.Index(cell_list * n + self.item)
         self._check_repeats(entries)
-        category = self._levels_of_lists(cell_list, len(keys))
+        category = self.levels_of_lists(cell_list, len(keys))
 
         ranked = ~np.isnan(self.rank)
         cell_list, item, rank = cell_list[ranked], self.item[ranked], self.rank[ranked]
@@ -171,7 +171,7 @@ class Judgements:
     def _has_repeats(self) -> bool:
         return len(distinct_rows([self.ranker, self.group, self.item])[0]) < len(self.item)
 
-    def _levels_of_lists(self, cell_list: np.ndarray, n_lists: int) -> np.ndarray | None:
+    def levels_of_lists(self, cell_list: np.ndarray, n_lists: int) -> np.ndarray | None:
         if self.category is None:
             return None
         of_lists = np.zeros((n_lists, len(self.categories)), int)

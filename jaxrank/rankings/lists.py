@@ -76,6 +76,38 @@ class LevelItems(NamedTuple):
         return np.where(found, at, -1)
 
 
+class Lineups(NamedTuple):
+    """Runs of cells, each of which is the members of one side."""
+
+    size: np.ndarray  # [side]
+    share: np.ndarray  # [cell]: of its side, so that a side's shares sum to 1
+
+    @classmethod
+    def of(cls, size: np.ndarray, participation: np.ndarray | None = None) -> "Lineups":
+        of_member = np.repeat(np.arange(len(size)), size)
+        given = np.ones(len(of_member)) if participation is None else participation
+        return cls(size, given / np.bincount(of_member, given)[of_member])
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.cumsum(self.size) - self.size
+
+    @property
+    def of_member(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.size)), self.size)
+
+    def members_of(self, sides: np.ndarray) -> np.ndarray:
+        return ranges(self.start[sides], self.size[sides])
+
+    def take(self, sides: np.ndarray) -> "Lineups":
+        return Lineups(self.size[sides], self.share[self.members_of(sides)])
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Along the last axis."""
+        shares = self.share.astype(np.result_type(values, np.float32))
+        return np.add.reduceat(values * shares, self.start, axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Lists:
     """Every list's cells, best first, with the lists in order of ranker.
@@ -83,6 +115,9 @@ class Lists:
     In a list without edges, a cell is above every cell of a later level. In a list with edges,
     only the edges hold, and a level is a cell's depth. Every list orders at least one pair, unless
     it is a drawn match. Only matches, which are lists of two, have `counts` and `drawn`.
+
+    With teams a cell is a member, and what a list orders is its `sides`. A side's cells stand
+    together, at one level.
     """
 
     n_items: int
@@ -101,6 +136,43 @@ class Lists:
     group: np.ndarray | None = None
     open_ended: np.ndarray | None = None
     category: np.ndarray | None = None  # [list, column]: its level in each of `Data.categories`
+    side: np.ndarray | None = None  # [cell], with teams: its side's place in its list, from 0
+    participation: np.ndarray | None = None  # [cell]: its weight in its side's average
+
+    @cached_property
+    def lineups(self) -> Lineups | None:
+        if self.side is None:
+            return None
+        start = np.flatnonzero(changes(self.cell_list, self.side))
+        return Lineups.of(np.diff(start, append=len(self.item)), self.participation)
+
+    @property
+    def sides(self) -> "Lists":
+        """With a cell for each side, which is an item of its own. Without teams, these lists."""
+        return self if self.side is None else self._sides
+
+    @cached_property
+    def _sides(self) -> "Lists":
+        assert self.lineups is not None
+        first = self.lineups.start
+        return replace(
+            self,
+            n_items=len(first),
+            size=np.bincount(self.cell_list[first], minlength=len(self.size)),
+            item=np.arange(len(first)),
+            level=self.level[first],
+            context=None if self.context is None else self.lineups.average(self.context.T).T,
+            side=None,
+            participation=None,
+        )
+
+    def of_sides(self, values: np.ndarray) -> np.ndarray:
+        """From the cells to the sides along the last axis: a side has its members' average."""
+        return values if self.lineups is None else self.lineups.average(values)
+
+    def to_members(self, values: np.ndarray) -> np.ndarray:
+        """From the sides to the cells along the last axis: a member has its side's value."""
+        return values if self.lineups is None else values[..., self.lineups.of_member]
 
     @cached_property
     def paired(self) -> bool:
@@ -216,10 +288,14 @@ class Lists:
             group=None if self.group is None else self.group[chosen],
             open_ended=None if self.open_ended is None else self.open_ended[chosen],
             category=None if self.category is None else self.category[chosen],
+            side=None if self.side is None else self.side[cells],
+            participation=None if self.participation is None else self.participation[cells],
         )
 
     def with_ties_sorted(self) -> "Lists":
         """By item, as they are read, so that equal lists have equal cells."""
+        if self.side is not None:  # members are sorted already, and must stay with their sides
+            return self
         order = np.lexsort((self.item, self.cell_layer))
         return replace(
             self,
@@ -236,7 +312,9 @@ class Lists:
         return replace(self.take(np.repeat(np.arange(len(self.size)), self.counts)), counts=None)
 
     def tallied(self) -> "Lists":
-        """Matches with one list for all that are alike."""
+        """Matches with one list for all that are alike. Those of teams stay as they are."""
+        if self.side is not None:
+            return self
         columns = [self.ranker, self.item[::2], self.item[1::2]]
         columns += [] if self.drawn is None else [self.drawn]
         columns += [] if self.context is None else list((self.context[::2] - self.context[1::2]).T)

@@ -17,7 +17,8 @@ def long_table(data: Data) -> pd.DataFrame:
             f"Ranker {quote(data.rankers[lists.ranker[partial]])} has a partial order that no "
             "ranks can express. Use to_pairs()."
         )
-    rank = lists.layer_start[lists.cell_layer] - lists.start[lists.cell_list] + 1
+    sides = lists.sides
+    rank = lists.to_members(sides.layer_start[sides.cell_layer] - sides.start[sides.cell_list] + 1)
     if lists.drawn is not None:
         rank = np.where(lists.drawn[lists.cell_list], 1, rank)
     columns: list[tuple[Hashable, Any]] = [
@@ -26,10 +27,14 @@ def long_table(data: Data) -> pd.DataFrame:
         ("item", data.items[lists.item]),
         ("rank", rank),
     ]
+    if lists.side is not None:
+        columns.insert(2, ("team", lists.side))
+    if lists.participation is not None:
+        columns.append(("participation", lists.participation))
     if lists.when is not None:
         columns.append(("time", data.times.shown(lists.when)[lists.cell_list]))
     if lists.context is not None:
-        columns += zip(data.context, lists.context.T, strict=True)
+        columns += zip(data.given_context, lists.context.T, strict=False)
     if lists.category is not None:
         for (name, levels), level in zip(data.categories, lists.category.T, strict=True):
             labels = levels[level[lists.cell_list]]

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, capital, check_switch, count, name_some, quote, warn
-from jaxrank.rankings import mirrors, validation
+from jaxrank.rankings import mirrors, team_matches, validation
 from jaxrank.rankings.categories import Columns, category_columns, encoded
-from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns
+from jaxrank.rankings.data import ADVANTAGE, NOBODY, Data, MatchColumns, TeamColumns
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells, distinct_rows
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT, UNPLAYED, by_goals, by_outcome
+from jaxrank.rankings.team_matches import Side
 from jaxrank.times.reading import as_times
 from jaxrank.times.values import Style, Times
 
@@ -59,10 +60,14 @@ class Rows:
                 times = np.where(rows, 0, times)
         if times is not self.times:
             used = times > 0
-            if lost := {*self.left, *self.right} - {*self.left[used], *self.right[used]}:
+            if lost := self._items(slice(None)) - self._items(used):
                 fate = "has no match with an outcome" if draws else "never won or lost"
                 flag(f"Left out {name_some(sorted(lost, key=str))}, which {fate}.")
         return replace(self, times=times)
+
+    def _items(self, rows: np.ndarray | slice) -> set[Hashable]:
+        sides = {*self.left[rows], *self.right[rows]}
+        return {name for side in sides for name in (side if isinstance(side, Side) else [side])}
 
     def by_wins(self, wins: np.ndarray) -> "Rows":
         """With a row for each column of `wins`: the left side's, the right side's and any draws."""
@@ -187,14 +192,18 @@ def table_data(
     time: Hashable | None = None,
     style: Style = Style(),
     categories: Any = None,
+    teams: TeamColumns | None = None,
 ) -> Data:
     frame = validation.as_table(table, "The table of matches")
-    named = {"left": sides.left, "right": sides.right, "ranker": sides.ranker}
-    given = {
-        role: validation.label_column(frame, name, role)
-        for role, name in named.items()
-        if name is not None or role != "ranker"
-    }
+    if teams is None:
+        given = {
+            role: validation.label_column(frame, name, role)
+            for role, name in (("left", sides.left), ("right", sides.right))
+        }
+    else:
+        given = _side_columns(frame, sides, teams)
+    if sides.ranker is not None:
+        given["ranker"] = validation.label_column(frame, sides.ranker, "ranker")
     option = "scores" if result.scores else "wins" if result.wins else "winner"
     of_result = result.scores or result.wins or (result.winner,)
     given |= {f"result {n}": validation.column(frame, c, option) for n, c in enumerate(of_result)}
@@ -222,7 +231,10 @@ def table_data(
     elif result.wins:
         side = np.zeros(len(first), int)
     else:
-        titles = [str(name) for name in (sides.left, sides.right, result.winner)]
+        of_sides = map(team_matches.side_title, team_matches.member_titles(sides, teams))
+        titles = [*of_sides, str(result.winner)]
+        if teams is not None and not result.outcomes:
+            results[0] = team_matches.named_by(results[0], own["left"], own["right"], teams.mark)
         side = _sides(own["left"], own["right"], results[0], titles, result.outcomes, where)
     times = np.bincount(kind, times, len(first))
     rows = Rows(own["left"], own["right"], side, times, own.get("ranker"), gaps[first], where, when)
@@ -234,7 +246,27 @@ def table_data(
     if mirrors.may_be_mirrored(rows) and mirrors.is_mirrored(rows):
         warn(mirrors.WARNING)
     rows = rows.in_time(partial(as_times, style=style))
-    return rows.data(tuple(context), sides._replace(context=columns))
+    data = rows.data(tuple(context), sides._replace(context=columns))
+    if teams is not None:
+        return team_matches.opened(data, teams)
+    if doubt := team_matches.team_doubt(data.items):
+        warn(doubt)
+    return data
+
+
+def _side_columns(
+    frame: pd.DataFrame, sides: MatchColumns, teams: TeamColumns
+) -> dict[str, pd.Series]:
+    """By role, each row's `Side`."""
+    roles = "left", "right"
+    left, right = (
+        [validation.column(frame, title, role).to_numpy(object) for title in titles]
+        for role, titles in zip(roles, team_matches.member_titles(sides, teams), strict=True)
+    )
+    read = team_matches.read_sides(
+        left, right, teams.mark, lambda row: f"row {quote(frame.index[row])}"
+    )
+    return {role: pd.Series(own) for role, own in zip(roles, read, strict=True)}
 
 
 def _sides(

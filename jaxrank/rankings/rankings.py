@@ -11,7 +11,7 @@ import pandas as pd
 from jaxrank._errors import InputError, check_switch, noting, quote, warn
 from jaxrank.rankings import graphs, matches, tables, validation
 from jaxrank.rankings.categories import category_columns
-from jaxrank.rankings.data import MERGED, NOBODY, Data, LongColumns, MatchColumns
+from jaxrank.rankings.data import MERGED, NOBODY, Data, LongColumns
 from jaxrank.rankings.describe import summary_lines
 from jaxrank.rankings.judgements import check_size
 from jaxrank.rankings.lists import Lists, check_cells
@@ -20,6 +20,9 @@ from jaxrank.rankings.orderings import orderings_data
 from jaxrank.rankings.outcomes import check_result_options
 from jaxrank.rankings.partial_orders import partial_orders
 from jaxrank.rankings.rows import row_rankers, row_times, with_rows
+from jaxrank.rankings.team_lists import check_team_options
+from jaxrank.rankings.team_matches import match_columns, team_columns
+from jaxrank.rankings.teams import refuse_teams
 from jaxrank.times.values import Style, Times
 
 _Arguments = ParamSpec("_Arguments")
@@ -195,6 +198,8 @@ class Rankings:
         dayfirst: bool | None = None,
         time_format: str | None = None,
         categories: Any = None,
+        team: Hashable | None = None,
+        participation: Hashable | None = None,
     ) -> "Rankings":
         """From a table with a row for each item in each list.
 
@@ -214,6 +219,10 @@ class Rankings:
                 `strptime`, "unix", "excel", "order" or "number".
             categories: Columns that hold a level for each list, such as a site or a season. Each
                 item then has a score of its own in each level. The ranker's column may be one.
+            team: The column that tells a list's sides apart. The items are then their members,
+                who have their side's rank. A list holds only the sides that it has rows for.
+            participation: With `team`, a column of positive numbers, such as minutes played. They
+                weight the members in their side's average.
 
         Returns:
             The rankings.
@@ -231,7 +240,11 @@ class Rankings:
         else:
             judged = judged.in_time(tables.time_column(frame, time, style))
         judged = judged.in_categories(category_columns(frame, categories))
-        data = tables.long_data(judged, judged.grouped, unranked)
+        check_team_options(team, participation)
+        if team is None:
+            data = tables.long_data(judged, judged.grouped, unranked)
+        else:
+            data = tables.long_teams(frame, judged, team, participation, unranked)
         titles = LongColumns(ranker, item, group, tuple(tables.long_context(context).values()))
         data = replace(data, time=time, titles=titles)
         if doubt := tables.long_doubt(judged, "negate them, or use Rankings.from_scores"):
@@ -300,8 +313,8 @@ class Rankings:
         cls,
         table: Any,
         *,
-        left: Hashable = "left",
-        right: Hashable = "right",
+        left: Hashable | list[Hashable] = "left",
+        right: Hashable | list[Hashable] = "right",
         winner: Hashable = "winner",
         ranker: Hashable | None = None,
         counts: Hashable | None = None,
@@ -314,12 +327,14 @@ class Rankings:
         dayfirst: bool | None = None,
         time_format: str | None = None,
         categories: Any = None,
+        members: str | None = None,
     ) -> "Rankings":
         """From a table with a row for each independent match. Draws are kept.
 
         Args:
             table: The rows.
-            left, right: The columns of the two sides.
+            left, right: The columns of the two sides. For teams, each may be a list with a column
+                for each member, and blanks for a smaller side.
             winner: A column that holds a side, an item, or a word for a draw such as "tie".
             ranker: The column of judges, if there are any.
             counts: A column that says how often each row occurred.
@@ -337,6 +352,7 @@ class Rankings:
                 `strptime`, "unix", "excel", "order" or "number".
             categories: Columns that hold a level for each match, such as a topic or a surface. Each
                 item then has a score of its own in each level. The ranker's column may be one.
+            members: For teams, the mark that parts a side's names in one cell, such as ";".
 
         Returns:
             The rankings.
@@ -347,13 +363,16 @@ class Rankings:
             ['A', 'B']
         """
         columns = matches.context_columns(context, advantage)
-        sides = MatchColumns(left, right, ranker)
+        teams = team_columns(left, right, members)
+        sides = match_columns(left, right, ranker)
         check_result_options(outcomes, scores, wins, winner != "winner")
         result = matches.Result(winner, outcomes, scores, wins)
         style = Style(dayfirst, time_format)
         if time is None:
             style.check_unused("time")
-        data = matches.table_data(table, sides, result, counts, columns, time, style, categories)
+        data = matches.table_data(
+            table, sides, result, counts, columns, time, style, categories, teams
+        )
         return cls(replace(data, time=time))
 
     def to_pairs(self) -> pd.DataFrame:
@@ -366,6 +385,7 @@ class Rankings:
             >>> Rankings.from_orderings([["tea", "milk"]]).to_pairs()["winner"].tolist()
             ['tea']
         """
+        refuse_teams(self._data, "to_pairs", "Their results order no two players. Use to_long().")
         data = self._data.plain
         winner, loser = graphs.implied_pairs(data.lists).T
         return pd.DataFrame(
@@ -382,7 +402,8 @@ class Rankings:
         `from_long(table, group="group", unranked="unknown")` reads it back, with `context=`,
         `time=` and `categories=` for those columns. A counted match is written as often as it
         occurred. Both sides of a draw have rank 1, which `from_long` takes for a list that orders
-        nothing.
+        nothing. Teams have the column `team`, and any `participation`, for the options of those
+        names.
 
         Returns:
             A table of `ranker`, `group` (the list's number), `item` and `rank`, with `time` and a

@@ -16,7 +16,7 @@ def repeat_doubts(old: Lists, new: Lists, *, named: bool) -> Iterator[str]:
 
     Without a name or a time, equal lists are common. They must then come in the same order too.
     """
-    keys = [_keys(lists, named) for lists in (old, new)]
+    keys = [list_keys(lists, named) for lists in (old, new)]
     kind = pd.factorize(np.concatenate(keys))[0]
     of_old, of_new = np.split(kind, [len(old.size)])
     in_old = np.bincount(of_old, old.repeats, kind.max() + 1)
@@ -25,7 +25,7 @@ def repeat_doubts(old: Lists, new: Lists, *, named: bool) -> Iterator[str]:
     cumulative = bool((in_old <= in_new).all())
     if not named and old.when is None:
         log_share = np.log(np.bincount(kind) / len(kind))
-        telling = len(new.item) > 2  # more than one match
+        telling = len(new.sides.item) > 2  # more than one match
         latest = np.array_equal(of_old[-len(of_new) :], of_new)
         held &= telling and (cumulative or latest or _holds_run(of_old, of_new, log_share))
         cumulative &= _holds_run(of_new, of_old, log_share)
@@ -47,13 +47,16 @@ def _hashed(columns: list[np.ndarray]) -> np.ndarray:
     ).to_numpy()
 
 
-def _keys(lists: Lists, named: bool) -> np.ndarray:
+def list_keys(lists: Lists, named: bool) -> np.ndarray:
     """By list: a hash of all that it says, whatever the order of its ties."""
     level = lists.level if lists.drawn is None else lists.level * ~lists.drawn[lists.cell_list]
     of_cells = [lists.item.astype(np.int64), level.astype(np.int64)]
     if lists.context is not None:
         of_cells += list(lists.context.T + 0.0)  # no −0
-    of_lists = [np.add.reduceat(_hashed(of_cells), lists.start)]
+    of_sides = _hashed(of_cells)
+    if lists.lineups is not None:
+        of_sides = _hashed([np.add.reduceat(of_sides, lists.lineups.start)])
+    of_lists = [np.add.reduceat(of_sides, lists.sides.start)]
     if named:
         of_lists.append(lists.ranker.astype(np.int64))
     if lists.when is not None:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from jaxrank._errors import InputError, quote
 from jaxrank.rankings import shape, validation
-from jaxrank.rankings.data import Data
+from jaxrank.rankings.data import Data, TeamColumns
 from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lists import distinct_keys
 from jaxrank.rankings.matches import context_columns
+from jaxrank.rankings.team_lists import checked_participation, team_data
 from jaxrank.times.reading import as_times
 from jaxrank.times.values import Style, Times
 
@@ -107,6 +108,25 @@ def long_data(judged: Judgements, grouped: bool, unranked: str | None) -> Data:
     n = max(len(judged.items), 1)
     members = np.stack(np.divmod(distinct_keys(judged.group * n + judged.item), n), 1)
     return judged.data(members if grouped else None, unranked, every_group=False)
+
+
+def long_teams(
+    frame: pd.DataFrame,
+    judged: Judgements,
+    team: Hashable,
+    participation: Hashable | None,
+    unranked: str | None,
+) -> Data:
+    def where(row: int) -> str:
+        return f"row {quote(frame.index[row])}"
+
+    labels = validation.label_column(frame, team, "team").to_numpy()
+    numbers = None
+    if participation is not None:
+        given = validation.context_numbers(frame, participation, "participation")
+        numbers = checked_participation(given, where)
+    columns = TeamColumns(team=team, participation=participation)
+    return team_data(judged, labels, numbers, unranked, columns, where)
 
 
 def long_doubt(judged: Judgements, cure: str) -> str | None:

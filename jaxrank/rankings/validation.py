@@ -214,9 +214,9 @@ def no_context(place: str, name: Hashable) -> InputError:
     )
 
 
-def context_numbers(frame: pd.DataFrame, name: Hashable) -> np.ndarray:
+def context_numbers(frame: pd.DataFrame, name: Hashable, argument: str = "context") -> np.ndarray:
     """With NaN for what is no number."""
-    values = column(frame, name, "context")
+    values = column(frame, name, argument)
     if values.dtype.kind in "mMc":
         return np.full(len(values), np.nan)
     return pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)

@@ -14,12 +14,13 @@ def of_categories(run: Run, *, settled: bool) -> list[str]:
     if "categories" not in run.job.parts:
         return []
     overall = tables.ranking(run)
+    spread = tables.ranking(run)["score"].std()
     sentences = []
     for column, (name, levels) in enumerate(run.job.data.categories):
         sigma = categories.spreads(run)["mean"].iloc[column]
         text = (
             f"Over the {count(len(levels), 'level')} of {quote(name)}, an item's score has a "
-            f"standard deviation of {sigma:.2f}, beside {overall['score'].std():.2f} between items."
+            f"standard deviation of {sigma:.2f}, beside {spread:.2f} between items."
         )
         from_levels = sigma**2 / len(levels) * (1 - 1 / len(overall))
         if from_levels > _SHARE_FROM_FEW_LEVELS * overall["score_sd"].median() ** 2:
@@ -39,7 +40,7 @@ def _of_draws(run: Run) -> list[str]:
         f"Draws are more common in some levels of {' and '.join(map(quote, names))} than the fit "
         "expects, so a level's chance of a draw is not to be trusted."
     )
-    if run.job.data.anonymous:
+    if run.job.data.anonymous and "teams" not in run.job.parts:
         text += (
             f" For a margin in each, name {quote(names[0])} with ranker= too, and add "
             'personal="margin".'

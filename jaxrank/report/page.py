@@ -84,9 +84,10 @@ def _figures(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
 def _checks(run: Run) -> Iterator[tuple[Callable[[Run], Axes], str]]:
     if len(run.job.data.rankers) > 1:
         yield checks.predictive_check, _of_stray_rankers(run)
+    of_teams = "Two opponents have the result of their sides. " if "teams" in run.job.parts else ""
     yield (
         partial(checks.predictive_check, kind="pairs"),
-        "If the model suits the data, the points follow the line.",
+        f"{of_teams}If the model suits the data, the points follow the line.",
     )
     if "margin" in run.job.parts:
         yield (
@@ -102,7 +103,7 @@ def _of_stray_rankers(run: Run) -> str:
     causes = []
     if not specification.weighted:
         causes.append(f"unequal reliability ({'barcmw' if specification.mixture else 'barcw'})")
-    if not specification.mixture and "drift" not in run.job.parts:
+    if not specification.mixture and {"drift", "teams"}.isdisjoint(run.job.parts):
         number = "" if run.job.setup.law.normal else ", with clusters="
         causes.append(f"camps ({'barcmw' if specification.weighted else 'barcm'}{number})")
     if not causes:

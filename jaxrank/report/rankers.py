@@ -10,6 +10,7 @@ from jaxrank.answers import effects, explained, personal, reliability, tables
 from jaxrank.answers.data_warnings import repetition_notes
 from jaxrank.answers.unmodelled import differing
 from jaxrank.rankings.covariates import Covariates
+from jaxrank.rankings.team_matches import member_titles, side_title
 from jaxrank.runs.run import Run, pooled
 
 _MOST_COVARIATES = 4  # that get a sentence each
@@ -118,7 +119,8 @@ def context_in_words(run: Run, name: object) -> str:
     """What has the effect, with a small letter."""
     columns = run.job.data.matches
     if columns is not None and not columns.context[run.job.data.context.index(name)]:
-        return f"being on the {shorten(columns.left, 50)} side"
+        title = side_title(member_titles(columns, run.job.data.teams)[0])
+        return f"being on the {shorten(title, 50)} side"
     return f"one unit of {shorten(name, 50)}"
 
 

@@ -9,6 +9,7 @@ from jaxrank.answers.checked import LEAST_ESS
 from jaxrank.answers.data_warnings import prior_sets_the_scale
 from jaxrank.answers.diagnostics import convergence_problems, effective_draws
 from jaxrank.camps.account import REAL_SHARE, camps_of
+from jaxrank.rankings.data import SIZE
 from jaxrank.rankings.describe import extent
 from jaxrank.report import categories, rankers, time
 from jaxrank.runs.run import Run
@@ -67,6 +68,7 @@ def answer(run: Run) -> list[str]:
     settled = effective_draws(run) >= _FEWEST
     of_weights += rankers.of_explained_weights(run) if settled else []
     of_terms = [
+        *_of_teams(run),
         *categories.of_categories(run, settled=settled),
         *_of_context(run),
         *_of_margin(run),
@@ -179,12 +181,23 @@ def _interval(row: pd.Series) -> str:
     return f"{row['mean']:.3g} (95% interval {row['lower']:.3g} to {row['upper']:.3g})"
 
 
+def _of_teams(run: Run) -> list[str]:
+    lists = run.job.data.lists
+    if lists.side is None:
+        return []
+    weighted = "" if lists.participation is None else ", weighted by their participation"
+    return [f"A side's score is the average of its members' scores{weighted}."]
+
+
 def _of_context(run: Run) -> list[str]:
     table = effects.context_effects(run)
     clear = (table["lower"] > 0) | (table["upper"] < 0)
     on_average = " on average" if "personal_context" in run.job.parts else ""
     sentences = []
     for name, row in table[clear].iloc[:4].iterrows():
+        if name == SIZE and run.job.data.sized:
+            sentences.append(f"Each further member changes a side's score by {_interval(row)}.")
+            continue
         what = capital(rankers.context_in_words(run, name))
         sentences.append(f"{what} changes an item's score by {_interval(row)}.")
     if clear.sum() > 4:

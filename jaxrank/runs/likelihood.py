@@ -35,6 +35,8 @@ def _tally(run: Run) -> Tally | None:
     lists = run.job.data.lists
     if any(term.scales for term in run.job.terms) or lists.counts is not None:
         return None
+    if lists.side is not None:
+        return None
     return Tally(lists, run.job.setup.law, run.job.setup.explaining_v)
 
 

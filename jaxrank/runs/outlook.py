@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrank.model.loadings import Places
 from jaxrank.numerics.arrays import count_labels
-from jaxrank.rankings.lists import distinct_rows
+from jaxrank.rankings.lists import Lineups, distinct_rows
 from jaxrank.runs.predictor import Draws, weight_options
 
 _TYPICAL_RANKERS = 200  # whose covariates stand in for those that are not known
@@ -18,10 +18,20 @@ class Asked(NamedTuple):
 
     places: Places
     traits: np.ndarray  # [cell, ranker covariate], standardised, with NaN for what is not known
+    lineups: Lineups | None = None  # with teams, whose members the cells then are
 
-    def take(self, cells: np.ndarray) -> "Asked":
+    @property
+    def ranker(self) -> np.ndarray:
+        """By side, which without teams is a cell."""
+        return (
+            self.places.ranker if self.lineups is None else self.places.ranker[self.lineups.start]
+        )
+
+    def take(self, sides: np.ndarray) -> "Asked":
+        cells = sides if self.lineups is None else self.lineups.members_of(sides)
         places = (own[cells] if isinstance(own, np.ndarray) else own for own in self.places)
-        return Asked(Places._make(places), self.traits[cells])
+        lineups = None if self.lineups is None else self.lineups.take(sides)
+        return Asked(Places._make(places), self.traits[cells], lineups)
 
 
 class Possibility(NamedTuple):
@@ -129,6 +139,32 @@ class Outlook:
             sampled = np.where(u >= passed, (means + unknown) / deviation, sampled)
             passed = passed + chance
         return sampled
+
+
+class TeamOutlook(Outlook):
+    """Its cells are the sides, each an item of its own. Teams have no camps."""
+
+    def __init__(self, draws: Draws, asked: Asked) -> None:
+        super().__init__(draws, asked)
+        lineups = asked.lineups
+        assert lineups is not None
+        self._side_means = lineups.average(self._means(draws["score"][:, self.places.item]))
+        self.variance = lineups.average(self.variance * lineups.share)
+        self.is_new_item = np.zeros(len(lineups.size), bool)
+        self.places = Places(np.arange(len(lineups.size)), asked.ranker)
+
+    def possibilities(self) -> Iterator[Possibility]:
+        if self.has_fitted_rankers:
+            root_weights = self.draws.root_weights(self.places.ranker, self.every)
+            yield Possibility(self._side_means, root_weights, 1.0)
+            return
+        weights = weight_options(self.draws.run)[0]
+        for weight, chance in zip(weights, self._weight_chances(), strict=True):
+            yield Possibility(self._side_means, float(weight) ** 0.5, chance)
+
+
+def outlook_for(draws: Draws, asked: Asked) -> Outlook:
+    return Outlook(draws, asked) if asked.lineups is None else TeamOutlook(draws, asked)
 
 
 def _with_traits_filled(

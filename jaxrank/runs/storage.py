@@ -15,7 +15,16 @@ from jaxrank._files import PathLike, replacing
 from jaxrank.execution.trace import Schedule, Trace
 from jaxrank.model.specification import Specification
 from jaxrank.rankings.covariates import Covariates, prepare_covariates
-from jaxrank.rankings.data import Category, Copies, Data, Groups, LongColumns, MatchColumns, Reading
+from jaxrank.rankings.data import (
+    Category,
+    Copies,
+    Data,
+    Groups,
+    LongColumns,
+    MatchColumns,
+    Reading,
+    TeamColumns,
+)
 from jaxrank.rankings.lists import Lists
 from jaxrank.rankings.rankings import Rankings
 from jaxrank.rankings.validation import label_index
@@ -25,7 +34,7 @@ from jaxrank.runs.stored_covariates import table_from_coding, table_from_parts, 
 from jaxrank.terms import prior_with
 
 FORMAT = "jaxrank-fit"
-VERSION = 10
+VERSION = 11
 _LIST_ARRAYS = tuple(field.name for field in fields(Lists)[2:])
 _STORED_AS = {"counts": "times"}
 _COVARIATE_ARRAYS = ("mean", "sd", "values")
@@ -83,6 +92,7 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "context": _encode(data.context),
         "matches": _encode(data.matches),
         "titles": _encode(data.titles),
+        "teams": _encode(data.teams),
         "warnings": [data.warnings, job.warnings],
         "settings": _settings(job),
         "sampler": job.sampler,
@@ -97,7 +107,7 @@ def _job_parts(job: Job) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     }
     arrays = {
         f"lists/{_STORED_AS.get(name, name)}": values.astype(
-            np.float64 if name in ("context", "when") else np.int64
+            np.float64 if name in ("context", "when", "participation") else np.int64
         )
         for name in _LIST_ARRAYS
         if (values := getattr(data.lists, name)) is not None
@@ -125,6 +135,8 @@ def differences(saved: Job, wanted: Job) -> list[str]:
         new = new.expanded()
     if not (np.array_equal(old.item, new.item) and np.array_equal(old.repeats, new.repeats)):
         found.append("the matches in another order")
+    elif not np.array_equal(old.participation, new.participation):  # type: ignore[arg-type]
+        found.append("other participation")
     elif not np.array_equal(old.when, new.when):  # type: ignore[arg-type]
         found.append("other times")
     elif saved.data.time_labels != wanted.data.time_labels:
@@ -296,6 +308,8 @@ def read_run(path: PathLike) -> Run:
     data = replace(_with_reading(data, header), categories=categories)
     if header.get("titles"):
         data = replace(data, titles=LongColumns(*_decode(header["titles"])))
+    if header.get("teams"):
+        data = replace(data, teams=TeamColumns(*_decode(header["teams"])))
     chosen = {f.name: settings[f.name] for f in fields(Specification) if f.name in settings}
     chosen["prior"] = prior_with(settings["prior"])
     job = Job(

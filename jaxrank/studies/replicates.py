@@ -31,7 +31,8 @@ class Replicate(NamedTuple):
         """Of the lists, by which a sweep can tell that its methods met the same ones."""
         lists = data_of(self.rankings).lists
         arrays = (lists.ranker, lists.size, lists.item, lists.level, lists.repeats, lists.drawn)
-        content = (np.asarray(one, "<i8").tobytes() for one in arrays if one is not None)
+        present = (one for one in (*arrays, lists.side) if one is not None)
+        content = (np.asarray(one, "<i8").tobytes() for one in present)
         return hashlib.sha256(b"".join(content)).hexdigest()[:8]
 
 

@@ -40,7 +40,8 @@ def terms_of(setup: Setup) -> list[type[Term]]:
 
 def parts_of(setup: Setup) -> tuple[str, ...]:
     """What the model has, in the words of `Variable.needs` and `Sampler.supports`."""
-    return (*setup.specification.parts(setup.x.shape[1]), *(term.name for term in terms_of(setup)))
+    parts = (*setup.specification.parts(setup.x.shape[1]), *(term.name for term in terms_of(setup)))
+    return parts if setup.lists.side is None else (*parts, "teams")
 
 
 def problem_of(setup: Setup, *, latent: bool = True) -> Problem:

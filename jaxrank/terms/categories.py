@@ -37,6 +37,8 @@ from jaxrank.model.setup import Setup
 from jaxrank.model.state import State
 from jaxrank.model.term import Draws, Settings, Term
 from jaxrank.model.variables import Variable
+from jaxrank.moves.spreads import Part
+from jaxrank.moves.swing import Swung
 from jaxrank.moves.variances import dispersed_variance, draw_variance, log_prior_ratio
 from jaxrank.numerics.arrays import contract, divide, take, total
 from jaxrank.numerics.buckets import as_mask, padded
@@ -214,6 +216,41 @@ class Categories(Term):
 
     def _move_sigma(self, rng: Rng, state: State, problem: Problem, column: int) -> State:
         return _draw_sigma(rng, state, self, column, _evidence(state, problem, self, column))
+
+    def swung(self, state: State, column: int) -> Swung:
+        """With teams: one column's deviations."""
+        assert self.sets is not None
+        deviations = state.terms["category"]
+        is_own = self.sets.members[column, :, None] > 0
+        variance = state.terms["category_variance"][column]
+
+        def solver(precision: Array) -> Callable[[Array], Array]:
+            return lambda linear: linear / (precision + 1 / variance)
+
+        return Swung(
+            of_member=self.loadings[column].index,
+            members=self.sets.cells_by_pair[column],
+            numbers=deviations,
+            values=lambda numbers: numbers,
+            solver=solver,
+            with_numbers=lambda new: state.with_terms(category=jnp.where(is_own, new, deviations)),
+        )
+
+    def part(self, state: State, column: int) -> Part:
+        """With teams: the same, to be stretched."""
+        assert self.sets is not None
+        is_own = self.sets.members[column, :, None] > 0
+        is_column = jnp.arange(len(self.loadings))[:, None] == column
+
+        def times(state: State, c: Array) -> State:
+            return state.with_terms(
+                category=state.terms["category"] * jnp.where(is_own, c, 1),
+                category_variance=state.terms["category_variance"] * jnp.where(is_column, c**2, 1),
+            )
+
+        variance = state.terms["category_variance"][column]
+        index = self.loadings[column].index
+        return Part(state.terms["category"], index, variance, self.parameters.prior, times)
 
     def move_under_law(self, rng: Rng, state: State, problem: Problem) -> State:
         """The last two steps leave every cell's noise as it is."""

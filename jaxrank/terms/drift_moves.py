@@ -24,8 +24,18 @@ from jax import Array
 from jaxrank.model.cells import cell_means, cell_variances
 from jaxrank.model.problem import Problem
 from jaxrank.model.state import State
+from jaxrank.moves.spreads import Part
+from jaxrank.moves.swing import Swung
 from jaxrank.numerics.arrays import take, total
-from jaxrank.numerics.chain import Round, chain_noise, draw_chain, in_rounds, product, reduce_chain
+from jaxrank.numerics.chain import (
+    Round,
+    chain_noise,
+    draw_chain,
+    in_rounds,
+    product,
+    reduce_chain,
+    reduce_linear,
+)
 from jaxrank.numerics.compiler import settle
 from jaxrank.numerics.linalg import cholesky, half_log_det, solve_lower
 from jaxrank.numerics.random import Rng, over_relaxed, to_normal
@@ -128,13 +138,15 @@ def _draw_settings(rng: Rng, logs: Array, point: Callable[[Array], _Point], free
     return jax.lax.scan(step, start, (reach, noise, jnp.log(u)))[0].logs
 
 
-def _given(alpha: Array, found: _Filtered, drift: "Drift") -> list[Array]:
+def _given(
+    alpha: Array, found: _Filtered, drift: "Drift", linears: list[Array] | None = None
+) -> list[Array]:
     """What a node has gathered is all from its own item, so alpha comes off it as a whole."""
+    linears = linears or [own.linear for own in found.rounds]
+    of_rounds = in_rounds(len(drift.item), drift.parameters.depth)
     return [
-        own.linear - own.data_precision * take(alpha, drift.item[nodes.start :: nodes.step])
-        for own, nodes in zip(
-            found.rounds, in_rounds(len(drift.item), drift.parameters.depth), strict=True
-        )
+        linear - own.data_precision * take(alpha, drift.item[nodes.start :: nodes.step])
+        for own, linear, nodes in zip(found.rounds, linears, of_rounds, strict=True)
     ]
 
 
@@ -182,6 +194,46 @@ def update_series(rng: Rng, state: State, problem: Problem, drift: "Drift") -> S
         alpha=alpha[:, None], variance=jnp.vstack([variances[:1], state.variance[1:]])
     )
     return state.with_terms(drift=d, drift_variance=variances[1], log_timescale=logs[2])
+
+
+def swung_series(state: State, drift: "Drift") -> Swung:
+    """α and the series together, since the lists tell only of their sums."""
+    variance = state.terms["drift_variance"]
+    logs = jnp.stack([jnp.log(state.variance[0]), jnp.log(variance), state.terms["log_timescale"]])
+    zeros = jnp.zeros_like(state.terms["drift"])
+
+    def solver(precision: Array) -> Callable[[Array], tuple[Array, Array]]:
+        found = _filtered(logs, precision + zeros, zeros, drift)
+        left_to_alpha = settle([own.diagonal / own.precision for own in found.rounds])
+
+        def solve(linear: Array) -> tuple[Array, Array]:
+            linears = reduce_linear(found.rounds, linear)
+            parts = [share * own for share, own in zip(left_to_alpha, linears, strict=True)]
+            alpha = settle(drift.by_item.sum(settle(jnp.concatenate(parts))) / found.precision)
+            return alpha, draw_chain(found.rounds, _given(alpha, found, drift, linears), zeros)
+
+        return solve
+
+    def with_numbers(numbers: tuple[Array, Array]) -> State:
+        return state._replace(alpha=numbers[0][:, None]).with_terms(drift=numbers[1])
+
+    return Swung(
+        of_member=drift.of_cell,
+        members=drift.cells,
+        numbers=(state.alpha[:, 0], state.terms["drift"]),
+        values=lambda numbers: take(numbers[0], drift.item) + numbers[1],
+        solver=solver,
+        with_numbers=with_numbers,
+    )
+
+
+def part_of_series(state: State, drift: "Drift") -> Part:
+    def times(state: State, c: Array) -> State:
+        variance = state.terms["drift_variance"] * c**2
+        return state.with_terms(drift=state.terms["drift"] * c, drift_variance=variance)
+
+    variance = state.terms["drift_variance"]
+    return Part(state.terms["drift"], drift.of_cell, variance, drift.parameters.prior, times)
 
 
 def shift_times(rng: Rng, state: State, problem: Problem, drift: "Drift") -> State:

@@ -10,6 +10,8 @@ from jaxrank.rankings.context import context_notes
 from jaxrank.rankings.covariates import Covariates, item_covariates, ranker_covariates
 from jaxrank.rankings.data import Data
 from jaxrank.rankings.describe import agreement_notes, connection_notes
+from jaxrank.rankings.partners import partner_notes
+from jaxrank.rankings.teams import refuse_teams
 from jaxrank.terms import terms_of
 
 
@@ -21,6 +23,7 @@ class Prepared(NamedTuple):
 
 def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specification) -> Prepared:
     _check(data, of_items, specification)
+    _check_teams(data, of_rankers, specification)
     with noting() as noted:
         fills = specification.missing == "fill"
         covariates = (
@@ -34,6 +37,7 @@ def prepare(data: Data, of_items: Any, of_rankers: Any, specification: Specifica
         for term in terms_of(setup):
             term.check(setup)
         notes = connection_notes(data.lists, data.items) + agreement_notes(data.lists)
+        notes += partner_notes(data.lists, data.items)
         for note in notes + context_notes(data):
             warn(note)
     return Prepared(*covariates, tuple(noted))
@@ -67,6 +71,20 @@ def _check(data: Data, covariates: Any, specification: Specification) -> None:
             f'period="{specification.period}" is for dates, and these times are numbers. Give a '
             "number."
         )
+
+
+def _check_teams(data: Data, of_rankers: Any, specification: Specification) -> None:
+    if specification.mixture:
+        refuse_teams(data, f'The model "{specification.model}"', 'Use "bar", "barc" or "barcw".')
+    refused = {
+        "tastes=True": specification.tastes,
+        "ranker_covariates=": of_rankers is not None,
+        "personal=": bool(specification.personal),
+        f'moves="{specification.moves}"': specification.moves != "all",
+        'sampler="marginal"': specification.sampler == "marginal",
+    }
+    for option in (option for option, given in refused.items() if given):
+        refuse_teams(data, option, "Leave it out.")
 
 
 def _check_times(data: Data, setup: Setup) -> None:

@@ -1,4 +1,4 @@
-"""Options in combination, explained rankers, personal effects and categories: exact means."""
+"""Combined options, explained rankers, personal effects, categories and teams: exact means."""
 
 import pytest
 

@@ -22,7 +22,7 @@ from jaxrank.model.specification import MODELS, Specification
 from jaxrank.moves import scores
 from jaxrank.numerics import compiler
 from jaxrank.rankings.graphs import implied_pairs
-from tests.mcmc import joint, joint_rankers, joint_terms
+from tests.mcmc import joint, joint_rankers, joint_teams, joint_terms
 from tests.mcmc.joint import LIMIT
 
 INDEPENDENT = True
@@ -213,6 +213,12 @@ def test_the_rankers_traits_lower_for_accelerators():
         ("lists", "barcmw", "normal", "camps weights", "marginal"),
     ):
         assert_it_lowers(sampler_problem(joint_rankers.setup_of(*case), sampler))
+
+
+@pytest.mark.slow
+def test_teams_lower_for_accelerators():
+    setup = joint_teams.setup_of("matches", "barcw", "gumbel", "context drift site")
+    assert_it_lowers(sampler_problem(setup))
 
 
 def assert_it_lowers(problem):

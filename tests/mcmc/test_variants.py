@@ -7,6 +7,7 @@ from tests.mcmc import (
     test_moves,
     test_padded_sweeps,
     test_ranker_moves,
+    test_team_moves,
     test_term_moves,
     test_time_and_noise,
 )
@@ -20,6 +21,7 @@ def test_every_wrong_variant_replaces_code_that_is_there():
         test_padded_sweeps.CASES,
         test_ranker_moves.CASES,
         test_ranker_moves.WITHOUT_Z,
+        test_team_moves.CASES,
         test_term_moves.MOVES,
         test_term_moves.ON_THE_TALLY,
         test_time_and_noise.CASES,

@@ -23,14 +23,18 @@ CHOICES = {
     "tastes": OFF_ON,
     "drift": OFF_ON,
     "categories": OFF_ON,
+    "teams": OFF_ON,
 }
+OF_DESIGN = ("kind", "context", "drift", "categories", "teams")
 RANKS = {"full": [1, 2, 3, 4], "top": [1, 2, 2], "tied": [1, 2, 2, 3], "pairs": [1, 2]}
 
 
 def makes_sense(case):
     mixture = "m" in case["model"]
+    of_rankers = mixture or case["explain"] or case["personal"] or case["tastes"]
     return all(
         [
+            not (case["teams"] and of_rankers),
             mixture or not case["clusters"],
             not (mixture and case["drift"]),
             case["explain"] != "camps" or case["clusters"],
@@ -42,7 +46,8 @@ def makes_sense(case):
 
 
 def pairs_of(case):
-    return frozenset(itertools.combinations(case.items(), 2))
+    choices = (choice for choice in case.items() if choice != ("teams", False))
+    return frozenset(itertools.combinations(choices, 2))
 
 
 def every_case():
@@ -51,8 +56,18 @@ def every_case():
 
 
 def covering():
-    """Greedily: each case has the most pairs that the earlier ones lack."""
+    """Teams have a sampler of their own, so their cases come apart."""
     cases = every_case()
+    yield from _greedily([case for case in cases if not case["teams"]], pairs_of)
+    yield from _greedily([case for case in cases if case["teams"]], _pairs_with_teams)
+
+
+def _pairs_with_teams(case):
+    return [pair for pair in pairs_of(case) if ("teams", True) in pair]
+
+
+def _greedily(cases, pairs_of):
+    """Each case has the most pairs that the earlier ones lack."""
     pairs = sorted({pair for case in cases for pair in pairs_of(case)}, key=repr)
     place = {pair: at for at, pair in enumerate(pairs)}
     held = np.array([[place[pair] for pair in pairs_of(case)] for case in cases])
@@ -67,7 +82,7 @@ def name_of(case):
     return " ".join(key if value is True else str(value) for key, value in case.items() if value)
 
 
-def design(kind, context, drift, categories, items=ITEMS):
+def design(kind, context, drift, categories, teams, items=ITEMS):
     rng = np.random.default_rng(0)
     ranks = list(range(1, items + 1)) if kind == "full" else RANKS.get(kind, [1, 2])
     rows = [
@@ -83,8 +98,15 @@ def design(kind, context, drift, categories, items=ITEMS):
         table["judge_is_odd"] = table["ranker"] % 2
         options["categories"] = ["site", "judge_is_odd"]
     if kind not in ("pairs", "draws"):
+        if teams:
+            table = _with_partners(rng, table, items)
+            options |= {"team": "team", "participation": "minutes"}
         table["list"] = table["ranker"] * LISTS_A_RANKER + table["turn"]
         return Rankings.from_long(table, group="list", unranked="unknown", **options)
+    if teams:
+        partner = np.resize(["+x", "+y", "+y+z", "+x", "+z", ""], len(table))
+        table["item"] += partner
+        options["members"] = "+"
     matches = table[::2].rename(columns={"item": "left"}).assign(right=table["item"].values[1::2])
     matches["winner"] = np.resize(
         ["left", "right", "tie" if kind == "draws" else "left"], len(matches)
@@ -92,10 +114,19 @@ def design(kind, context, drift, categories, items=ITEMS):
     return Rankings.from_matches(matches, ranker="ranker", **options)
 
 
+def _with_partners(rng, table, items):
+    """The first two sides of each list get one."""
+    table = table.assign(team=table.groupby(["ranker", "turn"]).cumcount())
+    partners = table[table["team"] < 2].copy()
+    partners["item"] = "partner" + ((partners["team"] + partners["ranker"]) % items).astype(str)
+    table = pd.concat([table, partners], ignore_index=True)
+    return table.assign(minutes=rng.integers(1, 4, len(table)))
+
+
 def arguments(case, items=ITEMS):
     """The rankings, covariates and options of a case."""
     options = {key: value for key, value in case.items() if value}
-    of_design = [options.pop(key, None) for key in ("kind", "context", "drift", "categories")]
+    of_design = [options.pop(key, None) for key in OF_DESIGN]
     rankings = design(*of_design, items)
     rng = np.random.default_rng(1)
     if case.get("explain"):

@@ -24,6 +24,7 @@ OPTIONS = {
     "context": {"context": True},
     "drift": {"drift": True},
     "categories": {"categories": True},
+    "teams": {"teams": True},
     "tastes": {"tastes": True},
     "ranker covariates": {"explain": "scores"},
     '`explain="camps"`': {"explain": "camps", "mixture": True, "clusters": 2},

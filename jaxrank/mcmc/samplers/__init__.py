@@ -6,13 +6,14 @@ from jaxrank.mcmc.samplers.latent import Latent
 from jaxrank.mcmc.samplers.marginal import Marginal
 from jaxrank.mcmc.samplers.mixed_logit import MixedLogit
 from jaxrank.mcmc.samplers.other_laws import OtherLaws
+from jaxrank.mcmc.samplers.teams import Teams
 from jaxrank.model.problem import Problem
 from jaxrank.model.sampler import Sampler, Unsuited, in_words
 from jaxrank.model.setup import Setup
 from jaxrank.terms import parts_of
 
 # The first that serves is used.
-SAMPLERS: list[type[Sampler]] = [MixedLogit, Marginal, Camps, Latent, OtherLaws]
+SAMPLERS: list[type[Sampler]] = [MixedLogit, Marginal, Camps, Latent, OtherLaws, Teams]
 
 
 def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
@@ -20,6 +21,8 @@ def sampler_problem(setup: Setup, name: str | None = None) -> Problem:
     name, parts = name or setup.specification.sampler, parts_of(setup)
     reasons: dict[type[Sampler], str] = {}
     for sampler in (one for one in SAMPLERS if name in ("auto", one.name)):
+        if sampler is Teams and "teams" not in parts:
+            continue
         if lacking := [part for part in parts if part not in sampler.supports()]:
             words = " or ".join(dict.fromkeys(map(in_words, lacking)))
             reasons[sampler] = f"it does not support {words}"
