@@ -55,6 +55,12 @@ def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.Dat
     return summaries.ranking(draws(run, cluster)[0], run.job.data.items, level)
 
 
+def spread_of_scores(run: Run) -> float:
+    """Between items. Their posterior means alone spread far less where each is seldom seen."""
+    table = _overall(run)
+    return float(np.sqrt(table["score"].var() + (table["score_sd"] ** 2).mean()))
+
+
 def coefficients(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:
     return summaries.coefficients(draws(run, cluster)[1], run.job.covariates, level)
 

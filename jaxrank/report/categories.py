@@ -14,7 +14,7 @@ def of_categories(run: Run, *, settled: bool) -> list[str]:
     if "categories" not in run.job.parts:
         return []
     overall = tables.ranking(run)
-    spread = tables.ranking(run)["score"].std()
+    spread = tables.spread_of_scores(run)
     sentences = []
     for column, (name, levels) in enumerate(run.job.data.categories):
         sigma = categories.spreads(run)["mean"].iloc[column]

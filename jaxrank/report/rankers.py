@@ -209,7 +209,7 @@ def of_tastes(run: Run) -> list[str]:
         return []
     if not run.job.data.lists.meets_twice:
         return ["With one judgement of an item by each ranker, tastes only add to the noise."]
-    taste, common = np.median(run.values("sigma_taste")), tables.ranking(run)["score"].std()
+    taste, common = np.median(run.values("sigma_taste")), tables.spread_of_scores(run)
     return [
         f"A ranker's own taste for an item has a standard deviation of {taste:.2f}, beside "
         f"{common:.2f} between the items' common scores."

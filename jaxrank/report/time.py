@@ -47,7 +47,7 @@ def of_speed(run: Run) -> str:
     change = np.median(sigma * np.sqrt(-2 * np.expm1(-span / timescale)))
     text = (
         f"In {words} a score typically moves by {change:.2f}, beside a spread of "
-        f"{tables.ranking(run)['score'].std():.2f} between items. Half of a rise or fall fades in "
+        f"{tables.spread_of_scores(run):.2f} between items. Half of a rise or fall fades in "
         f"about {_length(np.log(2) * np.median(timescale), dated)}."
     )
     if isinstance(setup.period, float):
