@@ -25,7 +25,7 @@ from jaxrank._tables import text_table
 from jaxrank.cli import output
 from jaxrank.cli.figure import figure_file, write_calibration
 from jaxrank.cli.flags import with_flags
-from jaxrank.cli.parser import BACKTESTING, FITTING, READING
+from jaxrank.cli.parser import BACKTESTING, FITTING, READING, SIDES
 from jaxrank.cli.results import Results, results_for
 from jaxrank.rankings.categories import columns_of_rankers
 from jaxrank.rankings.context import context_notes
@@ -52,6 +52,7 @@ def _reading(options: _Options) -> _Options:
     reading = _some(options, READING)
     for name in reading.keys() & {"scores", "wins"}:
         reading[name] = reading[name][0].split(",") if len(reading[name]) == 1 else reading[name]
+    reading |= {role: reading[role][0] for role in SIDES if len(reading.get(role, ())) == 1}
     if "outcomes" in reading:
         parted = (re.sub("(=left|=right|=tie),", "\\1\n", text) for text in reading["outcomes"])
         pairs = [one.rpartition("=") for text in parted for one in text.split("\n")]

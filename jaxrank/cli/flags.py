@@ -5,7 +5,7 @@ import re
 import shlex
 from typing import Any
 
-from jaxrank.cli.parser import BACKTESTING, COVARIATES, FITTING, READING, SHOWING, flag
+from jaxrank.cli.parser import BACKTESTING, COVARIATES, FITTING, READING, SHOWING, SIDES, flag
 
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _LIST = rf"\[(?:{_TEXT}|, )*\]"
@@ -20,6 +20,8 @@ def _words(name: str, value: Any) -> list[str]:
     if isinstance(value, dict):
         value = [f"{k}={v if isinstance(v, str) else ','.join(v)}" for k, v in value.items()]
     values = [str(one) for one in (value if isinstance(value, list) else [value])]
+    if name in SIDES and len(values) > 1:
+        return [word for one in values for word in _words(name, one)]
     if name == "context" or any(one.startswith("-") for one in values):
         return [f"{flag(name)}={shlex.quote(one)}" for one in values]
     return [flag(name), *map(shlex.quote, values)]

@@ -8,7 +8,8 @@ from jaxrank._version import __version__
 
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _SEVERAL = {"action": "extend", "nargs": "+"}
-_ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right")
+_ROLES = ("ranker", "item", "rank", "group", "counts")
+SIDES = ("winner", "loser", "left", "right")
 
 
 def _period(text: str) -> str | float:
@@ -55,6 +56,17 @@ READING: dict[str, dict[str, Any]] = {
     },
     "advantage": {"action": "store_true", "help": "fit the advantage of a match's left side"},
     **{role: {"metavar": "COLUMN", "help": f"the {role} column"} for role in _ROLES},
+    **{
+        role: {
+            "action": "append",
+            "metavar": "COLUMN",
+            "help": f"the {role} column; for teams, repeat it for each member's",
+        }
+        for role in SIDES
+    },
+    "members": {"metavar": "MARK", "help": "what parts a team's names in one cell, such as ';'"},
+    "team": {"metavar": "COLUMN", "help": "the column that tells a list's sides apart"},
+    "participation": {"metavar": "COLUMN", "help": "such as minutes played; weights a member"},
 }
 COVARIATES: dict[str, dict[str, Any]] = {
     "covariates": {"metavar": "FILE", "help": "a table with a row per item"},

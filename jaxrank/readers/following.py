@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, quote
-from jaxrank.rankings.data import ADVANTAGE, COMPLETE, MERGED, Data, Reading
+from jaxrank.rankings.data import ADVANTAGE, COMPLETE, MERGED, Data, Reading, TeamColumns
+from jaxrank.rankings.team_matches import member_titles
 from jaxrank.readers import words
 from jaxrank.readers.best_worst import is_best_worst
 from jaxrank.readers.grid import SAMPLE, Grid
@@ -59,7 +60,7 @@ def like_fitted(grid: Grid | None, options: Options, notes: Notes, fitted: Data)
         )
     if not holds_pairs(*as_suggested(grid, options, Notes())):
         return options if suggested or is_best_worst(grid, options) else _with(options, unranked)
-    if (MERGED in fitted.notes and not suggested) or not fitted.lists.paired:
+    if (MERGED in fitted.notes and not suggested) or not fitted.lists.sides.paired:
         return options
     without_draws = fitted.reading is not None and "ties" not in fitted.reading.keywords
     set_aside = fitted.draws_set_aside or (without_draws and not suggested)
@@ -80,6 +81,11 @@ def _with(options: Options, usual: dict[str, Any]) -> Options:
 def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[str, Any]:
     """These are known of a table from Python too."""
     roles = {role: getattr(fitted.matches, role, None) for role in ("left", "right", "ranker")}
+    teams = fitted.teams or TeamColumns()
+    roles |= {"team": teams.team, "participation": teams.participation}
+    lineups = _of_the_fitted_members(grid, options, fitted)
+    if teams.several:
+        roles |= {"left": None, "right": None}
     losers = "loser" in options.columns or words.has_role(str(roles["right"]), "loser")
     if losers or shown_columns(grid):
         roles |= {"left": None, "right": None}
@@ -91,8 +97,15 @@ def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[s
         for role, title in roles.items()
         if title is not None and grid.titled(title) and title not in options.columns.values()
     }
-    columns = fitted.matches.context if fitted.matches else [(name,) for name in fitted.context]
-    context = dict(zip(fitted.context, columns, strict=True))
+    usual |= lineups | {"members": teams.mark}
+    if teams.team is not None and "team" not in usual and "team" not in options.columns:
+        raise InputError(
+            f"The fitted lists have teams, so these need them too. Add a column "
+            f"{quote(teams.team)}, or name theirs with team=."
+        )
+    names = fitted.given_context
+    columns = fitted.matches.context if fitted.matches else [(name,) for name in names]
+    context = dict(zip(names, columns, strict=True))
     usual["advantage"] = context.get(ADVANTAGE) == ()
     usual["context"] = {
         name: own for name, own in context.items() if own and all(map(grid.titled, own))
@@ -109,6 +122,18 @@ def _of_the_fitted_columns(grid: Grid, options: Options, fitted: Data) -> dict[s
     if options.style != Style():
         usual |= options.style._asdict()
     return usual
+
+
+def _of_the_fitted_members(grid: Grid, options: Options, fitted: Data) -> dict[str, list[str]]:
+    """Where each member has a column. Smaller sides may lack the later ones."""
+    if fitted.teams is None or not fitted.teams.several or "loser" in options.columns:
+        return {}
+    assert fitted.matches is not None
+    left, right = (
+        [str(title) for title in titles if grid.titled(title)]
+        for titles in member_titles(fitted.matches, fitted.teams)
+    )
+    return {"left": left, "right": right} if left and right else {}
 
 
 def _of_the_fitted_times(grid: Grid, title: str, fitted: Data) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def check_pairs(
 ) -> None:
     """A row with goals is one match, so its other numbers are hardly counts."""
     sample, sides = grid.cells[1:SAMPLE], list(at.values())[:2]
-    _check_partners(grid, sides, rest, notes)
+    _check_partners(grid, at, rest, notes)
     for column in rest if "winner" in at else ():
         _check_flag(grid, at, column, notes)
     if "counts" not in at and "left side's wins" not in at:
@@ -122,7 +122,8 @@ def check_pairs(
         check_counts(grid, rest, list(at.values()), notes, tallied=tallied)
 
 
-def _check_partners(grid: Grid, sides: list[int], rest: list[int], notes: Notes) -> None:
+def _check_partners(grid: Grid, at: dict[str, int], rest: list[int], notes: Notes) -> None:
+    sides = list(at.values())[:2]
     sample = grid.cells[1:SAMPLE]
     items, text = set(sample[:, sides].ravel()), words.are_text(sample)
 
@@ -133,16 +134,24 @@ def _check_partners(grid: Grid, sides: list[int], rest: list[int], notes: Notes)
     playing = [c for c in apart if 2 * len(items & set(sample[:, c])) > len(set(sample[:, c]))]
     alike = [c for c in apart if stem(c) in map(stem, sides)]
     if len(partners := alike if len(alike) > 1 else playing) > 1:
+        roles = list(at)[:2]
+        # A side's columns mostly follow its first one, and else the two sides take turns.
+        in_turn = abs(sides[0] - sides[1]) == 1 and min(partners) > max(sides)
+        of_later = [place % 2 if in_turn else c > max(sides) for place, c in enumerate(partners)]
+        choice = {role: [grid.name(at[role])] for role in roles}
+        for column, later in zip(partners, of_later, strict=True):
+            choice[sorted(roles, key=at.__getitem__)[later]].append(grid.name(column))
         raise UnclearError(
-            f"The columns {name_some(grid.cells[0, partners])} look like further players, and two "
-            "players a side are not supported. Write each team as one label, such as 'Ann & Bo'. "
-            "If they are no players, name them with ignore=.",
-            [{"ignore": [grid.name(c) for c in partners]}],
+            f"The columns {name_some(grid.cells[0, partners])} look like further players. Give "
+            f"{roles[0]}= and {roles[1]}= each a list of its side's columns. If they are no "
+            "players, name them with ignore=.",
+            [choice] * all(own[1:] for own in choice.values())
+            + [{"ignore": [grid.name(c) for c in partners]}],
         )
     for column in partners:
         notes.flag(
             f"The column {quote(grid.cells[0, column])} names items too. If it is a second member "
-            "of a side, its part in the results is lost: write each team as one label."
+            "of a side, its part in the results is lost: name the side by a list of its columns."
         )
 
 
@@ -191,6 +200,10 @@ def second_ranks(grid: Grid, owner: list[int], rank: int, rest: list[int]) -> li
     return found
 
 
+def names_a_team(title: str) -> bool:
+    return bool(outcomes.title_words(title) & {"team", "side", "squad"})
+
+
 def check_long(
     grid: Grid, at: dict[str, int], rest: list[int], options: Options, notes: Notes
 ) -> None:
@@ -206,6 +219,14 @@ def check_long(
             f"The column {quote(titles[1])} holds places too, in another order than "
             f"{quote(titles[0])}. Name the one that counts with rank=."
         )
+    for column in () if "team" in at else (c for c in rest if names_a_team(grid.header[c])):
+        sample = pd.DataFrame(grid.cells[1:SAMPLE])
+        ranks = sample.groupby([*owner, column])[at["rank"]]
+        if ranks.size().max() > 1 and ranks.nunique().max() == 1:
+            notes.flag(
+                f"Items with one {quote(grid.header[column])} share their rank, and were taken as "
+                f"tied. If they played together, pass {spelled({'team': grid.name(column)})}."
+            )
     by_ranker = pd.DataFrame(grid.cells[1:SAMPLE]).groupby(at["ranker"])
     steady = [c for c in rest if "counts" not in at and (by_ranker[c].nunique() == 1).all()]
     check_counts(grid, [c for c in steady if words.has_role(grid.header[c], "tally")], owner, notes)

@@ -8,6 +8,8 @@ from typing import Any
 from jaxrank._errors import InputError, check_choice, check_switch, quote
 from jaxrank.rankings.categories import category_titles
 from jaxrank.rankings.outcomes import check_result_options
+from jaxrank.rankings.team_lists import check_team_options
+from jaxrank.rankings.team_matches import check_members, check_named_once
 from jaxrank.rankings.validation import check_unranked
 from jaxrank.times.values import Style
 
@@ -18,7 +20,8 @@ WIDE = {
     "orderings-by-place": "orderings, a column per ranker",
 }
 LAYOUTS = (*WIDE, "long", "pairs", "best-worst", "preflib", "blt", "abif", "cvotes")
-ROLES = ("ranker", "item", "rank", "group", "counts", "winner", "loser", "left", "right", "time")
+SIDE_ROLES = ("winner", "loser", "left", "right")
+ROLES = ("ranker", "item", "rank", "group", "counts", *SIDE_ROLES, "time", "team", "participation")
 _SWITCHES = ("independent", "higher_is_better", "lower_is_better", "advantage", "dayfirst")
 _OF_TABLES = {"ignore", "blanks", "ranker"}
 _OF_RECORDS = _OF_TABLES | {"header", "categories"}
@@ -27,9 +30,12 @@ _OF_MATCHES = {"ties", "context", "advantage", "outcomes", "scores", "wins", "in
 _OF_ROWS = _OF_RECORDS | {"counts"}
 _TIMED = {"time", "dayfirst", "time_format"}
 _USED = {
-    "long": _OF_ROWS | _TIMED | _SCORED | {"item", "rank", "group", "context"},
+    "long": _OF_ROWS
+    | _TIMED
+    | _SCORED
+    | {"item", "rank", "group", "context", "team", "participation"},
     "best-worst": _OF_RECORDS | {"item", "rank", "group", "question", "winner", "loser"},
-    "pairs": _OF_ROWS | _TIMED | _SCORED | _OF_MATCHES | {"winner", "loser", "left", "right"},
+    "pairs": _OF_ROWS | _TIMED | _SCORED | _OF_MATCHES | {*SIDE_ROLES, "members"},
     "survey": _OF_TABLES | _TIMED | _SCORED | {"counts", "question"},
     "wide": _OF_TABLES | _TIMED | _SCORED | {"item", "rank", "group", "counts", "header"},
     "preflib": _SCORED,
@@ -59,7 +65,10 @@ class Options:
     dayfirst: bool | None = None
     time_format: str | None = None
     categories: tuple[str, ...] = ()
+    members: str | None = None
     columns: dict[str, str] = field(default_factory=dict)  # those that the user named, by role
+    # By role, where a side has a column for each member. `columns` then has the first.
+    lineups: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -73,7 +82,10 @@ class Options:
         given["categories"] = tuple(map(str, category_titles(given.get("categories"))))
         given["context"] = given.get("context") or None
         columns = {role: given.pop(role) for role in ROLES if role in given}
-        options = cls(**given, columns=columns)
+        lineups = _lineups(columns, given.get("members"))
+        columns |= {role: titles[0] for role, titles in lineups.items()}
+        check_team_options(columns.get("team"), columns.get("participation"))
+        options = cls(**given, columns=columns, lineups=lineups)
         if options.higher_is_better and options.lower_is_better:
             raise InputError("higher_is_better= and lower_is_better= disagree. Leave out one.")
         if options.dayfirst is not None and "time" not in columns:
@@ -87,9 +99,11 @@ class Options:
     @property
     def keywords(self) -> dict[str, Any]:
         """Those that were given."""
-        plain = {name: value for name, value in vars(self).items() if name != "columns"}
         usual = vars(Options())
-        return {name: value for name, value in plain.items() if value != usual[name]} | self.columns
+        given = {name: value for name, value in vars(self).items() if value != usual[name]}
+        columns = given.pop("columns", {})
+        lineups = {role: list(titles) for role, titles in given.pop("lineups", {}).items()}
+        return given | columns | lineups
 
     def stating(self, more: Mapping[str, Any]) -> "Options":
         """With more keywords. Lists of words grow, and None takes a keyword back."""
@@ -109,7 +123,12 @@ class Options:
     def of_matches(self) -> bool:
         """Whether pairs are to keep their draws, their sides, or what else is known of each."""
         described = "time" in self.columns or self.context is not None or bool(self.categories)
-        return self.ties is not None or self.advantage or described
+        return self.ties is not None or self.advantage or described or self.in_teams
+
+    @property
+    def in_teams(self) -> bool:
+        """Whether the sides of matches have members."""
+        return self.members is not None or bool(self.lineups)
 
     def check_used(self, kind: str) -> None:
         for name in sorted(self.keywords.keys() - _USED[kind] - {"layout", "unranked"}):
@@ -117,6 +136,20 @@ class Options:
                 f"{name}= has no use in a {kind} file, which this was taken for. Leave it out, or "
                 "pass layout=."
             )
+
+
+def _lineups(columns: dict[str, Any], members: Any) -> dict[str, tuple[str, ...]]:
+    several = {role: own for role, own in columns.items() if isinstance(own, list | tuple)}
+    lineups = {role: _texts(role, own) for role, own in several.items()}
+    check_members(members)
+    for role, titles in lineups.items():
+        if role not in SIDE_ROLES or not titles:
+            what = "one column or more" if role in SIDE_ROLES else "one column"
+            raise InputError(f"{role}= is {quote(several[role])}, but must name {what}.")
+    check_named_once([title for titles in lineups.values() for title in titles])
+    if lineups.keys() & {"winner", "loser"} and columns.keys() & {"left", "right"}:
+        raise InputError("Beside two sides, winner= or loser= names one column. Give it no list.")
+    return lineups
 
 
 def _texts(name: str, value: Any) -> tuple[str, ...]:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, UnclearError, count
-from jaxrank.rankings import matches, outcomes
-from jaxrank.rankings.data import MERGED, MatchColumns
+from jaxrank.rankings import matches, outcomes, team_matches
+from jaxrank.rankings.data import MERGED, Data, MatchColumns, TeamColumns
 from jaxrank.rankings.outcomes import DRAW, LEFT, RIGHT
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.validation import CycleError
-from jaxrank.readers import leftovers, mirrors, strays, words
+from jaxrank.readers import leftovers, mirrors, strays, teams, words
 from jaxrank.readers.build import counts_in, labels_in
 from jaxrank.readers.grid import SAMPLE, Grid
 from jaxrank.readers.options import Options
@@ -53,6 +53,23 @@ def is_pairs(grid: Grid, options: Options) -> bool:
     named = words.has_role(grid.header[sides["left"]], "left")
     text = np.isinf(words.rank_values(grid.cells[1:SAMPLE, sides["left"]])).any()
     return bool(find_result(grid, options, sides)) or bool(named and text)
+
+
+def with_titled_teams(grid: Grid, options: Options) -> Options:
+    """Where the titles give each side a column for each member, and something says who won."""
+    if options.layout not in (None, "pairs") or options.header is False or options.in_teams:
+        return options
+    if options.columns.keys() & {"left", "right", "loser", "item", "rank"}:
+        return options
+    sides = teams.titled_sides(grid)
+    if not sides or sides.keys() & options.columns.keys():
+        return options
+    if "winner" in sides and (options.scores or options.wins):
+        sides = {"left": sides["winner"], "right": sides["loser"]}
+    stated = options.stating(sides)
+    if "winner" in sides or find_result(grid, stated, find_sides(grid, stated)):
+        return stated
+    return options
 
 
 def _roles(grid: Grid, options: Options) -> dict[str, int]:
@@ -122,14 +139,18 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     at = _roles(grid, options)
     _check_options(at, options)
     _check_header(grid, at, options)
+    members = teams.member_columns(grid, at, options)
+    if options.in_teams:
+        grid = teams.with_joined_sides(grid, members, options, notes)
     grid = without_strays(grid, at, notes)
     context = matches.context_columns(options.context, options.advantage)
     used = at | context_roles(grid, (title for own in context.values() for title in own))
-    used |= category_roles(grid, options)
+    used |= category_roles(grid, options) | teams.further_roles(members)
     score_lines = "winner" in at and are_score_lines(grid.cells[1:SAMPLE, at["winner"]])
     with_goals = GOALS[0] in at or score_lines
     leftovers.check_pairs(grid, at, unused(grid, used), notes, with_goals=with_goals)
     columns = take_columns(grid, used, notes)
+    notes.stated |= teams.stated_sides(grid, members)
     if LOSING_SIDE in at:
         notes.stated["loser"] = grid.name(at[LOSING_SIDE])
     try:
@@ -147,15 +168,34 @@ def read_pairs(grid: Grid, options: Options, notes: Notes) -> Rankings:
     rows = rows.usable(notes.flag, draws=options.ties is not None)
     rows = without_undated(rows, notes).in_time(partial(read_times, options=options, notes=notes))
     if options.of_matches:
-        titles = [grid.header[at[role]] for role in list(at)[:2]]
-        ranker = grid.header[at["ranker"]] if "ranker" in at else None
-        named = MatchColumns(titles[0], titles[1], ranker, tuple(context.values()))
-        return Rankings(replace(rows.data(tuple(context), named), draws_set_aside=set_aside))
-    games = "left" in at and ("winner" not in at or words.has_role(grid.header[at["left"]], "game"))
-    independent = options.independent or WINS[0] in at or (games and "ranker" not in at)
-    return Rankings(
-        replace(data_of(_rankings(rows, independent, notes)), draws_set_aside=set_aside)
-    )
+        data = _matches(rows, grid, at, members, context, options)
+    else:
+        games = "left" in at and (
+            "winner" not in at or words.has_role(grid.header[at["left"]], "game")
+        )
+        independent = options.independent or WINS[0] in at or (games and "ranker" not in at)
+        data = data_of(_rankings(rows, independent, notes))
+    if not options.in_teams and (doubt := team_matches.team_doubt(data.items)):
+        notes.flag(doubt)
+    return Rankings(replace(data, draws_set_aside=set_aside))
+
+
+def _matches(
+    rows: matches.Rows,
+    grid: Grid,
+    at: dict[str, int],
+    members: dict[str, list[int]],
+    context: dict[Hashable, tuple[Hashable, ...]],
+    options: Options,
+) -> Data:
+    several = bool(options.lineups)
+    titles = [tuple(grid.header[column] for column in own) for own in members.values()]
+    left, right = titles if several else (own[0] for own in titles)
+    ranker = grid.header[at["ranker"]] if "ranker" in at else None
+    data = rows.data(tuple(context), MatchColumns(left, right, ranker, tuple(context.values())))
+    if not options.in_teams:
+        return data
+    return team_matches.opened(data, TeamColumns(options.members, several))
 
 
 def _rows(
@@ -170,6 +210,13 @@ def _rows(
     times = counts_in(columns["counts"], lines) if "counts" in columns else np.ones(len(lines))
     times = times if grid.times is None else times * grid.times[1:]
     left, right = (columns[role] for role in list(at)[:2])
+    if "left" not in at:
+        labels_in(left, lines, "winner")
+    if options.in_teams:
+        grid, left, right = teams.as_sides(grid, teams.member_columns(grid, at, options))
+        named = at.get(LOSING_SIDE, at.get("winner"))
+        if "left" in at and named is not None and options.outcomes is None:
+            grid = teams.with_results_named(grid, named, left, right, options)
     gaps = matches.differences(lambda title: context_in(grid, title), context, len(lines))
     side, ranker = np.full(len(lines), LEFT), columns.get("ranker")
     rows = matches.Rows(
@@ -184,7 +231,6 @@ def _rows(
         levels=levels_in(grid, options, notes),
     )
     if "left" not in at:
-        labels_in(left, lines, "winner")
         return rows
     if LOSING_SIDE in at:
         return replace(rows, side=by_loser(grid, at, rows, notes))

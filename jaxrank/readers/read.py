@@ -47,10 +47,10 @@ def read_rankings(
     rank: str | None = None,
     group: str | None = None,
     counts: str | None = None,
-    winner: str | None = None,
-    loser: str | None = None,
-    left: str | None = None,
-    right: str | None = None,
+    winner: str | Sequence[str] | None = None,
+    loser: str | Sequence[str] | None = None,
+    left: str | Sequence[str] | None = None,
+    right: str | Sequence[str] | None = None,
     higher_is_better: bool = False,
     ties: str | None = None,
     context: Any = None,
@@ -65,6 +65,9 @@ def read_rankings(
     dayfirst: bool | None = None,
     time_format: str | None = None,
     categories: Sequence[str] | None = None,
+    members: str | None = None,
+    team: str | None = None,
+    participation: str | None = None,
 ) -> Rankings:
     """Read a table (CSV, TSV, xlsx, JSON or Parquet), chess games in PGN, or ballots.
 
@@ -83,7 +86,8 @@ def read_rankings(
         header: Whether the first row is a header, where its values leave that open.
         independent: Treat each pair as a fresh judgement.
         ranker, item, rank, group, counts, winner, loser, left, right: The column with that role,
-            if its header is not a usual one. "#3" names the third column.
+            if its header is not a usual one. "#3" names the third column. For teams, a side may
+            be a list with a column for each member.
         higher_is_better: The numbers are scores, of which the highest is best.
         ties: "margin" keeps drawn matches, which are otherwise set aside.
         context: Columns of context, as `Rankings.from_matches` and `from_long` take them.
@@ -102,6 +106,9 @@ def read_rankings(
             `strptime`, "unix", "excel", "order" or "number".
         categories: In the layouts "long", "pairs" and "best-worst", columns that hold a level for
             each list, such as a topic. Each item then has a score of its own in each level.
+        members: In the layout "pairs", the mark that parts a team's names in one cell.
+        team, participation: In the layout "long", the columns that `Rankings.from_long` takes
+            under these names.
 
     Returns:
         The rankings.

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrank._errors import InputError, UnclearError, name_some, quote
-from jaxrank.rankings.data import LongColumns
+from jaxrank.rankings.data import Data, LongColumns, TeamColumns
+from jaxrank.rankings.judgements import Judgements
 from jaxrank.rankings.lookalikes import lookalikes
 from jaxrank.rankings.outcomes import TRUTHS
 from jaxrank.rankings.rankings import Rankings, data_of
 from jaxrank.rankings.rows import repeated
 from jaxrank.rankings.tables import long_context, long_data, long_doubt, long_judgements
+from jaxrank.rankings.team_lists import checked_participation, team_data
 from jaxrank.readers import leftovers, strays, timing, words
 from jaxrank.readers.build import (
     LAST,
@@ -31,7 +33,8 @@ from jaxrank.readers.source import Notes
 def candidates(grid: Grid, options: Options, role: str) -> list[int]:
     if role in options.columns:
         return [grid.column_named(options.columns[role], role)]
-    named = (*options.columns.values(), *(options.scores or options.wins or ()))
+    named = [*options.columns.values(), *(options.scores or options.wins or ())]
+    named += [title for titles in options.lineups.values() for title in titles]
     taken = grid.ranked.union(*map(grid.titled, named))
     titles = [
         (at, t) for at, t in enumerate(grid.header) if at not in taken and words.has_role(t, role)
@@ -44,9 +47,13 @@ def find_column(grid: Grid, options: Options, role: str) -> int | None:
     if len(found) > 1:
         titles = name_some(grid.header[at] for at in found)
         option = "group" if role == "set" else role
+        choices = [{option: grid.name(at)} for at in found]
+        teams = [at for at in found if leftovers.names_a_team(grid.header[at])]
+        if role == "item" and len(found) == 2 and len(teams) == 1:
+            (member,) = set(found) - set(teams)
+            choices.insert(0, {"item": grid.name(member), "team": grid.name(teams[0])})
         raise UnclearError(
-            f"The columns {titles} could each be the {role}. Name one with {option}=.",
-            [{option: grid.name(at)} for at in found],
+            f"The columns {titles} could each be the {role}. Name one with {option}=.", choices
         )
     return found[0] if found else None
 
@@ -71,7 +78,7 @@ def take_columns(grid: Grid, at: dict[str, int], notes: Notes) -> dict[str, np.n
     notes.stated |= {role: grid.name(column) for role, column in at.items() if role in ROLES}
     leftovers.pass_over(grid, unused(grid, at), notes)
     columns = {role: grid.cells[1:, column] for role, column in at.items()}
-    for role in columns.keys() & {"ranker", "item", "counts", "left", "right", "loser"}:
+    for role in columns.keys() & {"ranker", "item", "counts", "left", "right", "loser", "team"}:
         labels_in(columns[role], grid.lines[1:], role)
     if "group" in columns:
         columns["group"] = groups_in(columns["group"], grid.lines[1:], "group", notes)
@@ -145,9 +152,24 @@ def missing(grid: Grid, role: str, hint: str = "") -> InputError:
     )
 
 
+def _of_teams(grid: Grid, at: dict[str, int], judged: Judgements, options: Options) -> Data:
+    def where(row: int) -> str:
+        return f"line {grid.lines[row + 1]}"
+
+    columns = TeamColumns(team=grid.header[at["team"]])
+    participation = None
+    if "participation" in at:
+        columns = columns._replace(participation=grid.header[at["participation"]])
+        participation = checked_participation(context_at(grid, at["participation"]), where)
+    team = grid.cells[1:, at["team"]]
+    return team_data(judged, team, participation, options.unranked, columns, where)
+
+
 def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
     notes.say("Layout: long, a row per judgement.")
     at = find_columns(grid, options, ("ranker", "item", "rank", "group", "counts"))
+    of_teams = (role for role in ("team", "participation") if role in options.columns)
+    at |= {role: grid.column_named(options.columns[role], role) for role in of_teams}
     if "rank" not in at and options.scored:
         at |= {"rank": own[0]} if len(own := candidates(grid, options, "score")) == 1 else {}
     for role in (role for role in ("ranker", "item", "rank") if role not in at):
@@ -181,7 +203,11 @@ def read_long(grid: Grid, options: Options, notes: Notes) -> Rankings:
         heed(doubt, finished.rank, grid.header[at["rank"]], options, notes)
     named = {role: grid.header[at[role]] for role in ("ranker", "item", "group") if role in at}
     titles = LongColumns(**named, context=tuple(context.values()))
-    rankings = Rankings(replace(long_data(judged, judged.grouped, options.unranked), titles=titles))
+    if "team" in at:
+        data = _of_teams(grid, at, judged, options)
+    else:
+        data = long_data(judged, judged.grouped, options.unranked)
+    rankings = Rankings(replace(data, titles=titles))
     if "counts" not in columns:
         return rankings
     counts = pd.Series(counts_in(columns["counts"], lines)).groupby(columns["ranker"], sort=False)

@@ -62,9 +62,8 @@ def by_loser(grid: Grid, at: dict[str, int], rows: matches.Rows, notes: Notes) -
     """The column names the loser by its label or its side."""
     titles = [grid.header[at[role]] for role in ("left", "right", LOSING_SIDE)]
     cells = grid.cells[1:, at[LOSING_SIDE]]
-    named = outcomes.by_outcome(
-        rows.left, rows.right, cells, titles, rows.where, notes.flag, losers=True
-    )
+    left, right = grid.cells[1:, [at["left"], at["right"]]].T
+    named = outcomes.by_outcome(left, right, cells, titles, rows.where, notes.flag, losers=True)
     return np.select([named == LEFT, named == RIGHT], [RIGHT, LEFT], named)
 
 

@@ -50,7 +50,7 @@ def _layout_of_roles(options: Options) -> str | None:
 
 def holds_pairs(grid: Grid, options: Options) -> bool:
     kept = cleaning.without(grid, cleaning.ignored(grid, options))
-    return _layout_of_records(kept, options)[1] == "pairs"
+    return _layout_of_records(kept, pairs.with_titled_teams(kept, options))[1] == "pairs"
 
 
 def read_table(whole: Grid, options: Options, notes: Notes) -> Rankings:
@@ -65,6 +65,7 @@ def read_table(whole: Grid, options: Options, notes: Notes) -> Rankings:
         whole.record({time: "time"}, notes)
         ignored = sorted({*ignored, time})
     grid = cleaning.plain_cells(cleaning.without(whole, ignored), options, notes)
+    options = pairs.with_titled_teams(grid, options)
     if grid.times is None:
         options = choices.as_choices(grid, options, notes)
     # Only pairs have their lines counted by now.

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from jaxrank.rankings.lists import distinct_rows
 from jaxrank.readers import words
 from jaxrank.readers.evidence import hints, wide
@@ -35,7 +37,7 @@ def proposals(grid: Grid, options: Options, titled_sides: list[str]) -> list[_Op
         bare = _bare_sides(profile, sides, titled_sides)
         families = [peers, of_matches, bare + (wide.of_names(profile) if bare else [])]
     elif sides and _are_doubles(profile, sides):
-        return []
+        families = [_of_doubles(profile, sides, options)]
     else:
         one_spare = sides and len(sides.others) == 1 and measures_of(profile, sides)
         families = [
@@ -53,12 +55,24 @@ def proposals(grid: Grid, options: Options, titled_sides: list[str]) -> list[_Op
 
 
 def _are_doubles(profile: Profile, sides: Sides) -> bool:
-    """Four columns of players beside a score are no orderings, and no reading has teams."""
+    """Four columns of players beside a score are no orderings."""
     if len(sides.others) != 2 or sides.picks or sides.left.kind is not Kind.TEXT:
         return False
     measures = measures_of(profile, sides)
     plain = any(one.titled or one.form is Form.SCORE_LINE for one in measures)
     return plain or bool(measures and profile.of_kind(Kind.DATE))
+
+
+def _of_doubles(profile: Profile, sides: Sides, options: Options) -> list[_Options]:
+    """A side's two columns stand together, or else the sides take turns."""
+    players = sorted([sides.left, sides.right, *sides.others], key=lambda column: column.at)
+    found = []
+    for left, right in ((players[:2], players[2:]), (players[::2], players[1::2])):
+        named = {"left": [one.name for one in left], "right": [one.name for one in right]}
+        by_first = Sides(left[0], right[0], [], [left[1], right[1]])
+        results = [{}] if options.scores or options.wins else results_of(profile, by_first)
+        found += [{"layout": "pairs"} | named | result for result in results[:2]]
+    return found
 
 
 def _is_untied(reading: Reading, profile: Profile) -> bool:
@@ -105,7 +119,7 @@ def _allowed(proposal: _Options, profile: Profile, options: Options) -> bool:
     if options.layout not in (None, proposal["layout"]):
         return False
     return all(
-        profile.named(proposal[role]) is profile.named(name)
+        profile.named(np.ravel(proposal[role])[0]) is profile.named(name)
         for role, name in options.columns.items()
         if role in proposal
     )
