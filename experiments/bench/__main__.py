@@ -20,6 +20,7 @@ from experiments.bench import (
     reading,
     rivals,
     scaling,
+    teams,
     tools,
 )
 from experiments.bench.common import CheckFailed, isolated
@@ -39,6 +40,8 @@ SECTIONS = {
     "leaderboard": matches.report_peers,
     "votes": matches.report_growth,
     "categories": categories.report,
+    "teams": teams.report,
+    "doubles": teams.report_growth,
     "rankers": rankers.report,
     "choices": choices.report,
     "drift": drift.report,
@@ -78,6 +81,9 @@ parser.add_argument("--pairs", help="a CSV of left, right and winner, for `colle
 parser.add_argument(
     "--choices", help="a CSV of person, task, offer, chosen and attributes, for `choices`"
 )
+parser.add_argument(
+    "--doubles", help="a CSV of date, left, right and winner, with ';' between names, for `teams`"
+)
 arguments = parser.parse_args()
 files = {
     "camps": (arguments.ballots,),
@@ -87,6 +93,7 @@ files = {
     "drift": (arguments.games,),
     "weekly": (arguments.games,),
     "choices": (arguments.choices,),
+    "teams": (arguments.doubles,),
     "collecting": (arguments.pairs,),
 }
 if unknown := set(arguments.sections) - set(SECTIONS):

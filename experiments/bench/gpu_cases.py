@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrank
+from experiments.bench import teams
 from jaxrank import Rankings
 
 Case = Callable[[int], tuple[Rankings, Any, dict]]
@@ -92,6 +93,16 @@ def _choices(**options: Any) -> Case:
     return case
 
 
+def _teams(size: int, columns: dict, **options: Any) -> Case:
+    """The players grow too. With more matches for each, a swing would take more steps."""
+
+    def case(more: int) -> tuple[Rankings, Any, dict]:
+        table = teams.league(30_000 * more // size, 500 * more, size, even=True)
+        return Rankings.from_matches(table, members=";", **columns), None, options
+
+    return case
+
+
 JUDGED = {"ranker": "judge"}
 WITH_CONTEXT = {"context": ["length"]}
 CASES: dict[str, Case] = {
@@ -119,6 +130,9 @@ CASES: dict[str, Case] = {
     "matches with Z, drift": _games({"time": "season"}),
     "matches with Z, drift of 1,000 items": _games({"time": "day", "items": 1000}),
     "matches with Z, Student's t": _games({}, noise="student"),
+    "doubles": _teams(2, {}),
+    "doubles, drift": _teams(2, {"time": "date"}),
+    "sides of six, Gumbel with categories": _teams(6, {"categories": ["court"]}, noise="gumbel"),
     "tally of matches, context": _games(WITH_CONTEXT),
     "tally of matches, weights": _games(JUDGED | WITH_CONTEXT, model="barcw"),
     "tally of matches, categories": _games(
