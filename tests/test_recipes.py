@@ -10,6 +10,7 @@ from tests.helpers import ROOT, said
 
 PAGE = (ROOT / "docs/other-packages.md").read_text(encoding="utf-8")
 BEST_FIRST = ["c > a > b", "b > c"]
+PLAYERS = {"game": 1, "player": [*"abc"], "team": [0, 0, 1], "weight": [1, 0.5, 1]}
 # By package: for each of its recipes, the data as its source lays them out, and their meaning.
 DATA = {
     "BayesRankAnalysis": [({"x": [2, 1, 3], "y": [None, 2, 1]}, [*"abc"], BEST_FIRST)],
@@ -19,6 +20,11 @@ DATA = {
         ({"assessor": [1], "bottom_item": [2], "top_item": [5]}, None, ["5 > 2"]),
     ],
     "choix": [({}, None, ["2 > 0 > 1", "1 > 2"])],
+    "TrueSkill": [
+        ({"left": [[*"ab"]], "right": [[*"cd"]], "winner": ["right"]}, None, ["c & d > a & b"]),
+        (PLAYERS | {"rank": [1, 1, 0]}, None, ["c > a & b"]),
+    ],
+    "OpenSkill": [(PLAYERS | {"rank": [2, 2, 1]}, None, ["c > a & b"])],
     "Evalica": [
         (
             {"xs": [*"ppp"], "ys": [*"qqq"], "winners": [1, 2, 0]},
