@@ -58,7 +58,8 @@ def ranking(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.Dat
 def spread_of_scores(run: Run) -> float:
     """Between items. Their posterior means alone spread far less where each is seldom seen."""
     table = _overall(run)
-    return float(np.sqrt(table["score"].var() + (table["score_sd"] ** 2).mean()))
+    unknown = (table["score_sd"] ** 2).sum() / (len(table) - 1)
+    return float(np.sqrt(table["score"].var() + unknown))
 
 
 def coefficients(run: Run, level: float = 0.95, cluster: int | None = None) -> pd.DataFrame:

@@ -58,10 +58,9 @@ def test_partners_who_are_never_apart_mix_and_are_named(fit):
 
 
 def test_the_spread_between_items_allows_for_what_is_not_known(fit):
-    of_draws = float(fit.posterior["score"].var("item").mean()) ** 0.5
-    assert (
-        fit.ranking()["score"].std() < 0.95 * of_draws < spread_of_scores(fit._run) < 1.1 * of_draws
-    )
+    of_draws = float(fit.posterior["score"].var("item", ddof=1).mean()) ** 0.5
+    assert spread_of_scores(fit._run) == pytest.approx(of_draws, rel=0.005)
+    assert fit.ranking()["score"].std() < 0.95 * of_draws
 
 
 def test_forecasts_take_any_line_up(fit):

@@ -197,7 +197,7 @@ def test_it_is_read(kind, tmp_path):
         (
             "t1_p1,t1_p2,t2_p1,t2_p2,s1,s2¶A,B,C,D,2,1",
             {"left": "t1_p1", "right": "t2_p1", "scores": ["s1", "s2"]},
-            "two players a side",
+            "look like further players",
         ),
         ("ranker,item,place,rank¶x,P,1,2¶x,Q,2,1", {}, 'rank="place"'),
         ("1st,2nd,best¶P,Q,Q¶Q,R,Q", {}, "who won"),
