@@ -257,9 +257,10 @@ def test_from_the_shell(tmp_path, capsys, monkeypatch):
 def test_on_vicuna_the_errors_are_those_of_resampling_prompts(public):
     table = pd.read_csv(public / "vicuna/votes.csv")
     sides = {"left": "model_a", "right": "model_b"}
-    fit = quiet_fit(Rankings.from_matches(table, **sides, categories=["question_id"]))
+    fit = quiet_fit(Rankings.from_matches(table, **sides, categories=["question_id"]), draws=4000)
     rng, prompts = np.random.default_rng(0), [own for _, own in table.groupby("question_id")]
-    samples = (pd.concat(prompts[at] for at in rng.integers(80, size=80)) for _ in range(150))
+    # The largest ratio is near 1.37, so fewer resamples would leave the verdict to chance.
+    samples = (pd.concat(prompts[at] for at in rng.integers(80, size=80)) for _ in range(1000))
     sets = [(Rankings.from_matches(sample, **sides), None) for sample in samples]
     fits = jaxrank.fit_many(sets, chains=4, warmup=50, draws=100, progress=False)
     resampled = pd.DataFrame([one.ranking()["score"] for one in fits])
