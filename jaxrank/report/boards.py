@@ -86,7 +86,7 @@ def _key_of_spare_columns(run: Run) -> str:
 def _worded(table: pd.DataFrame) -> pd.DataFrame:
     """Of `board`, with each item's count as its last column."""
     ranks = table[["rank", "rank_lower", "rank_upper"]].to_numpy()
-    name, form = ("Elo", "{:,.0f}") if "elo" in table else ("score", "{:.2f}")
+    name, form = ("Elo", "{:,.0f}") if "elo" in table else ("score", "{:z.2f}")
     mean, lower, upper = (own.map(form.format) for _, own in items.score_columns(table).items())
     columns = {
         "rank": [f"{rank} ({least}–{most})" for rank, least, most in ranks],
