@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrank._errors import InputError
 from jaxrank.model.loadings import Places
 from jaxrank.numerics.arrays import count_labels
 from jaxrank.rankings.lists import Lineups, distinct_rows
@@ -164,7 +165,15 @@ class TeamOutlook(Outlook):
 
 
 def outlook_for(draws: Draws, asked: Asked) -> Outlook:
-    return Outlook(draws, asked) if asked.lineups is None else TeamOutlook(draws, asked)
+    """A table that was read as teams may have held single items alone, and so take any model."""
+    if asked.lineups is None or (asked.lineups.size == 1).all():
+        return Outlook(draws, asked)
+    if {"mixture", "personal"} & set(draws.parts):
+        raise InputError(
+            "A fit with camps or personal= does not take teams, so it forecasts only sides of one "
+            "item. For line-ups, fit without them."
+        )
+    return TeamOutlook(draws, asked)
 
 
 def _with_traits_filled(

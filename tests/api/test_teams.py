@@ -140,6 +140,18 @@ def test_other_options_are_refused_by_name(options):
         jaxrank.fit(Rankings.from_matches(games(20), members=";"), **options)
 
 
+@pytest.mark.slow
+def test_single_items_that_were_read_as_teams_keep_their_camps_in_forecasts():
+    rows = [(judge, "a", "b", "left" if judge < 3 else "right") for judge in range(6)] * 12
+    table = pd.DataFrame(rows, columns=["judge", "left", "right", "winner"])
+    rankings = Rankings.from_matches(table, ranker="judge", members=";")
+    fit = quiet_fit(rankings, model="barcm", clusters=2, chains=4, draws=200)
+    left = fit.predict_matches(table[:6])["left"]
+    assert left[:3].min() > 0.8 and left[3:].max() < 0.2
+    with pytest.warns(DataWarning), pytest.raises(InputError, match="does not take teams"):
+        fit.predict_matches(table[:1].assign(left="a;c"))
+
+
 def test_suggest_is_refused_by_name(fit):
     with pytest.raises(InputError, match="suggest does not take teams"):
         fit.suggest(3)
