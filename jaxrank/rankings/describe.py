@@ -98,7 +98,9 @@ def extent(data: Data) -> str:
 
 
 def summary_lines(data: Data, shown: int = 2, *, matches: bool = False) -> list[str]:
-    lists, items, rankers = data.lists.sides, data.items, data.rankers
+    lists = data.lists.sides
+    items = data.items
+    rankers = data.rankers
     low, high = lists.size.min(), lists.size.max()
     tie_starts = lists.layer_start[lists.layer_size > 1]
     tied = np.unique(lists.cell_list[tie_starts])

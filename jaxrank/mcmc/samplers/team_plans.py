@@ -76,7 +76,7 @@ def _rough_sigma(lists: Lists, shares: Any, tau: float) -> float:
 
 
 def _least_eigenvalue(matrix: Any) -> float:
-    """Roughly, by Lanczos's method. ARPACK gives up where many lie close together, as here."""
+    """Roughly, by Lanczos's method. A fixed number of its steps bounds the time."""
     basis = np.random.default_rng(0).normal(size=(1, matrix.shape[0]))
     basis /= np.linalg.norm(basis)
     for _ in range(min(_LANCZOS_STEPS, matrix.shape[0]) - 1):
